@@ -1,0 +1,129 @@
+"""What a problem offers to a search. `planning` fills it in and `search` reads it, so neither imports the other."""
+
+from dataclasses import dataclass
+from typing import NamedTuple, Protocol
+
+import numpy as np
+
+DESIGN = np.int16
+"""A design is a vector of these: one option per variable, counted from 0."""
+
+
+class Lists(NamedTuple):
+    """A list of integers for each row: row `i` holds `items[start[i]:start[i + 1]]`."""
+
+    start: np.ndarray
+    items: np.ndarray
+
+    @classmethod
+    def of(cls, rows: list[list[int]]) -> "Lists":
+        start = np.cumsum([0, *map(len, rows)], dtype=np.int64)
+        return cls(start, np.array([item for row in rows for item in row], dtype=np.int64))
+
+
+@dataclass(frozen=True)
+class Space:
+    """The variables. Options are ordered: a higher one is a larger pipe, a higher lift, a pump that runs."""
+
+    sizes: np.ndarray
+    """[variable] the number of options."""
+    price: np.ndarray
+    """[variable, option] roughly what the option adds to the cost; zero where only a solve can tell."""
+    safe: np.ndarray
+    """[variable] the design most likely to be feasible, whatever it costs."""
+    neighbours: Lists
+    """Variables that can make up for each other: pipes that meet, hours that follow."""
+    siblings: Lists
+    """The same choice in the other branches of its stage."""
+    weight: np.ndarray
+    """[variable] the probability that the choice is ever made."""
+
+
+@dataclass(frozen=True)
+class Ranking:
+    """The objectives that are compared scenario by scenario, where the algorithm can (Creaco et al. 2014)."""
+
+    objectives: tuple[int, ...]
+    probabilities: np.ndarray
+
+
+class Scores(NamedTuple):
+    """Everything is minimised. A design that was not solved has infinite objectives and violation."""
+
+    objectives: np.ndarray
+    """[design, objective]"""
+    violation: np.ndarray
+    """[design] zero when feasible; otherwise roughly metres of missing pressure, summed over nodes."""
+    outcomes: np.ndarray
+    """[design, ranked objective, scenario]"""
+    doubtful: np.ndarray
+    """[design] so close to a limit that only `Problem.confirm` can say on which side it lies."""
+
+
+class Response(NamedTuple):
+    """What single changes to one design are expected to do. The effects of several changes roughly add up."""
+
+    variable: np.ndarray
+    """[change], ascending"""
+    option: np.ndarray
+    """[change]"""
+    objectives: np.ndarray
+    """[change, objective] the change in each objective."""
+    margins: np.ndarray
+    """[limit] how far the design is inside each limit; negative outside."""
+    effects: np.ndarray
+    """[change, limit] the change in each margin."""
+    coupling: np.ndarray
+    """[change] 0 where the effect is exact whatever else changes, up to 1 where it alters every other effect."""
+
+
+class Guide(Protocol):
+    """Moves that come from knowing the physics."""
+
+    def sketch(self, rng: np.random.Generator, near: np.ndarray | None) -> np.ndarray | None:
+        """A promising design, not always feasible: a new one, or a rearrangement of `near`."""
+
+    def response(self, design: np.ndarray, reach: int) -> Response | None:
+        """The effect of moving each variable by up to `reach` options; None if the design cannot be solved."""
+
+
+@dataclass
+class Tally:
+    solves: int = 0
+    failed_solves: int = 0
+    work: float = 0.0
+    """Seconds on a typical core, estimated from counts alone, so that it is the same on every machine."""
+
+
+class Problem(Protocol):
+    @property
+    def space(self) -> Space: ...
+
+    @property
+    def objective_count(self) -> int: ...
+
+    @property
+    def ranking(self) -> Ranking | None: ...
+
+    @property
+    def guide(self) -> Guide | None: ...
+
+    @property
+    def batch(self) -> int:
+        """How many designs `evaluate` needs at a time to run at full speed."""
+
+    @property
+    def effort(self) -> float:
+        """The work of scoring one design from nothing."""
+
+    @property
+    def tally(self) -> Tally: ...
+
+    def evaluate(self, designs: np.ndarray, ceiling: np.ndarray | None = None) -> Scores:
+        """Score [design, variable]. A design whose first objective is sure to exceed its `ceiling` is not solved."""
+
+    def confirm(self, designs: np.ndarray) -> Scores:
+        """Score with the engine whose word is final."""
+
+    def reset(self, threads: int = 1) -> None:
+        """Forget past results and zero the tally, so that counts do not depend on what the process did before."""

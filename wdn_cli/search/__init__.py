@@ -1,0 +1,1 @@
+"""Algorithms on integer vectors, in batches. They know nothing of YAML, files or water."""

@@ -1,0 +1,206 @@
+"""Runs an algorithm's islands in rounds, over as many cores as there are, with the same result on any number."""
+
+import copy
+import itertools
+import os
+import signal
+import threading
+import time
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field
+from typing import Any
+
+import joblib
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+from wdn_cli.contract import DESIGN, Problem
+from wdn_cli.search.archive import Archive
+from wdn_cli.search.island import Algorithm, Island, Settings, State
+
+FIRST_ROUND, LONGEST_ROUND = 0.05, 1.0
+"""Seconds of work for each island in a round. Rounds start short, so that an easy problem shows results at once."""
+
+
+@dataclass(frozen=True)
+class Search:
+    """Everything that decides a search's result. It travels to the workers, so `problem` is a recipe."""
+
+    problem: Callable[[], Problem]
+    algorithm: Algorithm
+    settings: Settings
+    seed: int = 0
+    evaluations: int | None = None
+    seconds: float | None = None
+    islands: int | None = None
+    capacity: int | None = None
+    starts: np.ndarray | None = None
+
+
+@dataclass
+class Strand:
+    """An island between rounds."""
+
+    rng: dict[str, Any]
+    state: State = field(default_factory=dict)
+    finished: bool = False
+    owed: float = 0.0
+    """Work that a long step did beyond its round, which the next rounds leave out."""
+
+
+@dataclass
+class Progress:
+    """A search between rounds: all that is needed to go on."""
+
+    strands: list[Strand]
+    archive: Archive
+    rounds: int = 0
+    evaluations: int = 0
+    solves: int = 0
+    failed_solves: int = 0
+    seconds: float = 0.0
+    history: list[list[float]] = field(default_factory=list)
+    """Rows of evaluations, seconds, archive size, least violation and the best of each objective."""
+
+    def share(self, search: Search) -> float:
+        """How much of the budget is spent."""
+        if all(strand.finished for strand in self.strands):
+            return 1.0
+        return min(1.0, max(self.evaluations / (search.evaluations or np.inf), self.seconds / (search.seconds or np.inf)))
+
+
+def begin(search: Search) -> Progress:
+    problem = search.problem()
+    seeds = np.random.SeedSequence(search.seed).spawn(search.islands or search.algorithm.islands)
+    capacity = search.capacity or (2000 if problem.objective_count <= 2 else 500)
+    archive = Archive.empty(len(problem.space.sizes), problem.objective_count, capacity)
+    return Progress([Strand(dict(np.random.PCG64(seed).state)) for seed in seeds], archive)
+
+
+def rounds(search: Search, progress: Progress, jobs: int = 1, remote: bool = False) -> Iterator[Progress]:
+    """Advance `progress` until the budget is spent, yielding it after each round.
+
+    With `remote`, the islands go to the joblib backend that the caller has set up.
+    """
+    processes = min(jobs, len(progress.strands))
+    threads = 1 if remote else max(1, jobs // processes)
+    if not remote and (search.evaluations or np.inf) * search.problem().effort < 1:
+        processes = 1  # Starting a worker takes longer than the whole search.
+    options = {} if remote or processes == 1 else {"initializer": _serve, "initargs": (os.getpid(),), "max_nbytes": None}
+    with joblib.Parallel(n_jobs=-1 if remote else processes, batch_size=1, **options) as parallel:
+        if search.seconds:
+            _warm_up(search)
+        if processes > 1 and not remote:
+            parallel(joblib.delayed(_warm_up)(search) for _ in range(processes))
+        while progress.share(search) < 1:
+            started = time.time()
+            deadline = started + search.seconds - progress.seconds if search.seconds else np.inf
+            work = min(LONGEST_ROUND, FIRST_ROUND * 1.5 ** min(progress.rounds, 20))
+            allowances = _allowances(search, progress)
+            share = progress.share(search)
+            results = parallel(
+                joblib.delayed(_advance)(
+                    search, index, progress.strands[index], progress.archive, allowance, work, share, deadline, threads
+                )
+                for index, allowance in allowances.items()
+            )
+            for index, (strand, archive, counts) in zip(allowances, results, strict=True):
+                progress.strands[index] = strand
+                progress.archive.add(archive.designs, archive.objectives, archive.violation)
+                progress.evaluations += counts[0]
+                progress.solves += counts[1]
+                progress.failed_solves += counts[2]
+            progress.archive.trim()
+            progress.rounds += 1
+            progress.seconds += time.time() - started
+            _record(progress)
+            yield progress
+
+
+def conclude(search: Search, progress: Progress) -> tuple[np.ndarray, int]:
+    """The designs to report, each scored again by the final judge, and how many the judge rejected."""
+    problem, archive = search.problem(), progress.archive
+    designs = archive.designs
+    if problem.ranking and search.algorithm.front and archive.feasible:
+        ranked = np.concatenate([search.algorithm.front(strand.state) for strand in progress.strands if strand.state])
+        scores = problem.confirm(ranked)
+        feasible = np.flatnonzero(scores.violation == 0)
+        if len(feasible):
+            _, distinct = np.unique(scores.objectives[feasible], axis=0, return_index=True)
+            return ranked[feasible[distinct]], len(ranked) - len(feasible)
+    scores = problem.confirm(designs)
+    final = Archive.empty(designs.shape[1], problem.objective_count, archive.capacity)
+    final.add(designs, scores.objectives, scores.violation)
+    return final.designs, int(np.count_nonzero((archive.violation == 0) & (scores.violation > 0)))
+
+
+def _allowances(search: Search, progress: Progress) -> dict[int, int]:
+    """The evaluations left, shared among the islands that still run."""
+    running = [index for index, strand in enumerate(progress.strands) if not strand.finished]
+    left = search.evaluations - progress.evaluations if search.evaluations else 2**62
+    shares = {index: (left + len(running) - 1 - place) // len(running) for place, index in enumerate(running)}
+    return {index: share for index, share in shares.items() if share > 0}
+
+
+def _advance(
+    search: Search,
+    index: int,
+    strand: Strand,
+    archive: Archive,
+    allowance: int,
+    work: float,
+    share: float,
+    deadline: float,
+    threads: int,
+) -> tuple[Strand, Archive, tuple[int, int, int]]:
+    """One island's round."""
+    problem = search.problem()
+    problem.reset(threads)
+    rng = np.random.Generator(np.random.PCG64())
+    rng.bit_generator.state = strand.rng
+    starts = np.empty((0, archive.designs.shape[1]), DESIGN) if search.starts is None else search.starts
+    island = Island(problem, index, rng, copy.deepcopy(strand.state), copy.copy(archive), starts, allowance, share)
+    if not len(archive):
+        island.evaluate(starts)
+    # One thread for linear algebra: its sums then come out the same whatever the number of jobs.
+    with threadpool_limits(1):
+        for step in itertools.count():
+            # The very first step is always taken, so that even the shortest run has something to show.
+            island.deadline = deadline if step or len(archive) or index else np.inf
+            if island.spent or strand.owed + problem.tally.work >= work:
+                break
+            search.algorithm.step(island, search.settings)
+            island.charge(5e-5)
+    tally = problem.tally
+    after = Strand(dict(rng.bit_generator.state), island.state, island.finished, max(0, strand.owed + tally.work - work))
+    return after, island.archive, (island.evaluations, tally.solves, tally.failed_solves)
+
+
+def _warm_up(search: Search) -> None:
+    """Load, or on the first run compile, the inner loops before the clock starts."""
+    if search.problem().effort < 0.01:
+        trial = begin(search)
+        _advance(search, 0, trial.strands[0], trial.archive, 200, 0.02, 0.0, np.inf, 1)
+
+
+def _record(progress: Progress) -> None:
+    archive = progress.archive
+    if len(archive):
+        best = archive.objectives.min(axis=0).tolist()
+        progress.history.append([progress.evaluations, progress.seconds, len(archive), archive.violation[0], *best])
+        if len(progress.history) > 1000:
+            del progress.history[1:-1:2]
+
+
+def _serve(parent: int) -> None:
+    """In a worker: leave interruptions to the parent, which saves the results first, and end if it is killed."""
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    signal.signal(signal.SIGTERM, signal.SIG_IGN)
+
+    def watch() -> None:
+        first = os.getppid()
+        while first != parent or os.getppid() == parent:
+            time.sleep(0.5)
+        os._exit(1)
+
+    threading.Thread(target=watch, daemon=True).start()
