@@ -1,0 +1,1 @@
+"""YAML, tables and units become a frozen Case that remembers its lines."""

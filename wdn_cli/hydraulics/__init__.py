@@ -1,0 +1,1 @@
+"""The network and its solvers: the only place that knows EPANET."""

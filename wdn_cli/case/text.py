@@ -1,0 +1,52 @@
+"""The one place where a user's file is read and its bytes become text."""
+
+import codecs
+from pathlib import Path
+
+from wdn_cli.case.faults import InputError, suggest
+
+LARGEST_FILE = 200 * 2**20
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF8, "utf-8-sig"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+
+
+def read_bytes(path: Path, largest: int = LARGEST_FILE) -> bytes:
+    try:
+        if path.is_dir():
+            raise InputError.at(path, "this is a folder; name a file")
+        with path.open("rb") as file:
+            content = file.read(largest + 1)
+    except FileNotFoundError:
+        others = [other.name for other in path.parent.iterdir()] if path.parent.is_dir() else []
+        similar = [name for name in others if Path(name).suffix.lower() == path.suffix.lower()]
+        raise InputError.at(path, f"there is no such file.{suggest(path.name, similar)}") from None
+    except (OSError, ValueError) as error:
+        raise InputError.at(path, f"cannot be read ({getattr(error, 'strerror', error)})") from None
+    if len(content) > largest:
+        raise InputError.at(path, f"the file is larger than the limit of {largest // 2**20} MB")
+    return content
+
+
+def decode(content: bytes) -> tuple[str, str]:
+    """The text, with plain line ends and no padding, and an 8-bit encoding that can write it back."""
+    encoding = next((name for mark, name in _MARKS if content.startswith(mark)), None)
+    start = content.rstrip(b"\0")[:400]
+    if encoding is None and start.count(0) > len(start) / 4:
+        encoding = "utf-16-be" if start[0::2].count(0) > start[1::2].count(0) else "utf-16-le"
+    if encoding:
+        text, encoding = content.decode(encoding, errors="replace"), "utf-8"
+    else:
+        for encoding in ("utf-8", "cp1252", "latin-1"):
+            try:
+                text = content.decode(encoding)
+                break
+            except UnicodeDecodeError:
+                continue
+    text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+    return text.replace("\0", "").replace("\ufeff", "").rstrip("\x1a"), encoding

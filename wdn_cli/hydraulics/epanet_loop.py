@@ -1,0 +1,219 @@
+"""The compiled loop that drives EPANET through a batch of states.
+
+The library's functions arrive as addresses, because numba cannot cache code that refers to a ctypes object.
+"""
+
+from typing import Any
+
+import numpy as np
+from llvmlite import ir
+from numba import types
+from numba.extending import intrinsic
+
+from wdn_cli.compiled import compiled
+from wdn_cli.hydraulics import toolkit as en
+
+FUNCTIONS = (
+    "EN_setlinkvalue", "EN_setnodevalue", "EN_setbasedemand", "EN_setcontrol", "EN_setcurvevalue", "EN_settankdata",
+    "EN_settimeparam", "EN_setdemandmodel", "EN_openH", "EN_closeH", "EN_initH", "EN_runH", "EN_nextH",
+    "EN_getnodevalues", "EN_getlinkvalues", "EN_getnodevalue", "EN_getlinkvalue", "EN_getstatistic",
+)  # fmt: skip
+_LINK, _NODE, _DEMAND, _CONTROL, _CURVE, _TANK, _TIME, _MODEL, _OPEN, _CLOSE, _INIT, _RUN, _NEXT = range(13)
+_GET_NODES, _GET_LINKS, _GET_NODE, _GET_LINK, _GET_STATISTIC, _HANDLE, _NO_NAME = range(13, 20)
+
+NOTHING, SET_DIAMETER, SET_ROUGHNESS, SET_STATUS, SET_SPEED, SET_LIFT, SET_TIMER, SET_DUTY = range(8)
+SET_DEMAND, SET_ELEVATION, SET_TANK, SET_LEVEL, SET_DURATION, SET_START, SET_WAGNER = range(8, 15)
+TRIALS, STEP, CONSTANT_LAYOUT, DURATION_KNOB, READY = range(5)
+_SOLVED, _ERROR, _UNBALANCED, _TOO_MANY_STEPS = range(4)
+LEAST_LIFT = 1e-4
+"""Metres. A lift of zero still passes water, which a pump at no speed would not."""
+
+
+@intrinsic
+def _call(context: Any, address: Any, arguments: Any) -> Any:
+    """Call a C function that returns an int. On 64-bit systems an int, a long and a pointer are passed alike."""
+    kinds = [types.float64 if isinstance(kind, types.Float) else types.int64 for kind in arguments]
+
+    def generate(target: Any, builder: Any, signature: Any, values: Any) -> Any:
+        shape = ir.FunctionType(ir.IntType(32), [target.get_value_type(kind) for kind in kinds])
+        function = builder.inttoptr(values[0], shape.as_pointer())
+        passed = [
+            target.cast(builder, builder.extract_value(values[1], place), arguments[place], kind)
+            for place, kind in enumerate(kinds)
+        ]
+        return builder.call(function, passed)
+
+    return types.int32(address, arguments), generate
+
+
+call: Any = _call
+
+
+@compiled
+def _apply(api: np.ndarray, codes: np.ndarray, numbers: np.ndarray, applied: np.ndarray, state: np.ndarray) -> int:
+    """Send EPANET the knobs that changed. Returns -1 if it refused one, 1 if the solver must be reopened, else 0."""
+    handle, result, refused = api[_HANDLE], 0, False
+    for knob in range(len(state)):
+        value, action, index = state[knob], codes[knob, 0], codes[knob, 1]
+        if codes[knob, 2] >= 0 and state[codes[knob, 2]] <= 0:
+            value = -1.0  # The pump is closed or absent, whatever its schedule or lift.
+        if value == applied[knob]:
+            continue
+        first, second, third = numbers[knob, 0], numbers[knob, 1], numbers[knob, 2]
+        code = 0
+        if not np.isfinite(value):
+            code = 202
+        elif action == SET_DIAMETER:
+            code = call(api[_LINK], (handle, index, en.DIAMETER, value * first))
+            if second > 0:  # A new diameter rescales the minor loss, and the rounding would pile up.
+                call(api[_LINK], (handle, index, en.MINOR_LOSS, second))
+        elif action == SET_ROUGHNESS:
+            code = call(api[_LINK], (handle, index, en.INIT_SETTING, value * first))
+        elif action == SET_STATUS:
+            code = call(api[_LINK], (handle, index, en.INIT_STATUS, first if value > 0 else 0.0))
+        elif action == SET_SPEED or action == SET_LIFT:  # noqa: SIM109 (numba compiles this faster than a tuple)
+            speed = first if value > 0 else 0.0
+            if action == SET_LIFT and value >= 0:
+                speed = np.sqrt(max(value, LEAST_LIFT))
+            call(api[_LINK], (handle, index, en.INIT_STATUS, 1.0 if speed > 0 else 0.0))
+            code = call(api[_LINK], (handle, index, en.INIT_SETTING, speed))
+        elif action == SET_TIMER:
+            code = call(api[_CONTROL], (handle, index, en.TIMER, codes[knob, 3], max(value, 0.0), 0, first))
+        elif action == SET_DUTY:
+            code = call(api[_CURVE], (handle, index, 1, state[codes[knob, 3]] * first, state[codes[knob, 4]] * second))
+            result = 1
+        elif action == SET_DEMAND:
+            code = call(api[_DEMAND], (handle, index, codes[knob, 3], value * first))
+        elif action == SET_ELEVATION:
+            code = call(api[_NODE], (handle, index, en.ELEVATION, value * first))
+        elif action == SET_LEVEL:  # Exactly at either end, rounding makes EPANET refuse it now and then.
+            code = call(
+                api[_NODE], (handle, index, en.TANK_LEVEL, min(max(value, second + 1e-9), third - 1e-9) * first)
+            )
+        elif action == SET_TANK:
+            bottom, diameter = state[codes[knob, 3]] * first, state[codes[knob, 4]] * first
+            level = min(max(state[codes[knob, 5]], second), third) * first
+            shape = (bottom, level, second * first, third * first, diameter, 0.0)
+            code = call(api[_TANK], (handle, index, *shape, api[_NO_NAME]))
+        elif action == SET_DURATION:
+            code = call(api[_TIME], (handle, en.DURATION, int(value)))
+        elif action == SET_START:
+            call(api[_TIME], (handle, en.PATTERN_START, int(first + value)))
+            code = call(api[_TIME], (handle, en.START_TIME, int(second + value) % 86400))
+        elif action == SET_WAGNER:
+            code = call(api[_MODEL], (handle, 1, state[codes[knob, 3]] * first, state[codes[knob, 4]] * first, second))
+        applied[knob] = np.nan if code else value
+        refused |= code != 0
+    return -1 if refused else result
+
+
+@compiled
+def _flood(sources: np.ndarray, start: np.ndarray, touching: np.ndarray, is_open: np.ndarray, fed: np.ndarray) -> None:
+    """Mark the nodes that an open path joins to a source. EPANET itself reports plausible heads for the others."""
+    queue, count = np.empty(len(fed), np.int64), 0
+    fed[:] = False
+    for node in sources:
+        fed[node], queue[count] = True, node
+        count += 1
+    while count:
+        count -= 1
+        node = queue[count]
+        for place in range(start[node], start[node + 1], 2):
+            other = touching[place + 1]
+            if is_open[touching[place]] > 0 and not fed[other]:
+                fed[other], queue[count] = True, other
+                count += 1
+
+
+@compiled
+def solve(
+    api: np.ndarray, codes: np.ndarray, numbers: np.ndarray, applied: np.ndarray, options: np.ndarray,
+    scales: np.ndarray, nodes: np.ndarray, links: np.ndarray, pumps: np.ndarray, tanks: np.ndarray,
+    sources: np.ndarray, touching_start: np.ndarray, touching: np.ndarray, was_open: np.ndarray, fed: np.ndarray,
+    values: np.ndarray, clock: np.ndarray, states: np.ndarray, done: int,
+    outcome: np.ndarray, overdraw: np.ndarray, start: np.ndarray, time: np.ndarray, share: np.ndarray,
+    head: np.ndarray, demand: np.ndarray, shortfall: np.ndarray, flow: np.ndarray, speed: np.ndarray,
+) -> int:  # fmt: skip
+    """Fill the frames from state `done` on. Returns the first state that found no room."""
+    handle, to_length, to_flow = api[_HANDLE], scales[0], scales[1]
+    at_values, at_clock = values.ctypes.data, clock.ctypes.data
+    for state in range(done, len(states)):
+        frame = start[state]
+        if frame == len(time):
+            return state
+        change = _apply(api, codes, numbers, applied, states[state])
+        if change or not options[READY]:
+            call(api[_CLOSE], (handle,))
+            options[READY] = call(api[_OPEN], (handle,)) == 0
+        result, drawn = _SOLVED, 0.0
+        # Fresh flows each time make the result a function of the state alone.
+        if change < 0 or not options[READY] or call(api[_INIT], (handle, en.FRESH_FLOWS)):
+            result = _ERROR
+        duration = states[state, options[DURATION_KNOB]] if options[DURATION_KNOB] >= 0 else 0.0
+        while result == _SOLVED:
+            if frame == len(time):
+                return state
+            code = call(api[_RUN], (handle, at_clock))
+            call(api[_GET_STATISTIC], (handle, en.ITERATIONS, at_values))
+            if code >= 100 or code == en.UNBALANCED or values[0] > options[TRIALS]:
+                result = _ERROR if code >= 100 else _UNBALANCED
+                break
+            time[frame], share[frame] = clock[0], 1.0
+
+            if not options[CONSTANT_LAYOUT] or was_open[0] < 0:
+                call(api[_GET_LINKS], (handle, en.STATUS, at_values))
+                changed = False
+                for link in range(len(links)):
+                    changed |= was_open[link] != values[links[link] - 1]
+                    was_open[link] = values[links[link] - 1]
+                if changed:
+                    _flood(sources, touching_start, touching, was_open, fed)
+            call(api[_GET_NODES], (handle, en.HEAD, at_values))
+            total = 0.0
+            for node in range(len(nodes)):
+                total += values[nodes[node] - 1]
+                head[frame, node] = values[nodes[node] - 1] * to_length if fed[node] else np.nan
+            if not np.isfinite(total):
+                result = _ERROR
+                break
+            call(api[_GET_NODES], (handle, en.DEMAND, at_values))
+            for node in range(len(nodes)):
+                demand[frame, node] = values[nodes[node] - 1] * to_flow
+            if shortfall.shape[1]:
+                call(api[_GET_NODES], (handle, en.DEMAND_DEFICIT, at_values))
+                for node in range(len(nodes)):
+                    shortfall[frame, node] = max(values[nodes[node] - 1] * to_flow, 0.0)
+            call(api[_GET_LINKS], (handle, en.FLOW, at_values))
+            for link in range(len(links)):
+                flow[frame, link] = values[links[link] - 1] * to_flow
+            for pump in range(len(pumps)):
+                call(api[_GET_LINK], (handle, pumps[pump], en.SETTING, at_values))
+                speed[frame, pump] = values[0]
+            frame += 1
+            if duration == 0:
+                break
+
+            held = np.empty(len(tanks))
+            for tank in range(len(tanks)):
+                call(api[_GET_NODE], (handle, nodes[tanks[tank]], en.TANK_VOLUME, at_values))
+                call(api[_GET_NODE], (handle, nodes[tanks[tank]], en.MIN_VOLUME, at_values + 8))
+                held[tank] = max(values[0] - values[1], 0.0) * scales[2]
+            if call(api[_NEXT], (handle, at_clock)) >= 100:
+                result = _ERROR
+            elif frame - start[state] > 500 + 10 * duration / options[STEP]:
+                result = _TOO_MANY_STEPS
+            elif clock[0] == 0 and time[frame - 1] < duration:
+                result = _UNBALANCED  # EPANET ends such a run early, with no sign but the time.
+            share[frame - 1] = max(min(clock[0], duration - time[frame - 1]), 0.0) / duration
+            # A tank under half a second from empty supplies the whole next step. Steps are whole seconds: allow two.
+            for tank in range(len(tanks)):
+                drawn += max(-demand[frame - 1, tanks[tank]] * max(clock[0] - 2, 0) - held[tank], 0.0)
+            if clock[0] == 0:
+                break
+        if result != _SOLVED:
+            frame = start[state]
+            time[frame], share[frame], head[frame], demand[frame], flow[frame] = 0.0, 1.0, np.nan, 0.0, 0.0
+            shortfall[frame], speed[frame] = 0.0, 0.0
+            frame += 1
+        outcome[state], overdraw[state], start[state + 1] = result, drawn, frame
+    return len(states)

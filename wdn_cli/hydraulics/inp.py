@@ -1,0 +1,231 @@
+"""An EPANET input file as lines of text, so that an edit keeps everything else as the user wrote it."""
+
+import re
+from collections.abc import Callable, Collection, Iterator
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+from wdn_cli.case.faults import InputError
+from wdn_cli.case.text import decode
+
+SECTIONS = (
+    "TITLE", "JUNCTIONS", "RESERVOIRS", "TANKS", "PIPES", "PUMPS", "VALVES", "TAGS", "DEMANDS", "STATUS", "ROUGHNESS",
+    "PATTERNS", "CURVES", "CONTROLS", "RULES", "ENERGY", "EMITTERS", "LEAKAGE", "QUALITY", "SOURCES", "REACTIONS",
+    "MIXING", "TIMES", "REPORT", "OPTIONS", "COORDINATES", "VERTICES", "LABELS", "BACKDROP", "END",
+)  # fmt: skip
+NODE_SECTIONS = ("JUNCTIONS", "RESERVOIRS", "TANKS")
+LINK_SECTIONS = ("PIPES", "PUMPS", "VALVES")
+_LINK_WORDS = ("LINK", "PIPE", "PUMP", "VALVE")
+_NODE_WORDS = ("NODE", "JUNC", "RESERV", "TANK")
+_BY_PREFIX = {name[:4]: name for name in SECTIONS}
+_WORD = re.compile(r'"[^"]*"|[^ \t]+')
+_LONGEST_LINE = 250
+"""Characters; at up to four bytes each they stay within EPANET's buffer."""
+
+
+@dataclass(frozen=True)
+class Line:
+    text: str
+    number: int = 0
+    """In the user's file; 0 for a line that was added."""
+
+    @cached_property
+    def words(self) -> tuple[str, ...]:
+        return tuple(_WORD.findall(self.text.partition(";")[0]))
+
+    def with_words(self, *words: object) -> "Line":
+        comment = self.text.partition(";")[2]
+        return replace(self, text=row(*words).text + (f" ;{comment}" if comment.strip() else ""))
+
+
+def row(*words: object) -> Line:
+    return Line(" " + " \t".join(f"{word:.12g}" if isinstance(word, float) else str(word) for word in words))
+
+
+@dataclass
+class InpFile:
+    name: str
+    encoding: str
+    sections: dict[str, list[Line]]
+
+    @classmethod
+    def parse(cls, content: bytes, name: str) -> "InpFile":
+        text, encoding = decode(content)
+        sections: dict[str, list[Line]] = {}
+        lines: list[Line] = []
+        for number, raw in enumerate(text.split("\n"), 1):
+            line = Line(raw.replace("\xa0", " ").rstrip(), number)
+            if line.words and line.words[0].startswith("["):
+                section = _BY_PREFIX.get(line.words[0].strip("[]").upper()[:4])
+                if section is None:
+                    raise InputError.at(name, f"EPANET has no section {line.words[0]}; remove it", number)
+                if section == "END":
+                    break
+                lines = sections.setdefault(section, [])
+            elif line.text:
+                lines.append(line)
+        file = cls(name, encoding, sections)
+        if not file.rows("JUNCTIONS"):
+            raise InputError.at(name, "no [JUNCTIONS] were found; export the network from EPANET as an .inp file")
+        return file
+
+    def copy(self) -> "InpFile":
+        return replace(self, sections={name: list(lines) for name, lines in self.sections.items()})
+
+    def rows(self, *sections: str) -> list[Line]:
+        return [line for section in sections for line in self.sections.get(section, []) if line.words]
+
+    def add(self, section: str, *words: object) -> None:
+        self.sections.setdefault(section, []).append(row(*words))
+
+    def rewrite(self, section: str, change: Callable[[Line], Line | None]) -> None:
+        """Replace each data line by what `change` makes of it; None removes it."""
+        if section in self.sections:
+            changed = (change(line) if line.words else line for line in self.sections[section])
+            self.sections[section] = [line for line in changed if line]
+
+    def remove(self, section: str, unwanted: Callable[[tuple[str, ...]], bool]) -> None:
+        self.rewrite(section, lambda line: None if unwanted(line.words) else line)
+
+    def set_column(self, sections: Collection[str], column: int, values: dict[str, object]) -> None:
+        """Give the elements named in `values` a new word in one column."""
+
+        def change(line: Line) -> Line:
+            if line.words[0] not in values:
+                return line
+            words = [*line.words, *["0"] * (column - len(line.words))]
+            return line.with_words(*words[:column], values[line.words[0]], *words[column + 1 :])
+
+        for section in sections:
+            self.rewrite(section, change)
+
+    def set_option(self, section: str, key: str, *value: object) -> None:
+        starts = [word[:4] for word in key.upper().split()]
+        self.remove(section, lambda words: [word.upper()[:4] for word in words[: len(starts)]] == starts)
+        self.add(section, key, *value)
+
+    def set_pump(self, pump: str, **properties: str | None) -> None:
+        """Set, or with None remove, a pump's HEAD, POWER, SPEED or PATTERN."""
+
+        def change(line: Line) -> Line:
+            if line.words[0] != pump:
+                return line
+            given = {
+                key.upper()[:4]: (key, value) for key, value in zip(line.words[3::2], line.words[4::2], strict=False)
+            }
+            pairs = given | {key[:4]: (key, value or "") for key, value in properties.items()}
+            return line.with_words(*line.words[:3], *(word for pair in pairs.values() if pair[1] for word in pair))
+
+        self.rewrite("PUMPS", change)
+
+    def release(self, links: Collection[str]) -> None:
+        """Remove all that opens or closes these links: status, speed pattern, controls and the actions of rules."""
+        self.remove("STATUS", lambda words: words[0] in links)
+        self.remove("CONTROLS", lambda words: words[1] in links)
+        for line in self.rows("PUMPS"):
+            if line.words[0] in links:
+                self.set_pump(line.words[0], PATTERN=None, SPEED=None)
+        self._rewrite_rules(lambda line: [] if line.words[2] in links else [line])
+
+    def copy_link(self, link: str, name: str) -> None:
+        """Add a link like `link`, which follows the same controls and rules."""
+        places = [(section, 0) for section in (*LINK_SECTIONS, "STATUS", "VERTICES")] + [("CONTROLS", 1), ("ENERGY", 1)]
+        for section, column in places:
+            for line in self.rows(section):
+                if line.words[column : column + 1] == (link,):
+                    self.add(section, *line.words[:column], name, *line.words[column + 1 :])
+        self._rewrite_rules(
+            lambda line: [line, row(*line.words[:2], name, *line.words[3:])] if line.words[2] == link else [line]
+        )
+
+    def drop(self, links: Collection[str], nodes: Collection[str]) -> None:
+        """Remove elements and every mention of them, which includes a rule that tests one."""
+        self.release(links)
+
+        def mentions(words: tuple[str, ...]) -> bool:
+            return any(
+                (kind.upper().startswith(_LINK_WORDS) and name in links)
+                or (kind.upper().startswith(_NODE_WORDS) and name in nodes)
+                for kind, name in zip(words, words[1:], strict=False)
+            )
+
+        for section in (*LINK_SECTIONS, "VERTICES", "LEAKAGE", "ROUGHNESS"):
+            self.remove(section, lambda words: words[0] in links)
+        for section in (*NODE_SECTIONS, "DEMANDS", "EMITTERS", "QUALITY", "SOURCES", "MIXING", "COORDINATES"):
+            self.remove(section, lambda words: words[0] in nodes)
+        for section in ("TAGS", "CONTROLS", "ENERGY", "REACTIONS"):
+            self.remove(section, mentions)
+        self.remove("REACTIONS", lambda words: words[0].upper() in ("BULK", "WALL") and words[1] in links)
+        self.remove("OPTIONS", lambda words: words[0].upper()[:4] == "QUAL" and words[-1] in nodes)
+        self.remove("REPORT", lambda words: words[0].upper()[:4] == "NODE" and any(w in nodes for w in words[1:]))
+        self.remove("REPORT", lambda words: words[0].upper()[:4] == "LINK" and any(w in links for w in words[1:]))
+        self.rewrite(
+            "LABELS", lambda line: line.with_words(*line.words[:3]) if set(line.words[3:]) & {*nodes} else line
+        )
+        if "RULES" in self.sections:
+            rules = (rule for rule in self._rules() if not any(mentions(line.words[1:]) for line in rule[1:]))
+            self.sections["RULES"] = [line for rule in rules for line in rule]
+
+    def _rules(self) -> Iterator[list[Line]]:
+        rule: list[Line] = []
+        for line in self.sections.get("RULES", []):
+            if line.words and line.words[0].upper() == "RULE":
+                yield rule
+                rule = []
+            rule.append(line)
+        yield rule
+
+    def _rewrite_rules(self, change: Callable[[Line], list[Line]]) -> None:
+        """Replace each action by those that `change` makes of it."""
+        if "RULES" not in self.sections:
+            return
+        result: list[Line] = []
+        for rule in self._rules():
+            parts: dict[str, list[Line]] = {"RULE": [], "IF": [], "THEN": [], "ELSE": [], "PRIORITY": []}
+            part = "RULE"
+            for line in rule:
+                word = line.words[0].upper() if line.words else ""
+                part = word if word in parts else part
+                parts[part if word else "RULE"] += change(line) if word and part in ("THEN", "ELSE") else [line]
+            if parts["ELSE"] and not parts["THEN"]:
+                parts["IF"], parts["THEN"], parts["ELSE"] = self._negated(parts["IF"]), parts["ELSE"], []
+            for part in ("THEN", "ELSE"):
+                parts[part] = [_led_by("AND" if place else part, line) for place, line in enumerate(parts[part])]
+            if parts["THEN"] or not parts["IF"]:
+                result += [line for lines in parts.values() for line in lines]
+        self.sections["RULES"] = result
+
+    def _negated(self, premises: list[Line]) -> list[Line]:
+        """The opposite test, for a rule that is left with only its ELSE actions."""
+        opposite = {"=": "<>", "IS": "NOT", "<": ">=", ">": "<="}
+        opposite |= {second: first for first, second in opposite.items()} | {"BELOW": ">=", "ABOVE": "<="}
+        joins = {line.words[0].upper() for line in premises[1:]}
+        if len(joins) > 1:
+            message = "this rule mixes AND with OR and acts on a link that a decision takes over; split it in two"
+            raise InputError.at(self.name, message, premises[0].number)
+        join = "OR" if "AND" in joins else "AND"
+        return [
+            line.with_words(join if place else "IF", *(opposite.get(word.upper(), word) for word in line.words[1:]))
+            for place, line in enumerate(premises)
+        ]
+
+    def to_bytes(self, comments: bool = True) -> bytes:
+        """The sections in EPANET's order, with no line too long for it to read whole."""
+        result = []
+        for section in SECTIONS:
+            if section in self.sections and (section != "LEAKAGE" or self.rows(section)):
+                result.append(f"[{section}]")
+                for line in self.sections[section]:
+                    words = line.words
+                    if section == "PATTERNS" and (len(words) > 25 or len(line.text) > _LONGEST_LINE):
+                        result += [row(words[0], *words[at : at + 12]).text for at in range(1, len(words), 12)]
+                    elif comments and len(line.text) <= _LONGEST_LINE:
+                        result.append(line.text)
+                    elif words:
+                        result.append(" ".join(words)[: _LONGEST_LINE if section == "TITLE" else None])
+                result.append("")
+        return "\n".join([*result, "[END]", ""]).encode(self.encoding, errors="replace")
+
+
+def _led_by(word: str, line: Line) -> Line:
+    return line if line.words[0].upper() == word else line.with_words(word, *line.words[1:])

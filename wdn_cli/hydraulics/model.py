@@ -1,0 +1,257 @@
+"""A network with room for everything that a case may build, and the knobs that turn it into one state.
+
+A state is a row of SI numbers, one for each knob. The user's nodes and links keep their indices; added ones follow.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from enum import IntEnum
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from wdn_cli.hydraulics.inp import LINK_SECTIONS, InpFile
+from wdn_cli.hydraulics.network import LinkKind, Network, Tank, Wagner, read_network
+
+OPEN, CLOSED, ABSENT = 1.0, 0.0, -1.0
+"""The values of a PRESENCE knob. OPEN means as the file has it; a closed link is there but out of service."""
+STOPPED = -1.0
+"""The LIFT of a pump that passes no water."""
+HYDRANT_DEPTH = 1e5
+"""A fire is drawn from a node this far below its junction, where low pressure never curtails it."""
+
+
+class Kind(IntEnum):
+    DIAMETER, ROUGHNESS, PRESENCE, LIFT, DUTY_FLOW, DUTY_HEAD, RUNS = range(7)
+    DEMAND, ELEVATION, TANK_DIAMETER, TANK_LEVEL = range(7, 11)
+    DURATION, START, ZERO_PRESSURE, FULL_PRESSURE = range(11, 15)
+
+
+class Knob(NamedTuple):
+    kind: Kind
+    element: int = 0
+    """A link up to RUNS, then a node up to TANK_LEVEL."""
+    part: int = 0
+    """The category of a DEMAND; the second from which RUNS holds."""
+
+
+@dataclass(frozen=True, eq=False)
+class Model:
+    base: Network
+    """The user's network."""
+    file: InpFile
+    """The user's file with every pipe, pump and tank that may be built."""
+    network: Network
+    """What the solvers see: `file` with the gates, hydrants and check valves below."""
+    knobs: dict[Knob, int]
+    defaults: np.ndarray
+    gates: dict[int, int]
+    """For a link that cannot simply be closed, the short pipe ahead of it that its PRESENCE knob works."""
+    hydrants: dict[int, int]
+    """For a junction, the node that its fire is drawn from."""
+    lifts: dict[int, int]
+    """For a pump with a LIFT, the check valve behind it."""
+    sites: dict[int, int]
+    """For a tank that may be built, the junction that it serves."""
+
+    def find(self, kind: Kind, element: int = 0, part: int = 0) -> int:
+        """The knob's place in a state, or -1 if there is no such knob."""
+        return self.knobs.get(Knob(kind, element, part), -1)
+
+    def link_knobs(self, kind: Kind) -> np.ndarray:
+        return np.array([self.find(kind, link) for link in range(len(self.network.links))], dtype=np.int64)
+
+    @cached_property
+    def ends(self) -> np.ndarray:
+        """[link, 2] the nodes that each link joins, looking through its gate or check valve."""
+        ends = self.network.ends.copy()
+        for link, gate in self.gates.items():
+            ends[link, 0] = ends[gate, 0]
+        for link, valve in self.lifts.items():
+            ends[link, 1] = ends[valve, 1]
+        return ends
+
+    @cached_property
+    def real(self) -> np.ndarray:
+        """[link] False for the stubs that only the solvers need."""
+        names = {line.words[0].strip('"') for line in self.file.rows(*LINK_SECTIONS)}
+        return np.array([name in names for name in self.network.links], dtype=bool)
+
+
+class Workshop:
+    """Builds a Model. Asking twice for a knob gives the same one."""
+
+    def __init__(self, base: Network, wagner: Wagner | None) -> None:
+        self.base, self.wagner = base, wagner
+        self.file = base.file.copy()
+        self.nodes, self.links = list(base.nodes), list(base.links)
+        self.original = list(range(len(base.links)))
+        """For each link, the user's link that it copies, or -1."""
+        self.tanks = dict(base.tanks)
+        self.released: set[int] = set()
+        self.knobs: dict[Knob, int] = {}
+        self.defaults: list[float] = []
+        self.hydrants: dict[int, int] = {}
+        self.sites: dict[int, int] = {}
+        self._taken = {*base.nodes, *base.links, *(line.words[0] for line in self.file.rows("CURVES", "PATTERNS"))}
+        self._coordinates = base.points("COORDINATES")
+
+    def knob(self, kind: Kind, element: int = 0, part: int = 0, default: float | None = None) -> int:
+        knob = Knob(kind, int(element), part)
+        if knob not in self.knobs:
+            self.knobs[knob] = len(self.defaults)
+            self.defaults.append(self._as_in_file(knob) if default is None else default)
+        return self.knobs[knob]
+
+    def _as_in_file(self, knob: Knob) -> float:
+        base, element = self.base, knob.element
+        match knob.kind:
+            case Kind.DIAMETER:
+                return float(base.diameter[self.original[element]])
+            case Kind.ROUGHNESS:
+                return float(base.roughness[self.original[element]])
+            case Kind.DEMAND:
+                return base.demands[element][knob.part].base
+            case Kind.ELEVATION:
+                return float(base.elevation[element])
+            case Kind.TANK_DIAMETER:
+                return self.tanks[element].diameter
+            case Kind.TANK_LEVEL:
+                return self.tanks[element].level
+            case Kind.PRESENCE | Kind.RUNS:
+                return OPEN
+            case _:
+                return 0.0
+
+    def _name(self, stem: str, suffix: str) -> str:
+        """An unused id within EPANET's 31 bytes."""
+        stem = stem.encode(self.file.encoding)[:20].decode(self.file.encoding, errors="ignore")
+        name, count = f"{stem}-{suffix}", 1
+        while name in self._taken:
+            count += 1
+            name = f"{stem}-{suffix}{count}"
+        self._taken.add(name)
+        return name
+
+    def _add_link(self, name: str, original: int) -> int:
+        self.links.append(name)
+        self.original.append(original)
+        self.knob(Kind.PRESENCE, len(self.links) - 1, default=ABSENT)
+        return len(self.links) - 1
+
+    def twin(self, link: int) -> int:
+        """Another pipe or pump beside this one, under the same controls, and absent until a state says otherwise."""
+        name = self._name(self.links[link], "twin" if self.base.is_pipe[link] else "unit")
+        self.file.copy_link(self.links[link], name)
+        added = self._add_link(name, link)
+        if link in self.released:
+            self.released.add(added)
+        return added
+
+    def release(self, links: Sequence[int]) -> None:
+        """Take these pumps away from the file's controls, rules and speed patterns."""
+        self.file.release({self.links[link] for link in links})
+        self.released.update(links)
+
+    def own_curve(self, pump: int, points: Sequence[tuple[float, float]]) -> None:
+        curve, units = self._name(self.links[pump], "curve"), self.base.units
+        for flow, head in points:
+            self.file.add("CURVES", curve, flow / units.factor("flow"), head / units.factor("head"))
+        self.file.set_pump(self.links[pump], HEAD=curve, POWER=None)
+
+    def lift(self, pump: int) -> int:
+        """The pump gives this head at any forward flow: a curve that is all but flat, scaled by its speed."""
+        if Knob(Kind.LIFT, pump) not in self.knobs:
+            self.release([pump])
+            self.own_curve(pump, [(0.0, 1.0), (0.02, 1.0 - 5e-7)])
+        return self.knob(Kind.LIFT, pump, default=STOPPED)
+
+    def duty(self, pump: int, flow: float, head: float) -> tuple[int, int]:
+        if Knob(Kind.DUTY_FLOW, pump) not in self.knobs:
+            self.own_curve(pump, [(flow, head)])
+        return self.knob(Kind.DUTY_FLOW, pump, default=flow), self.knob(Kind.DUTY_HEAD, pump, default=head)
+
+    def tank(self, junction: int, elevation: float, shape: Tank, riser: float, roughness: float) -> tuple[int, int]:
+        """A tank and its riser, absent until a state says otherwise."""
+        site, own = self.nodes[junction], self.base.units.own
+        name, pipe = self._name(site, "tank"), self._name(site, "riser")
+        sizes = (elevation, shape.level, shape.min_level, shape.max_level, shape.diameter)
+        self.file.add("TANKS", name, *(own(size, "length") for size in sizes), 0)
+        self.file.add(
+            "PIPES", pipe, site, name, own(riser, "length"), own(0.3, "diameter"), own(roughness, "roughness")
+        )
+        if site in self._coordinates:
+            shift = 0.02 * np.ptp([points[0] for points in self._coordinates.values()], axis=0).max()
+            self.file.add("COORDINATES", name, *(float(axis + shift) for axis in self._coordinates[site][0]))
+        self.nodes.append(name)
+        node, link = len(self.nodes) - 1, self._add_link(pipe, -1)
+        self.tanks[node], self.sites[node] = shape, junction
+        self.knob(Kind.ELEVATION, node, default=elevation)
+        self.knob(Kind.DIAMETER, link, default=0.3)
+        self.knob(Kind.ROUGHNESS, link, default=roughness)
+        return node, link
+
+    def fire(self, junction: int) -> int:
+        """The knob for a flow that is drawn in full whatever the pressure. The file's multiplier applies to it."""
+        if junction not in self.hydrants:
+            self.nodes.append(self._name(self.nodes[junction], "fire"))
+            self.hydrants[junction] = len(self.nodes) - 1
+        return self.knob(Kind.DEMAND, self.hydrants[junction], default=0.0)
+
+    def finish(self) -> Model:
+        for knob in list(self.knobs):
+            if knob.kind == Kind.TANK_DIAMETER or (knob.kind == Kind.ELEVATION and knob.element in self.tanks):
+                for kind in (Kind.ELEVATION, Kind.TANK_DIAMETER, Kind.TANK_LEVEL):
+                    self.knob(kind, knob.element)
+        file = self.file.copy()
+        gated = [knob.element for knob in self.knobs if knob.kind == Kind.PRESENCE and self._needs_gate(knob.element)]
+        gates = self._splice(file, gated, 0, "gate", "Open")
+        lifts = self._splice(file, [knob.element for knob in self.knobs if knob.kind == Kind.LIFT], 1, "check", "CV")
+        if self.hydrants:
+            flat = self._name("wdnopt", "flat")
+            file.add("PATTERNS", flat, 1)
+            for junction, hydrant in self.hydrants.items():
+                file.add("JUNCTIONS", self.nodes[hydrant], self.base.units.own(-HYDRANT_DEPTH, "length"), 0, flat)
+                self._stub(file, self.nodes[hydrant], self.nodes[junction], self.nodes[hydrant], "Open")
+        unchanged = file.sections == self.base.file.sections
+        network = self.base if unchanged else read_network(file, self.nodes, self.links)
+        return Model(
+            self.base,
+            self.file,
+            replace(network, wagner=self.wagner),
+            self.knobs,
+            np.array(self.defaults, dtype=float),
+            gates,
+            self.hydrants,
+            lifts,
+            self.sites,
+        )
+
+    def _needs_gate(self, link: int) -> bool:
+        """A check valve refuses to be closed, a valve loses its setting, and a control would open the link again."""
+        original = self.original[link]
+        if original < 0 or link in self.released:
+            return False
+        return self.base.link_kind[original] in (LinkKind.CHECK_VALVE, LinkKind.VALVE) or self.base.controlled[original]
+
+    def _splice(self, file: InpFile, links: list[int], end: int, suffix: str, status: str) -> dict[int, int]:
+        """Put a stub at one end of each link."""
+        stubs, moved = {}, {}
+        for link in links:
+            name, node = self._name(self.links[link], suffix), self.base.ends[self.original[link], end]
+            file.add("JUNCTIONS", name, self.base.units.own(self.base.elevation[node], "length"), 0)
+            self.nodes.append(name)
+            moved[self.links[link]] = name
+            ends = (name, self.nodes[node]) if end else (self.nodes[node], name)
+            stubs[link] = self._stub(file, name, *ends, status)
+        file.set_column(LINK_SECTIONS, 1 + end, dict(moved))
+        return stubs
+
+    def _stub(self, file: InpFile, name: str, start: str, end: str, status: str) -> int:
+        """A pipe that loses a hundredth of a millimetre at one cubic metre a second."""
+        own = self.base.units.own
+        roughness = {"H-W": 140.0, "D-W": own(1e-5, "roughness"), "C-M": 0.01}[self.base.formula]
+        file.add("PIPES", name, start, end, own(0.01, "length"), own(1.0, "diameter"), roughness, 0, status)
+        self.links.append(name)
+        return len(self.links) - 1
