@@ -50,6 +50,20 @@ call: Any = _call
 
 
 @compiled
+def _set_level(api: np.ndarray, tank: int, level: float, low: float, high: float) -> int:
+    """A tank is full or empty only exactly at its end, where rounding may make EPANET refuse. So close in on it."""
+    taken, refused = min(max(level, low + 1e-9), high - 1e-9), low - 1e-9 if 2 * level < low + high else high + 1e-9
+    code = call(api[_NODE], (api[_HANDLE], tank, en.TANK_LEVEL, taken))
+    for _ in range(0 if taken == level else 60):
+        middle = (taken + refused) / 2
+        if call(api[_NODE], (api[_HANDLE], tank, en.TANK_LEVEL, middle)):
+            refused = middle
+        else:
+            taken = middle
+    return code
+
+
+@compiled
 def _apply(api: np.ndarray, codes: np.ndarray, numbers: np.ndarray, applied: np.ndarray, state: np.ndarray) -> int:
     """Send EPANET the knobs that changed. Returns -1 if it refused one, 1 if the solver must be reopened, else 0."""
     handle, result, refused = api[_HANDLE], 0, False
@@ -86,10 +100,8 @@ def _apply(api: np.ndarray, codes: np.ndarray, numbers: np.ndarray, applied: np.
             code = call(api[_DEMAND], (handle, index, codes[knob, 3], value * first))
         elif action == SET_ELEVATION:
             code = call(api[_NODE], (handle, index, en.ELEVATION, value * first))
-        elif action == SET_LEVEL:  # Exactly at either end, rounding makes EPANET refuse it now and then.
-            code = call(
-                api[_NODE], (handle, index, en.TANK_LEVEL, min(max(value, second + 1e-9), third - 1e-9) * first)
-            )
+        elif action == SET_LEVEL:
+            code = _set_level(api, index, value * first, second * first, third * first)
         elif action == SET_TANK:
             bottom, diameter = state[codes[knob, 3]] * first, state[codes[knob, 4]] * first
             level = min(max(state[codes[knob, 5]], second), third) * first
