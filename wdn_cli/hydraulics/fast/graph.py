@@ -1,0 +1,100 @@
+"""What is worked out once from the layout: which links act as one, which form trees, and the order of elimination."""
+
+import heapq
+from collections import deque
+from dataclasses import dataclass
+from itertools import count
+
+import numpy as np
+
+from wdn_cli.hydraulics.network import LinkKind, Network
+
+
+@dataclass
+class Edge:
+    start: int
+    end: int
+    links: list[int]
+    guarded: bool
+    """Whether it may shut against the flow: a pump, a check valve, or a link to a tank."""
+
+
+@dataclass(frozen=True)
+class Graph:
+    """Nodes are the network's own numbers."""
+
+    columns: dict[int, set[int]]
+    """The core's junctions in the order of elimination, each with the nodes that it touches by then."""
+    sources: list[int]
+    pipes: list[Edge]
+    pumps: list[Edge]
+    branches: list[Edge]
+    """The edges of trees, from the roots outwards and pointing that way."""
+
+    @classmethod
+    def of(cls, network: Network) -> "Graph":
+        edges = _merge(network)
+        # A tree's flows are known in advance only if its demands are.
+        branches = [] if network.wagner else _prune(network, edges)
+        outer = {edge.end for edge in branches}
+        core = [edge for edge in edges if edge.start not in outer and edge.end not in outer]
+        junctions = [node for node in np.flatnonzero(network.is_junction).tolist() if node not in outer]
+        return cls(
+            _eliminate(junctions, core),
+            np.flatnonzero(~network.is_junction).tolist(),
+            [edge for edge in core if edge.links[0] not in network.pumps],
+            [edge for edge in core if edge.links[0] in network.pumps],
+            branches,
+        )
+
+
+def _merge(network: Network) -> list[Edge]:
+    """Parallel pipes whose loss is one power of the flow are exactly one pipe."""
+    edges: dict[object, Edge] = {}
+    for link, (start, end) in enumerate(network.ends.tolist()):
+        plain = network.link_kind[link] == LinkKind.PIPE
+        merges = plain and network.formula != "D-W" and network.minor_loss[link] == 0
+        guarded = not plain or start in network.tanks or end in network.tanks
+        edges.setdefault(frozenset((start, end)) if merges else link, Edge(start, end, [], guarded)).links.append(link)
+    return list(edges.values())
+
+
+def _prune(network: Network, edges: list[Edge]) -> list[Edge]:
+    touching: list[set[int]] = [set() for _ in network.nodes]
+    for index, edge in enumerate(edges):
+        touching[edge.start].add(index)
+        touching[edge.end].add(index)
+    branches, waiting = [], deque(range(len(touching)))
+    while waiting:
+        node = waiting.popleft()
+        if len(touching[node]) == 1 and network.is_junction[node] and not edges[min(touching[node])].guarded:
+            index = touching[node].pop()
+            edge = edges[index]
+            edge.start, edge.end = edge.start + edge.end - node, node
+            touching[edge.start].remove(index)
+            waiting.append(edge.start)
+            branches.append(edge)
+    return branches[::-1]
+
+
+def _eliminate(junctions: list[int], edges: list[Edge]) -> dict[int, set[int]]:
+    """Minimum degree. Among equals the node untouched for longest goes first, so steps seldom wait for each other."""
+    touching: dict[int, set[int]] = {node: set() for node in junctions}
+    for edge in edges:
+        touching.get(edge.start, set()).add(edge.end)
+        touching.get(edge.end, set()).add(edge.start)
+    clock = count()
+    stamps = {node: next(clock) for node in junctions}
+    heap = sorted((len(touching[node]), stamps[node], node) for node in junctions)
+    columns = {}
+    while heap:
+        _, stamp, node = heapq.heappop(heap)
+        if stamp != stamps[node]:
+            continue
+        columns[node] = others = touching.pop(node)
+        for other in sorted(others):
+            if other in touching:
+                touching[other] = (touching[other] | others) - {node, other}
+                stamps[other] = next(clock)
+                heapq.heappush(heap, (len(touching[other]), stamps[other], other))
+    return columns

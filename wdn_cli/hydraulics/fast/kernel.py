@@ -1,0 +1,84 @@
+"""The one compiled function: a batch of states in, their frames out."""
+
+import zlib
+from collections.abc import Callable
+from pathlib import Path
+
+import numpy as np
+
+from wdn_cli.compiled import compiled
+from wdn_cli.hydraulics.fast import laws, newton, results, settings
+from wdn_cli.hydraulics.fast.simd import EVERY_LANE, LANES
+
+MOST_ITERATIONS = 60
+
+
+def _compile(sources: int) -> Callable[..., int]:
+    """Numba's cache sees a change to this file or to a closure, so the closure holds a checksum of the other files."""
+
+    @compiled
+    def solve(
+        all_options: np.ndarray, nodes: np.ndarray, places: np.ndarray, edges: np.ndarray, links: np.ndarray,
+        pumps: np.ndarray, segments: np.ndarray, tanks: np.ndarray, outlets: np.ndarray, demands: np.ndarray,
+        patterns: np.ndarray, factors: np.ndarray, weights: np.ndarray, neighbours: np.ndarray, targets: np.ndarray,
+        bounds: np.ndarray, batch: np.ndarray, tail: np.ndarray, iterations: np.ndarray, head: np.ndarray,
+        demand: np.ndarray, shortfall: np.ndarray, flow: np.ndarray, speed: np.ndarray,
+    ) -> int:  # fmt: skip
+        """Takes the fields of Tables first. The results need rows for whole groups of lanes.
+
+        `iterations` gets each state's count, or zero where it was not solved. Returns the number of those.
+        """
+        _ = sources
+        options, unsolved = all_options[0], 0
+        for out in range(0, len(batch), LANES):
+            states, row = batch, out
+            if out + LANES > len(batch):
+                for lane in range(LANES):
+                    for knob in range(batch.shape[1]):
+                        tail[lane, knob] = batch[min(out + lane, len(batch) - 1), knob]
+                states, row = tail, 0
+            failed = settings.out_of_bounds(bounds, states, row)
+            if options.start >= 0:
+                settings.set_patterns(options, patterns, factors, states, row)
+            settings.set_sources(tanks, nodes, patterns, states, row)
+            settings.set_demands(options, demands, nodes, patterns, states, row)
+            failed |= settings.set_outlets(options, outlets, nodes, states, row)
+            settings.set_pipes(options, links, edges, states, row)
+            for index in range(len(pumps)):
+                pump, edge = pumps[index], edges[options.pipes + index]
+                settings.set_pump(pump, links[pump.link], edge, patterns, states, row)
+                laws.start_pump(pump, segments, edge)
+            settings.set_directions(edges, nodes)
+            newton.load_trees(options, edges, nodes)
+
+            # A lane that has converged keeps its lines, so every further solve gives it the same heads again.
+            active, count = EVERY_LANE & ~failed, 0
+            while True:
+                newton.assemble(options, edges, outlets, nodes, weights)
+                newton.solve_heads(options, nodes, weights, neighbours, targets)
+                count += 1
+                if not active or count == MOST_ITERATIONS:
+                    break
+                converged, finite = newton.follow(options, edges, pumps, segments, outlets, nodes, active, count == 1)
+                for lane in range(LANES):
+                    if active >> lane & 1:
+                        iterations[out + lane] = count
+                failed |= active & ~finite
+                active &= finite & ~converged
+
+            newton.descend_trees(options, edges, nodes)
+            results.flood(options, edges, nodes)
+            results.deliver(outlets, nodes)
+            results.write_flows(options, links, edges, nodes, out, flow)
+            failed |= active | results.write_speeds(options, pumps, edges, nodes, out, speed)
+            failed |= results.write_nodes(places, nodes, out, head, demand, shortfall)
+            for lane in range(LANES):
+                if failed >> lane & 1:
+                    iterations[out + lane] = 0
+                    unsolved += out + lane < len(batch)
+        return unsolved
+
+    return solve
+
+
+solve = _compile(zlib.crc32(b"".join(path.read_bytes() for path in sorted(Path(__file__).parent.glob("*.py")))))

@@ -1,0 +1,170 @@
+"""The laws of pipes, pumps and pressure-driven demands, and the straight lines that stand for them in one iteration.
+
+Each `follow_` function moves an element to where its last line and the new heads put it, draws the next line there in
+the `active` lanes, and returns how many metres the last line was off.
+"""
+
+import math
+
+import numpy as np
+
+from wdn_cli.case.units import FOOT
+from wdn_cli.hydraulics.fast import tables as t
+from wdn_cli.hydraulics.fast.powers import log2, power
+from wdn_cli.hydraulics.fast.simd import (
+    EVERY_LANE, Pack, Record, bits, double, get, inlined, larger, select, single, smaller, sqrt, update,
+)  # fmt: skip
+
+HEAD_MARGIN, FLOW_MARGIN = 0.0005 * FOOT, 0.0001 * FOOT**3
+"""EPANET's, within which a link keeps its status."""
+LEAST_FLOW, LEAST_SLOPE = 1e-14, 1e-6
+ROUNDING = 4e-6
+"""The part of a loss that single precision may get wrong."""
+_LOG10_OF_2 = math.log10(2)
+
+
+@inlined
+def _friction(reynolds: Pack, roughness: Pack) -> tuple[Pack, Pack]:
+    """Darcy's factor and its derivative on log scales: Swamee and Jain, Dunlop's cubic, or Hagen and Poiseuille."""
+    smooth = 5.74 * power(larger(reynolds, 4000), -0.9)
+    inverse = 1 / log2(roughness + smooth)
+    factor = inverse * inverse * (0.25 / _LOG10_OF_2**2)
+    trend = (1.8 / math.log(2)) * inverse * smooth / (roughness + smooth)
+    slow = bits(reynolds < 4000)
+    if slow:
+        x, other = reynolds * (1 / 2000), (2 + trend) * factor
+        linear = 0.128 - 17 * factor + 2.5 * other
+        square = 13 * factor - 2 * other - 0.128
+        cube = 0.032 - 3 * factor + 0.5 * other
+        cubic = 7 * factor - other + x * (linear + x * (square + x * cube))
+        factor = select(slow, select(x > 1, cubic, 0.032 / x), factor)
+        trend = select(slow, select(x > 1, x * (linear + x * (2 * square + 3 * x * cube)) / cubic, -1.0), trend)
+    return factor, trend
+
+
+@inlined
+def pipe_loss(formula: int, edge: Record, size: Pack) -> tuple[Pack, Pack]:
+    """Loss over flow at a flow of that size, and how much steeper than that the tangent is."""
+    resistance = get(edge.resistance)
+    if formula == t.HAZEN_WILLIAMS:
+        ratio = resistance * power(resistance * size, 0.852)
+        bend = 0.852 * ratio
+    elif formula == t.CHEZY_MANNING:
+        ratio = bend = resistance * size * resistance
+    else:
+        factor, trend = _friction(size * get(edge.reynolds), get(edge.roughness))
+        ratio = factor * size * resistance
+        bend = (1 + trend) * ratio
+    if edge.has_minor:
+        minor = get(edge.minor) * size
+        return ratio + minor, bend + minor
+    return ratio, bend
+
+
+@inlined
+def flow_size(flow: Pack) -> Pack:
+    return larger(abs(single(flow)), LEAST_FLOW)
+
+
+@inlined
+def _chord(ratio: Pack, bend: Pack, loss: Pack, push: Pack) -> Pack:
+    """The slope from the law's point at this flow to its point at this push, were the law a parabola.
+
+    It becomes the tangent as the two meet. Before that, it neither overshoots from a small flow nor creeps down from a
+    large one, as the tangent does.
+    """
+    return ratio + bend * sqrt(abs(push) / (abs(loss) + 1e-12))
+
+
+@inlined
+def draw_line(edge: Record, active: int, flow: Pack, loss: Pack, slope: Pack) -> None:
+    conductance = select(edge.open, 1 / larger(slope, LEAST_SLOPE), edge.leak)
+    update(edge.conductance, active, conductance)
+    update(edge.offset, active, select(edge.open, flow - double(conductance) * loss, 0.0))
+
+
+@inlined
+def turn(edge: Record, active: int, flow: Pack, push: Pack) -> int:
+    """Shut an edge whose flow runs a forbidden way, and open one that is pushed a permitted way. Returns those lanes."""
+    wrong = (bits(flow > FLOW_MARGIN) & ~edge.forward) | (bits(flow < -FLOW_MARGIN) & ~edge.backward)
+    pushed = (bits(push > HEAD_MARGIN) & edge.forward) | (bits(push < -HEAD_MARGIN) & edge.backward)
+    turned = ((edge.open & wrong) | (~edge.open & pushed)) & edge.present & active
+    edge.open ^= turned
+    return turned
+
+
+@inlined
+def follow_pipe(formula: int, edge: Record, drop: Pack, active: int, first: bool) -> tuple[Pack, Pack]:
+    """Also returns the size of its loss."""
+    flow = get(edge.offset) + get(edge.conductance) * drop
+    turned = turn(edge, active, flow, drop) if edge.guarded else 0
+    ratio, bend = pipe_loss(formula, edge, flow_size(flow))
+    loss, push = ratio * single(flow), single(drop)
+    draw_line(edge, active, flow, loss, ratio + bend if first else _chord(ratio, bend, loss, push))
+    size = select(edge.open, abs(loss), 0.0)
+    error = select(edge.open, larger(abs(loss - push) - ROUNDING * size, 0), 0.0)
+    return select(turned, 1.0, error) if turned else error, size
+
+
+@inlined
+def pump_law(pump: Record, segments: np.ndarray, flow: Pack, drop: Pack) -> tuple[Pack, Pack]:
+    """The loss, which is negative, and the slope to go on with."""
+    if pump.form == t.CONSTANT_POWER:
+        gain = get(pump.factor) / flow
+        return -gain, single(gain / flow)
+    if pump.form == t.POWER_CURVE:
+        ratio = single(get(pump.factor)) * power(flow_size(flow), pump.exponent - 1)
+        loss, push = ratio * flow, single(drop + get(pump.shutoff))
+        if pump.exponent <= 1:
+            return loss - get(pump.shutoff), ratio
+        return loss - get(pump.shutoff), _chord(ratio, ratio * (pump.exponent - 1), single(loss), push)
+    speed = get(pump.speed)
+    shutoff, slope = double(segments[pump.first].shutoff), double(segments[pump.first].slope)
+    for index in range(pump.first + 1, pump.last):
+        segment = segments[index]
+        beyond = flow > segment.flow * speed
+        shutoff, slope = select(beyond, segment.shutoff, shutoff), select(beyond, segment.slope, slope)
+    return (slope * flow - shutoff * speed) * speed, single(slope * speed)
+
+
+@inlined
+def start_pump(pump: Record, segments: np.ndarray, edge: Record) -> None:
+    """The tangent at its rated flow."""
+    flow = get(pump.flow)
+    loss, slope = pump_law(pump, segments, flow, get(pump.shutoff) * (-1 / max(pump.highest, 1)))
+    draw_line(edge, EVERY_LANE, flow, loss, slope)
+
+
+@inlined
+def follow_pump(pump: Record, segments: np.ndarray, edge: Record, drop: Pack, active: int) -> Pack:
+    flow = get(edge.offset) + get(edge.conductance) * drop
+    if pump.form == t.CONSTANT_POWER:
+        flow = select(edge.open, larger(flow, 0.3 * get(pump.flow)), get(pump.flow))
+        update(pump.flow, active, flow)
+        turned = turn(edge, active, flow, double(1.0))
+    else:
+        turned = turn(edge, active, flow, drop + get(pump.shutoff))
+    loss, slope = pump_law(pump, segments, flow, drop)
+    draw_line(edge, active, flow, loss, slope)
+    return select(turned, 1.0, select(edge.open, single(abs(loss - drop)), 0.0))
+
+
+@inlined
+def follow_outlet(options: Record, outlet: Record, node: Record, active: int) -> Pack:
+    """Wagner's law, as an active set: at no or full delivery a demand is fixed until the pressure says otherwise."""
+    demand, head, span, threshold = get(node.demand), get(node.head), get(options.span), get(outlet.threshold)
+    driven = demand > 0
+    unbounded = select(driven, single(get(outlet.offset) + get(outlet.conductance) * head) / single(demand), 1.0)
+    share = smaller(larger(unbounded, 0), 1)
+    pressure = select(driven, smaller(larger(single(head - threshold) / single(span), 0), 1), 1.0)
+    if options.exponent == 0.5:
+        needed, slope = share * share, share + sqrt(pressure)
+    else:
+        inverse = 1 / options.exponent
+        needed = power(larger(share, 1e-9), inverse)
+        slope = inverse * power((share + power(larger(pressure, 1e-9), options.exponent)) * 0.5, inverse - 1)
+    fixed = ((share >= 1) & (pressure >= 1)) | ((share <= 0) & (pressure <= 0))
+    conductance = double(select(fixed, 0.0, single(demand) / (single(span) * larger(slope, 1e-4))))
+    update(outlet.conductance, active, conductance)
+    update(outlet.offset, active, demand * share - conductance * (threshold + span * needed))
+    return abs(needed - pressure) * larger(single(span), 10) + 100 * abs(unbounded - share)

@@ -1,0 +1,113 @@
+"""The global gradient method (Todini and Pilati 1988) on the looped core, and the trees around it."""
+
+import numpy as np
+
+from wdn_cli.hydraulics.fast import laws
+from wdn_cli.hydraulics.fast.simd import (
+    Pack, Record, add, bits, double, get, inlined, put, single, smaller,
+)  # fmt: skip
+
+TOLERANCE, RELATIVE_TOLERANCE = 5e-3, 1e-3
+"""For the sum of all elements' errors, in metres and as a part of the sum of all losses.
+
+No head is further off than that sum, and one more step is taken after it is met.
+"""
+
+
+@inlined
+def drop_along(edge: Record, nodes: np.ndarray) -> Pack:
+    return get(nodes[edge.start].head) - get(nodes[edge.end].head)
+
+
+@inlined
+def load_trees(options: Record, edges: np.ndarray, nodes: np.ndarray) -> None:
+    for index in range(len(edges) - 1, options.looped - 1, -1):
+        edge = edges[index]
+        add(nodes[edge.start].carried, get(nodes[edge.end].carried))
+
+
+@inlined
+def descend_trees(options: Record, edges: np.ndarray, nodes: np.ndarray) -> None:
+    for index in range(options.looped, len(edges)):
+        edge = edges[index]
+        flow = get(nodes[edge.end].carried)
+        ratio, _ = laws.pipe_loss(options.formula, edge, laws.flow_size(flow))
+        put(nodes[edge.end].head, get(nodes[edge.start].head) - ratio * flow)
+        put(edge.offset, flow)
+        put(edge.conductance, 0.0)
+
+
+@inlined
+def assemble(options: Record, edges: np.ndarray, outlets: np.ndarray, nodes: np.ndarray, weights: np.ndarray) -> None:
+    for index in range(len(weights)):
+        put(weights[index].value, 0.0)
+    for index in range(options.core):
+        put(nodes[index].load, -get(nodes[index].carried))
+        if options.driven:
+            put(nodes[index].ground, 0.0)
+    for index in range(len(outlets)):
+        outlet = outlets[index]
+        put(nodes[outlet.node].load, -get(outlet.offset))
+        put(nodes[outlet.node].ground, get(outlet.conductance))
+    for index in range(options.looped):
+        edge = edges[index]
+        offset = get(edge.offset)
+        add(weights[edge.entry].value, get(edge.conductance))
+        add(nodes[edge.start].load, -offset)
+        add(nodes[edge.end].load, offset)
+
+
+@inlined
+def solve_heads(
+    options: Record, nodes: np.ndarray, weights: np.ndarray, neighbours: np.ndarray, targets: np.ndarray
+) -> None:
+    """Gaussian elimination in which each pivot is summed from its row (Grassmann, Taksar and Heyman 1985).
+
+    Nothing is subtracted, so closed links beside wide pipes, fifteen orders of magnitude apart, lose no digits.
+    """
+    step, driven = np.uint32(0), options.driven
+    for index in range(options.free):
+        node = nodes[index]
+        first, last = node.first, node.last
+        pivot = ground = get(node.ground) if driven else double(0.0)
+        for entry in range(first, last):
+            pivot += get(weights[entry].value)
+        inverse, load = 1 / pivot, get(node.load)
+        put(node.load, load * inverse)
+        for entry in range(first, last):
+            part = get(weights[entry].value) * inverse
+            put(weights[entry].value, part)
+            if entry < node.free:
+                other = nodes[neighbours[entry]]
+                add(other.load, part * load)
+                if driven:
+                    add(other.ground, part * ground)
+                for later in range(entry + np.uint32(1), last):
+                    add(weights[targets[step]].value, part * get(weights[later].value))
+                    step += np.uint32(1)
+    for index in range(options.free - 1, -1, -1):
+        node = nodes[index]
+        head = get(node.load)
+        for entry in range(node.first, node.last):
+            head += get(weights[entry].value) * get(nodes[neighbours[entry]].head)
+        put(node.head, head)
+
+
+@inlined
+def follow(
+    options: Record, edges: np.ndarray, pumps: np.ndarray, segments: np.ndarray, outlets: np.ndarray,
+    nodes: np.ndarray, active: int, first: bool,
+) -> tuple[int, int]:  # fmt: skip
+    """Linearise every element anew. Returns the lanes that have converged and those that still hold numbers."""
+    errors, losses, formula = single(0.0), single(0.0), options.formula
+    for index in range(options.pipes):
+        edge = edges[index]
+        error, loss = laws.follow_pipe(formula, edge, drop_along(edge, nodes), active, first)
+        errors += error
+        losses += loss
+    for index in range(len(pumps)):
+        edge = edges[options.pipes + index]
+        errors += laws.follow_pump(pumps[index], segments, edge, drop_along(edge, nodes), active)
+    for index in range(len(outlets)):
+        errors += laws.follow_outlet(options, outlets[index], nodes[outlets[index].node], active)
+    return bits(errors <= smaller(RELATIVE_TOLERANCE * losses + 1e-7, TOLERANCE)), bits(errors < np.inf)

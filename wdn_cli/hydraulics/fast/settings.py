@@ -1,0 +1,168 @@
+"""Reads LANES states into the tables, and makes the first guess of each element's law."""
+
+import numpy as np
+
+from wdn_cli.hydraulics.epanet_loop import LEAST_LIFT
+from wdn_cli.hydraulics.fast import tables as t
+from wdn_cli.hydraulics.fast.powers import power
+from wdn_cli.hydraulics.fast.simd import (
+    EVERY_LANE, LANES, Pack, Record, add, bits, double, gather, get, inlined, larger, put, select, single, smaller, sqrt,
+)  # fmt: skip
+
+FIRST_LOSS = 1.0
+"""Metres. Each pipe starts as the straight line that is right at this loss, which splits parallel flows correctly."""
+
+
+@inlined
+def read(states: np.ndarray, row: int, setting: Record) -> Pack:
+    return gather(states, row, setting.knob) if setting.knob >= 0 else double(setting.value)
+
+
+@inlined
+def out_of_bounds(bounds: np.ndarray, states: np.ndarray, row: int) -> int:
+    lanes = 0
+    for lane in range(LANES):
+        inside = 0
+        for knob in range(states.shape[1]):
+            value = states[np.uint64(row + lane), np.uint64(knob)]
+            inside += (value > bounds[0, np.uint64(knob)]) & (value < bounds[1, np.uint64(knob)])
+        lanes |= (inside < states.shape[1]) << lane
+    return lanes
+
+
+@inlined
+def set_patterns(options: Record, patterns: np.ndarray, factors: np.ndarray, states: np.ndarray, row: int) -> None:
+    for lane in range(LANES):
+        start = states[row + lane, options.start]
+        period = int(options.pattern_start + start) // options.pattern_step if 0 <= start < 1e9 else 0
+        for index in range(1, len(patterns)):
+            pattern = patterns[index]
+            pattern.factor[lane] = factors[pattern.first + period % pattern.count]
+
+
+@inlined
+def set_sources(sources: np.ndarray, nodes: np.ndarray, patterns: np.ndarray, states: np.ndarray, row: int) -> None:
+    for index in range(len(sources)):
+        source = sources[index]
+        node = nodes[source.node]
+        head = read(states, row, node.elevation) * get(patterns[source.pattern].factor)
+        if source.tank:
+            level = smaller(larger(read(states, row, source.level), source.low), source.high)
+            node.full = 0 if source.spills else bits(level >= source.high - 1e-9)
+            node.empty = bits(level <= source.low + 1e-9)
+            head += level
+        put(node.head, head)
+
+
+@inlined
+def set_demands(
+    options: Record, demands: np.ndarray, nodes: np.ndarray, patterns: np.ndarray, states: np.ndarray, row: int
+) -> None:
+    for index in range(len(nodes)):
+        put(nodes[index].demand, 0.0)
+        put(nodes[index].carried, 0.0)
+    for index in range(len(demands)):
+        demand = demands[index]
+        node = nodes[demand.node]
+        add(node.demand, read(states, row, demand.base) * get(patterns[demand.pattern].factor) * options.multiplier)
+        if not options.driven:
+            put(node.carried, get(node.demand))
+
+
+@inlined
+def set_outlets(options: Record, outlets: np.ndarray, nodes: np.ndarray, states: np.ndarray, row: int) -> int:
+    """Every demand starts as delivered in full. Returns the lanes whose pressures EPANET may refuse."""
+    zero = read(states, row, options.zero)
+    put(options.span, read(states, row, options.full) - zero)
+    for index in range(len(outlets)):
+        outlet = outlets[index]
+        node = nodes[outlet.node]
+        put(outlet.threshold, read(states, row, node.elevation) + zero)
+        put(outlet.offset, get(node.demand))
+        put(outlet.conductance, 0.0)
+    return bits(get(options.span) < options.least_span) if options.full.knob >= 0 else 0
+
+
+@inlined
+def set_pipe(options: Record, link: Record, edge: Record, states: np.ndarray, row: int) -> Pack:
+    """Returns the flow that loses one metre, roughly so under Darcy-Weisbach."""
+    diameter, roughness = single(read(states, row, link.diameter)), single(read(states, row, link.roughness))
+    if edge.has_minor:
+        put(edge.minor, link.minor / (diameter * diameter * diameter * diameter))
+    if options.formula == t.DARCY_WEISBACH:
+        inverse = 1 / diameter
+        resistance = link.scale * inverse * (inverse * inverse) * (inverse * inverse)
+        put(edge.resistance, resistance)
+        put(edge.reynolds, options.reynolds * inverse)
+        put(edge.roughness, roughness * inverse * (1 / 3.7))
+        return 1 / sqrt(0.02 * resistance)
+    if options.formula == t.HAZEN_WILLIAMS:
+        return link.scale * roughness * power(diameter, 4.871 / 1.852)
+    return link.scale / roughness * power(diameter, 5.333 / 2)
+
+
+@inlined
+def set_pipes(options: Record, links: np.ndarray, edges: np.ndarray, states: np.ndarray, row: int) -> None:
+    for index in range(len(edges)):
+        edges[index].present = 0
+        put(edges[index].total, 0.0)
+    for index in range(len(links)):
+        link = links[index]
+        if link.is_pump:
+            continue
+        present = EVERY_LANE if link.open or link.runs >= 0 else 0
+        if link.presence.knob >= 0:
+            present &= bits(gather(states, row, link.presence.knob) > 0)
+        if link.runs >= 0:
+            present &= bits(gather(states, row, link.runs) > 0)
+        link.present = present
+        if present:
+            edge = edges[link.edge]
+            share = select(present, set_pipe(options, link, edge, states, row), 0.0)
+            put(link.share, share)
+            add(edge.total, share)
+            edge.present |= present
+    for index in range(len(edges)):
+        edge = edges[index]
+        total = select(edge.present, single(get(edge.total)), 1.0)
+        if options.formula != t.DARCY_WEISBACH:
+            put(edge.resistance, 1 / total)
+        put(edge.conductance, select(edge.present, total * FIRST_LOSS**-0.5, edge.leak))
+        put(edge.offset, 0.0)
+        edge.open = edge.present
+
+
+@inlined
+def set_pump(pump: Record, link: Record, edge: Record, patterns: np.ndarray, states: np.ndarray, row: int) -> None:
+    speed = double(pump.file_speed)
+    if pump.lift >= 0:
+        lift = gather(states, row, pump.lift)
+        speed = select(lift >= 0, sqrt(larger(lift, LEAST_LIFT)), 0.0)
+    if pump.pattern:
+        speed = get(patterns[pump.pattern].factor)
+    if link.runs >= 0:
+        speed = gather(states, row, link.runs)
+    speed = select((read(states, row, link.presence) > 0) & (speed > 0), speed, 0.0)
+    put(pump.speed, speed)
+    link.present = edge.present = edge.open = bits(speed > 0)
+    put(link.share, 1.0)
+    put(edge.total, 1.0)
+
+    speed = select(edge.present, speed, 1.0)
+    flow, head = read(states, row, pump.rated_flow) * speed, read(states, row, pump.rated_head) * speed * speed
+    put(pump.flow, flow)
+    put(pump.shutoff, head * pump.highest)
+    if pump.form == t.CONSTANT_POWER:
+        put(pump.factor, head * flow)
+    elif pump.form == t.POWER_CURVE:
+        put(pump.factor, head * (pump.highest - 1) / power(single(flow), pump.exponent))
+
+
+@inlined
+def set_directions(edges: np.ndarray, nodes: np.ndarray) -> None:
+    for index in range(len(edges)):
+        edge = edges[index]
+        if edge.guarded:
+            start, end = nodes[edge.start], nodes[edge.end]
+            edge.forward = ~(start.empty | end.full)
+            edge.backward = 0 if edge.one_way else ~(start.full | end.empty)

@@ -1,0 +1,63 @@
+"""The fast engine as a Solver."""
+
+from functools import cached_property
+
+import numpy as np
+
+from wdn_cli.hydraulics.epanet import EpanetSolver
+from wdn_cli.hydraulics.fast import kernel
+from wdn_cli.hydraulics.fast.simd import LANES
+from wdn_cli.hydraulics.fast.wiring import wire
+from wdn_cli.hydraulics.frames import Frames
+from wdn_cli.hydraulics.model import Model
+
+
+class FastSolver:
+    """For a model in which `engines.obstacles` finds nothing."""
+
+    lanes = LANES
+    """The states that are solved at once. A batch costs as much as the next multiple of this."""
+
+    def __init__(self, model: Model) -> None:
+        self.model, self.tables = model, wire(model)
+        self.handed_over = 0
+        """How many states EPANET has had to solve."""
+        self.iterations = np.zeros(0, np.int8)
+        """[state] of the last batch; zero for one that was handed over."""
+        self._tail = np.zeros((LANES, len(model.knobs)))
+        self.effort = 1e-6
+
+    @cached_property
+    def _epanet(self) -> EpanetSolver:
+        return EpanetSolver(self.model)
+
+    def solve(self, states: np.ndarray) -> Frames:
+        network, count = self.model.network, len(states)
+        states = np.require(states, np.float64, "CAW")
+        if states.shape != (count, len(self.model.knobs)):
+            raise ValueError(f"expected [state, {len(self.model.knobs)} knobs], not {states.shape}")
+        room = -(-count // LANES) * LANES
+        sizes = (len(network.nodes), len(network.links), len(network.pumps), network.wagner is not None)
+        padded, iterations = Frames.allocate(count, room, *sizes), np.empty(room, np.int8)
+        unsolved = kernel.solve(*self.tables, states, self._tail, iterations, *padded[5:])
+        self.iterations = iterations[:count]
+        frames = Frames(*padded[:3], *(column[:count] for column in padded[3:]))
+        if not unsolved:
+            return frames
+        self.handed_over += unsolved
+        chosen = np.flatnonzero(self.iterations == 0)
+        return _replace(frames, chosen, self._epanet.solve(states[chosen]))
+
+
+def _replace(frames: Frames, chosen: np.ndarray, others: Frames) -> Frames:
+    """Give the chosen states, which have one frame each, the frames of `others`, which may be more."""
+    frames.outcome[chosen], frames.overdraw[chosen] = others.outcome, others.overdraw
+    counts, rows = np.diff(frames.start), chosen
+    if len(others.time) > len(chosen):
+        counts[chosen] = np.diff(others.start)
+        start = np.concatenate([[0], np.cumsum(counts)])
+        frames = Frames(*frames[:2], start, *(np.repeat(column, counts, axis=0) for column in frames[3:]))
+        rows = np.flatnonzero(np.repeat(np.isin(np.arange(len(counts)), chosen), counts))
+    for column, values in zip(frames[3:], others[3:], strict=True):
+        column[rows] = values
+    return frames

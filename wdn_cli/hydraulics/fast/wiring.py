@@ -1,0 +1,215 @@
+"""Turns a Model into Tables, with EPANET's own constants brought from feet and cfs to SI."""
+
+import math
+
+import numpy as np
+
+from wdn_cli.case.units import FLOW_UNITS, FOOT
+from wdn_cli.hydraulics.fast import tables as t
+from wdn_cli.hydraulics.fast.graph import Graph
+from wdn_cli.hydraulics.model import OPEN, Kind, Model
+from wdn_cli.hydraulics.network import WEIGHT, LinkKind
+
+_PER_CFS = (1.0, 448.831, 0.64632, 0.5382, 1.9837, 28.317, 1699.0, 2.4466, 101.94, 2446.6, 0.028317)
+"""EPANET's rounded factors, in the order of FLOW_UNITS. They move a loss of 100 m by up to 2 cm."""
+_FORMULAS = {"H-W": t.HAZEN_WILLIAMS, "D-W": t.DARCY_WEISBACH, "C-M": t.CHEZY_MANNING}
+_POSITIVE = (Kind.DIAMETER, Kind.ROUGHNESS, Kind.DUTY_FLOW, Kind.DUTY_HEAD, Kind.TANK_DIAMETER)
+Setting = tuple[int, float]
+
+
+def wire(model: Model) -> t.Tables:
+    return _Wiring(model).tables()
+
+
+class _Wiring:
+    def __init__(self, model: Model) -> None:
+        self.model, self.network = model, model.network
+        self.graph = graph = Graph.of(self.network)
+        self.order = [*graph.columns, *graph.sources, *(edge.end for edge in graph.branches)]
+        self.places = np.argsort(self.order).astype(t.INDEX)
+        self.columns = [sorted(self.places[list(others)].tolist()) for others in graph.columns.values()]
+        pairs = ((row, column) for row, others in enumerate(self.columns) for column in others)
+        self.entries = {pair: entry for entry, pair in enumerate(pairs)}
+        self.edges = [*graph.pipes, *graph.pumps, *graph.branches]
+        units = self.network.units
+        self.cfs = units.factor("flow") * _PER_CFS[list(FLOW_UNITS).index(units.flow)]
+        """What EPANET takes for one cubic foot a second."""
+        self.patterns = {0: 0}
+        """The place of each pattern that is used."""
+
+    def tables(self) -> t.Tables:
+        pumps, segments = self._pumps()
+        sources, demands = self._sources(), self._demands()
+        drawing = np.unique(demands["node"]) if self.network.wagner else []
+        values = [self.network.patterns[pattern] for pattern in self.patterns]
+        counts = np.array([len(pattern) for pattern in values])
+        now = [[self.network.factor(pattern)] for pattern in self.patterns]
+        targets = [
+            self.entries[row, column]
+            for others in self.columns
+            for place, row in enumerate(others, 1)
+            if row < len(self.columns)
+            for column in others[place:]
+        ]
+        return t.Tables(
+            options=self._options(),
+            nodes=self._nodes(),
+            places=self.places,
+            edges=self._edges(),
+            links=self._links(),
+            pumps=pumps,
+            segments=segments,
+            sources=sources,
+            outlets=t.table(t.OUTLET, len(drawing), node=drawing),
+            demands=demands,
+            patterns=t.table(t.PATTERN, len(values), factor=now, first=np.cumsum(counts) - counts, count=counts),
+            factors=np.concatenate(values),
+            weights=t.table(t.WEIGHT, len(self.entries) + 1),
+            neighbours=np.array([column for _, column in self.entries], dtype=t.INDEX),
+            targets=np.array(targets, dtype=t.INDEX),
+            bounds=self._bounds(),
+        )
+
+    def _setting(self, kind: Kind, element: int, value: float, part: int = 0) -> Setting:
+        return self.model.find(kind, element, part), value
+
+    def _pattern(self, pattern: int) -> int:
+        return self.patterns.setdefault(int(pattern), len(self.patterns))
+
+    def _options(self) -> np.ndarray:
+        network, graph, wagner = self.network, self.graph, self.network.wagner
+        return t.table(
+            t.OPTIONS,
+            1,
+            formula=_FORMULAS[network.formula],
+            free=len(graph.columns),
+            core=len(graph.columns) + len(graph.sources),
+            pipes=len(graph.pipes),
+            looped=len(graph.pipes) + len(graph.pumps),
+            driven=wagner is not None,
+            start=self.model.find(Kind.START),
+            pattern_start=network.times.pattern_start,
+            pattern_step=network.times.pattern_step,
+            multiplier=network.multiplier,
+            reynolds=4 / math.pi * FOOT / (self.cfs * 1.1e-5 * network.viscosity),
+            exponent=wagner.exponent if wagner else 1,
+            least_span=0.1001 * network.units.factor("pressure"),
+            zero=self._setting(Kind.ZERO_PRESSURE, 0, wagner.zero if wagner else 0),
+            full=self._setting(Kind.FULL_PRESSURE, 0, wagner.full if wagner else 1),
+        )
+
+    def _nodes(self) -> np.ndarray:
+        elevations = [self._setting(Kind.ELEVATION, node, self.network.elevation[node]) for node in self.order]
+        nodes, first = t.table(t.NODE, len(self.order), elevation=elevations), 0
+        for node, others in zip(nodes, self.columns, strict=False):
+            node["first"], node["last"] = first, first + len(others)
+            node["free"] = first + sum(other < len(self.columns) for other in others)
+            first += len(others)
+        return nodes
+
+    def _edges(self) -> np.ndarray:
+        ends = self.places[[(edge.start, edge.end) for edge in self.edges]]
+        links = np.array([edge.links[0] for edge in self.edges])
+        return t.table(
+            t.EDGE,
+            len(self.edges),
+            start=ends[:, 0],
+            end=ends[:, 1],
+            entry=[self.entries.get((min(pair), max(pair)), len(self.entries)) for pair in ends.tolist()],
+            # The check valve behind a pump with a lift does that job alone.
+            one_way=(self.network.link_kind[links] != LinkKind.PIPE) & ~np.isin(links, list(self.model.lifts)),
+            guarded=[edge.guarded for edge in self.edges],
+            has_minor=self.network.minor_loss[links] > 0,
+            leak=[len(edge.links) * 1e-8 * self.cfs / FOOT for edge in self.edges],
+        )
+
+    def _scales(self) -> np.ndarray:
+        """See `settings.set_pipe` for what multiplies them."""
+        length = np.where(self.network.is_pipe, self.network.length, 1.0)
+        if self.network.formula == "H-W":
+            return self.cfs * (4.727 * length * FOOT**4.871) ** (-1 / 1.852)
+        if self.network.formula == "C-M":
+            return self.cfs * ((4 / 1.49 / math.pi) ** 2 * 4**1.333 * length * FOOT**5.333) ** -0.5
+        return length * FOOT**5 * 8 / (32.2 * math.pi**2 * self.cfs**2)
+
+    def _links(self) -> np.ndarray:
+        model, network = self.model, self.network
+        links = t.table(
+            t.LINK,
+            len(network.links),
+            scale=self._scales(),
+            minor=network.minor_loss * 0.02517 * FOOT**5 / self.cfs**2,
+            runs=model.link_knobs(Kind.RUNS),
+            open=network.open,
+            is_pump=~network.is_pipe,
+        )
+        for name, kind, values in (
+            ("presence", Kind.PRESENCE, OPEN),
+            ("diameter", Kind.DIAMETER, network.diameter),
+            ("roughness", Kind.ROUGHNESS, network.roughness),
+        ):
+            links[name]["knob"], links[name]["value"] = model.link_knobs(kind), values
+        presence = links["presence"]["knob"]
+        for link, gate in model.gates.items():
+            presence[gate], presence[link] = presence[link], -1
+        for index, edge in enumerate(self.edges):
+            links["edge"][edge.links] = index
+            links["sign"][edge.links] = np.where(network.ends[edge.links, 0] == edge.start, 1, -1)
+        return links
+
+    def _pumps(self) -> tuple[np.ndarray, np.ndarray]:
+        pumps = t.table(t.PUMP, len(self.network.pumps))
+        segments: list[tuple[float, float, float]] = []
+        for record, (link, pump) in zip(pumps, self.network.pumps.items(), strict=True):
+            flows, heads = pump.curve.T
+            if len(flows) == 0:
+                # Any point of the hyperbola will do; this one is where the iteration starts.
+                record["form"], record["exponent"] = t.CONSTANT_POWER, -1
+                point = (pump.power / WEIGHT * self.cfs / FOOT**3 / 50, 50)
+            elif len(flows) == 1 or (len(flows) == 3 and flows[0] == 0):
+                if len(flows) == 1:
+                    flows, heads = np.array([0, 1, 2]) * flows, np.array([1.33334, 1, 0]) * heads
+                record["form"], point = t.POWER_CURVE, (flows[1], heads[1])
+                record["exponent"] = np.log((heads[0] - heads[2]) / (heads[0] - heads[1])) / np.log(flows[2] / flows[1])
+            else:
+                slopes = -np.diff(heads) / np.diff(flows)
+                record["form"], record["first"], point = t.SEGMENTS, len(segments), (flows.mean(), heads[0])
+                segments += zip(flows, heads[:-1] + slopes * flows[:-1], slopes, strict=False)
+                record["last"] = len(segments)
+            record["highest"] = heads[0] / point[1] if len(heads) else 0
+            record["link"], record["lift"] = link, self.model.find(Kind.LIFT, link)
+            record["pattern"], record["file_speed"] = self._pattern(pump.pattern), pump.speed * self.network.open[link]
+            record["rated_flow"] = self._setting(Kind.DUTY_FLOW, link, point[0])
+            record["rated_head"] = self._setting(Kind.DUTY_HEAD, link, point[1])
+        return pumps, np.array(segments, dtype=t.SEGMENT)
+
+    def _sources(self) -> np.ndarray:
+        network = self.network
+        rows = (line.words for line in network.file.rows("TANKS"))
+        spilling = {words[0].strip('"') for words in rows if len(words) > 8 and words[8].upper().startswith("YES")}
+        sources = t.table(t.SOURCE, len(self.graph.sources), node=self.places[self.graph.sources])
+        for record, node in zip(sources, self.graph.sources, strict=True):
+            record["pattern"] = self._pattern(network.head_pattern[node])
+            if tank := network.tanks.get(node):
+                record["tank"], record["spills"] = True, network.nodes[node] in spilling
+                record["level"] = self._setting(Kind.TANK_LEVEL, node, tank.level)
+                record["low"], record["high"] = tank.min_level, tank.max_level
+        return sources
+
+    def _demands(self) -> np.ndarray:
+        rows = [
+            (self.places[node], self._pattern(demand.pattern), self._setting(Kind.DEMAND, node, demand.base, part))
+            for node, demands in enumerate(self.network.demands)
+            for part, demand in enumerate(demands)
+            if demand.base or self.model.find(Kind.DEMAND, node, part) >= 0
+        ]
+        return np.array(rows, dtype=t.DEMAND)
+
+    def _bounds(self) -> np.ndarray:
+        bounds = np.repeat([[-1e9], [1e9]], len(self.model.knobs), axis=1)
+        for knob, place in self.model.knobs.items():
+            if knob.kind in _POSITIVE:
+                bounds[0, place] = 1e-12
+            elif knob.kind >= Kind.DURATION:
+                bounds[:, place] = -1e-300, 1e-300 if knob.kind == Kind.DURATION else 1e9
+        return bounds
