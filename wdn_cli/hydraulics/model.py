@@ -18,8 +18,11 @@ OPEN, CLOSED, ABSENT = 1.0, 0.0, -1.0
 """The values of a PRESENCE knob. OPEN means as the file has it; a closed link is there but out of service."""
 STOPPED = -1.0
 """The LIFT of a pump that passes no water."""
-HYDRANT_DEPTH = 1e5
-"""A fire is drawn from a node this far below its junction, where low pressure never curtails it."""
+HYDRANT_DEPTH = 1e3
+"""A fire is drawn from a node this far below its junction, where low pressure never curtails it.
+
+EPANET overshoots a full demand by 1e-9 cfs for each foot of pressure, and never converges if that passes 1e-4 cfs.
+"""
 
 
 class Kind(IntEnum):
