@@ -36,7 +36,7 @@ class Annealer:
     batch_per_chain: int
     """The default number of chains is the problem's batch over this."""
     prepare: Callable[[Island], float]
-    """Called once a chain is feasible. Returns the size of a large uphill step, times ten."""
+    """Called once a chain is feasible. Returns the scale of the objectives, which sets the first temperature."""
     judge: Callable[[Island, Schedule, np.ndarray, np.ndarray, np.ndarray], Verdict]
     """Score candidates, given each one's chain and the rise that it may make, and tell the schedule of a new best."""
 
@@ -65,7 +65,8 @@ class Annealer:
         free = np.flatnonzero(island.problem.space.sizes > 1)
         chains = island.problem.batch // self.batch_per_chain
         if settings.fit_budget:
-            one_chain = schedule.planned_spells(settings) * settings.sweeps * max(1, len(free))
+            # Each chain needs about fifty temperatures' work, but a front of many objectives gains more from breadth.
+            one_chain = 50 * settings.sweeps * max(1, len(free)) / max(1, island.problem.objective_count - 1) ** 2
             chains = min(chains, int(schedule.evaluations_left(island) / one_chain))
         chains = settings.chains or max(1, chains)
         origins = known_designs(island, int(schedule.run))
@@ -101,6 +102,7 @@ class Annealer:
             1 + 0.1 * luck / variables,
             round(settings.tabu * variables),
         )
+        island.charge(5e-5 + 2e-9 * candidates.size)
         schedule.evaluations += len(chain)
         schedule.scored += len(chain)
         schedule.trials += trials

@@ -22,6 +22,8 @@ THRESHOLD = 0.44
 
 
 class MocmaesSettings(GaussianSettings, PopulationSettings):
+    population: int = Field(50, ge=4, le=5000)
+    """The designs kept. Each has one offspring in each generation."""
     full_covariance: int = Field(40, ge=0, le=200)
     """With more variables than this, only the diagonal of each design's covariance is learnt."""
 
@@ -45,7 +47,8 @@ def _step(island: Island, settings: MocmaesSettings) -> None:
     kept = survivors(pool["objectives"], pool["violation"], levels, settings.population)
     if scores.objectives.shape[1] > 2:
         island.charge(5e-7 * count**2)
-    _adapt_step_sizes(state, np.isin(np.arange(count) + count, kept), len(sizes))
+    succeeded = np.isin(np.arange(count) + count, kept) & (levels[count:] <= levels[:count])
+    _adapt_step_sizes(state, succeeded, len(sizes))
     state.update({name: state[name][kept % count] for name in ("sigma", "success", "path", "covariance")})
     state.update({name: column[kept] for name, column in pool.items()}, levels=levels[kept])
     born = np.flatnonzero(kept >= count)
@@ -66,7 +69,8 @@ def _begin(island: Island, settings: MocmaesSettings) -> None:
         designs=designs[kept],
         objectives=scores.objectives[kept],
         violation=scores.violation[kept],
-        sigma=np.full(len(kept), settings.deviation),
+        # The best step of a single parent is this much shorter than its distance from the optimum.
+        sigma=np.full(len(kept), settings.deviation / math.sqrt(n)),
         success=np.full(len(kept), TARGET),
         path=np.zeros((len(kept), n)),
         covariance=np.tile(np.eye(n), (len(kept), 1, 1)) if n <= settings.full_covariance else np.ones((len(kept), n)),
@@ -88,15 +92,14 @@ def _stretch(state: State, sizes: np.ndarray) -> np.ndarray:
     covariance = state["covariance"]
     deviations = np.sqrt((covariance if covariance.ndim == 2 else covariance.diagonal(axis1=1, axis2=2)) + 1e-10)
     # At this deviation, about two variables in all cross into another cell.
-    least = 0.5 / NormalDist().inv_cdf(1 - 1 / max(4, np.count_nonzero(sizes > 1))) / sizes / deviations
+    least = 0.5 / NormalDist().inv_cdf(1 - 1 / max(4, int((sizes > 1).sum()))) / sizes / deviations
     state["sigma"] = np.clip(state["sigma"], least.min(axis=1), 1 / deviations.min(axis=1))
     return np.maximum(state["sigma"][:, None], least)
 
 
 def _adapt_step_sizes(state: State, succeeded: np.ndarray, n: int) -> None:
-    """The published damping, 1 + n / 2, would take thousands of generations to shrink a large problem's steps."""
     state["success"] += SMOOTHING * (succeeded - state["success"])
-    state["sigma"] *= np.exp((state["success"] - TARGET) / (1 - TARGET) / (1 + min(n, 10) / 2))
+    state["sigma"] *= np.exp((state["success"] - TARGET) / (1 - TARGET) / (1 + n / 2))
 
 
 def _adapt_covariances(state: State, rows: np.ndarray, steps: np.ndarray) -> None:

@@ -34,7 +34,7 @@ class AnnealingSettings(RestartSettings):
     """Each temperature as a share of the one before."""
     sweeps: float = Field(2.0, gt=0, le=1e6)
     """Evaluations at each temperature, per chain and variable; half as many again where a new best is found."""
-    final_acceptance: float = Field(0.05, gt=0, lt=1)
+    final_acceptance: float = Field(0.01, gt=0, lt=1)
     """The stop rule needs the share of accepted moves to be below this."""
     patience: int = Field(2, ge=1)
     """The stop rule also needs this many temperatures in a row without a new best."""

@@ -6,11 +6,14 @@ import numpy as np
 from wdn_cli.compiled import compiled
 from wdn_cli.contract import Ranking
 
-TIE = 1e-9
+TIE = 1e-5
 """Sums of probabilities that differ by less than this are equal."""
 
+MAGNIFY = 1e18
+"""Makes any difference between two values larger than a probability, so that clipping it gives the signed weight."""
 
-def constrained_levels(violation: np.ndarray, feasible_levels: np.ndarray) -> np.ndarray:
+
+def _constrained(violation: np.ndarray, feasible_levels: np.ndarray) -> np.ndarray:
     """[design] its front, from 0: the feasible designs' own, then one for each violation (Deb et al. 2002)."""
     feasible = violation == 0
     levels = np.empty(len(violation), np.int64)
@@ -23,7 +26,7 @@ def pareto_levels(objectives: np.ndarray, violation: np.ndarray) -> np.ndarray:
     """[design] its front under constraint domination."""
     points = objectives[violation == 0]
     order = points[:, 0] if points.shape[1] == 1 or len(points) < 2 else moocore.pareto_rank(points)
-    return constrained_levels(violation, np.unique(order, return_inverse=True)[1])
+    return _constrained(violation, np.unique(order, return_inverse=True)[1])
 
 
 def ranked_levels(objectives: np.ndarray, violation: np.ndarray, outcomes: np.ndarray, ranking: Ranking) -> np.ndarray:
@@ -39,11 +42,12 @@ def ranked_levels(objectives: np.ndarray, violation: np.ndarray, outcomes: np.nd
             values.append(outcomes[feasible, ranking.objectives.index(objective)].T)
             weights.append(ranking.probabilities)
         else:
-            values.append(objectives[None, feasible, objective])
+            values.append(np.unique(objectives[feasible, objective], return_inverse=True)[1][None])
             weights.append(np.ones(1))
     start = np.cumsum([0, *map(len, weights)])
-    dominates = _dominance(np.ascontiguousarray(np.concatenate(values)), np.concatenate(weights), start)
-    return constrained_levels(violation, _peel(dominates))
+    # Single precision is twice as fast, and finer than a solve is accurate.
+    table = (np.concatenate(values) * MAGNIFY).astype(np.float32, order="C")
+    return _constrained(violation, _peel(_dominance(table, np.concatenate(weights).astype(np.float32), start)))
 
 
 def crowding(objectives: np.ndarray, levels: np.ndarray) -> np.ndarray:
@@ -65,7 +69,7 @@ def _dominance(values: np.ndarray, weights: np.ndarray, start: np.ndarray) -> np
     """[a, b] whether a dominates b. Objective k is rows `start[k]:start[k + 1]` of the [row, design] values."""
     size = values.shape[1]
     dominates = np.zeros((size, size), np.bool_)
-    balance, better, worse = np.zeros(size), np.zeros(size, np.bool_), np.zeros(size, np.bool_)
+    balance, better, worse = np.zeros(size, np.float32), np.zeros(size, np.bool_), np.zeros(size, np.bool_)
     for design in range(size):
         for other in range(design):
             better[other] = worse[other] = False
@@ -74,7 +78,7 @@ def _dominance(values: np.ndarray, weights: np.ndarray, start: np.ndarray) -> np
                 own, weight, line = values[row, design], weights[row], values[row]
                 # Innermost over designs, not scenarios, so that it needs no reduction and compiles to vector code.
                 for other in range(design):
-                    balance[other] += (weight if own < line[other] else 0.0) - (weight if own > line[other] else 0.0)
+                    balance[other] += min(max(line[other] - own, -weight), weight)
             for other in range(design):
                 better[other] |= balance[other] > TIE
                 worse[other] |= balance[other] < -TIE
