@@ -99,10 +99,10 @@ def every_design(problem):
 
 def nondominated(points):
     """The distinct points that no other is at least as good as in everything, sorted."""
-    front = []
-    for point in np.unique(points, axis=0):
-        if not front or not (np.array(front) <= point).all(axis=1).any():
-            front.append(point)
+    front, left = [], points[np.lexsort(points.T[::-1])]
+    while len(left):
+        front.append(left[0])
+        left = left[(left < left[0]).any(axis=1)]
     return np.array(front)
 
 
