@@ -26,6 +26,16 @@ class Needle(Toy):
         return objectives, violation
 
 
+class Undefined(Toy):
+    """The cheapest designs are feasible, but have no value for the last objective."""
+
+    def measure(self, designs):
+        objectives, violation = super().measure(designs)
+        objectives[designs[:, 0] == 0, -1] = np.nan
+        objectives[designs[:, 1] == 0, -1] = np.inf
+        return objectives, violation
+
+
 def preset(name):
     return yaml.safe_load((Path(__file__).parents[2] / "configs" / f"{name}.yaml").read_text())["search"]
 
@@ -121,3 +131,9 @@ def test_the_preset_solves_a_small_problem(name):
 @pytest.mark.parametrize("name", ALL)
 def test_every_setting_is_described(name):
     assert [key for key, field in algorithm(name).settings.model_fields.items() if not field.description] == []
+
+
+@pytest.mark.parametrize("name", ALL)
+def test_a_design_with_no_value_for_an_objective_is_never_reported(name):
+    problem = Undefined((3, 3, 3), 2 if name in MANY else 1, limit=1)
+    assert finish(search_of(name, problem, 300, islands=1)).archive.designs[0].tolist() == [1, 1, 0]

@@ -65,6 +65,10 @@ class Island:
             if len(rows):
                 for column, confirmed in zip(scores, self.problem.confirm(designs[rows]), strict=True):
                     column[rows] = confirmed
+        if not np.isfinite(scores.objectives).all():
+            # A design with no value for an objective cannot be compared, so it counts as unsolved.
+            unsolved = ~np.isfinite(scores.objectives).all(axis=1)
+            scores.objectives[unsolved] = scores.violation[unsolved] = np.inf
         self.archive.add(designs[:count], scores.objectives, scores.violation)
         if count < len(designs):
             scores = Scores(*(_padded(column, len(designs)) for column in scores))
