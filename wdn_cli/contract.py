@@ -20,6 +20,9 @@ class Lists(NamedTuple):
         start = np.cumsum([0, *map(len, rows)], dtype=np.int64)
         return cls(start, np.array([item for row in rows for item in row], dtype=np.int64))
 
+    def row(self, index: int) -> np.ndarray:
+        return self.items[self.start[index] : self.start[index + 1]]
+
 
 @dataclass(frozen=True)
 class Space:
@@ -59,6 +62,13 @@ class Scores(NamedTuple):
     doubtful: np.ndarray
     """[design] so close to a limit that only `Problem.confirm` can say on which side it lies."""
 
+    def scattered(self, rows: np.ndarray, count: int) -> "Scores":
+        """These as the given rows of `count` designs, the rest of them not solved."""
+        columns = [np.full((count, *old.shape[1:]), False if old.dtype == bool else np.inf) for old in self]
+        for new, old in zip(columns, self, strict=True):
+            new[rows] = old
+        return Scores(*columns)
+
 
 class Response(NamedTuple):
     """What single changes to one design are expected to do. The effects of several changes roughly add up."""
@@ -91,6 +101,8 @@ class Guide(Protocol):
 class Tally:
     solves: int = 0
     failed_solves: int = 0
+    rejected: int = 0
+    """Designs that the engine took for feasible and the final judge did not."""
     work: float = 0.0
     """Seconds on a typical core, estimated from counts alone, so that it is the same on every machine."""
 

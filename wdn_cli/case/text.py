@@ -1,6 +1,7 @@
 """The one place where a user's file is read and its bytes become text."""
 
 import codecs
+from contextlib import suppress
 from pathlib import Path
 
 from wdn_cli.case.faults import InputError, suggest
@@ -40,13 +41,13 @@ def decode(content: bytes) -> tuple[str, str]:
     if encoding is None and start.count(0) > len(start) / 4:
         encoding = "utf-16-be" if start[0::2].count(0) > start[1::2].count(0) else "utf-16-le"
     if encoding:
-        text, encoding = content.decode(encoding, errors="replace"), "utf-8"
-    else:
-        for encoding in ("utf-8", "cp1252", "latin-1"):
-            try:
-                text = content.decode(encoding)
-                break
-            except UnicodeDecodeError:
-                continue
+        return _tidy(content.decode(encoding, errors="replace")), "utf-8"
+    for encoding in ("utf-8", "cp1252"):
+        with suppress(UnicodeDecodeError):
+            return _tidy(content.decode(encoding)), encoding
+    return _tidy(content.decode("latin-1")), "latin-1"
+
+
+def _tidy(text: str) -> str:
     text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
-    return text.replace("\0", "").replace("\ufeff", "").rstrip("\x1a"), encoding
+    return text.replace("\0", "").replace("\ufeff", "").rstrip("\x1a")

@@ -43,6 +43,7 @@ FACTORS: dict[str, dict[str, float]] = {
     "share": {"%": 0.01},
     "roughness": {"mm": 1e-3, "mft": FOOT / 1000},
     "per length": {"/m": 1.0, "/ft": 1 / FOOT, "/km": 1e-3},
+    "mass": {"kg/m": 1.0, "lb/ft": 0.45359237 / FOOT},
     "number": {},
 }
 
@@ -119,6 +120,7 @@ class Units:
             "share": "",
             "roughness": ("mm" if self.metric else "mft") if self.darcy else "",
             "per length": f"/{length}",
+            "mass": "kg/m" if self.metric else "lb/ft",
             "number": "",
         }
 

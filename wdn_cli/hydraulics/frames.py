@@ -60,7 +60,7 @@ class Frames(NamedTuple):
 
 
 class Solver(Protocol):
-    """An engine. It belongs to one thread, and a state's result never depends on what was solved before or beside it."""
+    """An engine. It belongs to one thread. A state's result never depends on what is solved before or beside it."""
 
     @property
     def effort(self) -> float:

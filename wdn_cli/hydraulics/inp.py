@@ -4,6 +4,7 @@ import re
 from collections.abc import Callable, Collection, Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import pairwise
 
 from wdn_cli.case.faults import InputError
 from wdn_cli.case.text import decode
@@ -146,7 +147,7 @@ class InpFile:
             return any(
                 (kind.upper().startswith(_LINK_WORDS) and name in links)
                 or (kind.upper().startswith(_NODE_WORDS) and name in nodes)
-                for kind, name in zip(words, words[1:], strict=False)
+                for kind, name in pairwise(words)
             )
 
         for section in (*LINK_SECTIONS, "VERTICES", "LEAKAGE", "ROUGHNESS"):

@@ -57,6 +57,8 @@ class Model:
     """For a pump with a LIFT, the check valve behind it."""
     sites: dict[int, int]
     """For a tank that may be built, the junction that it serves."""
+    original: np.ndarray
+    """[link] the user's link that it is or copies, or -1."""
 
     def find(self, kind: Kind, element: int = 0, part: int = 0) -> int:
         """The knob's place in a state, or -1 if there is no such knob."""
@@ -74,6 +76,13 @@ class Model:
         for link, valve in self.lifts.items():
             ends[link, 1] = ends[valve, 1]
         return ends
+
+    @cached_property
+    def home(self) -> np.ndarray:
+        """[node] itself, or for a hydrant its junction."""
+        home = np.arange(len(self.network.nodes))
+        home[list(self.hydrants.values())] = list(self.hydrants)
+        return home
 
     @cached_property
     def real(self) -> np.ndarray:
@@ -100,7 +109,7 @@ class Workshop:
         self._taken = {*base.nodes, *base.links, *(line.words[0] for line in self.file.rows("CURVES", "PATTERNS"))}
         self._coordinates = base.points("COORDINATES")
 
-    def knob(self, kind: Kind, element: int = 0, part: int = 0, default: float | None = None) -> int:
+    def knob(self, kind: Kind, element: int | np.integer = 0, part: int = 0, default: float | None = None) -> int:
         knob = Knob(kind, int(element), part)
         if knob not in self.knobs:
             self.knobs[knob] = len(self.defaults)
@@ -229,6 +238,7 @@ class Workshop:
             self.hydrants,
             lifts,
             self.sites,
+            np.array(self.original + [-1] * (len(self.links) - len(self.original))),
         )
 
     def _needs_gate(self, link: int) -> bool:
@@ -246,8 +256,8 @@ class Workshop:
             file.add("JUNCTIONS", name, self.base.units.own(self.base.elevation[node], "length"), 0)
             self.nodes.append(name)
             moved[self.links[link]] = name
-            ends = (name, self.nodes[node]) if end else (self.nodes[node], name)
-            stubs[link] = self._stub(file, name, *ends, status)
+            start, finish = (name, self.nodes[node]) if end else (self.nodes[node], name)
+            stubs[link] = self._stub(file, name, start, finish, status)
         file.set_column(LINK_SECTIONS, 1 + end, dict(moved))
         return stubs
 

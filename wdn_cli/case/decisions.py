@@ -1,0 +1,164 @@
+"""The keys of each kind of decision."""
+
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import Field, PlainValidator, PositiveFloat, PositiveInt, model_validator
+
+from wdn_cli.case.formula import Formula
+from wdn_cli.case.units import Quantity
+from wdn_cli.case.values import (
+    Catalogue,
+    Count,
+    Flow,
+    Head,
+    Height,
+    Id,
+    Keys,
+    Length,
+    Level,
+    Many,
+    Range,
+    Roughness,
+    Selection,
+    Share,
+    Time,
+)
+
+
+def _pump_cost(value: Any) -> Formula:
+    return Formula.parse(str(value), ("flow", "head", "power"))
+
+
+class PipeDecision(Keys):
+    pipes: Selection
+    """The pipes to decide on."""
+    catalogue: Catalogue
+    """`diameter`, `cost` for each metre or foot, and optionally `carbon` (t CO2), `mass` and `roughness`."""
+    groups: tuple[Selection, ...] = ()
+    """Sets of these pipes that take the same choice."""
+
+
+class Size(PipeDecision):
+    """The diameter of a new pipe, chosen in the stage where it first exists."""
+
+    kind: Literal["size"]
+    optional: bool = False
+    """Allow no pipe."""
+
+
+class Parallel(PipeDecision):
+    """None or one more pipe beside one already there, in every stage."""
+
+    kind: Literal["parallel"]
+    stages: Many[PositiveInt] | None = None
+    """Only in these stages, counted from 1."""
+    cost_factor: PositiveFloat = 1
+    """Multiplies the price once for each pipe already there."""
+
+
+class Rehabilitate(PipeDecision):
+    """Leave an existing pipe, clean and line it, duplicate it or replace it."""
+
+    kind: Literal["rehabilitate"]
+    actions: Many[Literal["line", "duplicate", "replace"]] | None = None
+    """What may be done. By default all three, or the last two without `lined_roughness`."""
+    lined_roughness: Roughness | None = None
+    """After lining, which is priced by the catalogue's `lining` column at the pipe's own diameter."""
+    stages: Many[PositiveInt] = (1,)
+    """The stages in which it may be done."""
+
+
+class Pump(Keys):
+    """A lift for each branch and condition, or a duty point, or a number of units."""
+
+    kind: Literal["pump"]
+    pumps: Selection
+    """The pumps to decide on."""
+    lift: Range[Head] | None = None
+    """The head that the pump gives at any forward flow. It replaces the file's curve and controls."""
+    flow: Range[Flow] | None = None
+    """With `head`, the duty point of a one-point curve. It is chosen each time the pump is bought."""
+    head: Range[Head] | None = None
+    """See `flow`."""
+    units: Range[Count] | None = None
+    """How many such pumps stand side by side, chosen each time they are bought."""
+    existing: int = Field(default=0, ge=0)
+    """Units that stand already, and so are free until their first renewal."""
+    cost: Annotated[Formula, PlainValidator(_pump_cost, json_schema_input_type=str | float)] | None = None
+    """The price of one unit from `flow`, `head` and `power` (kW), paid on its dearest duty."""
+    efficiency: Share | None = None
+    """By default the file's."""
+    lifetime: Annotated[float, Field(ge=1)] | None = None
+    """Years until it is bought again. By default it lasts."""
+    optional: bool = False
+    """Allow no pump. With a `lift`, it may stay off in any condition, and is bought only if it runs."""
+    conditions: Many[Id] | None = None
+    """With a `lift`: it runs only in these, as a contingency pump does."""
+    bypass: bool = False
+    """With a `lift`: water flows past the pump, forwards, while it is off."""
+
+    @model_validator(mode="after")
+    def _one_way(self) -> Self:
+        if (self.flow is None) != (self.head is None):
+            raise ValueError("a duty point needs both flow and head")
+        if self.lift and (self.flow or self.units):
+            raise ValueError("a lift cannot go with a duty point or units; choose one")
+        if not (self.lift or self.flow or self.units or self.optional):
+            raise ValueError("nothing to decide; give a lift, a flow and a head, or units")
+        if not self.lift and (self.conditions is not None or self.bypass):
+            raise ValueError("conditions and bypass go only with a lift")
+        if self.efficiency == 0:
+            raise ValueError("the efficiency must be above zero")
+        return self
+
+
+class Schedule(Keys):
+    """How many units of each pump run in each step of the day. It replaces the file's controls on them."""
+
+    kind: Literal["schedule"]
+    pumps: Selection
+    """The pumps to schedule."""
+    step: Time = Quantity(1, "time", "h")
+    """Steps count from the start of the condition, and repeat after 24 hours."""
+    max_starts: Annotated[int, Field(ge=0)] | None = None
+    """For each unit in a day that repeats."""
+    conditions: Many[Id] | None = None
+    """Where the schedule holds; by default in every extended period. In the others the pumps run throughout."""
+
+
+class Riser(Keys):
+    """The pipe from a junction to its tank."""
+
+    length: Length
+    """Its length."""
+    catalogue: Catalogue
+    """As for pipes. Without a `roughness` column it is that of the smoothest pipe at the site."""
+
+
+class Tank(Keys):
+    """Where to build tanks, and their volume, riser diameter and initial level."""
+
+    kind: Literal["tank"]
+    sites: Selection
+    """Junctions that may each get a cylindrical tank."""
+    catalogue: Catalogue
+    """`volume` when full, `cost`, and optionally `carbon` (t CO2)."""
+    elevation: Range[Height]
+    """Of the tank's floor."""
+    height: Length
+    """The level when full. The diameter follows from the volume."""
+    min_level: Level = Quantity(0, "length")
+    """The level at which it supplies no more."""
+    initial_level: Range[Level] | None = None
+    """The level at the start of a condition. By default halfway."""
+    riser: Riser
+    """The pipe that joins it to its site."""
+    optional: bool = True
+    """Allow a site to stay empty."""
+    max_tanks: PositiveInt | None = None
+    """The most that may be built over all the sites."""
+    stage: PositiveInt = 1
+    """When it may be built; or later, when its site first exists."""
+
+
+Decision = Annotated[Size | Parallel | Rehabilitate | Pump | Schedule | Tank, Field(discriminator="kind")]

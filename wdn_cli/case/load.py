@@ -1,0 +1,166 @@
+"""Lays a case over those it extends, applies overrides, and reads every file that it names."""
+
+import hashlib
+import json
+import re
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from pathlib import Path
+
+from wdn_cli.case.document import Key, Node, dump_yaml, parse_yaml, read_yaml
+from wdn_cli.case.faults import Fault, InputError, Place
+from wdn_cli.case.files import TABLE_SUFFIXES, locate
+from wdn_cli.case.schema import Limits, Spec
+from wdn_cli.case.text import read_bytes
+from wdn_cli.case.validation import validate
+
+LONGEST_CHAIN = 32
+CASE_FILE = "case.yaml"
+
+
+@dataclass(frozen=True)
+class File:
+    shown: str
+    """Its name in messages."""
+    content: bytes
+
+
+@dataclass(frozen=True, eq=False)
+class Case:
+    """A resolved case and the contents of its files. It needs no disk, so it can go to another machine."""
+
+    root: Node
+    files: Mapping[str, File]
+    """By the plain names that `spec` uses for them."""
+    faults: tuple[Fault, ...] = ()
+    """What is wrong so far. `planning` adds the faults that need the network, and raises them together."""
+    dropped: tuple[Place, ...] = ()
+    """The faulty parts, which `spec` leaves out."""
+
+    @cached_property
+    def spec(self) -> Spec:
+        return Spec.model_validate(self.root.plain())
+
+    def __getstate__(self) -> dict[str, object]:
+        return {name: value for name, value in self.__dict__.items() if name != "spec"}
+
+    def where(self, *path: Key) -> Place:
+        return self.root.trail(path)[1].place
+
+    def as_files(self) -> dict[str, bytes]:
+        """A folder that holds the whole case."""
+        text = dump_yaml(self.root.plain())
+        return {CASE_FILE: text.encode()} | {name: file.content for name, file in self.files.items()}
+
+    @cached_property
+    def digest(self) -> str:
+        """Changes when the case or any of its files does."""
+        keys = json.dumps(self.root.plain(), sort_keys=True).encode()
+        parts = [
+            hashlib.sha256(content).digest()
+            for content in (keys, *(file.content for _, file in sorted(self.files.items())))
+        ]
+        return hashlib.sha256(b"".join(parts)).hexdigest()
+
+    def changed(self, *settings: str) -> "Case":
+        """With further `a.b=value` settings."""
+        faults = list(self.faults)
+        return _resolve(_with_settings(self.root, settings, faults), faults, dict(self.files))
+
+
+def read_case(path: Path, configs: Sequence[Path] = (), settings: Sequence[str] = ()) -> Case:
+    faults: list[Fault] = []
+    root = _extended(path, [], faults)
+    for config in configs:
+        root = root.overlaid(_extended(config, [], faults))
+    if root.child("name") is None:
+        root = root.assigned(
+            ["name"], replace(root, value=path.resolve().parent.name if path.stem == "case" else path.stem)
+        )
+    return _resolve(_with_settings(root, settings, faults), faults, {})
+
+
+def _extended(path: Path, chain: list[Path], faults: list[Fault]) -> Node:
+    root = read_yaml(path, faults)
+    parent = root.child("extends")
+    if parent is None:
+        return root
+    if not isinstance(parent.value, str):
+        raise InputError([*faults, Fault(parent.place, "give the name of one case file")])
+    chain, target = [*chain, path], locate(parent.value, root.folder)
+    if "\0" in parent.value or not target.is_file():
+        raise InputError([*faults, Fault(parent.place, f"there is no file {target}")])
+    if any(target.samefile(earlier) for earlier in chain):
+        circle = " extends ".join(link.name for link in [*chain, target])
+        raise InputError([*faults, Fault(parent.place, f"this goes in a circle: {circle}")])
+    if len(chain) >= LONGEST_CHAIN:
+        raise InputError([*faults, Fault(parent.place, f"at most {LONGEST_CHAIN} cases may extend one another")])
+    return _extended(target, chain, faults).overlaid(root.without(["extends"]))
+
+
+def _with_settings(root: Node, settings: Sequence[str], faults: list[Fault]) -> Node:
+    for setting in settings:
+        key, equals, text = setting.partition("=")
+        place, path = Place("--set", 0, key.strip()), re.findall(r"[^.\[\]]+", key.strip())
+        if not (equals and path) or path[0] == "extends":
+            faults.append(Fault(place, "write it as key=value, such as limits.min_pressure=25; extends cannot be set"))
+            continue
+        value = parse_yaml(text, place, Path(), faults)
+        root = root.assigned(path, replace(value, value=None) if text.strip() in ("null", "~") else value)
+    return root
+
+
+@dataclass
+class _Collector:
+    """Reads the files that a document names, and gives each a plain name of its own."""
+
+    known: dict[str, File]
+    faults: list[Fault]
+    files: dict[str, File] = field(default_factory=dict)
+
+    def visit(self, node: Node, path: tuple[Key, ...]) -> Node:
+        if isinstance(node.value, dict):
+            return replace(node, value={key: self.visit(child, (*path, key)) for key, child in node.value.items()})
+        if isinstance(node.value, list):
+            return replace(node, value=[self.visit(child, (*path, n)) for n, child in enumerate(node.value)])
+        return (
+            replace(node, value=self._read(node, node.value)) if node.value and _names_file(path, node.value) else node
+        )
+
+    def _read(self, node: Node, written: str) -> str:
+        if written in self.known:
+            self.files[written] = self.known[written]
+            return written
+        path = locate(written, node.folder)
+        try:
+            file = File(written if written.startswith("epyt:") else str(path), read_bytes(path))
+        except InputError as error:
+            self.faults.append(Fault(node.place, f"{written}: {error.faults[0].message}"))
+            return written
+        taken = {name.lower(): other.content for name, other in (self.known | self.files).items()} | {CASE_FILE: b""}
+        name, count = path.name, 1
+        while taken.get(name.lower(), file.content) != file.content:
+            count += 1
+            name = f"{path.stem}-{count}{path.suffix}"
+        self.files[name] = file
+        return name
+
+
+def _names_file(path: tuple[Key, ...], text: str) -> bool:
+    match path:
+        case ("network",) | ("published", _, "design") | ("decisions", *_, "catalogue") | (*_, "catalogue", "table"):
+            return True
+        case ("search", "start"):
+            return text != "network"
+        case (*_, "limits", limit, "table"):
+            return limit in Limits.model_fields
+        case (*_, "limits", limit):
+            return limit in Limits.model_fields and text.lower().endswith(TABLE_SUFFIXES)
+    return False
+
+
+def _resolve(root: Node, faults: list[Fault], known: dict[str, File]) -> Case:
+    collector = _Collector(known, faults)
+    _, root, dropped = validate(Spec, collector.visit(root, ()), faults)
+    return Case(root, collector.files, tuple(faults), tuple(dropped))

@@ -1,0 +1,384 @@
+"""The keys of a case file."""
+
+from typing import Annotated, Any, ClassVar, Literal, Self
+
+from pydantic import ConfigDict, Field, NonNegativeFloat, PositiveInt, model_validator
+
+from wdn_cli.case.decisions import Decision
+from wdn_cli.case.units import FACTORS, Quantity
+from wdn_cli.case.values import (
+    Count,
+    DailyVolume,
+    Flow,
+    Fraction,
+    Gauge,
+    Height,
+    Id,
+    Keys,
+    Level,
+    Many,
+    NodeLimit,
+    Percent,
+    PipeLimit,
+    Pressure,
+    Roughness,
+    RoughnessChange,
+    Selection,
+    Share,
+    Short,
+    SignedFlow,
+    Time,
+    Velocity,
+)
+
+
+class ConditionLimits(Keys):
+    """Limits that a condition may set for itself. Each is met exactly, with no tolerance."""
+
+    min_pressure: NodeLimit[Pressure] | None = None
+    """The hard limit. Zero where none is given."""
+    desired_pressure: NodeLimit[Pressure] | None = None
+    """Deficit and surplus are measured from it. By default the minimum."""
+    max_pressure: NodeLimit[Pressure] | None = None
+    """The highest pressure."""
+    min_velocity: PipeLimit[Velocity] | None = None
+    """The lowest velocity in an open pipe."""
+    max_velocity: PipeLimit[Velocity] | None = None
+    """The highest velocity."""
+    min_delivery: NodeLimit[Fraction] | None = None
+    """The share of each node's demand that must be delivered, when pressure-driven."""
+    tank_recovery: NodeLimit[Height] | None = None
+    """How far below its starting level a tank may end an extended period."""
+    tank_reserve: NodeLimit[Level] | None = None
+    """The level that a tank must keep for emergencies, which a condition with `tanks: low` may use."""
+    source_volume: NodeLimit[DailyVolume] | None = None
+    """A reservoir's net draw a day, over the conditions by their `hours`; in a condition, as if it lasted all day."""
+    source_flow: NodeLimit[Flow] | None = None
+    """The most that a reservoir may supply at any moment."""
+    applies_to: Literal["demand_nodes", "all_junctions"] = "demand_nodes"
+    """Where a limit's default holds. A node that a limit names always counts."""
+    enforce_desired: Literal["never", "first_stage", "by_probability"] = "never"
+    """Raises the hard limit: to the desired pressure in the first stage, or by P(branch) x (desired - minimum)."""
+
+
+class Limits(ConditionLimits):
+    """What every design must meet."""
+
+    min_connections: NodeLimit[Count] | None = None
+    """Links at each node; a parallel pipe adds none. The layout must also stay in one piece."""
+    budget: Many[NonNegativeFloat] | None = None
+    """One value caps the present value of all works in every scenario; a list caps what each stage spends."""
+    min_robustness: Share | None = None
+    """The least chance, in every branch, that all other limits hold under `uncertainty`."""
+
+
+class FireEach(Keys):
+    """A fire at each of some nodes in turn."""
+
+    nodes: Selection
+    """Where."""
+    flow: Flow
+    """Drawn in full."""
+
+
+class Condition(Keys):
+    """A load that every branch must carry."""
+
+    name: Id
+    """Its name in results."""
+    multiplier: NonNegativeFloat = 1
+    """On all demands, on top of the file's patterns and multiplier."""
+    fire: dict[str, Flow] = Field(default_factory=dict)
+    """A flow at each of these nodes, always fully drawn."""
+    fire_each: FireEach | None = None
+    """Makes one condition, `name:node`, for each node."""
+    closed: Many[Id] = ()
+    """Links out of service: a burst pipe, a failed pump. A parallel pipe or further unit stays in service."""
+    burst_each: Selection | None = None
+    """Makes one condition, `name:pipe`, for each of these pipes, with that pipe closed."""
+    duration: Time | None = None
+    """An extended period on the file's patterns and controls. Without it, one steady state."""
+    start: Time | None = None
+    """How far into the file's patterns and clock it begins."""
+    tanks: Literal["low", "full"] | None = None
+    """Start every tank full, or low: at its `tank_reserve`, or else empty. Low tanks need not recover."""
+    hours: Annotated[float, Field(ge=0, le=24)] | None = None
+    """Hours a day, for energy. If no condition has any, the first without fire or closure lasts all day."""
+    energy_price: NonNegativeFloat | None = None
+    """For each kWh in this condition."""
+    probability: Share | None = None
+    """For penalties and `conditions: expected`. Conditions without one share what is left equally."""
+    limits: ConditionLimits = ConditionLimits()
+    """Each replaces that whole entry of the case's limits."""
+
+
+class Uncertainty(Keys):
+    """Normally distributed demands, for robustness."""
+
+    deviation: Share = 0.1
+    """The standard deviation as a share of the mean."""
+    correlation: Share = 0
+    """Between the demands of any two nodes."""
+    samples: int = Field(default=1000, ge=2, le=1_000_000)
+    """The size of the Latin hypercube."""
+    seed: int = Field(default=0, ge=0)
+    """Every design meets the same samples, which this draws."""
+
+
+class Area(Keys):
+    """Nodes that are built later. A link exists when both its ends do."""
+
+    nodes: Selection
+    """Its nodes."""
+    stage: PositiveInt | None = None
+    """When it is certain to exist. Without it, the area exists from the branch that develops it."""
+
+
+class DemandChange(Keys):
+    """A change that lasts into a branch's descendants."""
+
+    factor: NonNegativeFloat
+    """Multiplies the demand."""
+    nodes: Selection = Selection()
+    """Where; by default at all nodes."""
+
+
+class Branch(Keys):
+    """One way in which a stage may start. It is known in time for that stage's decisions."""
+
+    name: Id
+    """Its part of the branch's id, as in `south/further`."""
+    probability: Share
+    """Given its parent."""
+    develop: Many[Id] = ()
+    """Areas that exist from here on."""
+    demand: DemandChange | None = None
+    """A change in demand."""
+    then: "tuple[Branch, ...]" = ()
+    """The next stage's branches. Without any, this one goes on as it is."""
+
+
+class Growth(Keys):
+    """Drawn anew in each stage, and known only when the stage ends."""
+
+    add: Many[SignedFlow] = ()
+    """The outcomes, as flow added each year at each node."""
+    percent: Many[Percent] = ()
+    """The outcomes, as per cent a year, compounded."""
+    probabilities: Many[Share] | None = None
+    """One for each outcome; by default equal."""
+    slowdown: Id | None = None
+    """Taken off the rate for each year of a node's age at the start of the stage, down to no growth."""
+    nodes: Selection = Selection()
+    """Where; by default at every junction that exists."""
+
+    @model_validator(mode="after")
+    def _one_form(self) -> Self:
+        if bool(self.add) == bool(self.percent):
+            raise ValueError("give either add or percent")
+        return self
+
+
+class Ageing(Short):
+    """The change in roughness for each year, or a mapping."""
+
+    per_year: RoughnessChange
+    """Negative for Hazen-Williams, positive for the other formulas. It counts from laying or lining."""
+    limit: Roughness | None = None
+    """Ageing takes no pipe past this roughness."""
+
+    @classmethod
+    def spelt_out(cls, value: Any) -> dict[str, Any]:
+        return {"per_year": value}
+
+
+class Future(Keys):
+    """The stages, and what may happen in them."""
+
+    stages: Annotated[Many[Annotated[float, Field(gt=0, le=1000)]], Field(max_length=100)] = ()
+    """The years of each stage. Without any there is one stage of no length, so energy adds nothing to the cost."""
+    areas: dict[str, Area] = Field(default_factory=dict)
+    """By name."""
+    tree: tuple[Branch, ...] = ()
+    """The second stage's branches."""
+    growth: Growth | None = None
+    """Uncertain growth of demand."""
+    ageing: Ageing | None = None
+    """Of every pipe."""
+    plan: Literal["adaptive", "fixed"] = "adaptive"
+    """Decide anew in every branch that the planner can tell apart, or once a stage for all of them."""
+
+
+class Penalties(Keys):
+    """For `penalised_cost`, in money for each squared unit of the network's own."""
+
+    pressure: NonNegativeFloat = 0
+    """On each node's pressure deficit."""
+    demand: NonNegativeFloat = 0
+    """On each node's undelivered demand."""
+
+
+class Economics(Keys):
+    """Prices and rates."""
+
+    currency: str = ""
+    """A label for reports."""
+    discount_rate: Share = 0
+    """A year."""
+    energy_price: NonNegativeFloat | None = None
+    """For each kWh. By default the file's prices and price patterns."""
+    tariff: dict[str, NonNegativeFloat] | None = None
+    """In place of `energy_price`: the price from each clock time on, such as `{"07:00": 0.12, "23:00": 0.05}`."""
+    grid_emissions: NonNegativeFloat = 0
+    """t CO2 for each kWh."""
+    carbon_price: NonNegativeFloat = 0
+    """For each t CO2; it is part of `cost`."""
+    discount_carbon: bool = False
+    """Discount what is paid for carbon. Tonnes are never discounted."""
+    penalties: Penalties | None = None
+    """For `penalised_cost`."""
+    regret: NonNegativeFloat | None = None
+    """For `cost_with_regret`: the factor on the square of what a scenario costs above its own optimum."""
+
+
+class Materials(Keys):
+    """For the carbon of catalogues with no `carbon` column. Always SI; the defaults are from Marques et al. (2015)."""
+
+    emissions: NonNegativeFloat = 0.000637
+    """t CO2 for each kWh embodied."""
+    pipe_energy: NonNegativeFloat = 9.56
+    """kWh/kg of the pipe; ductile iron."""
+    aggregate_energy: NonNegativeFloat = 0.03
+    """kWh/kg of backfill."""
+    aggregate_density: NonNegativeFloat = 2240
+    """kg/m3."""
+    asphalt_energy: NonNegativeFloat = 1.84
+    """kWh/kg of paving."""
+    asphalt_density: NonNegativeFloat = 2300
+    """kg/m3."""
+    concrete_energy: NonNegativeFloat = 0.81
+    """kWh/kg of a tank's concrete."""
+    concrete_density: NonNegativeFloat = 2500
+    """kg/m3."""
+    steel_energy: NonNegativeFloat = 7.96
+    """kWh/kg of reinforcement."""
+    steel_ratio: NonNegativeFloat = 100
+    """kg of steel in each m3 of concrete."""
+    trench_margin: NonNegativeFloat = 0.5
+    """m by which the trench is wider than the pipe."""
+    bedding: NonNegativeFloat = 0.1
+    """m of aggregate under the pipe."""
+    cover: NonNegativeFloat = 0.8
+    """m of aggregate over the pipe."""
+    paving_overlap: NonNegativeFloat = 0.2
+    """m repaved on each side of the trench."""
+    paving_thickness: NonNegativeFloat = 0.1
+    """m."""
+    tank_wall: NonNegativeFloat = 0.35
+    """m; also the thickness of the floor and the roof."""
+
+
+class Objective(Short):
+    """A metric's name, or a mapping."""
+
+    forms: ClassVar[list[dict[str, Any]]] = [{"type": "string"}]
+
+    metric: str
+    """What to minimise or maximise."""
+    name: Id | None = None
+    """Its column, to tell two uses of a metric apart."""
+    conditions: Literal["worst", "sum", "expected"] = "worst"
+    """How the conditions are reduced. It does not apply to money or carbon."""
+    futures: Literal["expected", "sum", "worst", "cvar", "rank"] = "expected"
+    """How the scenarios are reduced."""
+    tail: Annotated[float, Field(gt=0, le=1)] = 0.1
+    """The share of the worst scenarios that `cvar` averages."""
+
+    @classmethod
+    def spelt_out(cls, value: Any) -> dict[str, Any]:
+        return {"metric": value}
+
+
+class Search(Keys):
+    """How to search. Each algorithm's own settings go under its name."""
+
+    model_config = ConfigDict(extra="allow")
+
+    algorithm: str = "auto"
+    """`auto`, or one of the published algorithms."""
+    evaluations: Annotated[float, Field(ge=1, le=1e15, multiple_of=1)] | None = None
+    """Stop after this many designs. With neither this nor `time`, a number that suits the problem."""
+    time: Time | None = None
+    """Stop after this long; a bare number is in seconds. The result then depends on the machine's speed."""
+    seed: int = Field(default=0, ge=0)
+    """The same seed and number of evaluations give the same result."""
+    engine: Literal["epanet", "fast"] = "epanet"
+    """What guides the search. Every reported number is EPANET's."""
+    islands: Annotated[int, Field(ge=1, le=1024)] | None = None
+    """Strands of the search that run side by side. More use more cores, and give another result."""
+    archive: Annotated[int, Field(ge=2, le=100_000)] | None = None
+    """The most designs kept: by default 2,000 for two objectives and 500 for more."""
+    start: str | None = None
+    """A design to start from: `network` for the sizes in the file, or a table laid out like designs.csv."""
+
+    @property
+    def seconds(self) -> float | None:
+        return seconds(self.time, "s") if self.time else None
+
+    @model_validator(mode="after")
+    def _some_time(self) -> Self:
+        if self.seconds == 0:
+            raise ValueError("the time must be above zero")
+        return self
+
+
+class Published(Keys):
+    """Values for `wdnopt reproduce`."""
+
+    source: str
+    """Who published them, and where."""
+    values: dict[str, float]
+    """By the name of an objective or metric."""
+    tolerance: Fraction = Quantity(0, "share")
+    """In the value's own unit, or with `%` as a share of it."""
+    design: str | None = None
+    """A design that must score these values. Without one, a search must match or beat them."""
+
+
+class Spec(Keys):
+    """A case file."""
+
+    extends: str | None = None
+    """Another case to lay this one over: mappings merge, lists replace, and a null removes a key."""
+    name: str = ""
+    """The title of reports."""
+    network: str
+    """An EPANET file, or `epyt:FOLDER/NAME.inp` for one that EPyT ships."""
+    decisions: tuple[Decision, ...] = ()
+    """What may be built or operated."""
+    limits: Limits = Limits()
+    """What every design must meet."""
+    conditions: tuple[Condition, ...] = ()
+    """By default the file as it is, over its own duration."""
+    demand_model: Literal["demand_driven", "pressure_driven"] | None = None
+    """By default the file's. Pressure-driven delivers everything at the desired pressure (Wagner et al. 1988)."""
+    zero_flow_pressure: Gauge | None = None
+    """When pressure-driven, nothing is delivered at this pressure; by default zero."""
+    uncertainty: Uncertainty | None = None
+    """For `robustness`."""
+    future: Future = Future()
+    """By default one stage."""
+    economics: Economics = Economics()
+    """Prices and rates."""
+    materials: Materials | None = None
+    """For embodied carbon."""
+    objectives: Annotated[Many[Objective], Field(min_length=1)] = (Objective(metric="cost"),)
+    """What to search on."""
+    search: Search = Search()
+    """How to search."""
+    published: tuple[Published, ...] = ()
+    """Values to reproduce."""
+
+
+def seconds(time: Quantity, bare: str = "h") -> float:
+    return time.value * FACTORS["time"][time.unit or bare]

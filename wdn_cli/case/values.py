@@ -1,0 +1,181 @@
+"""The kinds of value that the schema is made of."""
+
+from typing import Annotated, Any, ClassVar, Generic, Self, TypeVar
+
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, PlainValidator, WithJsonSchema, model_validator
+
+from wdn_cli.case.files import TABLE_SUFFIXES
+from wdn_cli.case.units import Quantity, parse_quantity
+
+T = TypeVar("T")
+MOST_OPTIONS = 10_000
+_SCALAR = {"type": ["string", "number"]}
+
+
+class Keys(BaseModel):
+    """A mapping of the case file. Each field's docstring is its entry in the reference."""
+
+    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False, use_attribute_docstrings=True)
+
+
+class Short(Keys):
+    """A mapping that may be written as a bare value or a list."""
+
+    forms: ClassVar[list[dict[str, Any]]] = [_SCALAR, {"type": "array"}]
+
+    @classmethod
+    def spelt_out(cls, value: Any) -> dict[str, Any]:
+        raise NotImplementedError
+
+    @model_validator(mode="before")
+    @classmethod
+    def _expand(cls, value: Any) -> Any:
+        return value if isinstance(value, dict) else cls.spelt_out(value)
+
+    @classmethod
+    def __get_pydantic_json_schema__(cls, core_schema: Any, handler: Any) -> Any:
+        schema = handler(core_schema)
+        definition = handler.resolve_ref_schema(schema)
+        if "anyOf" not in definition:
+            mapping = dict(definition)
+            definition.clear()
+            definition["anyOf"] = [mapping, *cls.forms]
+        return schema
+
+
+def amount(dimension: str, rule: str = "") -> PlainValidator:
+    """Validates a number with an optional unit. `rule` is "positive", "not negative" or empty."""
+
+    def parse(value: Any) -> Quantity:
+        if isinstance(value, dict | list):
+            raise ValueError("give one number here")
+        quantity = parse_quantity(str(value), dimension)
+        if rule and (quantity.value < 0 or (quantity.value == 0 and rule == "positive")):
+            raise ValueError(f"must be {'above zero' if rule == 'positive' else 'zero or more'}, not {value}")
+        return quantity
+
+    return PlainValidator(parse, json_schema_input_type=Annotated[Any, WithJsonSchema(_SCALAR | {"unit": dimension})])
+
+
+def _share(value: Any) -> float:
+    quantity = parse_quantity(str(value), "share")
+    share = quantity.value / (100 if quantity.unit else 1)
+    if not 0 <= share <= 1:
+        hint = f"; for {value} per cent write {value}%" if 1 < share <= 100 and not quantity.unit else ""
+        raise ValueError(f"must be from 0 to 1, not {value}{hint}")
+    return share
+
+
+def as_list(value: Any) -> Any:
+    return [value] if isinstance(value, str) else value
+
+
+Id = Annotated[str, Field(min_length=1), WithJsonSchema(_SCALAR)]
+Share = Annotated[
+    float, PlainValidator(_share, json_schema_input_type=Annotated[Any, WithJsonSchema(_SCALAR | {"unit": "share"})])
+]
+Many = Annotated[tuple[T, ...], BeforeValidator(as_list)]
+Pressure = Annotated[Quantity, amount("pressure")]
+Gauge = Annotated[Quantity, amount("pressure", "not negative")]
+Head = Annotated[Quantity, amount("head", "not negative")]
+Flow = Annotated[Quantity, amount("flow", "not negative")]
+SignedFlow = Annotated[Quantity, amount("flow")]
+Length = Annotated[Quantity, amount("length", "positive")]
+Level = Annotated[Quantity, amount("length", "not negative")]
+Height = Annotated[Quantity, amount("length")]
+Velocity = Annotated[Quantity, amount("velocity", "not negative")]
+DailyVolume = Annotated[Quantity, amount("daily volume")]
+Time = Annotated[Quantity, amount("time", "not negative")]
+Roughness = Annotated[Quantity, amount("roughness", "positive")]
+RoughnessChange = Annotated[Quantity, amount("roughness")]
+Fraction = Annotated[Quantity, amount("share", "not negative")]
+Percent = Annotated[Quantity, amount("share")]
+Count = Annotated[Quantity, amount("number", "not negative")]
+
+
+class Selection(Short):
+    """`all`, a list of ids, or a mapping; an element must meet every key that the mapping gives."""
+
+    ids: Many[Id] | None = None
+    """These ids."""
+    tag: Many[Id] | None = None
+    """One of these tags in the network's [TAGS]."""
+    pattern: Many[Id] | None = None
+    """Ids that match one of these, with `*` for any text and `?` for one character."""
+    exclude: Many[Id] = ()
+    """Ids to leave out."""
+
+    @classmethod
+    def spelt_out(cls, value: Any) -> dict[str, Any]:
+        return {} if value == "all" else {"ids": value}
+
+
+class Range(Short, Generic[T]):
+    """`{min, max, step}`, a list of values, or one value."""
+
+    min: T | None = None
+    """The first value."""
+    max: T | None = None
+    """No value is above this."""
+    step: T | None = None
+    """From one value to the next."""
+    values: Many[T] = ()
+    """The values themselves."""
+
+    @classmethod
+    def spelt_out(cls, value: Any) -> dict[str, Any]:
+        return {"values": value}
+
+    @model_validator(mode="after")
+    def _complete(self) -> Self:
+        if bool(self.values) == (self.min is not None and self.max is not None):
+            raise ValueError("give {min, max, step} or a list of values")
+        return self
+
+
+class _Limit(Short, Generic[T]):
+    forms: ClassVar[list[dict[str, Any]]] = [_SCALAR]
+
+    default: T | None = None
+    """For every element that is not named."""
+    table: str | None = None
+    """A CSV or .xlsx file with the columns `node` (or `pipe`) and `value`."""
+
+    @classmethod
+    def spelt_out(cls, value: Any) -> dict[str, Any]:
+        return {"table" if str(value).lower().endswith(TABLE_SUFFIXES) else "default": value}
+
+
+class NodeLimit(_Limit[T], Generic[T]):
+    """One value for all nodes, the name of a table, or a mapping."""
+
+    nodes: dict[str, T] = Field(default_factory=dict)
+    """A value for each of these nodes."""
+
+
+class PipeLimit(_Limit[T], Generic[T]):
+    """One value for all pipes, the name of a table, or a mapping."""
+
+    pipes: dict[str, T] = Field(default_factory=dict)
+    """A value for each of these pipes."""
+
+
+class Catalogue(Short):
+    """The name of a CSV or .xlsx file, a list of rows, or a mapping."""
+
+    table: str | None = None
+    """The file."""
+    rows: tuple[dict[str, Id], ...] = ()
+    """Rows written in place, such as `{diameter: 200, cost: 55}`."""
+    columns: dict[str, str] = Field(default_factory=dict)
+    """Columns that go by another name, such as `{cost: urban}` for one district's prices."""
+
+    @classmethod
+    def spelt_out(cls, value: Any) -> dict[str, Any]:
+        return {"table" if isinstance(value, str) else "rows": value}
+
+    @model_validator(mode="after")
+    def _one_source(self) -> Self:
+        if bool(self.table) == bool(self.rows):
+            raise ValueError("give either a table's file name or a list of rows")
+        return self

@@ -1,0 +1,212 @@
+"""Everything about one design, from EPANET, in the network's units."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import asdict, dataclass
+from typing import Any
+
+import numpy as np
+
+from wdn_cli.contract import Tally
+from wdn_cli.planning.checks import Breach, breaches
+from wdn_cli.planning.designs import Choice, choice_of, is_active
+from wdn_cli.planning.ledger import ENERGY, Ledger, Rates
+from wdn_cli.planning.measures import METRICS
+from wdn_cli.planning.objectives import Objective
+from wdn_cli.planning.scorer import Scorer
+from wdn_cli.planning.solved import Solved
+from wdn_cli.planning.study import Study
+
+MOST_VIOLATIONS = 1000
+
+
+@dataclass(frozen=True)
+class Violation:
+    limit: str
+    element: str
+    stage: int | None
+    branch: str | None
+    condition: str | None
+    value: float | None
+    bound: float | None
+    unit: str
+    message: str
+
+
+@dataclass(frozen=True)
+class Work:
+    """Something built or set in a branch."""
+
+    choice: Choice
+    unit: str
+    """Of the choice's value."""
+    length: float
+    cost: float
+    """As spent when the branch starts. Pumps are priced in `BranchResult.costs`."""
+    carbon: float
+
+
+@dataclass(frozen=True)
+class BranchResult:
+    id: str
+    stage: int
+    """Counted from 1."""
+    probability: float
+    works: list[Work]
+    costs: dict[str, float]
+    """Present values that add up to its cost: by kind of decision, `energy` and `carbon`."""
+    energy: float
+    """kWh a day."""
+    metrics: dict[str, float]
+    objectives: dict[str, float]
+
+
+@dataclass(frozen=True)
+class ScenarioResult:
+    name: str
+    probability: float
+    metrics: dict[str, float]
+    objectives: dict[str, float]
+    stages: list[dict[str, float]]
+
+
+@dataclass(frozen=True)
+class Assessment:
+    """`metrics` have the default reductions, and `objectives` their own. What a failed solve hides is NaN."""
+
+    feasible: bool
+    violations: list[Violation]
+    """The worst first."""
+    objectives: dict[str, float]
+    metrics: dict[str, float]
+    scenarios: list[ScenarioResult]
+    branches: list[BranchResult]
+
+    def as_json(self) -> dict[str, Any]:
+        plain: dict[str, Any] = _finite({key: value for key, value in asdict(self).items() if key != "branches"})
+        return plain
+
+
+def _finite(value: Any) -> Any:
+    if isinstance(value, dict):
+        return {key: _finite(item) for key, item in value.items()}
+    if isinstance(value, list):
+        return [_finite(item) for item in value]
+    return None if isinstance(value, float) and not math.isfinite(value) else value
+
+
+class Assessor:
+    def __init__(self, study: Study) -> None:
+        self.study, self.rates = study, Rates(study)
+        self.metrics = [Objective(metric, name) for name, metric in METRICS.items() if not metric.needs]
+        sampled = [Objective(METRICS["robustness"], "robustness")] * (study.spec.limits.min_robustness is not None)
+        self.scorer = Scorer(study, "epanet", [*self.metrics, *study.objectives, *sampled], Tally())
+
+    def solve(self, design: np.ndarray, branch: int) -> Solved:
+        """One branch in all its conditions."""
+        return next(self.scorer.solved(design, np.array([branch])))
+
+    def assess(self, design: np.ndarray) -> Assessment:
+        study, tree = self.study, self.study.tree
+        values: list[np.ndarray] = []
+        found: list[tuple[float, Violation]] = []
+        for solved in self.scorer.solved(design, np.arange(len(tree.branches))):
+            values.append(self.scorer.measured(solved)[0])
+            worst = sorted(breaches(solved), key=lambda breach: -breach.size)[:MOST_VIOLATIONS]
+            found += [(breach.size, self._violation(breach, solved.branches[breach.pair])) for breach in worst]
+        columns = dict(zip(self.scorer.columns, np.concatenate(values).T[:, None], strict=True))
+        ledger = Ledger(study, self.rates, design[None], *study.works.account(design[None])[:2], columns)
+        found += self._broken_rules(ledger)
+        violations = [violation for _, violation in sorted(found, key=lambda pair: -pair[0])[:MOST_VIOLATIONS]]
+
+        metrics, objectives = (_Table(study, ledger, group) for group in (self.metrics, study.objectives))
+        scenarios = [
+            ScenarioResult(
+                name,
+                float(tree.probabilities[scenario]),
+                _at(metrics.by_scenario, scenario),
+                _at(objectives.by_scenario, scenario),
+                [_at(metrics.by_stage, (scenario, stage)) for stage in range(len(tree.years))],
+            )
+            for scenario, name in enumerate(tree.scenarios)
+        ]
+        branches = list(self._branches(design, ledger, metrics, objectives))
+        return Assessment(not violations, violations, objectives.overall, metrics.overall, scenarios, branches)
+
+    def _branches(
+        self, design: np.ndarray, ledger: Ledger, metrics: "_Table", objectives: "_Table"
+    ) -> Iterator[BranchResult]:
+        study, tree = self.study, self.study.tree
+        prices = study.works.itemise(design)
+        kinds = {"pump": ledger.pumps[0], "energy": ledger.energy[0], "carbon": ledger.carbon_cost[0]}
+        energy = ledger.column(ENERGY)[0]
+        for index, branch in enumerate(tree.branches):
+            # A pump's price, and regret, depend on what follows: a branch shows their mean over its scenarios.
+            through = np.flatnonzero(tree.paths[:, branch.stage] == index)
+            weights = tree.probabilities[through] if tree.weights[index] else np.ones(len(through))
+
+            def mean(
+                tables: dict[str, np.ndarray], at: Any = (through, branch.stage), by: Any = weights
+            ) -> dict[str, float]:
+                return {name: float(table[at] @ by / by.sum()) for name, table in tables.items()}
+
+            works, costs = [], dict.fromkeys((variable.decision for variable in study.variables), 0.0)
+            for item in range(*study.works.start[index : index + 2]):
+                number, part = study.works.items[item, :2]
+                variable = study.variables[number]
+                if is_active(variable, design) and (choice := choice_of(study, number, part, design[number])):
+                    length = study.units.own(variable.parts[part].length, "length")
+                    works.append(Work(choice, study.units.names[variable.dimension], length, *prices[item].tolist()))
+                    costs[variable.decision] += float(prices[item, 0] * self.rates.start[branch.stage])
+            costs = {kind: cost for kind, cost in (costs | mean(kinds)).items() if cost}
+            yield BranchResult(
+                branch.id, branch.stage + 1, float(tree.weights[index]), works, costs,
+                float(energy[through[0], branch.stage]), mean(metrics.by_stage), mean(objectives.by_stage),
+            )  # fmt: skip
+
+    def _violation(self, breach: Breach, branch: int) -> Violation:
+        study, at = self.study, self.study.tree.branches[branch]
+        condition = None if breach.condition is None else study.conditions[breach.condition].name
+        where = [f"stage {at.stage + 1}, branch {at.id}"] * (len(study.tree.branches) > 1)
+        where += [f"condition {condition}"] * (condition is not None and len(study.conditions) > 1)
+        unit, message, value, bound = study.units.names[breach.dimension], breach.element, None, None
+        if not math.isnan(breach.value):
+            value, bound = (study.units.own(number, breach.dimension) for number in (breach.value, breach.bound))
+            message = _sentence(breach.limit, breach.element, value, bound, unit)
+        message += f" ({', '.join(where)})" if where else ""
+        return Violation(breach.limit, breach.element, at.stage + 1, at.id, condition, value, bound, unit, message)
+
+    def _broken_rules(self, ledger: Ledger) -> Iterator[tuple[float, Violation]]:
+        for rule in self.study.rules:
+            values = rule.observe(ledger)[0].astype(float)
+            bounds = np.broadcast_to(rule.bound, values.shape).astype(float)
+            for label, value, bound in zip(rule.labels, values.tolist(), bounds.tolist(), strict=True):
+                if (size := (bound - value) * rule.weight) > 0:
+                    message = _sentence(rule.name, label, value, bound, "")
+                    yield size, Violation(rule.name, label, None, None, None, value, bound, "", message)
+
+
+def _sentence(limit: str, element: str, value: Any, bound: Any, unit: str) -> str:
+    digits = next((count for count in range(5, 12) if f"{value:.{count}g}" != f"{bound:.{count}g}"), 12)
+    shown = [
+        f"{number:,.0f}" if abs(number) >= 1e5 else f"{number:.{digits}g} {unit}".rstrip() for number in (value, bound)
+    ]
+    return f"{limit}: {element}: {shown[0]}, {'below' if value < bound else 'above'} the limit of {shown[1]}"
+
+
+class _Table:
+    """One design's values of some objectives, by name."""
+
+    def __init__(self, study: Study, ledger: Ledger, objectives: list[Objective]) -> None:
+        self.by_stage = {o.name: o.by_stage(ledger)[0] / o.scale(study) for o in objectives}
+        self.by_scenario = {o.name: o.by_scenario(ledger)[0] / o.scale(study) for o in objectives}
+        self.overall = {
+            o.name: float(
+                o.sign * o.overall(o.sign * o.by_scenario(ledger), study.tree.probabilities)[0] / o.scale(study)
+            )
+            for o in objectives
+        }
+
+
+def _at(tables: dict[str, np.ndarray], place: Any) -> dict[str, float]:
+    return {name: float(table[place]) for name, table in tables.items()}

@@ -1,0 +1,194 @@
+"""Whether solved states meet their limits: as one number for a search, and item by item for a person."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from wdn_cli.case.units import DAY, HOUR
+from wdn_cli.hydraulics.frames import Outcome
+from wdn_cli.metrics.breaches import add_breaches, count_stranded, layout
+from wdn_cli.planning.solved import Solved
+
+FAILED, STRANDED = 1e9, 1e5
+"""The violation for a solve that fails, and for each consumer that is cut off. No other breach comes near."""
+_KNEE = 1e3
+"""Beyond this many metres a breach counts by its logarithm, as no real pressure falls so low."""
+_FAILURES = {
+    Outcome.ERROR: "EPANET could not solve it",
+    Outcome.UNBALANCED: "EPANET did not converge",
+    Outcome.TOO_MANY_STEPS: "it breaks into a run of tiny time steps, as when a small tank fills and empties",
+}
+
+
+class Observed(NamedTuple):
+    values: np.ndarray
+    """[moment, element]"""
+    owners: np.ndarray
+    """[moment] its state."""
+
+
+@dataclass(frozen=True)
+class Check:
+    name: str
+    dimension: str
+    weight: float
+    """Metres of pressure that one unit of breach is as bad as; negative where the limit is a ceiling."""
+    observe: Callable[[Solved], Observed]
+    element: str = "node"
+    whole_branch: bool = False
+    exact: bool = False
+    """It is often met with nothing to spare, and no engine is in doubt about that."""
+
+
+@dataclass(frozen=True)
+class Breach:
+    """In SI. Where `condition` is None, it is the branch as a whole that fails."""
+
+    limit: str
+    element: str
+    pair: int
+    condition: int | None
+    value: float = np.nan
+    bound: float = np.nan
+    dimension: str = "number"
+    size: float = FAILED
+
+
+def _first_states(solved: Solved) -> np.ndarray:
+    return np.arange(0, len(solved.states), solved.shape[1])
+
+
+def _delivery(solved: Solved) -> Observed:
+    frames = solved.frames
+    wanted = frames.demand + frames.shortfall
+    return Observed(1 - np.divide(frames.shortfall, wanted, out=np.zeros_like(wanted), where=wanted > 0), solved.owner)
+
+
+def _fall(solved: Solved) -> Observed:
+    start = solved.frames.start
+    return Observed(solved.frames.head[start[:-1]] - solved.frames.head[start[1:] - 1], np.arange(len(solved.states)))
+
+
+def _level(solved: Solved) -> Observed:
+    level = solved.pressure + 1e-8  # A tank that starts at its reserve is not below it.
+    model = solved.study.model
+    for tank in model.sites:
+        riser = int(np.argmax(model.network.ends[:, 1] == tank))
+        level[~solved.built[solved.owner, riser], tank] = np.nan
+    return Observed(level, solved.owner)
+
+
+def _volume(solved: Solved) -> Observed:
+    return Observed(
+        -DAY * solved.mean(solved.frames.demand).reshape(len(solved.states), -1), np.arange(len(solved.states))
+    )
+
+
+def _layout(solved: Solved) -> tuple[np.ndarray, np.ndarray]:
+    """[pair, node] links at each of the user's nodes, and [pair, 1] pieces."""
+    study, first = solved.study, _first_states(solved)
+    count, copies = len(study.model.base.links), np.flatnonzero(study.model.original >= 0)
+    built = solved.built[first]
+    np.logical_or.at(built.T, study.model.original[copies[count:]], built.T[copies[count:]])
+    return layout(
+        np.ascontiguousarray(built[:, :count]), study.model.base.ends, study.limits.needed, solved.situation[first]
+    )
+
+
+CHECKS = {
+    "min_pressure": Check("min_pressure", "pressure", 1, lambda s: Observed(s.frames.head, s.owner)),
+    "max_pressure": Check("max_pressure", "pressure", -1, lambda s: Observed(s.frames.head, s.owner)),
+    "min_velocity": Check("min_velocity", "velocity", 10, lambda s: Observed(s.velocity, s.owner), "pipe"),
+    "max_velocity": Check("max_velocity", "velocity", -10, lambda s: Observed(s.velocity, s.owner), "pipe"),
+    "min_delivery": Check("min_delivery", "share", 20, _delivery),
+    "tank_recovery": Check("tank_recovery", "length", -5, _fall, "tank"),
+    "tank_reserve": Check("tank_reserve", "length", 5, _level, "tank", exact=True),
+    "source_flow": Check("source_flow", "flow", -500, lambda s: Observed(-s.frames.demand, s.owner), "reservoir"),
+    "source_volume": Check("source_volume", "daily volume", -500 / DAY, _volume, "reservoir"),
+    "daily_volume": Check(
+        "source_volume", "daily volume", -500 / DAY,
+        lambda s: Observed(-HOUR * s.daily(s.frames.demand), _first_states(s)), "reservoir", whole_branch=True,
+    ),
+    "min_connections": Check(
+        "min_connections", "number", 50,
+        lambda s: Observed(_layout(s)[0], _first_states(s)), whole_branch=True, exact=True,
+    ),
+}  # fmt: skip
+"""By the name of their table in `Limits.bounds`."""
+
+
+def stranded(solved: Solved) -> np.ndarray:
+    """[state] the consumers that have no supply."""
+    return count_stranded(solved.frames.head, solved.rows, solved.owner, solved.study.limits.consumers)
+
+
+def violation(solved: Solved) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """[state] the violation, the least margin in the same measure, and whether its results mean nothing."""
+    frames, bounds = solved.frames, solved.study.limits.bounds
+    total, least = np.zeros(len(solved.states)), np.full(len(solved.states), np.inf)
+    for name, table in bounds.items():
+        check = CHECKS[name]
+        values, owners = check.observe(solved)
+        rows = solved.rows if owners is solved.owner else solved.situation[owners]
+        add_breaches(values, rows, owners, table, float(check.weight), total, least.copy() if check.exact else least)
+    if "min_connections" in bounds:
+        total[:: solved.shape[1]] += 50 * np.maximum(_layout(solved)[1][:, 0] - 1, 0)
+    if not solved.steady:
+        total += np.sqrt(frames.overdraw)
+    cut_off = stranded(solved)
+    if total.max() > _KNEE:
+        total = np.minimum(total, _KNEE * (1 + np.log(np.maximum(total / _KNEE, 1))))
+    broken = (cut_off > 0) | (frames.outcome != Outcome.SOLVED)
+    if broken.any():
+        total = np.where(frames.outcome != Outcome.SOLVED, FAILED, total + STRANDED * cut_off)
+    return total, least, broken
+
+
+def breaches(solved: Solved) -> Iterator[Breach]:
+    """All that `violation` counts, each element at its worst moment."""
+    study, frames, count = solved.study, solved.frames, solved.shape[1]
+    network = study.model.network
+    lost = solved.over_time(np.isnan(frames.head) & study.limits.consumers[solved.rows], np.logical_or)
+    for state, outcome in enumerate(frames.outcome):
+        pair, condition = divmod(state, count)
+        if outcome != Outcome.SOLVED:
+            yield Breach("solve", _FAILURES[Outcome(outcome)], pair, condition)
+            continue
+        for node in np.flatnonzero(lost[pair, condition]):
+            yield Breach(
+                "supply", f"node {network.nodes[node]} is cut off from every source", pair, condition, size=STRANDED
+            )
+        if frames.overdraw[state] > 0:
+            what = "water that tanks supply without holding it"
+            yield Breach(
+                "tank_balance",
+                what,
+                pair,
+                condition,
+                frames.overdraw[state],
+                0,
+                "volume",
+                frames.overdraw[state] ** 0.5,
+            )
+    for name, table in study.limits.bounds.items():
+        check = CHECKS[name]
+        values, owners = check.observe(solved)
+        bounds = table[solved.situation[owners]]
+        margins = (values - bounds) * check.weight
+        datum = network.elevation if check.dimension == "pressure" else np.zeros(values.shape[1])
+        names = network.links if check.element == "pipe" else network.nodes
+        moments, elements = np.nonzero(margins < 0)
+        mildest_first = np.argsort(-margins[moments, elements], kind="stable")
+        worst = {(owners[m], e): m for m, e in zip(moments[mildest_first], elements[mildest_first], strict=True)}
+        for (state, element), moment in worst.items():
+            if frames.outcome[state] == Outcome.SOLVED:
+                value, bound = values[moment, element] - datum[element], bounds[moment, element] - datum[element]
+                where = (int(state // count), None if check.whole_branch else int(state % count))
+                label = f"{check.element} {names[element]}"
+                yield Breach(check.name, label, *where, value, bound, check.dimension, -margins[moment, element])
+    if "min_connections" in study.limits.bounds:
+        for pair, (pieces,) in enumerate(_layout(solved)[1]):
+            if pieces > 1:
+                yield Breach("min_connections", "pieces of the layout", pair, None, pieces, 1, size=50 * (pieces - 1))

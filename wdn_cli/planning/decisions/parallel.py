@@ -1,0 +1,51 @@
+"""One more pipe beside one that is already there."""
+
+from functools import cache
+
+import numpy as np
+
+from wdn_cli.case.decisions import Parallel
+from wdn_cli.case.faults import listed
+from wdn_cli.planning.catalogue import read_pipes
+from wdn_cli.planning.decisions.pipes import after_none, ends, new_roughness, openings, part, presence, read_groups
+from wdn_cli.planning.reader import Path
+from wdn_cli.planning.variables import Option, Plan, Variable
+
+
+def add(plan: Plan, decision: Parallel, path: Path) -> None:
+    plan.check_stages(decision.stages, (*path, "stages"))
+    when = f"stage {listed(decision.stages)}" if decision.stages else "every stage"
+    groups = read_groups(plan, decision, path, f"parallel pipes of {when}")
+    pipes = read_pipes(plan.reader, decision.catalogue, (*path, "catalogue"))
+    if pipes is None:
+        return
+    diameter, cost, carbon = after_none(pipes.diameter), after_none(pipes.cost, 0), after_none(pipes.carbon, 0)
+    options = [None, *(Option("", size) for size in pipes.diameter)]
+    twin = cache(lambda link, _stage: plan.workshop.twin(link))
+    before = len(plan.variables)
+    for stage, name, taken, links in openings(
+        plan, groups, decision.stages, lambda link, stage, laid: laid < stage or link not in plan.sized
+    ):
+        effects = []
+        for link in links:
+            effects += plan.pipe_effects(
+                twin(link, stage), stage, diameter, after_none(new_roughness(plan, link, pipes))
+            )
+            effects.append(presence(plan, twin(link, stage), diameter))
+        parts = [part(plan, k, cost, carbon, lays=~np.isnan(diameter), crowding=decision.cost_factor) for k in links]
+        master, near = _master(plan, links, taken), ends(plan, links)
+        plan.add(
+            Variable("parallel", stage, name, taken, parts, options, "diameter", effects, master=master, near=near)
+        )
+    if groups and len(plan.variables) == before:
+        plan.reader.note(path, "it decides nothing: a pipe that is sized can be paralleled only from the next stage on")
+
+
+def _master(plan: Plan, links: list[int], taken: list[int]) -> int:
+    """The variable that may leave these pipes unbuilt, if there is exactly one."""
+    optional = {n for link in links for n in plan.sized.get(link, []) if plan.variables[n].options[0] is None}
+    if optional:
+        paths = plan.tree.paths
+        earlier = set(paths[np.isin(paths, taken).any(axis=1)].ravel().tolist())
+        optional = {index for index in optional if not earlier.isdisjoint(plan.variables[index].taken)}
+    return optional.pop() if len(optional) == 1 else -1

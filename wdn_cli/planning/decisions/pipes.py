@@ -1,0 +1,69 @@
+"""What the decisions on pipes have in common."""
+
+from collections.abc import Callable, Iterator, Sequence
+from typing import Any
+
+import numpy as np
+
+from wdn_cli.case.decisions import PipeDecision
+from wdn_cli.hydraulics.model import ABSENT, OPEN, Kind
+from wdn_cli.planning.catalogue import Pipes
+from wdn_cli.planning.reader import Path
+from wdn_cli.planning.variables import Effect, Part, Plan
+
+
+def read_groups(plan: Plan, decision: PipeDecision, path: Path, right: str) -> list[list[int]]:
+    """The decision's pipes, in sets that take one choice."""
+    reader = plan.reader
+    pipes = plan.claim(right, reader.select("pipe", decision.pipes, (*path, "pipes")), (*path, "pipes"))
+    loose, groups = dict.fromkeys(pipes), []
+    for place, selection in enumerate(decision.groups):
+        members = reader.select("pipe", selection, (*path, "groups", place))
+        if strays := [link for link in members if link not in loose]:
+            name = reader.network.links[strays[0]]
+            reader.fault((*path, "groups", place), f"pipe {name} is not among this decision's, or is in two groups")
+        groups.append([link for link in members if loose.pop(link, 0) is None])
+    return [group for group in groups if group] + [[link] for link in loose]
+
+
+def openings(
+    plan: Plan, groups: list[list[int]], stages: Sequence[int] | None, ready: Callable[[int, int, int], bool]
+) -> Iterator[tuple[int, str, list[int], list[int]]]:
+    """Each stage, `branch`, list of branches and list of pipes for one variable.
+
+    `ready(link, stage, laid)` says whether a pipe that exists since the stage `laid` is decided on in `stage`.
+    """
+    for stage, name, branches in plan.choices(stages):
+        laid = plan.laid[branches].T.tolist()
+        for group in groups:
+            # Under a fixed plan, a group's pipes may exist in different branches.
+            by_branches: dict[tuple[int, ...], list[int]] = {}
+            for link in group:
+                taken = (
+                    b for b, since in zip(branches, laid[link], strict=True) if since >= 0 and ready(link, stage, since)
+                )
+                by_branches.setdefault(tuple(taken), []).append(link)
+            yield from ((stage, name, list(taken), links) for taken, links in by_branches.items() if taken)
+
+
+def part(plan: Plan, link: int, cost: np.ndarray, carbon: np.ndarray, **more: Any) -> Part:
+    """From prices for each metre."""
+    length = float(plan.reader.network.length[link])
+    return Part(plan.reader.network.links[link], cost * length, carbon * length, link=link, length=length, **more)
+
+
+def new_roughness(plan: Plan, link: int, pipes: Pipes) -> np.ndarray:
+    return np.where(np.isnan(pipes.roughness), plan.reader.network.roughness[link], pipes.roughness)
+
+
+def presence(plan: Plan, link: int, diameter: np.ndarray) -> Effect:
+    return Effect(plan.workshop.knob(Kind.PRESENCE, link), np.where(np.isnan(diameter), ABSENT, OPEN))
+
+
+def ends(plan: Plan, links: Sequence[int]) -> list[int]:
+    return plan.reader.network.ends[list(links)].ravel().tolist()
+
+
+def after_none(values: np.ndarray, none: float = np.nan) -> np.ndarray:
+    """With a first option that builds nothing."""
+    return np.concatenate([[none], values])

@@ -1,0 +1,191 @@
+"""A design as the rows of designs.csv, and back."""
+
+from collections import defaultdict
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from wdn_cli.case.faults import Fault, InputError, Place, listed, suggest
+from wdn_cli.case.tables import Row, Table, unguarded
+from wdn_cli.contract import DESIGN
+from wdn_cli.planning.decisions import KINDS
+from wdn_cli.planning.study import Study
+from wdn_cli.planning.variables import Variable
+
+COLUMNS = ("design", "decision", "element", "stage", "branch", "setting", "value")
+
+
+@dataclass(frozen=True)
+class Choice:
+    """A row of designs.csv: the stage counts from 1, and the value is in the network's units."""
+
+    decision: str
+    element: str
+    stage: int
+    branch: str
+    setting: str
+    value: float | None
+
+
+def is_active(variable: Variable, design: np.ndarray | list[int]) -> bool:
+    return variable.master < 0 or bool(design[variable.master] > 0)
+
+
+def choice_of(study: Study, index: int, part: int, option: int) -> Choice | None:
+    """None for an option that builds nothing."""
+    variable = study.variables[index]
+    chosen = variable.options[option]
+    if chosen is None:
+        return None
+    value = None if chosen.value is None else study.units.own(chosen.value, variable.dimension)
+    return Choice(
+        variable.decision, variable.parts[part].element, variable.stage + 1, variable.branch, chosen.setting, value
+    )
+
+
+def choices(study: Study, design: np.ndarray) -> Iterator[Choice]:
+    for index, variable in enumerate(study.variables):
+        for part in range(len(variable.parts) if is_active(variable, design) else 0):
+            if choice := choice_of(study, index, part, design[index]):
+                yield choice
+
+
+def design_in_file(study: Study) -> np.ndarray:
+    """The nearest to the network as it stands: its own diameters, nothing added, and any pumps running."""
+    design = np.zeros(len(study.variables), DESIGN)
+    for index, variable in enumerate(study.variables):
+        if variable.decision == "size":
+            diameter = study.model.base.diameter[variable.parts[0].link]
+            design[index] = np.argmin(
+                [abs((option.value or 0 if option else 0) - diameter) for option in variable.options]
+            )
+        elif None not in variable.options or variable.decision == "pump":
+            design[index] = variable.safe % len(variable.options)
+        else:
+            design[index] = list(variable.options).index(None)
+    return design
+
+
+class DesignReader:
+    """Reads rows that may leave out columns that say nothing, and choices that build nothing."""
+
+    def __init__(self, study: Study) -> None:
+        self.study = study
+        self.by_element: dict[str, list[int]] = defaultdict(list)
+        for index, variable in enumerate(study.variables):
+            for part in variable.parts:
+                self.by_element[part.element].append(index)
+        self._meanings: dict[Row, list[tuple[int, int]]] = {}
+        self._idle = np.array([_idle_option(variable) for variable in study.variables], dtype=DESIGN)
+
+    def read(self, table: Table, rows: Iterable[Row]) -> np.ndarray:
+        """Raises InputError with every fault."""
+        faults: list[Fault] = []
+        given: dict[int, tuple[int, Row]] = {}
+        for row in rows:
+            try:
+                for index, option in self._meaning(table, row):
+                    earlier, other = given.setdefault(index, (option, row))
+                    if earlier != option:
+                        faults.append(Fault(row.place, f"line {other.place.line} makes the same choice another way"))
+            except InputError as error:
+                faults += error.faults
+        design = self._idle.copy()
+        design[list(given)] = [option for option, _ in given.values()]
+        variables = self.study.variables
+        missing = [variables[index] for index in np.flatnonzero(design < 0) if is_active(variables[index], design)]
+        if missing and not faults:
+            names = listed(_describe(variable, self.study) for variable in missing)
+            faults.append(Fault(Place(table.place.file), f"the design needs a row for {names}"))
+        if faults:
+            raise InputError(faults)
+        return design.clip(0)
+
+    def _meaning(self, table: Table, row: Row) -> list[tuple[int, int]]:
+        """The variables that a row sets, each with its option."""
+        if row not in self._meanings:
+            cells = [unguarded(row.cells.get(column, "")) for column in COLUMNS[1:-1]]
+            self._meanings[row] = [(n, self._option(table, row, n, cells[-1])) for n in self._variables(row, *cells)]
+        return self._meanings[row]
+
+    def _variables(self, row: Row, decision: str, element: str, stage: str, branch: str, setting: str) -> list[int]:
+        variables, branches = self.study.variables, self.study.tree.branches
+
+        def refuse(message: str) -> InputError:
+            return InputError([Fault(row.place, message)])
+
+        if decision and decision.lower() not in KINDS:
+            raise refuse(f'there is no decision "{decision}".{suggest(decision, KINDS)}')
+        found = [n for n in self.by_element.get(element, []) if decision.lower() in ("", variables[n].decision)]
+        if not found:
+            others = [part.element for v in variables if decision.lower() in ("", v.decision) for part in v.parts]
+            raise refuse(
+                f'the case has no {decision} decision on "{element}".{suggest(element, others)}'.replace("  ", " ")
+            )
+        filters = {
+            "stage": (stage.removesuffix(".0"), lambda v: {"", str(v.stage + 1)}),
+            "branch": (branch, lambda v: {"", *(branches[taken].known for taken in v.taken)}),
+            "setting": (setting, _settings),
+        }
+        for column, (wanted, allowed) in filters.items():
+            narrowed = [index for index in found if wanted in allowed(variables[index])]
+            if not narrowed:
+                known = sorted({name for index in found for name in allowed(variables[index])} - {""})
+                hint = f"it has {listed(known)}" if known else "leave it empty"
+                raise refuse(f'{variables[found[0]].decision} on "{element}" has no {column} "{wanted}"; {hint}')
+            found = narrowed
+        if len(kinds := {variables[index].decision for index in found}) > 1:
+            raise refuse(f"this row could mean {' or '.join(sorted(kinds))}; add a decision column")
+        return found
+
+    def _option(self, table: Table, row: Row, index: int, setting: str) -> int:
+        variable, units = self.study.variables[index], self.study.units
+        offered = {n: o.value for n, o in enumerate(variable.options) if o and setting in _spellings(o.setting)}
+        if valueless := [number for number, value in offered.items() if value is None]:
+            return valueless[0]
+        quantity = table.quantity(row, "value", variable.dimension)
+        value = units.si(quantity) if quantity else None
+        for number, other in offered.items():
+            if value is not None and other is not None and abs(value - other) <= 1e-5 * abs(other):
+                return number
+        if not value and None in variable.options:
+            return list(variable.options).index(None)
+        nearest = sorted(sorted(filter(None, offered.values()), key=lambda other: abs(other - (value or 0)))[:2])
+        shown = " and ".join(units.show(other, variable.dimension) for other in nearest)
+        given = "no value" if value is None else f"no option {units.show(value, variable.dimension)}"
+        raise InputError([Fault(row.place, f"{_describe(variable, self.study)} has {given}; the nearest are {shown}")])
+
+
+def read_design(study: Study, table: Table, name: str | None = None) -> np.ndarray:
+    """The table's only design, or the one of this name."""
+    names = list(dict.fromkeys(row.cells.get("design", "") for row in table.rows))
+    if (name is None and len(names) > 1) or (name is not None and name not in names):
+        raise InputError.at(table.place.file, f"it holds the designs {listed(names)}; choose one with --design")
+    return DesignReader(study).read(table, (row for row in table.rows if name in (None, row.cells.get("design", ""))))
+
+
+def _spellings(setting: str) -> set[str]:
+    """A spreadsheet turns the time 06:00 into 6:00 or 06:00:00."""
+    if len(setting) == 5 and setting[2] == ":":
+        return {setting, setting.removeprefix("0"), f"{setting}:00", f"{setting.removeprefix('0')}:00"}
+    return {setting}
+
+
+def _settings(variable: Variable) -> set[str]:
+    names = {name for option in variable.options if option for name in _spellings(option.setting)}
+    return names | {"leave"} if variable.decision == "rehabilitate" else names
+
+
+def _idle_option(variable: Variable) -> int:
+    """What a variable that has no row takes, or -1 if it needs one."""
+    for number, option in enumerate(variable.options):
+        if option is None or (option.value == 0 and variable.decision != "tank"):
+            return number
+    return 0 if len(variable.options) == 1 else -1
+
+
+def _describe(variable: Variable, study: Study) -> str:
+    setting = variable.options[-1].setting if variable.options[-1] and variable.decision != "rehabilitate" else ""
+    where = f"in stage {variable.stage + 1} {variable.branch}" if len(study.tree.years) > 1 else ""
+    return " ".join(f"{variable.decision} {variable.parts[0].element} {setting} {where}".split())

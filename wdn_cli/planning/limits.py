@@ -1,0 +1,198 @@
+"""A case's limits as tables, with a row for each different situation that a branch and condition make."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from wdn_cli.case.faults import Fault, listed
+from wdn_cli.case.values import NodeLimit, PipeLimit
+from wdn_cli.hydraulics.model import Model
+from wdn_cli.planning.conditions import Condition
+from wdn_cli.planning.reader import Path, Reader
+from wdn_cli.planning.tree import Branch, Tree
+
+_ENTRIES = {
+    "min_pressure": ("junction", "pressure"),
+    "desired_pressure": ("junction", "pressure"),
+    "max_pressure": ("junction", "pressure"),
+    "min_delivery": ("junction", "share"),
+    "min_connections": ("node", "number"),
+    "min_velocity": ("pipe", "velocity"),
+    "max_velocity": ("pipe", "velocity"),
+    "tank_recovery": ("tank", "length"),
+    "tank_reserve": ("tank", "length"),
+    "source_volume": ("reservoir", "daily volume"),
+    "source_flow": ("reservoir", "flow"),
+}
+"""Each limit's kind of element, and its dimension."""
+
+
+@dataclass(frozen=True, eq=False)
+class Entry:
+    """One limit as the case gives it, in SI."""
+
+    default: float
+    """NaN if there is none."""
+    named: dict[int, float]
+
+    def over(self, applies: np.ndarray) -> np.ndarray:
+        """[element] the default where it applies, the named values, and NaN elsewhere."""
+        values = np.where(applies, self.default, np.nan)
+        values[list(self.named)] = list(self.named.values())
+        return values
+
+
+NO_ENTRY = Entry(np.nan, {})
+
+
+class Wishes:
+    """The limits of each condition, read before the model is complete."""
+
+    def __init__(self, reader: Reader, conditions: list[Condition]) -> None:
+        self.reader = reader
+        self.common = self._entries(reader.spec.limits, ("limits",))
+        paths = {condition.path: condition for condition in conditions}
+        self.own = {path: self._entries(c.spec.limits, (*path, "limits")) for path, c in paths.items()}
+        for condition in paths.values():
+            everywhere = reader.network.is_junction
+            low, high = self.minimum(condition, everywhere), self.entry(condition, "max_pressure").over(everywhere)
+            if (clash := np.flatnonzero(high < low)).size:
+                path = (*condition.path, "limits") if "max_pressure" in self.own[condition.path] else ("limits",)
+                nodes = listed(reader.network.nodes[node] for node in clash)
+                reader.fault((*path, "max_pressure"), f"it is below min_pressure at {nodes}")
+
+    def entry(self, condition: Condition, name: str) -> Entry:
+        return self.own[condition.path].get(name) or self.common.get(name, NO_ENTRY)
+
+    def choice(self, condition: Condition, name: str) -> str:
+        limits = condition.spec.limits
+        return str(getattr(limits if name in limits.model_fields_set else self.reader.spec.limits, name))
+
+    def minimum(self, condition: Condition, applies: np.ndarray) -> np.ndarray:
+        values = self.entry(condition, "min_pressure").over(applies)
+        return np.where(applies & np.isnan(values), 0.0, values)
+
+    def desired(self, condition: Condition, applies: np.ndarray) -> np.ndarray:
+        values = self.entry(condition, "desired_pressure").over(applies)
+        return np.where(np.isnan(values), self.minimum(condition, applies), values)
+
+    def _entries(self, limits: Any, path: Path) -> dict[str, Entry]:
+        given = {name: getattr(limits, name, None) for name in _ENTRIES}
+        return {name: self._entry(limit, *_ENTRIES[name], (*path, name)) for name, limit in given.items() if limit}
+
+    def _entry(self, limit: NodeLimit | PipeLimit, kind: str, dimension: str, path: Path) -> Entry:
+        reader = self.reader
+        word, listing = ("pipe", limit.pipes) if isinstance(limit, PipeLimit) else ("node", limit.nodes)
+        index = reader.network.link_index if word == "pipe" else reader.network.node_index
+        named: dict[int, float] = {}
+        table = reader.table(limit.table, (word, "value")) if limit.table else None
+        lines: dict[str, int] = {}
+        for row in table.rows if table else []:
+            name = row.cells.get(word, "")
+            with reader.collecting():
+                value = table.quantity(row, "value", dimension) if table else None
+                twice = f"{word} {name} is on line {lines[name]} too; keep one row" if name in lines else None
+                if (message := reader.missing(kind, name) or twice) or value is None:
+                    reader.faults.append(Fault(row.place, message or "this row has no value"))
+                else:
+                    named[index[name]] = reader.si(value)
+            lines[name] = row.place.line
+        for name, value in listing.items():
+            if (found := reader.find(kind, name, (*path, f"{word}s", name))) is not None:
+                named[found] = reader.si(value)
+        entry = Entry(reader.si(limit.default) if limit.default else np.nan, named)
+        if dimension == "share" and any(share > 1 for share in (entry.default, *named.values())):
+            reader.fault(path, "a share is at most 1; for per cent write, say, 90%")
+        return entry
+
+
+@dataclass(frozen=True, eq=False)
+class Limits:
+    """The tables are [situation, node], over the model's nodes."""
+
+    situation: np.ndarray
+    """[branch, condition]"""
+    consumers: np.ndarray
+    needed: np.ndarray
+    """The nodes that a layout must join."""
+    target: np.ndarray
+    """The head at the desired pressure, and NaN at nodes that do not count."""
+    required: np.ndarray
+    """The same at every junction, whether it counts or not."""
+    bounds: dict[str, np.ndarray]
+    """By limit; heads in place of pressures. `daily_volume` is the case's own `source_volume`."""
+
+
+def tabulate(wishes: Wishes, tree: Tree, conditions: list[Condition], model: Model) -> Limits:
+    network, count = model.base, len(model.base.nodes)
+    demand = np.array([sum(max(category.base, 0) for category in node) for node in network.demands])
+    rows: dict[tuple, int] = {}
+    tables: list[dict[str, np.ndarray]] = []
+    situation = np.empty((len(tree.branches), len(conditions)), dtype=np.int64)
+    for b, branch in enumerate(tree.branches):
+        consumers = branch.exists & (demand * branch.scale + branch.added > 0)
+        layout = (branch.exists.tobytes(), consumers.tobytes())
+        for c, condition in enumerate(conditions):
+            rule = wishes.choice(condition, "enforce_desired")
+            raised = {"never": 0.0, "first_stage": float(branch.stage == 0), "by_probability": branch.probability}[rule]
+            key = (layout, condition.path, tuple(condition.fire), raised)
+            if key not in rows:
+                rows[key] = len(tables)
+                burning = np.isin(np.arange(count), [node for node, flow in condition.fire.items() if flow])
+                tables.append(
+                    _situation(wishes, model, branch, condition, consumers | (burning & branch.exists), raised)
+                )
+            situation[b, c] = rows[key]
+    stacked = {name: np.array([table[name] for table in tables]) for name in tables[0]}
+    general = {name: stacked.pop(name) for name in ("consumers", "needed", "target", "required")}
+    bounds = {name: table for name, table in stacked.items() if name == "min_pressure" or not np.isnan(table).all()}
+    return Limits(situation=situation, bounds=bounds, **general)
+
+
+def _situation(
+    wishes: Wishes, model: Model, branch: Branch, condition: Condition, consumers: np.ndarray, raised: float
+) -> dict[str, np.ndarray]:
+    network = model.network
+    extra = len(network.nodes) - len(consumers)
+    consumers, exists = np.pad(consumers, (0, extra)), np.pad(branch.exists, (0, extra))
+    junctions = network.is_junction & exists
+    tanks = np.isin(np.arange(len(exists)), list(network.tanks))
+    reservoirs = exists & ~junctions & ~tanks
+    applies = junctions if wishes.choice(condition, "applies_to") == "all_junctions" else consumers
+
+    def entry(name: str) -> Entry:
+        return wishes.entry(condition, name)
+
+    def existing(values: np.ndarray) -> np.ndarray:
+        return np.where(exists, values, np.nan)
+
+    counted = applies.copy()
+    counted[[*entry("min_pressure").named, *entry("desired_pressure").named]] = True
+    minimum, desired = existing(wishes.minimum(condition, counted)), existing(wishes.desired(condition, counted))
+    required = network.elevation + wishes.desired(condition, network.is_junction)
+    required[list(model.hydrants.values())] = required[list(model.hydrants)]
+    low = condition.spec.tanks == "low"
+    return {
+        "consumers": consumers,
+        "needed": consumers | reservoirs,
+        "target": network.elevation + desired,
+        "required": required,
+        "min_pressure": network.elevation + minimum + raised * np.maximum(desired - minimum, 0),
+        "max_pressure": network.elevation + existing(entry("max_pressure").over(applies)),
+        "min_delivery": existing(entry("min_delivery").over(consumers)) + (0 if network.wagner else np.nan),
+        "min_connections": existing(entry("min_connections").over(applies)),
+        "min_velocity": _over_pipes(entry("min_velocity"), model),
+        "max_velocity": _over_pipes(entry("max_velocity"), model),
+        "tank_recovery": (NO_ENTRY if low or not condition.duration else entry("tank_recovery")).over(tanks),
+        "tank_reserve": (NO_ENTRY if low else entry("tank_reserve")).over(tanks),
+        "source_flow": entry("source_flow").over(reservoirs),
+        "source_volume": wishes.own[condition.path].get("source_volume", NO_ENTRY).over(reservoirs),
+        "daily_volume": wishes.common.get("source_volume", NO_ENTRY).over(reservoirs),
+    }
+
+
+def _over_pipes(entry: Entry, model: Model) -> np.ndarray:
+    """A parallel pipe has the limit of the one that it lies beside."""
+    values = entry.over(model.network.is_pipe & model.real)
+    return np.where(model.original >= 0, values[model.original], values)

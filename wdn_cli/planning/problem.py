@@ -1,0 +1,124 @@
+"""A study as something to search: designs in, scores out."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from wdn_cli.case.faults import Fault
+from wdn_cli.case.load import Case
+from wdn_cli.contract import Guide, Ranking, Scores, Tally
+from wdn_cli.hydraulics.engines import obstacles
+from wdn_cli.planning.ledger import Ledger, Rates
+from wdn_cli.planning.measures import METRICS
+from wdn_cli.planning.objectives import Objective
+from wdn_cli.planning.scorer import MARGIN, VIOLATION, Scorer
+from wdn_cli.planning.space import space_of
+from wdn_cli.planning.study import Study, View, build_study
+
+DOUBT = 0.005
+"""Metres. The fast engine's word on a design this close to a limit is not taken."""
+_SECONDS_A_BATCH = 0.003
+
+
+class Problem:
+    def __init__(self, study: Study, engine: str = "epanet") -> None:
+        self.study, self.tally, self.rates = study, Tally(), Rates(study)
+        reasons = [] if engine == "epanet" else obstacles(study.model, study.extended)
+        self.engine = "epanet" if reasons else engine
+        self.notes = study.notes + [
+            Fault(study.case.where("search", "engine"), f"EPANET is used, not the fast engine: {reason}")
+            for reason in reasons
+        ]
+        self.objectives = study.objectives
+        self.objective_count = len(study.objectives)
+        self.needed = list(study.objectives)
+        """What must be measured for the objectives and the rules."""
+        if study.spec.limits.min_robustness is not None:
+            self.needed.append(Objective(METRICS["robustness"], "robustness"))
+        self.judge = Scorer(study, "epanet", self.needed, self.tally)
+        self.scorer = self.judge if self.engine == "epanet" else Scorer(study, self.engine, self.needed, self.tally)
+        ranked = tuple(place for place, objective in enumerate(self.objectives) if objective.futures == "rank")
+        self.ranking = Ranking(ranked, study.tree.probabilities) if ranked else None
+        self.space = space_of(study, self.rates)
+        samples = (
+            len(study.samples) + 1 if any(objective.metric.needs == "sampling" for objective in self.needed) else 1
+        )
+        self._bookkeeping = 3e-7 + 4e-9 * len(study.works.items) + 2e-8 * len(study.tree.branches)
+        self.effort = self._bookkeeping + self.scorer.solver.effort * study.frames * len(study.tree.branches) * samples
+        lanes = self.scorer.lanes
+        self.batch = (
+            -(-int(np.clip(_SECONDS_A_BATCH / self.effort, 4 if self.effort < 0.02 else 1, 1024)) // lanes) * lanes
+        )
+
+    @cached_property
+    def guide(self) -> Guide | None:
+        return None
+
+    def reset(self, threads: int = 1) -> None:
+        self.tally.solves = self.tally.failed_solves = self.tally.rejected = 0
+        self.tally.work = 0.0
+        self.judge.reset(threads)
+        self.scorer.reset(threads)
+
+    def evaluate(self, designs: np.ndarray, ceiling: np.ndarray | None = None) -> Scores:
+        return self._scores(self.scorer, designs, ceiling)
+
+    def confirm(self, designs: np.ndarray) -> Scores:
+        return self._scores(self.judge, designs, None)
+
+    def _scores(self, scorer: Scorer, designs: np.ndarray, ceiling: np.ndarray | None) -> Scores:
+        study, first = self.study, self.objectives[0]
+        self.tally.work += 6e-5 + len(designs) * self._bookkeeping
+        money, carbon, keys = study.works.account(designs)
+        if ceiling is None or not first.metric.includes_works:
+            return self.scores_of(
+                Ledger(study, self.rates, designs, money, carbon, scorer.score(designs, keys)), scorer
+            )
+        works = Ledger(study, self.rates, designs, money, carbon, {}).works.sum(axis=2)
+        rows = np.flatnonzero(first.overall(works, study.tree.probabilities) <= ceiling)
+        kept = designs[rows]
+        scores = self.scores_of(
+            Ledger(study, self.rates, kept, money[rows], carbon[rows], scorer.score(kept, keys[rows])), scorer
+        )
+        return scores if len(rows) == len(designs) else scores.scattered(rows, len(designs))
+
+    def scores_of(self, ledger: Ledger, scorer: Scorer) -> Scores:
+        count, probabilities = len(ledger.designs), self.study.tree.probabilities
+        objectives = np.empty((count, self.objective_count))
+        outcomes = np.empty((count, len(self.ranking.objectives) if self.ranking else 0, len(probabilities)))
+        for place, objective in enumerate(self.objectives):
+            minimised = objective.by_scenario(ledger) * objective.sign
+            objectives[:, place] = objective.overall(minimised, probabilities)
+            if self.ranking and place in self.ranking.objectives:
+                outcomes[:, self.ranking.objectives.index(place)] = np.where(np.isnan(minimised), np.inf, minimised)
+        objectives[np.isnan(objectives)] = np.inf
+        violation = ledger.columns[VIOLATION].sum(axis=1)
+        for rule in self.study.rules:
+            violation += np.fmax((rule.bound - rule.observe(ledger)) * rule.weight, 0).sum(axis=1)
+        doubtful = np.zeros(count, dtype=bool)
+        if scorer is not self.judge:
+            doubtful = np.abs(ledger.columns[MARGIN].min(axis=1)) < DOUBT
+        return Scores(objectives, violation, outcomes, doubtful)
+
+
+_BUILT: dict[tuple, Problem] = {}
+
+
+@dataclass(frozen=True, eq=False)
+class Recipe:
+    """Makes a Problem wherever it is called, once in each process."""
+
+    case: Case
+    engine: str = "epanet"
+    view: View | None = None
+    optima: tuple[float, ...] | None = None
+
+    def __call__(self) -> Problem:
+        key = (self.case.digest, self.case.faults, self.engine, self.view, self.optima)
+        if key not in _BUILT:
+            if len(_BUILT) >= 4:
+                del _BUILT[next(iter(_BUILT))]
+            optima = None if self.optima is None else np.array(self.optima)
+            _BUILT[key] = Problem(build_study(self.case, self.view, optima), self.engine)
+        return _BUILT[key]

@@ -1,0 +1,136 @@
+"""Gives a case's ids and bare numbers their meaning, and collects every fault on the way."""
+
+from collections.abc import Collection, Iterator
+from contextlib import contextmanager
+from fnmatch import fnmatchcase
+from functools import cached_property
+
+import numpy as np
+
+from wdn_cli.case.document import Key
+from wdn_cli.case.faults import Fault, InputError, suggest
+from wdn_cli.case.load import Case
+from wdn_cli.case.tables import Table, read_table
+from wdn_cli.case.units import Quantity
+from wdn_cli.case.values import MOST_OPTIONS, Range, Selection
+from wdn_cli.hydraulics.inp import InpFile
+from wdn_cli.hydraulics.network import LinkKind, NodeKind, read_network
+
+Path = tuple[Key, ...]
+"""Leads to a value of the case, as in ("decisions", 0, "pipes")."""
+LINK_KINDS = ("link", "pipe", "pump")
+
+
+class Reader:
+    def __init__(self, case: Case) -> None:
+        self.case, self.spec = case, case.spec
+        self.faults = list(case.faults)
+        self.notes: list[Fault] = []
+        """What is allowed but may not be meant."""
+        if self.spec.network not in case.files:
+            raise InputError(self.faults)
+        file = case.files[self.spec.network]
+        try:
+            self.network = read_network(InpFile.parse(file.content, file.shown))
+        except InputError as error:
+            raise InputError([*self.faults, *error.faults]) from None
+        self.units = self.network.units
+        self.si = self.units.si
+
+    def fault(self, path: Path, message: str) -> None:
+        place = self.case.where(*path)
+        # What is missing only because a faulty part was left out is no further fault.
+        if not any(dropped.key.startswith(place.key) for dropped in self.case.dropped):
+            self.faults.append(Fault(place, message))
+
+    def note(self, path: Path, message: str) -> None:
+        self.notes.append(Fault(self.case.where(*path), message))
+
+    def lost(self, key: str) -> bool:
+        """Whether something under this key was left out as faulty, so that references to it cannot be checked."""
+        return any(dropped.key.startswith(key) for dropped in self.case.dropped)
+
+    def raise_faults(self) -> None:
+        if self.faults:
+            files = list(dict.fromkeys(fault.place.file for fault in self.faults))
+            raise InputError(sorted(self.faults, key=lambda fault: (files.index(fault.place.file), fault.place.line)))
+
+    def refuse(self, path: Path, message: str) -> InputError:
+        """For a fault that nothing can be checked beyond."""
+        return InputError([*self.faults, Fault(self.case.where(*path), message)])
+
+    @contextmanager
+    def collecting(self) -> Iterator[None]:
+        try:
+            yield
+        except InputError as error:
+            self.faults += error.faults
+
+    @cached_property
+    def _kinds(self) -> dict[str, np.ndarray]:
+        network = self.network
+        return {
+            "node": np.ones(len(network.nodes), dtype=bool),
+            **{kind.name.lower(): network.node_kind == kind for kind in NodeKind},
+            "link": np.ones(len(network.links), dtype=bool),
+            "pipe": network.is_pipe,
+            "pump": network.link_kind == LinkKind.PUMP,
+        }
+
+    def names(self, kind: str) -> tuple[str, ...]:
+        return self.network.links if kind in LINK_KINDS else self.network.nodes
+
+    def missing(self, kind: str, name: str) -> str | None:
+        """Why there is no such pipe, junction, tank or the like; None if there is."""
+        index = (self.network.link_index if kind in LINK_KINDS else self.network.node_index).get(name)
+        if index is not None:
+            return None if self._kinds[kind][index] else f'"{name}" is not a {kind} in {self.spec.network}'
+        others = [self.names(kind)[other] for other in np.flatnonzero(self._kinds[kind])]
+        hint = suggest(name, others) if len(self.faults) < 50 else ""
+        return f'{self.spec.network} has no {kind} "{name}".{hint}'
+
+    def find(self, kind: str, name: str, path: Path) -> int | None:
+        if message := self.missing(kind, name):
+            self.fault(path, message)
+            return None
+        return (self.network.link_index if kind in LINK_KINDS else self.network.node_index)[name]
+
+    def select(self, kind: str, selection: Selection, path: Path) -> list[int]:
+        names, before = self.names(kind), len(self.faults)
+        chosen = np.flatnonzero(self._kinds[kind]).tolist()
+        if selection.ids is not None:
+            found = (self.find(kind, name, (*path, "ids", place)) for place, name in enumerate(selection.ids))
+            chosen = list(dict.fromkeys(index for index in found if index is not None))
+        if selection.tag is not None:
+            tags = self.network.tags("LINK" if kind in LINK_KINDS else "NODE")
+            for tag in set(selection.tag) - set(tags.values()):
+                self.fault((*path, "tag"), f'no {kind} has the tag "{tag}" in [TAGS].{suggest(tag, tags.values())}')
+            chosen = [index for index in chosen if tags.get(names[index]) in selection.tag]
+        if selection.pattern is not None:
+            chosen = [n for n in chosen if any(fnmatchcase(names[n], pattern) for pattern in selection.pattern)]
+        excluded = {self.find(kind, name, (*path, "exclude", place)) for place, name in enumerate(selection.exclude)}
+        chosen = [index for index in chosen if index not in excluded]
+        if not chosen and len(self.faults) == before:
+            self.fault(path, f"this selects no {kind} of {self.spec.network}")
+        return chosen
+
+    def table(self, name: str, required: Collection[str]) -> Table | None:
+        """None if it cannot be read, which is then among the faults."""
+        if file := self.case.files.get(name):
+            with self.collecting():
+                return read_table(file.content, file.shown, required)
+        return None
+
+    def values(self, choices: Range[Quantity], path: Path) -> np.ndarray:
+        """Ascending, in SI."""
+        if choices.min is None or choices.max is None:
+            return np.unique([self.si(value) for value in choices.values])
+        low, high = self.si(choices.min), self.si(choices.max)
+        step = self.si(choices.step or Quantity(1, choices.min.dimension, choices.min.unit))
+        if high < low or step <= 0:
+            self.fault(path, "a range needs a min no higher than its max, and a step above zero")
+        elif (high - low) / step > MOST_OPTIONS:
+            self.fault(path, f"this range has more than {MOST_OPTIONS:,} values; take a larger step")
+        else:
+            return low + step * np.arange(int((high - low) / step + 1e-9) + 1)
+        return np.array([low])

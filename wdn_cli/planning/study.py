@@ -1,0 +1,164 @@
+"""A case joined to its network: everything that is known before any design is tried."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from wdn_cli.case.faults import Fault
+from wdn_cli.case.load import Case
+from wdn_cli.case.schema import Spec, Uncertainty
+from wdn_cli.case.units import Units
+from wdn_cli.hydraulics.model import Kind, Model, Workshop
+from wdn_cli.metrics.sampling import demand_factors
+from wdn_cli.planning.conditions import Condition, read_conditions, refuse_too_many
+from wdn_cli.planning.decisions import KINDS
+from wdn_cli.planning.energy import Tariff, read_tariff
+from wdn_cli.planning.limits import Limits, Wishes, tabulate
+from wdn_cli.planning.loads import Loads, demand_model, read_loads
+from wdn_cli.planning.objectives import Objective, read_objectives
+from wdn_cli.planning.reader import Reader
+from wdn_cli.planning.rules import case_rules
+from wdn_cli.planning.states import Decoder
+from wdn_cli.planning.tree import Tree, count_branches, read_tree
+from wdn_cli.planning.variables import Plan, Rule, Variable
+from wdn_cli.planning.works import Works
+
+MOST_CELLS = 50_000_000
+"""Branches times nodes and links: the size of the tables that a study is made of."""
+
+
+@dataclass(frozen=True)
+class View:
+    """A part of the tree to plan for as if it were all. Its variables keep their names."""
+
+    scenario: int | None = None
+    stages: int | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Study:
+    case: Case
+    plan: Plan
+    model: Model
+    loads: Loads
+    limits: Limits
+    tariff: Tariff
+    objectives: list[Objective]
+    rules: list[Rule]
+    decoder: Decoder
+    works: Works
+    notes: list[Fault]
+    """What is allowed but may not be meant."""
+    optima: np.ndarray | None = None
+    """[scenario] the least cost of each alone, for regret."""
+
+    @property
+    def spec(self) -> Spec:
+        return self.case.spec
+
+    @property
+    def units(self) -> Units:
+        return self.model.base.units
+
+    @property
+    def tree(self) -> Tree:
+        return self.plan.tree
+
+    @property
+    def conditions(self) -> list[Condition]:
+        return self.plan.conditions
+
+    @property
+    def variables(self) -> list[Variable]:
+        return self.plan.variables
+
+    @property
+    def extended(self) -> bool:
+        return any(condition.duration for condition in self.conditions)
+
+    @property
+    def states(self) -> int:
+        """For each design, without the samples of robustness."""
+        return len(self.tree.branches) * len(self.conditions)
+
+    @cached_property
+    def frames(self) -> int:
+        """About how many moments one branch's conditions have."""
+        step = self.model.network.times.step
+        return sum(1 + round(1.2 * condition.duration / step) for condition in self.conditions)
+
+    @cached_property
+    def hours(self) -> np.ndarray:
+        return np.array([condition.hours for condition in self.conditions], dtype=float)
+
+    @cached_property
+    def chances(self) -> np.ndarray:
+        """[condition]"""
+        return np.array([condition.probability for condition in self.conditions])
+
+    @cached_property
+    def link_knobs(self) -> np.ndarray:
+        """[(diameter, presence), link] the knob, or -1."""
+        return np.array([self.model.link_knobs(kind) for kind in (Kind.DIAMETER, Kind.PRESENCE)])
+
+    @cached_property
+    def samples(self) -> np.ndarray:
+        """[sample, demand knob] the factors on demand that robustness tries."""
+        given = self.spec.uncertainty or Uncertainty()
+        nodes, columns = np.unique(self.decoder.demand_nodes, return_inverse=True)
+        return demand_factors(given.samples, len(nodes), given.deviation, given.correlation, given.seed)[:, columns]
+
+
+def build_study(case: Case, view: View | None = None, optima: np.ndarray | None = None) -> Study:
+    """Raises InputError with every fault that can be found."""
+    reader = Reader(case)
+    spec, network = reader.spec, reader.network
+    conditions = read_conditions(reader)
+    objectives = read_objectives(reader)
+    sampled = spec.limits.min_robustness is not None or any(o.metric.needs == "sampling" for o in objectives)
+    _refuse_too_large(reader, len(conditions), (spec.uncertainty or Uncertainty()).samples if sampled else 1)
+    tree = read_tree(reader)
+    plan = Plan(
+        reader,
+        tree.only(view.scenario, view.stages) if view else tree,
+        conditions,
+        Workshop(network, demand_model(reader)),
+    )
+    for kind, add in KINDS.items():
+        for place, decision in enumerate(spec.decisions):
+            if decision.kind == kind:
+                with reader.collecting():
+                    add(plan, decision, ("decisions", place))
+    wishes = Wishes(reader, conditions)
+    loads = read_loads(plan, wishes, sampled or spec.uncertainty is not None)
+    tariff, rules = read_tariff(reader, conditions), plan.rules + case_rules(plan)
+    reader.raise_faults()
+    model = plan.workshop.finish()
+    limits = tabulate(wishes, plan.tree, conditions, model)
+    notes = list(dict.fromkeys(reader.notes))
+    return Study(
+        case,
+        plan,
+        model,
+        loads,
+        limits,
+        tariff,
+        objectives,
+        rules,
+        Decoder(plan, loads, model),
+        Works(plan),
+        notes,
+        optima,
+    )
+
+
+def _refuse_too_large(reader: Reader, conditions: int, samples: int) -> None:
+    branches = count_branches(reader.spec.future)
+    counts = {"branches": branches, "conditions": conditions, "samples": samples}
+    reason = " x ".join(f"{count:,} {name}" for name, count in counts.items() if count > 1)
+    refuse_too_many(reader, branches * conditions * samples, reason)
+    elements = len(reader.network.nodes) + len(reader.network.links)
+    if branches * elements > MOST_CELLS:
+        message = f"{branches:,} branches of {elements:,} nodes and links are more than fit in memory; use fewer"
+        raise reader.refuse(("future",), message)

@@ -1,0 +1,180 @@
+"""What a kind of decision produces: variables, with tables of what each option sets, costs and is called."""
+
+from collections.abc import Callable, Hashable, Iterator, Sequence
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+
+from wdn_cli.case.formula import Formula
+from wdn_cli.hydraulics.model import Kind, Knob, Workshop
+from wdn_cli.planning.conditions import Condition
+from wdn_cli.planning.reader import Path, Reader
+from wdn_cli.planning.tree import Tree
+
+if TYPE_CHECKING:
+    from wdn_cli.planning.ledger import Ledger
+
+
+class Option(NamedTuple):
+    """The `setting` and `value` of a row in designs.csv; the value in SI."""
+
+    setting: str
+    value: float | None
+
+
+class Effect(NamedTuple):
+    knob: int
+    values: np.ndarray
+    """[option]; NaN leaves the knob as it is."""
+    stage: int | None = None
+    """The only stage in which it holds."""
+    conditions: Sequence[int] | None = None
+    """The only conditions in which it holds."""
+
+
+@dataclass(frozen=True, eq=False)
+class Part:
+    """One element that a variable decides on. Its tables are by option."""
+
+    element: str
+    cost: np.ndarray | float = 0.0
+    carbon: np.ndarray | float = 0.0
+    link: int = -1
+    """The user's pipe or pump where the work is done."""
+    node: int = -1
+    """Or the user's node."""
+    length: float = 0.0
+    lays: np.ndarray | bool = False
+    """Whether the option adds a pipe along `link`."""
+    crowding: float = 1.0
+    """Multiplies the cost once for each pipe that is already there."""
+
+
+@dataclass(frozen=True, eq=False)
+class Variable:
+    decision: str
+    stage: int
+    branch: str
+    """As in designs.csv."""
+    taken: Sequence[int]
+    """The branches in which the choice is carried out."""
+    parts: Sequence[Part]
+    options: Sequence[Option | None]
+    """From least to most capacity; None builds nothing."""
+    dimension: str
+    effects: Sequence[Effect]
+    lasts: bool = True
+    """Whether the effects hold in all later branches too. Operation does not last."""
+    master: int = -1
+    """An earlier variable whose first option switches this one off."""
+    safe: int = -1
+    """The option most likely to be feasible."""
+    near: Sequence[Hashable] = ()
+    """Variables that share one of these can make up for each other."""
+
+
+@dataclass(frozen=True, eq=False)
+class Rule:
+    """A limit on a whole design rather than on a state."""
+
+    name: str
+    labels: Sequence[str]
+    observe: Callable[["Ledger"], np.ndarray]
+    """Gives [design, label]."""
+    bound: np.ndarray | float
+    weight: float
+    """Metres of pressure that one unit of breach is as bad as; negative where the bound is a ceiling."""
+
+
+@dataclass(frozen=True, eq=False)
+class Station:
+    """A pump that has a price."""
+
+    units: Sequence[int]
+    """Its links; the first is the user's pump."""
+    cost: Formula
+    lifetime: float | None
+    existing: int
+    only_if_run: bool
+    path: Path
+
+
+@dataclass(eq=False)
+class Plan:
+    """What the kinds of decision work from, and add to."""
+
+    reader: Reader
+    tree: Tree
+    conditions: list[Condition]
+    workshop: Workshop
+    variables: list[Variable] = field(default_factory=list)
+    rules: list[Rule] = field(default_factory=list)
+    stations: list[Station] = field(default_factory=list)
+    efficiency: dict[int, float] = field(default_factory=dict)
+    """For the pump links whose efficiency the case gives."""
+    units: dict[int, list[int]] = field(default_factory=dict)
+    """For a user's pump, the links of all its units."""
+    sized: dict[int, list[int]] = field(default_factory=dict)
+    """For a new pipe, the variables that size it."""
+    _claims: dict[tuple[str, int], Path] = field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        born = np.array([branch.born for branch in self.tree.branches])[:, self.reader.network.ends]
+        self.laid = np.where(born.min(axis=2) < 0, -1, born.max(axis=2))
+        """[branch, link] the stage from which the user's link exists, or -1."""
+
+    def add(self, variable: Variable) -> int:
+        self.variables.append(variable)
+        return len(self.variables) - 1
+
+    def claim(self, right: str, links: Sequence[int], path: Path) -> list[int]:
+        """The links on which no other decision has claimed this right; the rest are a fault."""
+        for link in links:
+            if other := self._claims.get((right, link)):
+                name, place = self.reader.network.links[link], self.reader.case.where(*other).key
+                self.reader.fault(
+                    path, f"{place} already decides on the {right} of {name}; leave it out of one of them"
+                )
+                break
+        free = [link for link in links if (right, link) not in self._claims]
+        self._claims |= {(right, link): path for link in free}
+        return free
+
+    def choices(self, stages: Sequence[int] | None = None) -> Iterator[tuple[int, str, list[int]]]:
+        """Each point at which the planner decides: its stage, its `branch`, and the branches that follow it."""
+        for stage, choices in enumerate(self.tree.choices):
+            if stages is None or stage + 1 in stages:
+                yield from ((stage, name, branches) for name, branches in choices.items())
+
+    def check_stages(self, stages: Sequence[int] | None, path: Path) -> None:
+        count = max(len(self.reader.spec.future.stages), 1)
+        if max(stages or [1]) > count and not self.reader.lost("future.stages"):
+            self.reader.fault(path, f"the case has only {count} stage{'s' * (count > 1)}")
+
+    def aged(self, roughness: np.ndarray, laid: np.ndarray | int, stage: int) -> np.ndarray:
+        """At the end of `stage`, for pipes that were new at the start of `laid`."""
+        ageing, tree = self.reader.spec.future.ageing, self.tree
+        if ageing is None:
+            return roughness
+        rate = self.reader.si(ageing.per_year)
+        limit = self.reader.si(ageing.limit) if ageing.limit else (1.0 if rate < 0 else np.inf)
+        worn = roughness + rate * (tree.starts[stage] + tree.years[stage] - tree.starts[laid])
+        return (
+            np.maximum(worn, np.minimum(limit, roughness))
+            if rate < 0
+            else np.minimum(worn, np.maximum(limit, roughness))
+        )
+
+    def pipe_effects(self, link: int, stage: int, diameter: np.ndarray, roughness: np.ndarray) -> list[Effect]:
+        """For options that make `link` a new pipe from `stage` on; NaN marks those that do not."""
+        effects = [Effect(self.workshop.knob(Kind.DIAMETER, link), diameter)]
+        original, ageing = self.workshop.original[link], self.reader.spec.future.ageing
+        unchanged = np.isnan(roughness) | (roughness == self.reader.network.roughness[original])
+        if ageing is None and unchanged.all() and self.workshop.knobs.get(Knob(Kind.ROUGHNESS, link)) is None:
+            return effects
+        knob = self.workshop.knob(Kind.ROUGHNESS, link)
+        if ageing is None:
+            return [*effects, Effect(knob, roughness)]
+        later = range(stage, len(self.tree.years))
+        return effects + [Effect(knob, self.aged(roughness, stage, now), stage=now) for now in later]
