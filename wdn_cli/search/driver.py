@@ -58,6 +58,7 @@ class Progress:
     evaluations: int = 0
     solves: int = 0
     failed_solves: int = 0
+    rejected: int = 0
     seconds: float = 0.0
     history: list[list[float]] = field(default_factory=list)
     """Rows of evaluations, seconds, archive size, least violation and the best of each objective."""
@@ -66,7 +67,9 @@ class Progress:
         """How much of the budget is spent."""
         if all(strand.finished for strand in self.strands):
             return 1.0
-        return min(1.0, max(self.evaluations / (search.evaluations or np.inf), self.seconds / (search.seconds or np.inf)))
+        return min(
+            1.0, max(self.evaluations / (search.evaluations or np.inf), self.seconds / (search.seconds or np.inf))
+        )
 
 
 def begin(search: Search) -> Progress:
@@ -86,7 +89,9 @@ def rounds(search: Search, progress: Progress, jobs: int = 1, remote: bool = Fal
     threads = 1 if remote else max(1, jobs // processes)
     if not remote and (search.evaluations or np.inf) * search.problem().effort < 1:
         processes = 1  # Starting a worker takes longer than the whole search.
-    options = {} if remote or processes == 1 else {"initializer": _serve, "initargs": (os.getpid(),), "max_nbytes": None}
+    options = (
+        {} if remote or processes == 1 else {"initializer": _serve, "initargs": (os.getpid(),), "max_nbytes": None}
+    )
     with joblib.Parallel(n_jobs=-1 if remote else processes, batch_size=1, **options) as parallel:
         if search.seconds:
             _warm_up(search)
@@ -110,6 +115,7 @@ def rounds(search: Search, progress: Progress, jobs: int = 1, remote: bool = Fal
                 progress.evaluations += counts[0]
                 progress.solves += counts[1]
                 progress.failed_solves += counts[2]
+                progress.rejected += counts[3]
             progress.archive.trim()
             progress.rounds += 1
             progress.seconds += time.time() - started
@@ -121,6 +127,8 @@ def conclude(search: Search, progress: Progress) -> tuple[np.ndarray, int]:
     """The designs to report, each scored again by the final judge, and how many the judge rejected."""
     problem, archive = search.problem(), progress.archive
     designs = archive.designs
+    if not len(designs):
+        return problem.space.safe[None], 0
     if problem.ranking and search.algorithm.front and archive.feasible:
         ranked = np.concatenate([search.algorithm.front(strand.state) for strand in progress.strands if strand.state])
         scores = problem.confirm(ranked)
@@ -152,7 +160,7 @@ def _advance(
     share: float,
     deadline: float,
     threads: int,
-) -> tuple[Strand, Archive, tuple[int, int, int]]:
+) -> tuple[Strand, Archive, tuple[int, int, int, int]]:
     """One island's round."""
     problem = search.problem()
     problem.reset(threads)
@@ -172,8 +180,10 @@ def _advance(
             search.algorithm.step(island, search.settings)
             island.charge(5e-5)
     tally = problem.tally
-    after = Strand(dict(rng.bit_generator.state), island.state, island.finished, max(0, strand.owed + tally.work - work))
-    return after, island.archive, (island.evaluations, tally.solves, tally.failed_solves)
+    after = Strand(
+        dict(rng.bit_generator.state), island.state, island.finished, max(0, strand.owed + tally.work - work)
+    )
+    return after, island.archive, (island.evaluations, tally.solves, tally.failed_solves, tally.rejected)
 
 
 def _warm_up(search: Search) -> None:

@@ -63,22 +63,18 @@ class Island:
         if scores.doubtful.any():
             rows = np.flatnonzero(scores.doubtful & self.archive.admits(scores.objectives))
             if len(rows):
-                for column, confirmed in zip(scores, self.problem.confirm(designs[rows]), strict=True):
+                verdict = self.problem.confirm(designs[rows])
+                self.problem.tally.rejected += int(
+                    np.count_nonzero((scores.violation[rows] == 0) & (verdict.violation > 0))
+                )
+                for column, confirmed in zip(scores, verdict, strict=True):
                     column[rows] = confirmed
         if not np.isfinite(scores.objectives).all():
-            # A design with no value for an objective cannot be compared, so it counts as unsolved.
-            unsolved = ~np.isfinite(scores.objectives).all(axis=1)
+            # A design with no value for an objective cannot be compared, so it cannot count as feasible.
+            unsolved = ~np.isfinite(scores.objectives).all(axis=1) & (scores.violation == 0)
             scores.objectives[unsolved] = scores.violation[unsolved] = np.inf
         self.archive.add(designs[:count], scores.objectives, scores.violation)
-        if count < len(designs):
-            scores = Scores(*(_padded(column, len(designs)) for column in scores))
-        return scores
-
-
-def _padded(column: np.ndarray, length: int) -> np.ndarray:
-    result = np.full((length, *column.shape[1:]), False if column.dtype == bool else np.inf)
-    result[: len(column)] = column
-    return result
+        return scores if count == len(designs) else scores.scattered(np.arange(count), len(designs))
 
 
 @dataclass(frozen=True)

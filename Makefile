@@ -1,0 +1,45 @@
+PYTHON ?= python3
+VENV ?= .venv
+BIN := $(VENV)/$(if $(filter Windows_NT,$(OS)),Scripts,bin)
+READY := $(VENV)/installed
+DEV_READY := $(VENV)/installed-dev
+
+.PHONY: demo test lint bench bench-search reproduce sweep docs
+
+demo: $(READY) ## Plan a town that may grow in four directions
+	$(BIN)/wdnopt run cases/expansion/case.yaml --evaluations 40000 --out runs/demo --force
+
+test: lint ## Everything that a change must pass
+	$(BIN)/pytest -n auto
+
+lint: $(DEV_READY)
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+bench: $(DEV_READY) ## Speed and memory, as ratios to peers in the same run
+	$(BIN)/python -m scripts.speed
+
+bench-search: $(DEV_READY) ## Search quality against published results and other algorithms
+	$(BIN)/python -m scripts.search_quality
+
+reproduce: $(READY) ## The shipped cases against their published values
+	$(BIN)/wdnopt reproduce
+
+sweep: $(READY) ## A small matrix of cases, algorithms and seeds
+	$(BIN)/wdnopt sweep configs/sweep.yaml --out runs/sweep
+
+docs: $(READY) ## Write the reference of keys from the schema
+	$(BIN)/python -m scripts.reference
+
+$(VENV)/pyvenv.cfg:
+	$(PYTHON) -m venv $(VENV)
+
+$(READY): pyproject.toml | $(VENV)/pyvenv.cfg
+	$(BIN)/python -m pip install --quiet --editable .
+	touch $@
+
+$(DEV_READY): pyproject.toml | $(VENV)/pyvenv.cfg
+	$(BIN)/python -m pip install --quiet --editable ".[dev]"
+	touch $@ $(READY)

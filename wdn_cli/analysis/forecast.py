@@ -1,0 +1,39 @@
+"""How long a run will take on this machine."""
+
+import time
+from dataclasses import dataclass
+
+import numpy as np
+
+from wdn_cli.analysis.searching import cores, search_for
+from wdn_cli.contract import DESIGN
+from wdn_cli.hydraulics.engines import obstacles
+from wdn_cli.planning.problem import Problem, Recipe
+
+_FAST_GAIN = 6
+"""Of whole runs; see docs/performance.md."""
+
+
+@dataclass(frozen=True)
+class Forecast:
+    evaluations: int | None
+    cores: int
+    seconds: float
+    saving: float
+    """The seconds that the fast engine would save for the same evaluations."""
+
+
+def forecast(problem: Problem, jobs: int | None) -> Forecast:
+    """From the time that a few designs take. Many of a search's designs need less, so it errs on the long side."""
+    study, space = problem.study, problem.space
+    search, count = search_for(Recipe(study.case, study.spec.search.engine)), cores(jobs)
+    designs = np.random.default_rng(0).integers(space.sizes // 2, space.sizes, (problem.batch, len(space.sizes)))
+    keys = study.works.account(designs.astype(DESIGN))[2]
+    if problem.effort < 1:
+        problem.scorer.score(space.safe[None], study.works.account(space.safe[None])[2])  # Loads the compiled code.
+    started = time.perf_counter()
+    problem.scorer.score(designs.astype(DESIGN), keys)
+    each = (time.perf_counter() - started) / len(designs)
+    seconds = min((search.evaluations or np.inf) * each / count + 2, search.seconds or np.inf)
+    could_gain = problem.engine == "epanet" and not obstacles(study.model, study.extended)
+    return Forecast(search.evaluations, count, seconds, seconds * (1 - 1 / _FAST_GAIN) if could_gain else 0.0)

@@ -1,0 +1,41 @@
+"""Loading a case, and scoring one design of it."""
+
+from collections.abc import Sequence
+from pathlib import Path
+
+from wdn_cli.analysis.regret import needs_optima, scenario_optima
+from wdn_cli.analysis.searching import cores, with_search_faults
+from wdn_cli.case.load import Case, read_case
+from wdn_cli.case.tables import read_table
+from wdn_cli.case.text import read_bytes
+from wdn_cli.planning.assessment import Assessment, Assessor
+from wdn_cli.planning.designs import design_in_file, read_design
+from wdn_cli.planning.problem import Problem, Recipe
+
+
+def load(path: str | Path, config: Sequence[str | Path] = (), settings: Sequence[str] = ()) -> Case:
+    """Read and check a case, with overlays as for `--config` and `a.b=value` settings as for `--set`."""
+    case = with_search_faults(read_case(Path(path), [Path(name) for name in config], settings))
+    problem_of(case)
+    return case
+
+
+def problem_of(case: Case) -> Problem:
+    return Recipe(case, case.spec.search.engine)()
+
+
+def evaluate(case: Case | str | Path, design: str | Path | None = None, name: str | None = None) -> Assessment:
+    """Score the design in a table laid out like designs.csv, or with None the network as its file has it.
+
+    `name` picks one of several designs in the table.
+    """
+    case = case if isinstance(case, Case) else load(case)
+    study = problem_of(case).study
+    if design is None:
+        vector = design_in_file(study)
+    else:
+        table = read_table(read_bytes(Path(design)), str(design), ("element", "value"))
+        vector = read_design(study, table, name)
+    if needs_optima(study):
+        study = Recipe(case, optima=scenario_optima(study, cores(None)))().study
+    return Assessor(study).assess(vector)

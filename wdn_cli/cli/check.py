@@ -1,0 +1,97 @@
+"""`wdnopt check`"""
+
+from collections import Counter
+from typing import TYPE_CHECKING
+
+import typer
+
+from wdn_cli.cli import common
+from wdn_cli.cli.common import duration, number
+
+if TYPE_CHECKING:
+    from wdn_cli.planning.problem import Problem
+    from wdn_cli.planning.study import Study
+
+_MOST_BRANCHES = 30
+
+
+def check(
+    case_file: common.CaseFile,
+    config: common.Config = None,
+    settings: common.Set = None,
+    engine: common.Engine = None,
+    jobs: common.Jobs = None,
+) -> None:
+    """Validate a case, show what it means, and warn of what looks wrong."""
+    from wdn_cli.api.cases import load, problem_of
+
+    problem = problem_of(load(case_file, config or [], common.search_settings(settings, engine=engine)))
+    study = problem.study
+    typer.echo(f"{study.spec.name}: the case is valid\n")
+    for label, text in (_facts(study) | _effort(problem, jobs)).items():
+        typer.echo(f"{label:<12}{text}")
+    if len(study.tree.branches) > 1:
+        _print_tree(study)
+    common.warn(problem.notes)
+
+
+def _counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'' if count == 1 else 'es' if noun.endswith('ch') else 's'}"
+
+
+def _facts(study: "Study") -> dict[str, str]:
+    import numpy as np
+
+    from wdn_cli.case.faults import listed
+    from wdn_cli.hydraulics.network import LinkKind, NodeKind
+
+    network, tree, units = study.model.base, study.tree, study.units.names
+    elements = Counter(NodeKind(kind).name.lower() for kind in network.node_kind)
+    elements += Counter(LinkKind(max(kind, LinkKind.PIPE)).name.lower() for kind in network.link_kind)
+    model = "pressure-driven" if study.model.network.wagner else "demand-driven"
+    kinds = Counter(variable.decision for variable in study.variables)
+    designs = sum(np.log10(len(variable.options)) for variable in study.variables)
+    years = f" of {', '.join(number(count) for count in tree.years)} years" if tree.years.any() else ""
+    plan = f", {study.spec.future.plan} plan" if len(tree.scenarios) > 1 else ""
+    parts = ", ".join(_counted(count, kind) for kind, count in elements.items())
+    decisions = ", ".join(f"{count:,} {kind}" for kind, count in kinds.items()) or "none"
+    return {
+        "Network": f"{parts}; {network.formula}, {model}",
+        "Units": ", ".join(f"{name} in {units[name]}" for name in ("flow", "pressure", "length", "diameter")),
+        "Future": f"{_counted(len(tree.years), 'stage')}{years}, {_counted(len(tree.scenarios), 'scenario')}{plan}",
+        "Conditions": listed(c.name + (f" ({c.duration / 3600:g} h)" if c.duration else "") for c in study.conditions),
+        "Decisions": f"{decisions}; about 10^{designs:.0f} designs",
+        "Objectives": ", ".join(f"{'max' if o.metric.maximise else 'min'} {o.name}" for o in study.objectives),
+        "States": f"{study.states:,} per design: {_counted(len(tree.branches), 'branch')} x "
+        + _counted(len(study.conditions), "condition"),
+    }
+
+
+def _effort(problem: "Problem", jobs: int | None) -> dict[str, str]:
+    from wdn_cli.analysis.forecast import forecast
+
+    if not problem.study.variables:
+        return {}
+    found = forecast(problem, jobs)
+    budget = f"{found.evaluations:,} evaluations" if found.evaluations else "a fixed time"
+    facts = {
+        "Search": f"{problem.study.spec.search.algorithm} for {budget}, on the {problem.engine} engine",
+        "Run time": f"about {duration(found.seconds)} on {_counted(found.cores, 'core')}",
+    }
+    if found.saving >= 60:
+        facts["Hint"] = f"--engine fast suits this case, and would save about {duration(found.saving)}"
+    return facts
+
+
+def _print_tree(study: "Study") -> None:
+    tree, decoder, flow = study.tree, study.decoder, study.units.names["flow"]
+    network, rows = study.model.base, []
+    base = [sum(category.base for category in node) * network.multiplier for node in network.demands]
+    for index, branch in enumerate(tree.branches[:_MOST_BRANCHES]):
+        demand = study.units.own(float(((base * branch.scale + branch.added) * branch.exists).sum()), "flow")
+        choices = sum(index in study.variables[n].taken for n in decoder.in_force.row(index))
+        rows.append([branch.stage + 1, branch.id, branch.probability, int(branch.exists.sum()), demand, choices])
+    typer.echo()
+    common.print_table(["stage", "branch", "probability", "nodes", f"base demand ({flow})", "decisions"], rows)
+    if len(tree.branches) > _MOST_BRANCHES:
+        typer.echo(f"and {len(tree.branches) - _MOST_BRANCHES:,} more branches")

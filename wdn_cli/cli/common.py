@@ -1,0 +1,61 @@
+"""Arguments and ways of printing that the commands share."""
+
+import math
+import sys
+from collections.abc import Iterable, Sequence
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+BAD_INPUT, INFEASIBLE, INTERRUPTED = 2, 3, 130
+
+CaseFile = Annotated[Path, typer.Argument(metavar="CASE", help="The case file.", show_default=False)]
+RunFolder = Annotated[Path, typer.Argument(metavar="RUN", help="A folder that `wdnopt run` wrote.", show_default=False)]
+Config = Annotated[
+    list[Path] | None, typer.Option(metavar="FILE", help="Lay this file over the case. May be repeated.")
+]
+Set = Annotated[list[str] | None, typer.Option("--set", metavar="KEY=VALUE", help="Change one key. May be repeated.")]
+Jobs = Annotated[int | None, typer.Option(min=1, help="Cores to use. By default all.")]
+Engine = Annotated[str | None, typer.Option(help="epanet or fast. Every reported number is EPANET's either way.")]
+Force = Annotated[bool, typer.Option("--force", help="Overwrite what the folder holds.")]
+Quiet = Annotated[bool, typer.Option("--quiet", help="Print only errors.")]
+
+
+def search_settings(settings: list[str] | None, **flags: object) -> list[str]:
+    """The `--set` settings, then the flags that stand for keys of `search`."""
+    return [*(settings or []), *(f"search.{key}={value}" for key, value in flags.items() if value is not None)]
+
+
+def number(value: float) -> str:
+    if not math.isfinite(value):
+        return "-"
+    return f"{value:,.0f}" if abs(value) >= 1e4 else f"{value + 0.0:,.5g}"
+
+
+def duration(seconds: float) -> str:
+    if seconds < 90:
+        return f"{seconds:.1f} s" if seconds < 10 else f"{seconds:.0f} s"
+    return f"{seconds / 60:.0f} min" if seconds < 5400 else f"{seconds / 3600:.1f} h"
+
+
+def print_table(heading: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
+    """Numbers go to the right. Text is never taken for markup, and never cut short in a pipe."""
+    from rich import box
+    from rich.console import Console
+    from rich.table import Table
+    from rich.text import Text
+
+    rows = list(rows)
+    table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False)
+    for place, name in enumerate(heading):
+        numeric = any(isinstance(row[place], int | float) for row in rows)
+        table.add_column(Text(name), justify="right" if numeric else "left", overflow="fold")
+    for row in rows:
+        table.add_row(*(Text(number(cell) if isinstance(cell, int | float) else str(cell)) for cell in row))
+    Console(width=None if sys.stdout.isatty() else 200).print(table)
+
+
+def warn(messages: Iterable[object]) -> None:
+    for message in messages:
+        typer.echo(f"warning: {message}", err=True)

@@ -1,0 +1,52 @@
+"""`wdnopt evaluate`"""
+
+import json
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from wdn_cli.cli import common
+
+_MOST_SHOWN = 15
+
+
+def evaluate(
+    case_file: common.CaseFile,
+    table: Annotated[
+        Path | None,
+        typer.Argument(
+            metavar="[DESIGN.csv]", help="Rows like those of designs.csv. Without it, the network as it is."
+        ),
+    ] = None,
+    design: Annotated[str | None, typer.Option(metavar="ID", help="Which design, if the table holds several.")] = None,
+    as_json: Annotated[bool, typer.Option("--json", help="Print only JSON.")] = False,
+    config: common.Config = None,
+    settings: common.Set = None,
+) -> None:
+    """Score one design with EPANET."""
+    from wdn_cli.api import cases
+    from wdn_cli.planning.measures import METRICS
+    from wdn_cli.planning.objectives import Objective
+
+    case = cases.load(case_file, config or [], settings or [])
+    result, study = cases.evaluate(case, table, design), cases.problem_of(case).study
+    if as_json:
+        typer.echo(json.dumps(result.as_json(), indent=2))
+        return
+    typer.echo(f"{case.spec.name}: the design is {'feasible' if result.feasible else 'not feasible'}")
+    for violation in result.violations[:_MOST_SHOWN]:
+        typer.echo(f"  {violation.message}")
+    if len(result.violations) > _MOST_SHOWN:
+        typer.echo("  and more, which --json lists")
+    typer.echo()
+    common.print_table(
+        ["objective", "value", "unit"], [[o.name, result.objectives[o.name], o.unit(study)] for o in study.objectives]
+    )
+    typer.echo()
+    others = [Objective(METRICS[name], name) for name in result.metrics if name not in result.objectives]
+    common.print_table(["metric", "value", "unit"], [[o.name, result.metrics[o.name], o.unit(study)] for o in others])
+    if len(result.scenarios) > 1:
+        typer.echo()
+        rows = [[scenario.name, scenario.probability, *scenario.objectives.values()] for scenario in result.scenarios]
+        common.print_table(["scenario", "probability", *result.objectives], rows)

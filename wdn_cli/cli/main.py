@@ -1,0 +1,63 @@
+"""The `wdnopt` command."""
+
+import os
+import sys
+from typing import Annotated, Any
+
+import typer
+from typer.core import TyperGroup
+
+from wdn_cli.case.faults import InputError
+from wdn_cli.cli import check, evaluate, run
+from wdn_cli.cli.common import BAD_INPUT, INTERRUPTED
+
+
+class _Commands(TyperGroup):
+    def invoke(self, ctx: Any) -> Any:
+        try:
+            return super().invoke(ctx)
+        except InputError as error:
+            if ctx.params["debug"]:
+                raise
+            typer.echo(str(error), err=True)
+            raise typer.Exit(BAD_INPUT) from None
+        except KeyboardInterrupt:
+            typer.echo("Interrupted.", err=True)
+            raise typer.Exit(INTERRUPTED) from None
+
+
+app = typer.Typer(cls=_Commands, no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
+for command in (run.run, check.check, evaluate.evaluate):
+    app.command()(command)
+
+
+def _version(asked: bool) -> None:
+    if asked:
+        from importlib import metadata
+
+        typer.echo(f"wdnopt {metadata.version('wdnopt')}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    debug: Annotated[bool, typer.Option("--debug", help="Show tracebacks.")] = False,
+    version: Annotated[
+        bool, typer.Option("--version", help="Show the version.", callback=_version, is_eager=True)
+    ] = False,
+) -> None:
+    """Plan water distribution networks for an uncertain future."""
+
+
+def main() -> None:
+    # Parallel work is ours to share out, and idle BLAS threads only slow the start.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    for stream in (sys.stdout, sys.stderr):
+        if hasattr(stream, "reconfigure"):  # A Windows console cannot show every letter of every id.
+            stream.reconfigure(errors="replace")
+    try:
+        app(prog_name="wdnopt")
+    except Exception as error:
+        if "--debug" in sys.argv:
+            raise
+        sys.exit(f"wdnopt failed: {type(error).__name__}: {error}\nRun `wdnopt --debug ...` for the details to report.")

@@ -1,0 +1,127 @@
+"""`wdnopt run`"""
+
+import re
+import sys
+import time
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from wdn_cli.cli import common
+from wdn_cli.cli.common import duration, number
+
+if TYPE_CHECKING:
+    from wdn_cli.api.running import Watcher
+    from wdn_cli.planning.study import Study
+    from wdn_cli.results.run import Run
+    from wdn_cli.search.driver import Progress, Search
+
+
+def run(
+    case_file: common.CaseFile,
+    out: Annotated[
+        Path | None, typer.Option(metavar="DIR", help="The run folder. By default a new one in runs/.")
+    ] = None,
+    seed: Annotated[int | None, typer.Option(min=0, help="The same seed and evaluations give the same result.")] = None,
+    jobs: common.Jobs = None,
+    algorithm: Annotated[str | None, typer.Option(help="auto, sa, amosa, nsga2, cmaes or mocmaes.")] = None,
+    evaluations: Annotated[int | None, typer.Option(min=1, help="Stop after this many designs.")] = None,
+    seconds: Annotated[float | None, typer.Option("--time", metavar="SECONDS", help="Stop after this long.")] = None,
+    engine: common.Engine = None,
+    config: common.Config = None,
+    settings: common.Set = None,
+    resume: Annotated[bool, typer.Option("--resume", help="Go on from the folder's checkpoint.")] = False,
+    force: common.Force = False,
+    quiet: common.Quiet = False,
+) -> None:
+    """Optimise a case, and write its designs and report to a run folder."""
+    from wdn_cli.analysis.searching import cores
+    from wdn_cli.api.cases import load, problem_of
+    from wdn_cli.api.running import run_case
+
+    # A budget on the command line replaces the case's whole budget.
+    unset = [f"search.{key}=null" for key in ("evaluations", "time")] if evaluations or seconds is not None else []
+    flags = {"seed": seed, "algorithm": algorithm, "evaluations": evaluations, "time": seconds, "engine": engine}
+    case = load(case_file, config or [], common.search_settings([*unset, *(settings or [])], **flags))
+    problem = problem_of(case)
+    if not quiet:
+        common.warn(problem.notes)
+    with ExitStack() as stack:
+        watch = None if quiet else stack.enter_context(_progress(problem.study))
+        result = run_case(case, out or _default_folder(case_file, resume or force), cores(jobs), resume, force, watch)
+    if not quiet:
+        _summarise(result)
+    if result.info["status"] == "interrupted":
+        typer.echo(
+            f"Interrupted. {result.folder} has the front so far; repeat the command with --resume to go on.", err=True
+        )
+        raise typer.Exit(common.INTERRUPTED)
+    if not result.feasible.any():
+        from wdn_cli.planning.assessment import Assessor
+
+        violations = Assessor(result.study).assess(result.designs[0]).violations
+        lines = [f"No feasible design was found. The nearest are in {result.folder}; the first of them fails at:"]
+        typer.echo("\n  ".join([*lines, *(violation.message for violation in violations[:5])]), err=True)
+        typer.echo("Relax those limits, offer larger sizes, or search for longer.", err=True)
+        raise typer.Exit(common.INFEASIBLE)
+
+
+def _default_folder(case_file: Path, reuse: bool) -> Path:
+    """runs/NAME, then NAME-2 and so on; with `reuse`, the latest of those."""
+    path = case_file.resolve()
+    stem = re.sub(r"[^\w.-]+", "-", path.parent.name if path.stem == "case" else path.stem) or "case"
+    latest, count = Path("runs", stem), 1
+    folder = latest
+    while folder.exists():
+        latest, count = folder, count + 1
+        folder = Path("runs", f"{stem}-{count}")
+    return latest if reuse else folder
+
+
+@contextmanager
+def _progress(study: "Study") -> Iterator["Watcher"]:
+    """A bar on a terminal, and a line now and then in a log."""
+    from rich import progress as bars
+    from rich.console import Console
+
+    columns = (bars.SpinnerColumn(), bars.BarColumn(24), bars.TaskProgressColumn(), bars.TimeRemainingColumn())
+    text = bars.TextColumn("{task.description}", markup=False)
+    first, logged = study.objectives[0], [time.monotonic()]
+    with bars.Progress(
+        *columns, text, console=Console(stderr=True), transient=True, disable=not sys.stderr.isatty()
+    ) as bar:
+        task = bar.add_task("starting; the first run also compiles", total=1)
+
+        def watch(search: "Search", progress: "Progress") -> None:
+            archive, status = progress.archive, "none feasible yet"
+            if archive.feasible:
+                status = f"best {first.name} {number(archive.objectives[0, 0] * first.sign / first.scale(study))}"
+                status += f", {len(archive):,} on the front" * (len(study.objectives) > 1)
+            status = f"{progress.evaluations:,} designs, {status}"
+            bar.update(task, completed=progress.share(search), description=status)
+            if bar.disable and time.monotonic() - logged[0] >= 10:
+                logged[0] = time.monotonic()
+                typer.echo(f"{progress.share(search):4.0%}  {status}", err=True)
+
+        yield watch
+
+
+def _summarise(result: "Run") -> None:
+    from wdn_cli.analysis.choosing import shortlist
+
+    info, study = result.info, result.study
+    failed = f", {info['failed_solves']:,} of them failed or cut off" if info["failed_solves"] else ""
+    typer.echo(f"{study.spec.name}: {info['algorithm']}, seed {info['seed']}, {duration(info['search_seconds'])}")
+    typer.echo(
+        f"{info['evaluations']:,} designs tried in {info['solves']:,} solves{failed}; {len(result.ids):,} kept\n"
+    )
+    heading = [f"{o.name} ({o.unit(study)})" if o.unit(study) else o.name for o in study.objectives]
+    rows = [
+        [label, result.ids[row], *(result.objectives[objective.name][row] for objective in study.objectives)]
+        for label, row in shortlist(result)
+    ]
+    common.print_table(["", "design", *heading], rows)
+    typer.echo(f"\nReport: {result.folder / 'report.html'}")

@@ -1,0 +1,44 @@
+"""A search's progress as one .npz file of plain arrays, with the rest as JSON inside it."""
+
+import io
+import json
+import zipfile
+from pathlib import Path
+
+import numpy as np
+
+from wdn_cli.case.faults import InputError
+from wdn_cli.results.files import write_atomically
+from wdn_cli.search.archive import Archive
+from wdn_cli.search.driver import Progress, Strand
+
+FORMAT = 1
+_ARCHIVE = ("designs", "objectives", "violation")
+_COUNTS = ("rounds", "evaluations", "solves", "failed_solves", "rejected", "seconds", "history")
+
+
+def save_checkpoint(path: Path, progress: Progress) -> None:
+    strands = [{"rng": s.rng, "finished": s.finished, "owed": s.owed, "keys": list(s.state)} for s in progress.strands]
+    header = {"format": FORMAT, "capacity": progress.archive.capacity, "strands": strands}
+    header |= {name: getattr(progress, name) for name in _COUNTS}
+    arrays = {name: getattr(progress.archive, name) for name in _ARCHIVE}
+    arrays |= {f"{n}.{key}": value for n, strand in enumerate(progress.strands) for key, value in strand.state.items()}
+    content = io.BytesIO()
+    np.savez(content, header=np.frombuffer(json.dumps(header).encode(), np.uint8), allow_pickle=False, **arrays)
+    write_atomically(path, content.getvalue())
+
+
+def load_checkpoint(path: Path) -> Progress:
+    try:
+        with path.open("rb") as file, np.load(file, allow_pickle=False) as arrays:
+            header = json.loads(arrays["header"].tobytes())
+            if header["format"] > FORMAT:
+                raise InputError.at(path, "a later wdnopt wrote this checkpoint; upgrade to resume it")
+            strands = [
+                Strand(s["rng"], {key: arrays[f"{n}.{key}"] for key in s["keys"]}, s["finished"], s["owed"])
+                for n, s in enumerate(header["strands"])
+            ]
+            archive = Archive(**{name: arrays[name] for name in _ARCHIVE}, capacity=header["capacity"])
+            return Progress(strands, archive, **{name: header[name] for name in _COUNTS})
+    except (OSError, ValueError, KeyError, EOFError, zipfile.BadZipFile) as error:
+        raise InputError.at(path, f"this checkpoint is damaged ({error}); start again with --force") from None
