@@ -1,7 +1,7 @@
 """What is worked out once from the layout: which links act as one, which form trees, and the order of elimination."""
 
 import heapq
-from collections import deque
+from collections import defaultdict, deque
 from dataclasses import dataclass
 from itertools import count
 
@@ -28,6 +28,7 @@ class Graph:
     sources: list[int]
     pipes: list[Edge]
     pumps: list[Edge]
+    """In the network's order."""
     branches: list[Edge]
     """The edges of trees, from the roots outwards and pointing that way."""
 
@@ -39,11 +40,13 @@ class Graph:
         outer = {edge.end for edge in branches}
         core = [edge for edge in edges if edge.start not in outer and edge.end not in outer]
         junctions = [node for node in np.flatnonzero(network.is_junction).tolist() if node not in outer]
+        sources = np.flatnonzero(~network.is_junction).tolist()
+        core = _outwards(sources, core)
         return cls(
             _eliminate(junctions, core),
-            np.flatnonzero(~network.is_junction).tolist(),
+            sources,
             [edge for edge in core if edge.links[0] not in network.pumps],
-            [edge for edge in core if edge.links[0] in network.pumps],
+            [edge for edge in edges if edge.links[0] in network.pumps],
             branches,
         )
 
@@ -75,6 +78,21 @@ def _prune(network: Network, edges: list[Edge]) -> list[Edge]:
             waiting.append(edge.start)
             branches.append(edge)
     return branches[::-1]
+
+
+def _outwards(sources: list[int], edges: list[Edge]) -> list[Edge]:
+    """Nearest to a source first, so that one sweep finds most of the nodes that are fed."""
+    touching = defaultdict(list)
+    for edge in edges:
+        touching[edge.start].append(edge.end)
+        touching[edge.end].append(edge.start)
+    ranks, waiting = dict.fromkeys(sources, 0), deque(sources)
+    while waiting:
+        for other in touching[waiting.popleft()]:
+            if other not in ranks:
+                ranks[other] = len(ranks)
+                waiting.append(other)
+    return sorted(edges, key=lambda edge: max(ranks.get(edge.start, 0), ranks.get(edge.end, 0)))
 
 
 def _eliminate(junctions: list[int], edges: list[Edge]) -> dict[int, set[int]]:

@@ -13,22 +13,22 @@ from wdn_cli.hydraulics.fast.simd import EVERY_LANE, LANES
 MOST_ITERATIONS = 60
 
 
-def _compile(sources: int) -> Callable[..., int]:
+def _compile(checksum: int) -> Callable[..., int]:
     """Numba's cache sees a change to this file or to a closure, so the closure holds a checksum of the other files."""
 
     @compiled
     def solve(
         all_options: np.ndarray, nodes: np.ndarray, places: np.ndarray, edges: np.ndarray, links: np.ndarray,
-        pumps: np.ndarray, segments: np.ndarray, tanks: np.ndarray, outlets: np.ndarray, demands: np.ndarray,
+        pumps: np.ndarray, segments: np.ndarray, sources: np.ndarray, outlets: np.ndarray, demands: np.ndarray,
         patterns: np.ndarray, factors: np.ndarray, weights: np.ndarray, neighbours: np.ndarray, targets: np.ndarray,
-        bounds: np.ndarray, batch: np.ndarray, tail: np.ndarray, iterations: np.ndarray, head: np.ndarray,
-        demand: np.ndarray, shortfall: np.ndarray, flow: np.ndarray, speed: np.ndarray,
+        fill: np.ndarray, bounds: np.ndarray, batch: np.ndarray, tail: np.ndarray, iterations: np.ndarray,
+        head: np.ndarray, demand: np.ndarray, shortfall: np.ndarray, flow: np.ndarray, speed: np.ndarray,
     ) -> int:  # fmt: skip
         """Takes the fields of Tables first. The results need rows for whole groups of lanes.
 
         `iterations` gets each state's count, or zero where it was not solved. Returns the number of those.
         """
-        _ = sources
+        _ = checksum
         options, unsolved = all_options[0], 0
         for out in range(0, len(batch), LANES):
             states, row = batch, out
@@ -40,7 +40,7 @@ def _compile(sources: int) -> Callable[..., int]:
             failed = settings.out_of_bounds(bounds, states, row)
             if options.start >= 0:
                 settings.set_patterns(options, patterns, factors, states, row)
-            settings.set_sources(tanks, nodes, patterns, states, row)
+            settings.set_sources(sources, nodes, patterns, states, row)
             settings.set_demands(options, demands, nodes, patterns, states, row)
             failed |= settings.set_outlets(options, outlets, nodes, states, row)
             settings.set_pipes(options, links, edges, states, row)
@@ -54,7 +54,7 @@ def _compile(sources: int) -> Callable[..., int]:
             # A lane that has converged keeps its lines, so every further solve gives it the same heads again.
             active, count = EVERY_LANE & ~failed, 0
             while True:
-                newton.assemble(options, edges, outlets, nodes, weights)
+                newton.assemble(options, edges, outlets, nodes, weights, fill)
                 newton.solve_heads(options, nodes, weights, neighbours, targets)
                 count += 1
                 if not active or count == MOST_ITERATIONS:

@@ -12,7 +12,19 @@ from wdn_cli.case.units import FOOT
 from wdn_cli.hydraulics.fast import tables as t
 from wdn_cli.hydraulics.fast.powers import log2, power
 from wdn_cli.hydraulics.fast.simd import (
-    EVERY_LANE, Pack, Record, bits, double, get, inlined, larger, select, single, smaller, sqrt, update,
+    EVERY_LANE,
+    Pack,
+    Record,
+    bits,
+    double,
+    get,
+    inlined,
+    larger,
+    select,
+    single,
+    smaller,
+    sqrt,
+    update,
 )  # fmt: skip
 
 HEAD_MARGIN, FLOW_MARGIN = 0.0005 * FOOT, 0.0001 * FOOT**3
@@ -20,6 +32,8 @@ HEAD_MARGIN, FLOW_MARGIN = 0.0005 * FOOT, 0.0001 * FOOT**3
 LEAST_FLOW, LEAST_SLOPE = 1e-14, 1e-6
 ROUNDING = 4e-6
 """The part of a loss that single precision may get wrong."""
+LEAST_SPAN, OVERSHOOT_COST = 10.0, 2000.0
+"""In metres of error, for a whole demand: one that is wrongly delivered, and one beyond its bounds."""
 _LOG10_OF_2 = math.log10(2)
 
 
@@ -85,7 +99,7 @@ def draw_line(edge: Record, active: int, flow: Pack, loss: Pack, slope: Pack) ->
 
 @inlined
 def turn(edge: Record, active: int, flow: Pack, push: Pack) -> int:
-    """Shut an edge whose flow runs a forbidden way, and open one that is pushed a permitted way. Returns those lanes."""
+    """Shut it where flow runs a forbidden way, and open it where pushed a permitted way. Returns those lanes."""
     wrong = (bits(flow > FLOW_MARGIN) & ~edge.forward) | (bits(flow < -FLOW_MARGIN) & ~edge.backward)
     pushed = (bits(push > HEAD_MARGIN) & edge.forward) | (bits(push < -HEAD_MARGIN) & edge.backward)
     turned = ((edge.open & wrong) | (~edge.open & pushed)) & edge.present & active
@@ -167,4 +181,4 @@ def follow_outlet(options: Record, outlet: Record, node: Record, active: int) ->
     conductance = double(select(fixed, 0.0, single(demand) / (single(span) * larger(slope, 1e-4))))
     update(outlet.conductance, active, conductance)
     update(outlet.offset, active, demand * share - conductance * (threshold + span * needed))
-    return abs(needed - pressure) * larger(single(span), 10) + 100 * abs(unbounded - share)
+    return abs(needed - pressure) * larger(single(span), LEAST_SPAN) + OVERSHOOT_COST * abs(unbounded - share)

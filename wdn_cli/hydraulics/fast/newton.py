@@ -4,7 +4,16 @@ import numpy as np
 
 from wdn_cli.hydraulics.fast import laws
 from wdn_cli.hydraulics.fast.simd import (
-    Pack, Record, add, bits, double, get, inlined, put, single, smaller,
+    Pack,
+    Record,
+    add,
+    bits,
+    double,
+    get,
+    inlined,
+    put,
+    single,
+    smaller,
 )  # fmt: skip
 
 TOLERANCE, RELATIVE_TOLERANCE = 5e-3, 1e-3
@@ -38,9 +47,11 @@ def descend_trees(options: Record, edges: np.ndarray, nodes: np.ndarray) -> None
 
 
 @inlined
-def assemble(options: Record, edges: np.ndarray, outlets: np.ndarray, nodes: np.ndarray, weights: np.ndarray) -> None:
-    for index in range(len(weights)):
-        put(weights[index].value, 0.0)
+def assemble(
+    options: Record, edges: np.ndarray, outlets: np.ndarray, nodes: np.ndarray, weights: np.ndarray, fill: np.ndarray
+) -> None:
+    for index in range(len(fill)):
+        put(weights[fill[index]].value, 0.0)
     for index in range(options.core):
         put(nodes[index].load, -get(nodes[index].carried))
         if options.driven:
@@ -52,7 +63,10 @@ def assemble(options: Record, edges: np.ndarray, outlets: np.ndarray, nodes: np.
     for index in range(options.looped):
         edge = edges[index]
         offset = get(edge.offset)
-        add(weights[edge.entry].value, get(edge.conductance))
+        if edge.shares_entry:
+            add(weights[edge.entry].value, get(edge.conductance))
+        else:
+            put(weights[edge.entry].value, get(edge.conductance))
         add(nodes[edge.start].load, -offset)
         add(nodes[edge.end].load, offset)
 
@@ -73,24 +87,21 @@ def solve_heads(
         for entry in range(first, last):
             pivot += get(weights[entry].value)
         inverse, load = 1 / pivot, get(node.load)
-        put(node.load, load * inverse)
-        for entry in range(first, last):
-            part = get(weights[entry].value) * inverse
-            put(weights[entry].value, part)
-            if entry < node.free:
-                other = nodes[neighbours[entry]]
-                add(other.load, part * load)
-                if driven:
-                    add(other.ground, part * ground)
-                for later in range(entry + np.uint32(1), last):
-                    add(weights[targets[step]].value, part * get(weights[later].value))
-                    step += np.uint32(1)
+        put(node.head, inverse)  # Until the way back.
+        for entry in range(first, node.free):
+            part, other = get(weights[entry].value) * inverse, nodes[neighbours[entry]]
+            add(other.load, part * load)
+            if driven:
+                add(other.ground, part * ground)
+            for later in range(entry + np.uint32(1), last):
+                add(weights[targets[step]].value, part * get(weights[later].value))
+                step += np.uint32(1)
     for index in range(options.free - 1, -1, -1):
         node = nodes[index]
         head = get(node.load)
         for entry in range(node.first, node.last):
             head += get(weights[entry].value) * get(nodes[neighbours[entry]].head)
-        put(node.head, head)
+        put(node.head, head * get(node.head))
 
 
 @inlined

@@ -6,8 +6,22 @@ from wdn_cli.hydraulics.fast import laws
 from wdn_cli.hydraulics.fast import tables as t
 from wdn_cli.hydraulics.fast.newton import drop_along
 from wdn_cli.hydraulics.fast.simd import (
-    EVERY_LANE, Record, add, bits, double, get, inlined, larger, put, scatter, select, smaller,
+    EVERY_LANE,
+    Record,
+    add,
+    bits,
+    double,
+    get,
+    inlined,
+    larger,
+    put,
+    scatter,
+    select,
+    smaller,
 )  # fmt: skip
+
+HIGHEST_GAIN = 1000.0
+"""Metres, for a pump of constant power."""
 
 
 @inlined
@@ -18,13 +32,17 @@ def flood(options: Record, edges: np.ndarray, nodes: np.ndarray) -> None:
     spreading = True
     while spreading:
         spreading = False
-        for index in range(len(edges)):
+        for index in range(options.looped):
             edge = edges[index]
             start, end = nodes[edge.start], nodes[edge.end]
             reached = (start.fed ^ end.fed) & edge.open
-            start.fed |= reached
-            end.fed |= reached
-            spreading |= reached != 0
+            if reached:
+                start.fed |= reached
+                end.fed |= reached
+                spreading = True
+    for index in range(options.looped, len(edges)):
+        branch = edges[index]
+        nodes[branch.end].fed = nodes[branch.start].fed & branch.open
 
 
 @inlined
@@ -53,13 +71,14 @@ def write_flows(
 def write_speeds(
     options: Record, pumps: np.ndarray, edges: np.ndarray, nodes: np.ndarray, row: int, speeds: np.ndarray
 ) -> int:
-    """Returns the lanes where a pump runs above its curve's first point, which EPANET shuts and reopens in turn."""
+    """Returns the lanes where a pump runs so far up its curve that EPANET may shut it."""
     doubtful = 0
     for index in range(len(pumps)):
         pump, edge = pumps[index], edges[options.pipes + index]
         scatter(speeds, row, index, get(pump.speed))
-        if pump.form == t.SEGMENTS:
-            doubtful |= edge.open & bits(-drop_along(edge, nodes) > get(pump.shutoff) + laws.HEAD_MARGIN)
+        highest = double(HIGHEST_GAIN) if pump.form == t.CONSTANT_POWER else get(pump.shutoff) + laws.HEAD_MARGIN
+        if pump.form != t.POWER_CURVE:
+            doubtful |= edge.open & bits(-drop_along(edge, nodes) > highest)
     return doubtful
 
 

@@ -6,11 +6,28 @@ from wdn_cli.hydraulics.epanet_loop import LEAST_LIFT
 from wdn_cli.hydraulics.fast import tables as t
 from wdn_cli.hydraulics.fast.powers import power
 from wdn_cli.hydraulics.fast.simd import (
-    EVERY_LANE, LANES, Pack, Record, add, bits, double, gather, get, inlined, larger, put, select, single, smaller, sqrt,
+    EVERY_LANE,
+    LANES,
+    Pack,
+    Record,
+    add,
+    bits,
+    double,
+    gather,
+    get,
+    inlined,
+    larger,
+    put,
+    select,
+    single,
+    smaller,
+    sqrt,
 )  # fmt: skip
 
-FIRST_LOSS = 1.0
-"""Metres. Each pipe starts as the straight line that is right at this loss, which splits parallel flows correctly."""
+FIRST_LOSS = 4.0
+"""Metres. Each pipe starts as the straight line that is about right at this loss, so no flow circles a loop."""
+LEVEL_MARGIN = 1e-9
+"""A tank is full or empty only at its very end, give or take the rounding of units."""
 
 
 @inlined
@@ -48,8 +65,8 @@ def set_sources(sources: np.ndarray, nodes: np.ndarray, patterns: np.ndarray, st
         head = read(states, row, node.elevation) * get(patterns[source.pattern].factor)
         if source.tank:
             level = smaller(larger(read(states, row, source.level), source.low), source.high)
-            node.full = 0 if source.spills else bits(level >= source.high - 1e-9)
-            node.empty = bits(level <= source.low + 1e-9)
+            node.full = 0 if source.spills else bits(level >= source.high - LEVEL_MARGIN)
+            node.empty = bits(level <= source.low + LEVEL_MARGIN)
             head += level
         put(node.head, head)
 

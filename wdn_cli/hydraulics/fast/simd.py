@@ -16,7 +16,7 @@ from numba.extending import lower_builtin, models, register_jitable, register_mo
 
 from wdn_cli.compiled import Function
 
-LANES = 8
+LANES = 16
 EVERY_LANE = (1 << LANES) - 1
 Pack = Any
 Record = Any

@@ -25,7 +25,10 @@ class FastSolver:
         self.iterations = np.zeros(0, np.int8)
         """[state] of the last batch; zero for one that was handed over."""
         self._tail = np.zeros((LANES, len(model.knobs)))
-        self.effort = 1e-6
+        network, tables = model.network, self.tables
+        numbers = len(model.knobs) + len(network.nodes) + len(network.links)
+        steps = numbers + 10 * len(tables.edges) + 20 * int(tables.options["looped"][0]) + 4 * len(tables.targets)
+        self.effort = 1e-9 * (steps + 50 * len(tables.outlets))
 
     @cached_property
     def _epanet(self) -> EpanetSolver:
@@ -33,7 +36,7 @@ class FastSolver:
 
     def solve(self, states: np.ndarray) -> Frames:
         network, count = self.model.network, len(states)
-        states = np.require(states, np.float64, "CAW")
+        states = np.require(states, np.float64, ("C", "A", "W"))
         if states.shape != (count, len(self.model.knobs)):
             raise ValueError(f"expected [state, {len(self.model.knobs)} knobs], not {states.shape}")
         room = -(-count // LANES) * LANES

@@ -38,6 +38,8 @@ NODE = _record(
     head=DOUBLES,
     load=DOUBLES,  # The right-hand side of its equation.
     carried=DOUBLES,  # Its fixed demand and that of the trees that hang from it.
+    demand=DOUBLES,
+    ground=DOUBLES,  # The part of its diagonal that pressure-driven demands make up.
     first=INDEX,  # Its entries in the factor, up to `last`.
     last=INDEX,
     free=INDEX,  # Where its entries for sources begin.
@@ -45,9 +47,6 @@ NODE = _record(
     full=LANE_BITS,
     empty=LANE_BITS,
     elevation=SETTING,
-    _=(np.uint8, 24),
-    demand=DOUBLES,
-    ground=DOUBLES,  # The part of its diagonal that pressure-driven demands make up.
 )
 OUTLET = _record(
     # A pressure-driven demand, linearised: it draws offset + conductance * head.
@@ -61,6 +60,10 @@ EDGE = _record(
     offset=DOUBLES,
     conductance=SINGLES,
     resistance=SINGLES,
+    minor=SINGLES,
+    reynolds=SINGLES,  # Per unit of flow.
+    roughness=SINGLES,  # Relative, over 3.7.
+    total=DOUBLES,  # Its links' shares; once solved, the flow for each unit of share.
     start=INDEX,
     end=INDEX,
     entry=INDEX,
@@ -68,16 +71,11 @@ EDGE = _record(
     open=LANE_BITS,  # And not shut by the direction of flow.
     forward=LANE_BITS,  # Where flow may take that direction.
     backward=LANE_BITS,
+    shares_entry=np.bool_,  # With an earlier edge.
     one_way=np.bool_,
     guarded=np.bool_,  # Whether a direction can ever be forbidden.
     has_minor=np.bool_,
     leak=NUMBER,  # Its conductance when closed.
-    _=(np.uint8, 24),
-    minor=SINGLES,
-    reynolds=SINGLES,  # Per unit of flow.
-    roughness=SINGLES,  # Relative, over 3.7.
-    __=SINGLES,
-    total=DOUBLES,  # Its links' shares; once solved, the flow for each unit of share.
 )
 LINK = _record(
     share=SINGLES,  # Of its edge's flow, before dividing by the total.
@@ -158,5 +156,7 @@ class Tables(NamedTuple):
     """[entry] its column."""
     targets: np.ndarray
     """The entry that each step of the elimination adds to."""
+    fill: np.ndarray
+    """The entries that no edge sets."""
     bounds: np.ndarray
     """[(low, high), knob] a state with a knob that is not strictly between them is left to EPANET."""

@@ -39,8 +39,8 @@ class _Wiring:
 
     def tables(self) -> t.Tables:
         pumps, segments = self._pumps()
-        sources, demands = self._sources(), self._demands()
-        drawing = np.unique(demands["node"]) if self.network.wagner else []
+        edges, sources, demands = self._edges(), self._sources(), self._demands()
+        drawing = np.unique(demands["node"]) if self.network.wagner else np.zeros(0)
         values = [self.network.patterns[pattern] for pattern in self.patterns]
         counts = np.array([len(pattern) for pattern in values])
         now = [[self.network.factor(pattern)] for pattern in self.patterns]
@@ -55,7 +55,7 @@ class _Wiring:
             options=self._options(),
             nodes=self._nodes(),
             places=self.places,
-            edges=self._edges(),
+            edges=edges,
             links=self._links(),
             pumps=pumps,
             segments=segments,
@@ -67,6 +67,7 @@ class _Wiring:
             weights=t.table(t.WEIGHT, len(self.entries) + 1),
             neighbours=np.array([column for _, column in self.entries], dtype=t.INDEX),
             targets=np.array(targets, dtype=t.INDEX),
+            fill=np.setdiff1d(np.arange(len(self.entries), dtype=t.INDEX), edges["entry"]),
             bounds=self._bounds(),
         )
 
@@ -110,12 +111,14 @@ class _Wiring:
     def _edges(self) -> np.ndarray:
         ends = self.places[[(edge.start, edge.end) for edge in self.edges]]
         links = np.array([edge.links[0] for edge in self.edges])
+        entries = [self.entries.get((min(pair), max(pair)), len(self.entries)) for pair in ends.tolist()]
         return t.table(
             t.EDGE,
             len(self.edges),
             start=ends[:, 0],
             end=ends[:, 1],
-            entry=[self.entries.get((min(pair), max(pair)), len(self.entries)) for pair in ends.tolist()],
+            entry=entries,
+            shares_entry=~np.isin(np.arange(len(entries)), np.unique(entries, return_index=True)[1]),
             # The check valve behind a pump with a lift does that job alone.
             one_way=(self.network.link_kind[links] != LinkKind.PIPE) & ~np.isin(links, list(self.model.lifts)),
             guarded=[edge.guarded for edge in self.edges],
@@ -207,9 +210,12 @@ class _Wiring:
 
     def _bounds(self) -> np.ndarray:
         bounds = np.repeat([[-1e9], [1e9]], len(self.model.knobs), axis=1)
+        tiny = np.finfo(float).tiny
         for knob, place in self.model.knobs.items():
             if knob.kind in _POSITIVE:
                 bounds[0, place] = 1e-12
-            elif knob.kind >= Kind.DURATION:
-                bounds[:, place] = -1e-300, 1e-300 if knob.kind == Kind.DURATION else 1e9
+            elif knob.kind == Kind.DURATION:
+                bounds[:, place] = -tiny, tiny
+            elif knob.kind in (Kind.START, Kind.ZERO_PRESSURE):
+                bounds[0, place] = -tiny
         return bounds

@@ -1,0 +1,247 @@
+import numpy as np
+import pytest
+
+from tests.hydraulics.random_networks import network_of, random_model, random_states
+from wdn_cli.case.files import epyt_folder
+from wdn_cli.hydraulics import epanet_loop, toolkit
+from wdn_cli.hydraulics.engines import obstacles, open_solver
+from wdn_cli.hydraulics.epanet import EpanetSolver
+from wdn_cli.hydraulics.fast import kernel
+from wdn_cli.hydraulics.frames import Outcome
+from wdn_cli.hydraulics.inp import InpFile
+from wdn_cli.hydraulics.model import ABSENT, CLOSED, OPEN, STOPPED, Kind, Workshop
+from wdn_cli.hydraulics.network import LinkKind, Wagner, read_network
+
+FORMULAS = ("H-W", "D-W", "C-M")
+NETWORKS = epyt_folder() / "networks"
+TOWN = """
+[JUNCTIONS]
+a 0 10
+b 5 20
+c 0 0
+[RESERVOIRS]
+r 50
+[TANKS]
+t 30 5 1 10 10 0
+[PIPES]
+ra r a 500 200 100
+ab a b 500 150 100
+bc b c 500 150 100
+at a t 500 150 100
+[PUMPS]
+p r a HEAD curve
+[CURVES]
+curve 10 10
+[OPTIONS]
+Units LPS
+"""
+
+
+def read(path):
+    return read_network(InpFile.parse(path.read_bytes(), path.name))
+
+
+def town(*knobs, more="", wagner=None):
+    network = network_of(TOWN + more)
+    workshop = Workshop(network, wagner)
+    for kind, name in knobs:
+        workshop.knob(kind, (network.link_index | network.node_index).get(name, 0))
+    return workshop.finish()
+
+
+def tightly(model, states):
+    """EPANET's frames, each at the finest accuracy that its own rounding lets it reach."""
+    solver, frames = EpanetSolver(model), None
+    solver.project.call("setoption", toolkit.TRIALS, 60.0)
+    solver.options[epanet_loop.TRIALS] = 60
+    for accuracy in (1e-8, 1e-7, 1e-6, 1e-5):
+        solver.project.call("setoption", toolkit.ACCURACY, accuracy)
+        if frames is None:
+            frames = solver.solve(states)
+        elif (left := frames.outcome != Outcome.SOLVED).any():
+            again = solver.solve(states[left])
+            for name in ("outcome", "head", "demand", "shortfall", "flow", "speed"):
+                getattr(frames, name)[left] = getattr(again, name)
+    return frames
+
+
+def compare(model, states):
+    """Assert that the engines agree, and return the number of states that could be compared."""
+    network, solver = model.network, open_solver(model, "fast")
+    fast, exact = solver.solve(states), tightly(model, states)
+    starved = (np.isnan(exact.head) & (np.abs(exact.demand) > 1e-6)).any(axis=1)
+    # An iteration of EPANET's can stall a pump of constant power for good, although it has water to lift.
+    powered = [place for place, pump in enumerate(network.pumps.values()) if pump.power]
+    stalled = ((exact.flow[:, list(network.pumps)] < 1e-5) & (exact.speed > 0))[:, powered].any(axis=1)
+    # Its rounding in the short, wide pipes of gates and hydrants can make water appear.
+    balanced = (np.abs(exact.demand.sum(axis=1)) < 5e-7) | model.real.all()
+    chosen = (exact.outcome == Outcome.SOLVED) & (solver.iterations > 0) & balanced & ~starved & ~stalled
+    fast, exact = (type(frames)(*frames[:5], *(x[chosen] for x in frames[5:])) for frames in (fast, exact))
+
+    # Water that stands still between two check valves has no definite head.
+    flowing = np.zeros_like(exact.head)
+    np.add.at(flowing.T, network.ends.T, np.abs(exact.flow.T))
+    definite = (flowing > 1e-5) | np.all(network.link_kind != LinkKind.CHECK_VALVE)
+    pressure = exact.head - np.where(network.elevation > -100, network.elevation, 0)
+    physical = definite & (pressure > -10) & (pressure < 300)
+    np.testing.assert_allclose(fast.head[physical], exact.head[physical], atol=0.002, rtol=0)
+    np.testing.assert_allclose(fast.flow, exact.flow, atol=1e-3, rtol=1e-4)
+    np.testing.assert_allclose(fast.demand, exact.demand, atol=5e-5, rtol=1e-4)
+    np.testing.assert_allclose(fast.shortfall, exact.shortfall, atol=2e-5)
+    np.testing.assert_allclose(fast.speed, exact.speed, atol=1e-12)
+    return int(physical.any(axis=1).sum())
+
+
+def assert_same(first, second):
+    for one, other in zip(first, second, strict=True):
+        np.testing.assert_array_equal(one, other, strict=True)
+
+
+@pytest.mark.parametrize("driven", [False, True])
+@pytest.mark.parametrize("formula", FORMULAS)
+def test_random_networks_with_every_feature_agree_with_epanet(formula, driven):
+    compared = 0
+    for seed in range(12):
+        rng = np.random.default_rng([seed, FORMULAS.index(formula), driven])
+        model = random_model(rng, formula, driven)
+        compared += compare(model, random_states(rng, model, 20))
+    assert compared > 180
+
+
+@pytest.mark.parametrize("wagner", [None, Wagner(0.0, 30.0, 0.5), Wagner(20.0, 23.0, 0.5)], ids=str)
+@pytest.mark.parametrize(
+    ("name", "count"),
+    [("exeter-benchmarks/hanoi-exeter", 200), ("asce-tf-wdst/foss_poly_1", 100), ("asce-tf-wdst/Balerma", 16)],
+)
+def test_random_designs_agree_with_epanet(name, count, wagner):
+    network = read(NETWORKS / f"{name}.inp")
+    workshop = Workshop(network, wagner)
+    for link in range(len(network.links)):
+        workshop.knob(Kind.DIAMETER, link, default=max(network.diameter[link], 0.6 if "hanoi" in name else 0))
+    model = workshop.finish()
+    states = model.defaults * np.random.default_rng(0).uniform(0.5, 1.7, (count, len(model.knobs)))
+    assert compare(model, states) >= 0.9 * count
+
+
+def test_every_epyt_network_that_it_accepts_agrees_with_epanet():
+    compared = []
+    for path in sorted(NETWORKS.rglob("*.inp")):
+        if "broken" in path.name or InpFile.parse(path.read_bytes(), path.name).rows("VALVES"):
+            continue
+        network = read(path)
+        model = Workshop(network, network.wagner).finish()
+        if not obstacles(model, extended=False) and compare(model, model.defaults[None]):
+            compared.append(path.stem)
+    assert {"Anytown", "KL", "Net1", "Net3", "RuralNetwork", "ky1", "ky14"} <= set(compared)
+
+
+@pytest.mark.parametrize("driven", [False, True])
+@pytest.mark.parametrize("formula", FORMULAS)
+def test_a_result_is_the_same_to_the_bit_whatever_is_solved_beside_or_before_it(formula, driven):
+    rng = np.random.default_rng([FORMULAS.index(formula), driven])
+    for _ in range(3):
+        model = random_model(rng, formula, driven)
+        states, solver = random_states(rng, model, 37), open_solver(model, "fast")
+        states[5] = np.nan
+        together, order = open_solver(model, "fast").solve(states), rng.permutation(37)
+        shuffled = solver.solve(states[order])
+        for place, state in enumerate(order):
+            assert_same(shuffled.of(place), together.of(state))
+            assert_same(solver.solve(states[state : state + 1]), together.of(state))
+
+
+def test_closed_links_carry_nothing_and_nodes_beyond_them_have_no_head():
+    model = town((Kind.PRESENCE, "bc"), (Kind.PRESENCE, "ab"))
+    states = np.array([[OPEN, OPEN], [ABSENT, OPEN], [CLOSED, CLOSED]])
+    solver = open_solver(model, "fast")
+    fast, exact = solver.solve(states), tightly(model, states)
+    assert solver.handed_over == 0
+    assert np.isnan(fast.head[:, :3]).tolist() == [[False] * 3, [False, False, True], [False, True, True]]
+    assert fast.flow[1, 2] == fast.flow[2, 1] == 0
+    # As in EPANET, the pipes upstream still carry the demand of a node that is cut off.
+    np.testing.assert_allclose(fast.head, exact.head, atol=0.002)
+
+
+def test_a_lift_is_given_in_full_or_the_pump_idles():
+    network = network_of(TOWN.replace("p r a", "p well a").replace("r 50", "r 50\nwell 0"))
+    workshop = Workshop(network, None)
+    workshop.lift(pump := network.link_index["p"])
+    frames = open_solver(workshop.finish(), "fast").solve(np.array([[60.0], [20.0], [STOPPED]]))
+    assert frames.head[0, 0] == pytest.approx(60, abs=1e-3)
+    assert frames.head[1, 0] == pytest.approx(frames.head[2, 0], abs=1e-3)
+    assert frames.flow[:, pump].round(6).astype(bool).tolist() == [True, False, False]
+
+
+@pytest.mark.parametrize("engine", ["epanet", "fast"])
+def test_a_full_tank_takes_no_water_and_an_empty_one_gives_none(engine):
+    low = town((Kind.TANK_LEVEL, "t"))
+    workshop = Workshop(network_of(TOWN.replace("t 30", "t 70")), None)
+    workshop.knob(Kind.TANK_LEVEL, tank := low.network.node_index["t"])
+    levels = np.array([[1.0], [1.001], [9.999], [10.0]])
+    assert np.sign(open_solver(low, engine).solve(levels).demand[:, tank]).tolist() == [1, 1, 1, 0]
+    assert np.sign(open_solver(workshop.finish(), engine).solve(levels).demand[:, tank]).tolist() == [0, -1, -1, -1]
+
+
+def test_states_that_it_cannot_solve_get_epanets_frames():
+    model = town((Kind.DIAMETER, "ab"), (Kind.DURATION, ""))
+    states = np.array([[0.2, 0], [0, 0], [0.2, 7200], [np.nan, 0], [0.1, 0]])
+    solver = open_solver(model, "fast")
+    fast, exact = solver.solve(states), EpanetSolver(model).solve(states)
+    assert solver.handed_over == 3
+    assert fast.outcome.tolist() == [Outcome.SOLVED, Outcome.ERROR, Outcome.SOLVED, Outcome.ERROR, Outcome.SOLVED]
+    for state in (1, 2, 3):
+        assert_same(fast.of(state), exact.of(state))
+    np.testing.assert_allclose(fast.head, exact.head, atol=0.002)
+
+
+def test_a_lane_that_does_not_converge_gets_epanets_frame():
+    # A pump of constant power that has nowhere to send its water has no solution.
+    model = town((Kind.DEMAND, "d"), more="[JUNCTIONS]\nd 0 0\n[PUMPS]\nq r d POWER 5")
+    states, solver = np.array([[0.01], [0.0]]), open_solver(model, "fast")
+    assert_same(solver.solve(states).of(1), EpanetSolver(model).solve(states).of(1))
+    assert solver.handed_over == 1
+    assert 0 < solver.iterations[0] < kernel.MOST_ITERATIONS
+
+
+def test_an_empty_batch_has_no_frames():
+    model = town((Kind.DIAMETER, "ab"))
+    assert_same(open_solver(model, "fast").solve(np.empty((0, 1))), EpanetSolver(model).solve(np.empty((0, 1))))
+
+
+@pytest.mark.parametrize(
+    ("more", "knobs", "reason"),
+    [
+        ("[VALVES]\nv a c 100 PRV 20", [], "the network has valves (v)"),
+        ("[EMITTERS]\nb 0.5", [], "the network has emitters (b)"),
+        ("[LEAKAGE]\nab 1 0", [], "the network has leaking pipes (ab)"),
+        ("[CONTROLS]\nLINK ab CLOSED AT TIME 0", [], "controls can switch links at time zero (ab)"),
+        ("[CONTROLS]\nLINK p 0.9 AT CLOCKTIME 12 AM", [], "(p)"),
+        ("[CONTROLS]\nLINK p CLOSED AT CLOCKTIME 3 AM", [(Kind.START, "")], "(p)"),
+        ("[CONTROLS]\nLINK p CLOSED IF NODE a ABOVE 90", [], "(p)"),
+        ("[CONTROLS]\nLINK p CLOSED IF NODE t ABOVE 4", [], "(p)"),
+        ("[CONTROLS]\nLINK p CLOSED IF NODE t BELOW 5", [], "(p)"),
+        ("[CONTROLS]\nLINK p CLOSED IF NODE t ABOVE 8", [(Kind.TANK_LEVEL, "t")], "(p)"),
+    ],
+)
+def test_an_obstacle_is_named_with_its_elements(more, knobs, reason):
+    model = town(*knobs, more=more)
+    (found,) = obstacles(model, extended=False)
+    assert found.endswith(reason)
+    with pytest.raises(ValueError, match="the fast engine cannot"):
+        open_solver(model, "fast")
+
+
+@pytest.mark.parametrize(
+    "more",
+    [
+        "[CONTROLS]\nLINK ab CLOSED AT TIME 1",
+        "[CONTROLS]\nLINK ab CLOSED AT TIME 0 DISABLED",
+        "[CONTROLS]\nLINK p CLOSED AT CLOCKTIME 3 AM",
+        "[CONTROLS]\nLINK p CLOSED IF NODE t ABOVE 8\nLINK p OPEN IF NODE t BELOW 6",
+        "[RULES]\nRULE 1\nIF TANK t LEVEL ABOVE 2\nTHEN PUMP p STATUS IS CLOSED",
+    ],
+)
+def test_controls_that_change_nothing_at_time_zero_are_no_obstacle(more):
+    model = town(more=more)
+    assert compare(model, model.defaults[None]) == 1
+    assert obstacles(model, extended=True) == ["a condition runs over an extended period"]
