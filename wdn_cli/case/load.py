@@ -81,6 +81,12 @@ def read_case(path: Path, configs: Sequence[Path] = (), settings: Sequence[str] 
     return _resolve(_with_settings(root, settings, faults), faults, {})
 
 
+def parse_case(text: str, path: Path) -> Case:
+    """A case that extends no other, as if the file `path` held it."""
+    faults: list[Fault] = []
+    return _resolve(parse_yaml(text, Place(str(path), 1), path.parent, faults), faults, {})
+
+
 def _extended(path: Path, chain: list[Path], faults: list[Fault]) -> Node:
     root = read_yaml(path, faults)
     parent = root.child("extends")

@@ -67,14 +67,23 @@ def _share(value: Any) -> float:
 
 
 def as_list(value: Any) -> Any:
-    return [value] if isinstance(value, str) else value
+    return [value] if isinstance(value, str | dict) else value
+
+
+class _OrOne:
+    """Tells editors that one item may stand for a list."""
+
+    @classmethod
+    def __get_pydantic_json_schema__(cls, core_schema: Any, handler: Any) -> Any:
+        schema = handler(core_schema)
+        return {"anyOf": [schema, schema["items"]]}
 
 
 Id = Annotated[str, Field(min_length=1), WithJsonSchema(_SCALAR)]
 Share = Annotated[
     float, PlainValidator(_share, json_schema_input_type=Annotated[Any, WithJsonSchema(_SCALAR | {"unit": "share"})])
 ]
-Many = Annotated[tuple[T, ...], BeforeValidator(as_list)]
+Many = Annotated[tuple[T, ...], BeforeValidator(as_list), _OrOne]
 Pressure = Annotated[Quantity, amount("pressure")]
 Gauge = Annotated[Quantity, amount("pressure", "not negative")]
 Head = Annotated[Quantity, amount("head", "not negative")]

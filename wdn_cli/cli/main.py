@@ -8,7 +8,7 @@ import typer
 from typer.core import TyperGroup
 
 from wdn_cli.case.faults import InputError
-from wdn_cli.cli import check, evaluate, run
+from wdn_cli.cli import check, evaluate, run, start
 from wdn_cli.cli.common import BAD_INPUT, INTERRUPTED
 
 
@@ -27,7 +27,7 @@ class _Commands(TyperGroup):
 
 
 app = typer.Typer(cls=_Commands, no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
-for command in (run.run, check.check, evaluate.evaluate):
+for command in (run.run, check.check, evaluate.evaluate, start.init, start.examples, start.schema):
     app.command()(command)
 
 

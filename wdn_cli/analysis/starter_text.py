@@ -1,0 +1,143 @@
+"""The words of the case that `wdnopt init` writes."""
+
+import json
+import re
+import textwrap
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+
+from wdn_cli.case.units import Units
+
+
+@dataclass(frozen=True)
+class Draft:
+    """Sizes and limits are in the network's units, and times in seconds."""
+
+    name: str
+    network: str
+    units: Units
+    sizes: tuple[float, ...] = ()
+    left_out: tuple[str, ...] = ()
+    lift: int = 0
+    """The most that the pumps may give, or zero to leave them as they are."""
+    duration: int | None = None
+    """None for the file's own."""
+    start: int = 0
+    from_network: bool = True
+    cut_off: tuple[str, ...] = ()
+    min_pressure: float = 0.0
+    exceptions: dict[str, float] = field(default_factory=dict)
+    tank_recovery: float | None = None
+    evaluations: int = 1000
+
+    def text(self) -> str:
+        names = self.units.names
+        return (
+            f"""\
+# Finds the cheapest pipe sizes that keep up the pressure. Try `wdnopt check` on it, then `wdnopt run`.
+# Bare numbers are in the network's units: flow ({names["flow"]}), pressure ({names["pressure"]}), \
+length ({names["length"]}), diameter ({names["diameter"]}).
+# A value may carry another unit, as in `40 psi` or `12 in`.
+name: {_quoted(self.name)}
+network: {_quoted(self.network)}
+
+{self._decisions()}
+
+{self._limits()}
+
+{self._conditions()}
+
+{self._future()}
+
+# economics: {{currency: USD, discount_rate: 4%, energy_price: 0.12}}
+
+# With two or more, such as [cost, network_resilience], the result is a front of trade-offs.
+objectives: [cost]
+
+search:
+  evaluations: {self.evaluations}  # Enough for a first look. Remove it for a full search.
+{"  start: network  # Begin with the diameters in the file." * self.from_network}
+""".rstrip()
+            + "\n"
+        )
+
+    def _decisions(self) -> str:
+        pipes = " all  # Or [ids], {tag: new} or {pattern: P-*}."
+        if self.left_out:
+            pipes = (
+                f"  # All but those that are closed, or too thin to be meant.\n      exclude: {_list(self.left_out)}"
+            )
+        rows = "\n".join(f"      - {{diameter: {size:g}, cost: {self._price(size):g}}}" for size in self.sizes)
+        if self.lift:
+            rows += f"""
+  - kind: pump  # As the file runs them, they do not supply the network.
+    pumps: all
+    lift: {{min: 0, max: {self.lift}, step: 10}}  # Free until `economics` and `future.stages` price the energy."""
+        return f"""\
+decisions:
+  - kind: size  # Other kinds: parallel, rehabilitate, pump, schedule, tank.
+    pipes:{pipes}
+    # THESE PRICES ARE MADE UP. Put in your own for each {self.units.names["length"]} of pipe, \
+or name a table: `catalogue: pipes.csv`.
+    catalogue:
+{rows}"""
+
+    def _price(self, size: float) -> float:
+        millimetres = 1000 * size * self.units.factor("diameter")
+        return float(f"{(30 + 0.06 * millimetres**1.4) * self.units.factor('length'):.4g}")
+
+    def _limits(self) -> str:
+        known = "the network as it is" if self.from_network else "the design with the largest pipes"
+        lines = [f"# Put in your own standards. These are ones that {known} meets.", "limits:"]
+        if self.exceptions:
+            lines += ["  min_pressure:", f"    default: {self.min_pressure:.12g}"]
+            lines += ["    nodes:  # These have less, and must keep about what they have."]
+            lines += [f"      {_quoted(node)}: {value:.12g}" for node, value in self.exceptions.items()]
+        else:
+            lines += [f"  min_pressure: {self.min_pressure:.12g}  # At every node with a demand."]
+        if self.tank_recovery is not None:
+            lines += [f"  tank_recovery: {self.tank_recovery:g}  # How far below its starting level a tank may end."]
+        return "\n".join([*lines, f"  # max_velocity: {2.5 if self.units.metric else 8}"])
+
+    def _conditions(self) -> str:
+        more = "# - {name: fire, fire: {NODE: 30 L/s}, limits: {min_pressure: 14 m}}"
+        if self.duration is None:
+            return f"""\
+# Without conditions, the load is the file as it is, over its own duration.
+# conditions:
+#   - {{name: average}}
+#   - {{name: peak, multiplier: 1.5}}
+#  {more[1:]}"""
+        first = f"{{name: day, duration: {_clock(self.duration)}}}"
+        if not self.duration:
+            first = f"{{name: steady, start: {_clock(self.start)}}}  # One moment of the file's patterns."
+        return f"""\
+# Without conditions, the load is the file over its own duration, which is too slow for a first run, or fails.
+conditions:
+  - {first}
+  {more}"""
+
+    def _future(self) -> str:
+        lines = [
+            "  stages: [10, 10]  # Years. Without any, energy adds nothing to the cost.",
+            "  growth: {percent: [0, 2]}  # A year; either may happen in each stage.",
+        ]
+        if not self.cut_off:
+            return "\n".join(f"# {line}" for line in ["future:", *lines])
+        area = ["  areas:", "    cut-off:  # Nothing supplies these nodes. With no stage, they are left out."]
+        area += [f"      nodes: {_list(self.cut_off)}"]
+        return "\n".join(["future:", *area, *(f"  # {line.strip()}" for line in lines)])
+
+
+def _quoted(text: str) -> str:
+    plain = re.fullmatch(r"\w[\w./-]*(:[\w./-]+)?", text) and text.lower() != "null"
+    return text if plain else json.dumps(text, ensure_ascii=False)
+
+
+def _list(names: Iterable[str]) -> str:
+    lines = textwrap.wrap(", ".join(map(_quoted, names)), 100, break_long_words=False, break_on_hyphens=False)
+    return "[" + "\n        ".join(lines) + "]"
+
+
+def _clock(seconds: int) -> str:
+    return f"{seconds // 3600} h" if seconds % 3600 == 0 else f"{seconds} s" if seconds % 60 else f"{seconds // 60} min"

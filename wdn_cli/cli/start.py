@@ -1,0 +1,68 @@
+"""`wdnopt init`, `wdnopt examples` and `wdnopt schema`"""
+
+import json
+import shlex
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from wdn_cli.case.faults import InputError, listed
+from wdn_cli.case.shipped import shipped_files
+from wdn_cli.cli import common
+
+
+def init(
+    network: Annotated[
+        str, typer.Argument(metavar="NETWORK.inp", help="An EPANET file, or epyt:FOLDER/NAME.inp.", show_default=False)
+    ],
+    out: Annotated[Path, typer.Option(metavar="FILE", help="The case file to write.")] = Path("case.yaml"),
+    force: Annotated[bool, typer.Option("--force", help="Overwrite the file.")] = False,
+) -> None:
+    """Write a commented case for a network. It runs as it is."""
+    from wdn_cli.analysis.starter import starter
+    from wdn_cli.results.files import write_atomically
+
+    out = out / "case.yaml" if out.is_dir() or not out.suffix else out
+    if out.suffix.lower() not in (".yaml", ".yml"):
+        raise InputError.at(out, "a case is YAML; give --out a name that ends in .yaml")
+    if out.exists() and not force:
+        raise InputError.at(out, "it exists already; choose another name with --out, or overwrite it with --force")
+    text, remarks = starter(network, out)
+    write_atomically(out, text)
+    common.warn(remarks)
+    typer.echo(f"Wrote {out}. Its prices are made up, so put in your own. Next: wdnopt run {shlex.quote(str(out))}")
+
+
+def examples(
+    folder: Annotated[Path, typer.Argument(metavar="DIR", help="Where to put them.", show_default=False)],
+    force: Annotated[bool, typer.Option("--force", help="Overwrite copies that have been changed.")] = False,
+) -> None:
+    """Copy the ready cases and configs to a folder."""
+    from wdn_cli.case.text import read_bytes
+    from wdn_cli.results.files import write_atomically
+
+    files = shipped_files()
+    there = {name: read_bytes(folder / name) for name in files if (folder / name).exists()}
+    if (changed := [name for name, content in there.items() if content != files[name]]) and not force:
+        raise InputError.at(folder, f"it holds other versions of {listed(changed)}; choose another folder, or --force")
+    for name, content in files.items():
+        if there.get(name) != content:
+            write_atomically(folder / name, content)
+    cases = sorted(name.parent for name in files if name.name == "case.yaml")
+    typer.echo(f"Copied the configs and {len(cases)} cases to {folder}: {', '.join(case.name for case in cases)}")
+    typer.echo(f"Next: wdnopt run {shlex.quote(str(folder / 'cases' / 'NAME' / 'case.yaml'))}")
+
+
+def schema(
+    out: Annotated[Path | None, typer.Option(metavar="FILE", help="Write it here, not to standard output.")] = None,
+) -> None:
+    """Print the JSON Schema of case files, which gives editors completion."""
+    from wdn_cli.analysis.editor_schema import editor_schema
+    from wdn_cli.results.files import write_atomically
+
+    text = json.dumps(editor_schema(), indent=2)
+    if out is None:
+        typer.echo(text)
+    else:
+        write_atomically(out, text + "\n")
