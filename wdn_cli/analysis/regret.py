@@ -9,6 +9,7 @@ from wdn_cli.analysis.searching import default_evaluations, optimise, search_for
 from wdn_cli.case.faults import Fault, InputError
 from wdn_cli.planning.problem import Recipe
 from wdn_cli.planning.study import Study, View
+from wdn_cli.search.workers import workers
 
 
 def needs_optima(study: Study) -> bool:
@@ -20,22 +21,21 @@ def scenario_optima(study: Study, jobs: int) -> tuple[float, ...]:
     names = study.tree.scenarios
     case = study.case.changed("objectives=[cost]", "search.algorithm=auto")
     recipes = [Recipe(case, case.spec.search.engine, View(scenario)) for scenario in range(len(names))]
-    workers = min(jobs, len(names))
-    optima = joblib.Parallel(n_jobs=workers)(
-        joblib.delayed(_least_cost)(recipe, len(names), workers) for recipe in recipes
-    )
+    processes = min(jobs, len(names))
+    with workers(processes) as parallel:
+        optima = list(parallel(joblib.delayed(_least_cost)(recipe, len(names), processes) for recipe in recipes))
     if unmet := [name for name, cost in zip(names, optima, strict=True) if np.isnan(cost)]:
         message = f"regret needs each scenario's optimum, but no feasible design was found for {unmet[0]}"
         raise InputError([Fault(study.case.where("objectives"), f"{message}; relax a limit or search for longer")])
     return tuple(optima)
 
 
-def _least_cost(recipe: Recipe, scenarios: int, workers: int) -> float:
+def _least_cost(recipe: Recipe, scenarios: int, processes: int) -> float:
     problem, keys = recipe(), recipe.case.spec.search
     designs = problem.space.safe[None]
     if len(problem.space.sizes):
         evaluations = max(int(keys.evaluations or default_evaluations(problem)) // scenarios, 200)
-        seconds = keys.seconds and keys.seconds * workers / scenarios
+        seconds = keys.seconds and keys.seconds * processes / scenarios
         designs = optimise(replace(search_for(recipe), evaluations=evaluations, seconds=seconds))
     scores = problem.confirm(designs[:1])
     return float(scores.objectives[0, 0]) if scores.violation[0] == 0 else np.nan

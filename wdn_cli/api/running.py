@@ -111,7 +111,7 @@ def _search(
     saved = time.monotonic()
     with _interruptions() as stop:
         try:
-            for _ in rounds(search, progress, jobs, remote):
+            for _ in rounds(search, progress, jobs):
                 if watch:
                     watch(search, progress)
                 if stop.is_set():

@@ -2,11 +2,9 @@
 
 import copy
 import itertools
-import os
-import signal
-import threading
 import time
 from collections.abc import Callable, Iterator
+from contextlib import nullcontext
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -15,8 +13,10 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from wdn_cli.contract import DESIGN, Problem
+from wdn_cli.interrupts import Stop, never
 from wdn_cli.search.archive import Archive
 from wdn_cli.search.island import Algorithm, Island, Settings, State
+from wdn_cli.search.workers import Map, workers
 
 FIRST_ROUND, LONGEST_ROUND = 0.05, 1.0
 """Seconds of work for each island in a round. Rounds start short, so that an easy problem shows results at once."""
@@ -80,35 +80,40 @@ def begin(search: Search) -> Progress:
     return Progress([Strand(dict(np.random.PCG64(seed).state)) for seed in seeds], archive)
 
 
-def rounds(search: Search, progress: Progress, jobs: int = 1, remote: bool = False) -> Iterator[Progress]:
+def rounds(
+    search: Search, progress: Progress, jobs: int = 1, stop: Stop = never, remote: Map | None = None
+) -> Iterator[Progress]:
     """Advance `progress` until the budget is spent, yielding it after each round.
 
-    With `remote`, the islands go to the joblib backend that the caller has set up.
+    A round counts whole or not at all, so a search that `stop` ends goes on later as if it never had.
+    With `remote`, the islands run there.
     """
-    processes = min(jobs, len(progress.strands))
+    processes = 1 if remote else min(jobs, len(progress.strands))
     threads = 1 if remote else max(1, jobs // processes)
-    if not remote and (search.evaluations or np.inf) * search.problem().effort < 1:
+    if (search.evaluations or np.inf) * search.problem().effort < 1:
         processes = 1  # Starting a worker takes longer than the whole search.
-    options = (
-        {} if remote or processes == 1 else {"initializer": _serve, "initargs": (os.getpid(),), "max_nbytes": None}
-    )
-    with joblib.Parallel(n_jobs=-1 if remote else processes, batch_size=1, **options) as parallel:
-        if search.seconds:
+    with nullcontext(remote) if remote else workers(processes) as parallel:
+        if search.seconds and not remote:
             _warm_up(search)
-        if processes > 1 and not remote:
-            parallel(joblib.delayed(_warm_up)(search) for _ in range(processes))
+        if processes > 1:
+            list(parallel(joblib.delayed(_warm_up)(search) for _ in range(processes)))
         while progress.share(search) < 1:
             started = time.time()
-            deadline = started + search.seconds - progress.seconds if search.seconds else np.inf
+            # Another machine's clock may be set differently.
+            deadline = started + search.seconds - progress.seconds if search.seconds and not remote else np.inf
             work = min(LONGEST_ROUND, FIRST_ROUND * 1.5 ** min(progress.rounds, 20))
             allowances = _allowances(search, progress)
             share = progress.share(search)
-            results = parallel(
+            tasks = (
                 joblib.delayed(_advance)(
                     search, index, progress.strands[index], progress.archive, allowance, work, share, deadline, threads
                 )
                 for index, allowance in allowances.items()
+                if not (progress.rounds and stop())  # The first round is short, and leaves something to show.
             )
+            results = list(parallel(tasks))
+            if len(results) < len(allowances):
+                return
             for index, (strand, archive, counts) in zip(allowances, results, strict=True):
                 progress.strands[index] = strand
                 progress.archive.add(archive.designs, archive.objectives, archive.violation)
@@ -200,17 +205,3 @@ def _record(progress: Progress) -> None:
         progress.history.append([progress.evaluations, progress.seconds, len(archive), archive.violation[0], *best])
         if len(progress.history) > 1000:
             del progress.history[1:-1:2]
-
-
-def _serve(parent: int) -> None:
-    """In a worker: leave interruptions to the parent, which saves the results first, and end if it is killed."""
-    signal.signal(signal.SIGINT, signal.SIG_IGN)
-    signal.signal(signal.SIGTERM, signal.SIG_IGN)
-
-    def watch() -> None:
-        first = os.getppid()
-        while first != parent or os.getppid() == parent:
-            time.sleep(0.5)
-        os._exit(1)
-
-    threading.Thread(target=watch, daemon=True).start()
