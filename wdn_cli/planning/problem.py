@@ -1,5 +1,6 @@
 """A study as something to search: designs in, scores out."""
 
+import threading
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -102,12 +103,13 @@ class Problem:
         return Scores(objectives, violation, outcomes, doubtful)
 
 
-_BUILT: dict[tuple, Problem] = {}
+_THREAD = threading.local()
+"""A Problem keeps counts and a cache, and a cluster's worker runs its tasks on several threads."""
 
 
 @dataclass(frozen=True, eq=False)
 class Recipe:
-    """Makes a Problem wherever it is called, once in each process."""
+    """Makes a Problem wherever it is called, once in each thread."""
 
     case: Case
     engine: str = "epanet"
@@ -116,9 +118,10 @@ class Recipe:
 
     def __call__(self) -> Problem:
         key = (self.case.digest, self.case.faults, self.engine, self.view, self.optima)
-        if key not in _BUILT:
-            if len(_BUILT) >= 4:
-                del _BUILT[next(iter(_BUILT))]
+        built: dict[tuple, Problem] = vars(_THREAD).setdefault("built", {})
+        if key not in built:
+            if len(built) >= 4:
+                del built[next(iter(built))]
             optima = None if self.optima is None else np.array(self.optima)
-            _BUILT[key] = Problem(build_study(self.case, self.view, optima), self.engine)
-        return _BUILT[key]
+            built[key] = Problem(build_study(self.case, self.view, optima), self.engine)
+        return built[key]
