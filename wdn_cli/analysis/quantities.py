@@ -1,0 +1,46 @@
+"""A design's bill of quantities."""
+
+from collections import defaultdict
+from dataclasses import astuple
+
+import numpy as np
+
+from wdn_cli.planning.assessment import Assessment
+from wdn_cli.planning.designs import Choice
+from wdn_cli.planning.ledger import Rates
+from wdn_cli.planning.study import Study
+
+
+def is_operation(choice: Choice) -> bool:
+    return choice.decision == "schedule" or choice.setting.startswith("lift:")
+
+
+def bill_of_quantities(study: Study, assessment: Assessment) -> list[list[object]]:
+    """A heading, then each work once, with the probability that it is ever built.
+
+    Probability times present value adds up to the expected cost without energy and the price of carbon.
+    """
+    tree, worth = study.tree, Rates(study).start
+    chances: dict[tuple, float] = defaultdict(float)
+    pumps: dict[tuple[int, str], np.ndarray] = defaultdict(lambda: np.zeros(2))
+    for branch, result in zip(tree.branches, assessment.branches, strict=True):
+        for work in result.works:
+            if not is_operation(work.choice):
+                kind, element, _, name, setting, value = astuple(work.choice)
+                item = (kind, element, setting, value, work.unit, work.length or None, work.carbon, work.cost)
+                chances[branch.stage, name, *item] += result.probability
+        if price := result.costs.get("pump"):
+            pumps[branch.stage, branch.known] += np.array([1, price]) * max(result.probability, 1e-300)
+    priced = " ".join(study.model.network.links[station.units[0]] for station in study.plan.stations)
+    for (stage, name), (chance, expected) in pumps.items():
+        cost = float(expected / chance / worth[stage])
+        chances[stage, name, "pump", priced, "purchase", None, "", None, None, cost] = float(chance)
+
+    money = f" ({study.spec.economics.currency})" if study.spec.economics.currency else ""
+    heading = ["stage", "year", "branch", "probability", "decision", "element", "setting", "value", "unit"]
+    heading += [f"length ({study.units.names['length']})", "carbon (t CO2)", f"cost{money}", f"present_value{money}"]
+    rows = [
+        [stage + 1, float(tree.starts[stage]), name, round(chance, 12), *item, cost, cost * float(worth[stage])]
+        for (stage, name, *item, cost), chance in sorted(chances.items(), key=lambda entry: entry[0][0])
+    ]
+    return [list(heading), *([float(f"{c:.12g}") if isinstance(c, float) else c for c in row] for row in rows)]

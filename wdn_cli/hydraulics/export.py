@@ -1,0 +1,286 @@
+"""One solved state as an EPANET file: the user's text with the fewest edits that give the same pressures."""
+
+from collections import Counter, defaultdict
+from collections.abc import Collection, Iterable
+from dataclasses import replace
+
+import numpy as np
+
+from wdn_cli.hydraulics.epanet import EpanetSolver
+from wdn_cli.hydraulics.frames import Frames, Outcome
+from wdn_cli.hydraulics.inp import LINK_SECTIONS, NODE_SECTIONS, InpFile, Line, row
+from wdn_cli.hydraulics.model import ABSENT, CLOSED, HYDRANT_DEPTH, Kind, Model, Workshop
+from wdn_cli.hydraulics.network import WEIGHT, read_network
+from wdn_cli.hydraulics.portable import make_portable
+
+_DROOP = 2e-4
+"""Metres above and below a constant lift. EPANET refuses a curve that is quite flat."""
+_TRICKLE = 1e-7
+"""m3/s"""
+
+
+def state_file(model: Model, state: np.ndarray, frames: Frames) -> InpFile:
+    """`frames` are the state's own."""
+    return _State(model, state, frames).file()
+
+
+def difference(model: Model, frames: Frames, file: InpFile) -> float:
+    """Solve the file afresh, and give the metres by which its heads differ most from those of `frames`."""
+    network = read_network(file)
+    workshop = Workshop(network, network.wagner)
+    workshop.knob(Kind.DURATION, default=network.times.duration)
+    again = workshop.finish()
+    found = EpanetSolver(again).solve(again.defaults[None])
+    _, ours, theirs = np.intersect1d(frames.time, found.time, return_indices=True)
+    names = [name for name in model.base.nodes if name in network.node_index]
+    expected = frames.head[np.ix_(ours, [model.network.node_index[name] for name in names])]
+    gaps = np.abs(found.head[np.ix_(theirs, [network.node_index[name] for name in names])] - expected)
+    return float(np.nan_to_num(gaps[~np.isnan(expected)], nan=np.inf).max(initial=0))
+
+
+def set_works(file: InpFile, model: Model, state: np.ndarray, links: Collection[int], tanks: Collection[int]) -> None:
+    """Write the sizes of these pipes and tanks, where they are not what the file says already."""
+    network, own = model.network, model.network.units.own
+    for kind, column, dimension, given in (
+        (Kind.DIAMETER, 4, "diameter", network.diameter),
+        (Kind.ROUGHNESS, 5, "roughness", network.roughness),
+    ):
+        knobs = ((link, model.find(kind, link)) for link in links)
+        values = {link: own(state[knob], dimension) for link, knob in knobs if knob >= 0}
+        changed = {network.links[k]: value for k, value in values.items() if value != own(given[k], dimension)}
+        file.set_column(["PIPES"], column, dict(changed))
+    for node in tanks:
+        tank, name = network.tanks[node], network.nodes[node]
+        for kind, column in ((Kind.ELEVATION, 1), (Kind.TANK_LEVEL, 2), (Kind.TANK_DIAMETER, 5)):
+            if (knob := model.find(kind, node)) >= 0:
+                value = np.clip(state[knob], tank.min_level, tank.max_level) if column == 2 else state[knob]
+                file.set_column(["TANKS"], column, {name: own(value, "length")})
+
+
+def set_demands(file: InpFile, demands: dict[tuple[str, int], float]) -> None:
+    """By junction and category, in the file's units. [DEMANDS] replaces the demand on a junction's own line."""
+    seen: Counter[str] = Counter()
+
+    def change(line: Line) -> Line:
+        name = line.words[0]
+        seen[name] += 1
+        key = (name, seen[name] - 1)
+        return line.with_words(name, demands[key], *line.words[2:]) if key in demands else line
+
+    file.rewrite("DEMANDS", change)
+    file.set_column(["JUNCTIONS"], 2, {name: value for (name, _), value in demands.items() if name not in seen})
+
+
+def drop_links(file: InpFile, links: Collection[str]) -> set[str]:
+    """Remove these links and all that they alone joined to a source, which EPANET cannot solve. Gives those nodes."""
+    ends = {line.words[0]: line.words[1:3] for line in file.rows(*LINK_SECTIONS) if line.words[0] not in links}
+    touching = defaultdict(list)
+    for start, end in ends.values():
+        touching[start].append(end)
+        touching[end].append(start)
+    queue = [line.words[0] for line in file.rows("RESERVOIRS", "TANKS") if line.words[0] in touching]
+    reached = set(queue)
+    while queue:
+        fresh = set(touching[queue.pop()]) - reached
+        reached |= fresh
+        queue += fresh
+    nodes = {line.words[0] for line in file.rows(*NODE_SECTIONS)} - reached
+    file.drop({*links, *(name for name, (start, _) in ends.items() if start in nodes)}, nodes)
+    return nodes
+
+
+def set_curve(file: InpFile, model: Model, pump: str, points: Iterable[tuple[float, float]]) -> None:
+    """Give the pump a curve of its own, from flows and heads in SI."""
+    curve, own = _unused(file, pump, "curve"), model.base.units.own
+    file.sections.setdefault("CURVES", []).append(Line(f";PUMP: {pump}"))
+    for flow, head in points:
+        file.add("CURVES", curve, own(flow, "flow"), own(head, "head"))
+    file.set_pump(pump, HEAD=curve, POWER=None)
+
+
+def _unused(file: InpFile, stem: str, suffix: str) -> str:
+    taken = {line.words[0] for line in file.rows(*NODE_SECTIONS, *LINK_SECTIONS, "CURVES", "PATTERNS")}
+    stem = stem.encode(file.encoding)[:20].decode(file.encoding, errors="ignore")
+    return next(name for count in range(len(taken) + 1) if (name := f"{stem}-{suffix}{count or ''}") not in taken)
+
+
+def _clock(seconds: float) -> str:
+    minutes, rest = divmod(round(seconds), 60)
+    return f"{minutes // 60}:{minutes % 60:02}" + f":{rest:02}" * bool(rest)
+
+
+class _State:
+    def __init__(self, model: Model, state: np.ndarray, frames: Frames) -> None:
+        self.model, self.network, self.state, self.frames = model, model.network, state, frames
+        self.text, self.own = model.file.copy(), model.network.units.own
+        self.values: dict[Kind, dict[tuple[int, int], float]] = defaultdict(dict)
+        for knob, place in model.knobs.items():
+            self.values[knob.kind][knob.element, knob.part] = float(state[place])
+        self.presence = {link: value for (link, _), value in self.values[Kind.PRESENCE].items()}
+        self.duration = self.value(Kind.DURATION) or 0.0
+        self.start = int(self.value(Kind.START) or 0)
+
+    def value(self, kind: Kind, element: int = 0) -> float | None:
+        return self.values[kind].get((element, 0))
+
+    def file(self) -> InpFile:
+        text, links = self.text, self.network.links
+        set_works(text, self.model, self.state, range(len(links)), self.network.tanks)
+        self._pumps()
+        self._demands()
+        self._times()
+        self._close([link for link, value in self.presence.items() if value == CLOSED])
+        drop_links(text, {links[link] for link, value in self.presence.items() if value == ABSENT})
+        make_portable(text, self.network.units)
+        return text
+
+    def _times(self) -> None:
+        times = self.network.times
+        if self.duration != times.duration:
+            self.text.set_option("TIMES", "DURATION", _clock(self.duration))
+        if self.start:
+            self.text.set_option("TIMES", "PATTERN START", _clock(times.pattern_start + self.start))
+            self.text.set_option("TIMES", "START CLOCKTIME", _clock((times.clock + self.start) % 86400))
+
+    def _close(self, links: list[int]) -> None:
+        names = self.network.links
+        self.text.release({names[link] for link in links})
+        for link in links:
+            if self.network.is_pipe[link]:  # A check valve takes no [STATUS].
+                self.text.set_column(["PIPES"], 7, {names[link]: "Closed"})
+            else:
+                self.text.add("STATUS", names[link], "Closed")
+
+    def _pumps(self) -> None:
+        text, model = self.text, self.model
+        given = {line.words[0] for line in model.base.file.rows("CURVES")}
+        text.remove("CURVES", lambda words: words[0] not in given)
+        for column, (link, pump) in enumerate(self.network.pumps.items()):
+            name, first = self.network.links[link], int(model.original[link])
+            if self.presence.get(link) == ABSENT:
+                continue
+            flow, head = self.value(Kind.DUTY_FLOW, first), self.value(Kind.DUTY_HEAD, first)
+            if (lift := self.value(Kind.LIFT, link)) is not None:
+                self._lift(link, lift)
+            elif flow is not None and head is not None:
+                set_curve(text, model, name, [(flow, head)])
+            elif pump.power and self.network.units.metric:
+                set_curve(text, model, name, self._constant_power(link, column, pump.power))
+            if self.presence.get(link) != CLOSED:
+                self._schedule(link)
+
+    def _lift(self, link: int, lift: float) -> None:
+        name, frames, (start, end) = self.network.links[link], self.frames, self.model.ends[link]
+        flow = float(frames.flow[:, self.model.lifts[link]].max())
+        shut = not self.duration and frames.head[0, end] - frames.head[0, start] > lift + 1e-3
+        if lift < 0 or shut or self.presence.get(link) == CLOSED:
+            line = next(line for line in self.model.base.file.rows("PUMPS") if line.words[0] == name)
+            self.text.rewrite("PUMPS", lambda other: line if other.words[0] == name else other)
+            self.presence[link] = CLOSED
+        elif lift == 0:
+            self.text.remove("PUMPS", lambda words: words[0] == name)
+            self.text.remove("ENERGY", lambda words: words[0].upper() == "PUMP" and words[1] == name)
+            self._stub(name, self.network.nodes[start], self.network.nodes[end], "CV", "the bypass of an idle pump")
+        elif flow > _TRICKLE and not self.duration:
+            set_curve(self.text, self.model, name, [(flow, lift)])
+        else:
+            set_curve(self.text, self.model, name, [(0.0, lift + _DROOP), (max(flow, 1e-3), lift - _DROOP)])
+
+    def _constant_power(self, link: int, column: int, power: float) -> list[tuple[float, float]]:
+        """EPANET 2.2 and 2.3 read kW differently, but agree on a curve. It passes through every solved duty."""
+        flow, speed = self.frames.flow[:, link], self.frames.speed[:, column]
+        running = (flow > _TRICKLE) & (speed > 0)
+        flows = {*(power / WEIGHT / np.geomspace(1, 1000, 31)), *(flow[running] / speed[running])}
+        return [(flow, power / WEIGHT / flow) for flow in sorted({float(f"{flow:.7g}") for flow in flows})]
+
+    def _schedule(self, link: int) -> None:
+        name, before = self.network.links[link], 1.0
+        steps = sorted((second, runs) for (pump, second), runs in self.values[Kind.RUNS].items() if pump == link)
+        for second, runs in steps:
+            if runs != before and second <= self.duration:
+                # EPANET rounds a control's time down, so that 1:20 would act a second early.
+                time = _clock(second) if second % 900 == 0 else f"{(second + 0.1) / 3600:.5f}"
+                self.text.add("CONTROLS", "LINK", name, "OPEN" if runs else "CLOSED", "AT TIME", time)
+            before = runs
+
+    def _demands(self) -> None:
+        network, base = self.network, self.model.base
+        demands = {key: value for key, value in self.values[Kind.DEMAND].items() if key[0] < len(base.nodes)}
+        fires = {node: flow for node, at in self.model.hydrants.items() if (flow := self.value(Kind.DEMAND, at))}
+        grounds = {
+            node: ground
+            for (node, _), ground in self.values[Kind.ELEVATION].items()
+            if node not in network.tanks and ground != network.elevation[node]
+        }
+        # EPANET's own pressure-driven analysis would curtail a fire, and has one pair of pressures for all nodes.
+        driven = network.wagner is not None
+        if driven and (fires or grounds) and self.frames.outcome[0] == Outcome.SOLVED:
+            short = np.flatnonzero(self.frames.shortfall[:, : len(base.nodes)].max(axis=0) > 0).tolist()
+            driven = bool(short and self.duration)
+            for node in [] if driven else short:
+                demands |= self._delivered(node)
+        changed = {key: value for key, value in demands.items() if value != base.demands[key[0]][key[1]].base}
+        set_demands(self.text, {(base.nodes[n], part): self.own(value, "flow") for (n, part), value in changed.items()})
+        self._demand_model(driven)
+        for node, ground in grounds.items() if driven else ():
+            self._move_demands(base.nodes[node], self._outlet(node, "use", ground))
+        flat = [_unused(self.text, "fire", "flat")] if fires and len(base.patterns) > 1 else []
+        for pattern in flat:
+            self.text.add("PATTERNS", pattern, 1)
+        for node, flow in fires.items():
+            name = self._outlet(node, "fire", -HYDRANT_DEPTH) if driven else base.nodes[node]
+            self._move_demands(name, name)
+            self.text.add("DEMANDS", name, self.own(flow, "flow"), *flat, ";fire")
+
+    def _delivered(self, node: int) -> dict[tuple[int, int], float]:
+        """The base demands that draw what the node received."""
+        network = self.network
+        categories = network.demands[node]
+        bases = [self.values[Kind.DEMAND].get((node, part), own.base) for part, own in enumerate(categories)]
+        factors = [network.factor(own.pattern, self.start) * network.multiplier for own in categories]
+        wanted = float(np.dot(bases, factors))
+        share = max(1 - self.frames.shortfall[0, node] / wanted, 0) if wanted > 0 else 1
+        share *= not np.isnan(self.frames.head[0, node])
+        return {(node, part): value * share for part, value in enumerate(bases)}
+
+    def _demand_model(self, driven: bool) -> None:
+        text, wagner, given = self.text, self.network.wagner, self.model.base.wagner
+        zero, full = self.value(Kind.ZERO_PRESSURE), self.value(Kind.FULL_PRESSURE)
+        if driven != (given is not None):
+            text.set_option("OPTIONS", "DEMAND MODEL", "PDA" if driven else "DDA")
+        if (
+            driven
+            and wagner
+            and zero is not None
+            and full is not None
+            and replace(wagner, zero=zero, full=full) != given
+        ):
+            text.set_option("OPTIONS", "MINIMUM PRESSURE", self.own(zero, "pressure"))
+            text.set_option("OPTIONS", "REQUIRED PRESSURE", self.own(full, "pressure"))
+            text.set_option("OPTIONS", "PRESSURE EXPONENT", wagner.exponent)
+
+    def _move_demands(self, junction: str, to: str) -> None:
+        """Into [DEMANDS], where more may then be added."""
+        text = self.text
+        if all(line.words[0] != junction for line in text.rows("DEMANDS")):
+            own = next(line.words[2:4] for line in text.rows("JUNCTIONS") if line.words[0] == junction)
+            text.sections.setdefault("DEMANDS", []).extend([row(junction, *own)] if own and float(own[0]) else [])
+        if to != junction:
+            text.set_column(["DEMANDS"], 0, {junction: to})
+            text.set_column(["JUNCTIONS"], 2, {junction: 0})
+
+    def _outlet(self, junction: int, suffix: str, ground: float) -> str:
+        """A node beside the junction, whose ground decides when its demand is curtailed."""
+        site = self.network.nodes[junction]
+        name = _unused(self.text, site, suffix)
+        self.text.add("JUNCTIONS", name, self.own(ground, "length"), 0)
+        for line in self.text.rows("COORDINATES"):
+            if line.words[0] == site:
+                self.text.add("COORDINATES", name, *line.words[1:])
+        self._stub(name, site, name, "Open", f"draws from {site}")
+        return name
+
+    def _stub(self, name: str, start: str, end: str, status: str, purpose: str) -> None:
+        roughness = {"H-W": 140.0, "D-W": self.own(1e-5, "roughness"), "C-M": 0.01}[self.network.formula]
+        size = (self.own(0.01, "length"), self.own(1.0, "diameter"), roughness)
+        self.text.add("PIPES", name, start, end, *size, 0, status, f";{purpose}")
