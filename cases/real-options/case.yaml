@@ -70,3 +70,4 @@ economics:
   regret: 0.000001 # a scenario that costs 100,000 above its own optimum counts as 10,000 more
 
 objectives: [cost_with_regret]
+search: {engine: fast}
