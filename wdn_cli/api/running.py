@@ -1,32 +1,55 @@
 """A search from start to finish, kept safe in its run folder."""
 
 import platform
-import signal
-import threading
 import time
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
-from dataclasses import replace
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import nullcontext, suppress
+from dataclasses import dataclass, replace
 from importlib import metadata
 from pathlib import Path
-from typing import Any
+from typing import Any, Protocol
 
 from wdn_cli.analysis.regret import needs_optima, scenario_optima
-from wdn_cli.analysis.searching import cores, search_for
-from wdn_cli.api.cases import load
+from wdn_cli.analysis.searching import cores, search_for, with_search_faults
+from wdn_cli.api.cases import load, problem_of
 from wdn_cli.api.outputs import write_outputs
-from wdn_cli.case.faults import InputError, listed
-from wdn_cli.case.load import CASE_FILE, Case
+from wdn_cli.case.faults import InputError
+from wdn_cli.case.load import CASE_FILE, Case, read_case
 from wdn_cli.hydraulics import toolkit
+from wdn_cli.interrupts import Stop, at_once, interruptions, never
 from wdn_cli.planning.problem import Recipe
 from wdn_cli.results import folder as names
 from wdn_cli.results.checkpoint import load_checkpoint, save_checkpoint
-from wdn_cli.results.files import write_atomically
+from wdn_cli.results.inputs import differences, refuse_changed
 from wdn_cli.results.run import Run, read_run, tabulate, write_run
 from wdn_cli.search.driver import Progress, Search, begin, conclude, rounds
 
 _SECONDS_BETWEEN_CHECKPOINTS = 1.0
+_SHARE_FOR_CHECKPOINTS = 0.02
+"""Of the time. On a slow disk they come less often."""
 Watcher = Callable[[Search, Progress], None]
+
+
+class Machines(Protocol):
+    """Where a run's work is done."""
+
+    jobs: int
+
+    def rounds(self, search: Search, progress: Progress, stop: Stop) -> Iterator[Progress]:
+        """Advance `progress`, and yield it wherever it could be saved."""
+
+    def optima(self, recipe: Recipe) -> tuple[float, ...]: ...
+
+
+@dataclass
+class Cores:
+    jobs: int
+
+    def rounds(self, search: Search, progress: Progress, stop: Stop) -> Iterator[Progress]:
+        return rounds(search, progress, self.jobs, stop)
+
+    def optima(self, recipe: Recipe) -> tuple[float, ...]:
+        return scenario_optima(recipe().study, self.jobs)
 
 
 def run(
@@ -38,126 +61,128 @@ def run(
     force: bool = False,
 ) -> Run:
     """Search, and write the run folder `out`. After Ctrl-C it gives the front so far, as `interrupted`."""
-    return run_case(case if isinstance(case, Case) else load(case), Path(out), cores(jobs), resume, force)
+    with interruptions() as stop:
+        case = case if isinstance(case, Case) else load(case)
+        return run_case(case, Path(out), Cores(cores(jobs)), resume, force, stop)
+
+
+def case_to_run(
+    path: Path, configs: Sequence[Path], settings: Sequence[str], resumed: Path | None, force: bool = False
+) -> tuple[Case, list[str]]:
+    """The case, and the keys that `configs` and `settings` change in it.
+
+    Those need not be repeated for the `resumed` run, but neither they nor anything else may differ.
+    """
+    case = read_case(path, configs, settings)
+    with suppress(InputError) if force else nullcontext():
+        if resumed and not case.faults and _has_begun(resumed):
+            stored = resumed / names.INPUTS / CASE_FILE
+            refuse_changed(resumed, case, names.read_info(resumed).get("overridden", ()))
+            refuse_changed(resumed, read_case(stored, configs, settings))
+            return load(stored), []
+    case = with_search_faults(case)
+    problem_of(case)
+    with suppress(InputError):  # The file alone may lack something that a config gives.
+        return case, list(differences(read_case(path), case)) if configs or settings else []
+    return case, []
+
+
+def _has_begun(folder: Path) -> bool:
+    return (folder / names.INFO).is_file() and names.read_info(folder)["status"] != "starting"
 
 
 def run_case(
-    case: Case, folder: Path, jobs: int, resume: bool, force: bool, watch: Watcher | None = None, remote: bool = False
+    case: Case,
+    folder: Path,
+    machines: Machines,
+    resume: bool = False,
+    force: bool = False,
+    stop: Stop = never,
+    watch: Watcher | None = None,
+    overridden: Sequence[str] = (),
 ) -> Run:
-    """With `remote`, the search goes to the joblib backend that the caller has set up."""
+    """With both `resume` and `force`, it goes on if it can and otherwise starts again."""
     recipe = Recipe(case, case.spec.search.engine)
     search = search_for(recipe)
-    if folder.is_file() or not (resume or force or (folder / names.LOCK).exists()):
-        names.refuse_occupied(folder)
+    if stop():
+        raise KeyboardInterrupt  # Before --force can do harm.
     with names.locked(folder):
-        info = _open(case, folder, search, resume, force) | {"engine": recipe().engine}
-        if info["status"] == "finished":
-            result = read_run(folder)
-        else:
-            for name, content in case.as_files().items():
-                write_atomically(folder / names.INPUTS / name, content)
-            if needs_optima(recipe().study):
-                info["optima"] = info.get("optima") or scenario_optima(recipe().study, jobs)
-                recipe = replace(recipe, optima=tuple(info["optima"]))
-            names.write_info(folder, info | {"status": "running"})
-            result = _search(replace(search, problem=recipe), recipe, folder, info, jobs, watch, remote)
-        if result.info["status"] == "finished":
-            (folder / names.CHECKPOINT).unlink(missing_ok=True)
-        write_outputs(result)
-    return result
-
-
-def _open(case: Case, folder: Path, search: Search, resume: bool, force: bool) -> dict[str, Any]:
-    """run.json of the run to go on with, or of a new one."""
-    if resume and (folder / names.INFO).is_file():
-        info = names.read_info(folder)
-        if info.get("digest") != case.digest:
-            raise InputError.at(
-                folder, f"cannot resume: {_difference(case, folder)}; restore it, or start again with --force"
-            )
-        return info
-    if force:
-        names.clear(folder)
-    else:
-        names.refuse_occupied(folder)
-    versions = {name: metadata.version(name) for name in ("wdnopt", "epyt", "numpy", "numba", "scipy", "highspy")}
-    info = {
-        "format": names.FORMAT,
-        "status": "running",
-        "name": case.spec.name,
-        "digest": case.digest,
-        "seed": search.seed,
-        "algorithm": search.algorithm.name,
-        "budget": {"evaluations": search.evaluations, "seconds": search.seconds},
-        "versions": versions | {"epanet": toolkit.version(), "python": platform.python_version()},
-    }
-    names.write_info(folder, info)
-    return info
-
-
-def _difference(case: Case, folder: Path) -> str:
-    saved = folder / names.INPUTS
-    files = case.as_files().items()
-    changed = [name for name, content in files if (saved / name).is_file() and (saved / name).read_bytes() != content]
-    described = ("the case or its settings" if name == CASE_FILE else name for name in changed or [CASE_FILE])
-    return f"{listed(described)} changed since the run began (compare with {saved})"
-
-
-def _search(
-    search: Search, recipe: Recipe, folder: Path, info: dict[str, Any], jobs: int, watch: Watcher | None, remote: bool
-) -> Run:
-    checkpoint = folder / names.CHECKPOINT
-    progress = load_checkpoint(checkpoint) if checkpoint.is_file() else begin(search)
-    saved = time.monotonic()
-    with _interruptions() as stop:
-        try:
-            for _ in rounds(search, progress, jobs):
-                if watch:
-                    watch(search, progress)
-                if stop.is_set():
-                    break
-                if time.monotonic() - saved >= _SECONDS_BETWEEN_CHECKPOINTS:
-                    save_checkpoint(checkpoint, progress)
-                    saved = time.monotonic()
-        except Exception:
-            if not stop.is_set():  # Otherwise the signal has ended a worker that was still starting.
-                raise
-        finished = progress.share(search) >= 1
-        save_checkpoint(checkpoint, progress)
+        info, progress = _reopen(case, folder, force) if resume else (None, None)
+        if info is None:
+            if not (force or (resume and names.own_info(folder))):
+                names.refuse_occupied(folder)
+            info = names.start(folder, _describe(recipe, search, overridden), case.as_files())
+        if names.is_complete(folder):
+            return read_run(folder)
+        if needs_optima(recipe().study):
+            with at_once(stop):
+                info["optima"] = info.get("optima") or machines.optima(recipe)
+            recipe = replace(recipe, optima=tuple(info["optima"]))
+        names.write_info(folder, info | {"status": "running"})
+        # The default budget may be another in the release that resumes.
+        search = replace(search, problem=recipe, **info["budget"])
+        progress = progress or begin(search)
+        _search(search, progress, folder / names.CHECKPOINT, machines, stop, watch)
         designs, rejected = conclude(search, progress)
         info |= {
-            "status": "finished" if finished else "interrupted",
-            "evaluations": progress.evaluations,
-            "solves": progress.solves,
-            "failed_solves": progress.failed_solves,
-            "rejected_by_epanet": progress.rejected + rejected,
+            "status": "finished" if progress.share(search) >= 1 else "interrupted",
+            "evaluations": int(progress.evaluations),
+            "solves": int(progress.solves),
+            "failed_solves": int(progress.failed_solves),
+            "rejected_by_epanet": int(progress.rejected + rejected),
             "search_seconds": round(progress.seconds, 3),
-            "jobs": jobs,
+            "jobs": machines.jobs,
         }
         result = tabulate(folder, info, recipe(), designs, progress.history)
         write_run(result)
+        write_outputs(result)
+        if info["status"] == "finished":
+            (folder / names.CHECKPOINT).unlink()
     return result
 
 
-@contextmanager
-def _interruptions() -> Iterator[threading.Event]:
-    """Ctrl-C or SIGTERM asks for a stop after the current round. A second Ctrl-C stops at once."""
-    stop = threading.Event()
-    if threading.current_thread() is not threading.main_thread():
-        yield stop
-        return
-    asked = [0.0]
-
-    def handle(number: int, _: object) -> None:
-        # A shell or `timeout` may pass on the same signal twice.
-        if stop.is_set() and number == signal.SIGINT and time.monotonic() - asked[0] > 0.3:
-            raise KeyboardInterrupt
-        asked[0] = time.monotonic()
-        stop.set()
-
-    before = {number: signal.signal(number, handle) for number in (signal.SIGINT, signal.SIGTERM)}
+def _reopen(case: Case, folder: Path, force: bool) -> tuple[dict[str, Any] | None, Progress | None]:
+    """run.json and the checkpoint of the run to go on with, as far as there are any."""
     try:
-        yield stop
-    finally:
-        for number, handler in before.items():
-            signal.signal(number, handler)
+        if not _has_begun(folder):
+            return None, None
+        refuse_changed(folder, case)
+        checkpoint = folder / names.CHECKPOINT
+        return names.read_info(folder), load_checkpoint(checkpoint) if checkpoint.is_file() else None
+    except InputError:
+        if not force:
+            raise
+        return None, None
+
+
+def _describe(recipe: Recipe, search: Search, overridden: Sequence[str]) -> dict[str, Any]:
+    versions = {name: metadata.version(name) for name in ("wdnopt", "epyt", "numpy", "numba", "scipy", "highspy")}
+    return {
+        "format": names.FORMAT,
+        "status": "starting",
+        "name": recipe.case.spec.name,
+        "seed": search.seed,
+        "algorithm": search.algorithm.name,
+        "engine": recipe().engine,
+        "budget": {"evaluations": search.evaluations, "seconds": search.seconds},
+        "overridden": list(overridden),
+        "versions": versions | {"epanet": toolkit.version(), "python": platform.python_version()},
+    }
+
+
+def _search(
+    search: Search, progress: Progress, checkpoint: Path, machines: Machines, stop: Stop, watch: Watcher | None
+) -> None:
+    due = time.monotonic() + _SECONDS_BETWEEN_CHECKPOINTS
+    try:
+        for _ in machines.rounds(search, progress, stop):
+            if time.monotonic() >= due:
+                started = time.monotonic()
+                save_checkpoint(checkpoint, progress)
+                due = started + max(_SECONDS_BETWEEN_CHECKPOINTS, (time.monotonic() - started) / _SHARE_FOR_CHECKPOINTS)
+            if watch:
+                watch(search, progress)
+    except Exception:
+        if not stop():  # Otherwise, on Windows, Ctrl-C has ended a worker that was still starting.
+            raise
+    save_checkpoint(checkpoint, progress)

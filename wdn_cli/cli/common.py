@@ -1,12 +1,19 @@
 """Arguments and ways of printing that the commands share."""
 
 import math
+import os
 import sys
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
+
+from wdn_cli.interrupts import Stop, at_once
+
+if TYPE_CHECKING:
+    from wdn_cli.api.cluster import Cluster
 
 BAD_INPUT, INFEASIBLE, INTERRUPTED = 2, 3, 130
 
@@ -20,6 +27,27 @@ Jobs = Annotated[int | None, typer.Option(min=1, help="Cores to use. By default 
 Engine = Annotated[str | None, typer.Option(help="epanet or fast. Every reported number is EPANET's either way.")]
 Force = Annotated[bool, typer.Option("--force", help="Overwrite what the folder holds.")]
 Quiet = Annotated[bool, typer.Option("--quiet", help="Print only errors.")]
+Scheduler = Annotated[
+    str | None, typer.Option(metavar="ADDRESS", help="Do the work on this Dask cluster, such as tcp://host:8786.")
+]
+
+
+def announce_stop() -> None:
+    """Called from a signal handler, which must not touch a stream's buffer."""
+    with suppress(OSError):
+        os.write(2, b"\nStopping and saving. Ctrl-C again stops at once.\n")
+
+
+@contextmanager
+def cluster(address: str | None, stop: Stop) -> Iterator["Cluster | None"]:
+    with ExitStack() as stack:
+        found = None
+        if address:
+            from wdn_cli.api.cluster import connect
+
+            with at_once(stop):
+                found = stack.enter_context(connect(address))
+        yield found
 
 
 def search_settings(settings: list[str] | None, **flags: object) -> list[str]:

@@ -1,6 +1,7 @@
 """The `wdnopt` command."""
 
 import os
+import signal
 import sys
 from typing import Annotated, Any
 
@@ -8,8 +9,9 @@ import typer
 from typer.core import TyperGroup
 
 from wdn_cli.case.faults import InputError
-from wdn_cli.cli import check, evaluate, run, start
+from wdn_cli.cli import check, decide, evaluate, report, run, start, stress
 from wdn_cli.cli.common import BAD_INPUT, INTERRUPTED
+from wdn_cli.interrupts import SIGNALS
 
 
 class _Commands(TyperGroup):
@@ -27,7 +29,9 @@ class _Commands(TyperGroup):
 
 
 app = typer.Typer(cls=_Commands, no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
-for command in (run.run, check.check, evaluate.evaluate, start.init, start.examples, start.schema):
+for command in (run.run, check.check, evaluate.evaluate, report.report, start.init, start.examples, start.schema):
+    app.command()(command)
+for command in (decide.choose, decide.export, stress.robustness, stress.flexibility, decide.replan):
     app.command()(command)
 
 
@@ -55,9 +59,13 @@ def main() -> None:
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):  # A Windows console cannot show every letter of every id.
             stream.reconfigure(errors="replace")
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
     try:
         app(prog_name="wdnopt")
     except Exception as error:
         if "--debug" in sys.argv:
             raise
         sys.exit(f"wdnopt failed: {type(error).__name__}: {error}\nRun `wdnopt --debug ...` for the details to report.")
+    finally:
+        for number in SIGNALS:  # The work is over, and workers are being sent home.
+            signal.signal(number, signal.SIG_IGN)

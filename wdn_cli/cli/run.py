@@ -4,7 +4,7 @@ import re
 import sys
 import time
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, nullcontext
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -12,6 +12,7 @@ import typer
 
 from wdn_cli.cli import common
 from wdn_cli.cli.common import duration, number
+from wdn_cli.interrupts import interruptions
 
 if TYPE_CHECKING:
     from wdn_cli.api.running import Watcher
@@ -33,31 +34,39 @@ def run(
     engine: common.Engine = None,
     config: common.Config = None,
     settings: common.Set = None,
-    resume: Annotated[bool, typer.Option("--resume", help="Go on from the folder's checkpoint.")] = False,
+    resume: Annotated[bool, typer.Option("--resume", help="Go on with the run in the folder, as it was set.")] = False,
     force: common.Force = False,
+    scheduler: common.Scheduler = None,
     quiet: common.Quiet = False,
 ) -> None:
     """Optimise a case, and write its designs and report to a run folder."""
-    from wdn_cli.analysis.searching import cores
-    from wdn_cli.api.cases import load, problem_of
-    from wdn_cli.api.running import run_case
-
-    # A budget on the command line replaces the case's whole budget.
-    unset = [f"search.{key}=null" for key in ("evaluations", "time")] if evaluations or seconds is not None else []
-    flags = {"seed": seed, "algorithm": algorithm, "evaluations": evaluations, "time": seconds, "engine": engine}
-    case = load(case_file, config or [], common.search_settings([*unset, *(settings or [])], **flags))
-    problem = problem_of(case)
-    if not quiet:
-        common.warn(problem.notes)
     with ExitStack() as stack:
-        watch = None if quiet else stack.enter_context(_progress(problem.study))
-        result = run_case(case, out or _default_folder(case_file, resume or force), cores(jobs), resume, force, watch)
+        stop = stack.enter_context(interruptions(common.announce_stop))
+        from wdn_cli.analysis.searching import cores
+        from wdn_cli.api.cases import problem_of
+        from wdn_cli.api.running import Cores, case_to_run, run_case
+        from wdn_cli.results.folder import INPUTS
+
+        if (case_file / INPUTS).is_dir():
+            case_file, out = case_file / INPUTS / "case.yaml", out or (case_file if resume else None)
+        out = out or _default_folder(case_file, resume or force)
+        # A budget on the command line replaces the case's whole budget.
+        budget = {"evaluations": evaluations, "time": seconds}
+        unset = [f"search.{key}=null" for key in budget] if evaluations or seconds is not None else []
+        flags = common.search_settings(
+            [*unset, *(settings or [])], seed=seed, algorithm=algorithm, engine=engine, **budget
+        )
+        case, overridden = case_to_run(case_file, config or [], flags, out if resume else None, force)
+        problem = problem_of(case)
+        if not quiet:
+            common.warn(problem.notes)
+        machines = stack.enter_context(common.cluster(scheduler, stop)) or Cores(cores(jobs))
+        with nullcontext() if quiet else _progress(problem.study) as watch:
+            result = run_case(case, out, machines, resume, force, stop, watch, overridden)
     if not quiet:
         _summarise(result)
     if result.info["status"] == "interrupted":
-        typer.echo(
-            f"Interrupted. {result.folder} has the front so far; repeat the command with --resume to go on.", err=True
-        )
+        typer.echo(f"Interrupted. {out} has the front so far; go on with: wdnopt run {_quoted(out)} --resume", err=True)
         raise typer.Exit(common.INTERRUPTED)
     if not result.feasible.any():
         from wdn_cli.planning.assessment import Assessor
@@ -69,10 +78,16 @@ def run(
         raise typer.Exit(common.INFEASIBLE)
 
 
+def _quoted(path: Path) -> str:
+    """Double quotes serve in every common shell."""
+    return f'"{path}"' if " " in str(path) else str(path)
+
+
 def _default_folder(case_file: Path, reuse: bool) -> Path:
     """runs/NAME, then NAME-2 and so on; with `reuse`, the latest of those."""
     path = case_file.resolve()
-    stem = re.sub(r"[^\w.-]+", "-", path.parent.name if path.stem == "case" else path.stem) or "case"
+    home = path.parent.parent if path.parent.name == "inputs" else path.parent
+    stem = re.sub(r"[^\w.-]+", "-", home.name if path.stem == "case" else path.stem) or "case"
     latest, count = Path("runs", stem), 1
     folder = latest
     while folder.exists():

@@ -23,8 +23,8 @@ def save_checkpoint(path: Path, progress: Progress) -> None:
     header |= {name: getattr(progress, name) for name in _COUNTS}
     arrays = {name: getattr(progress.archive, name) for name in _ARCHIVE}
     arrays |= {f"{n}.{key}": value for n, strand in enumerate(progress.strands) for key, value in strand.state.items()}
-    content = io.BytesIO()
-    np.savez(content, header=np.frombuffer(json.dumps(header).encode(), np.uint8), allow_pickle=False, **arrays)
+    content, text = io.BytesIO(), json.dumps(header, default=np.generic.item)
+    np.savez(content, header=np.frombuffer(text.encode(), np.uint8), allow_pickle=False, **arrays)
     write_atomically(path, content.getvalue())
 
 
@@ -40,5 +40,5 @@ def load_checkpoint(path: Path) -> Progress:
             ]
             archive = Archive(**{name: arrays[name] for name in _ARCHIVE}, capacity=header["capacity"])
             return Progress(strands, archive, **{name: header[name] for name in _COUNTS})
-    except (OSError, ValueError, KeyError, EOFError, zipfile.BadZipFile) as error:
+    except (OSError, ValueError, KeyError, TypeError, EOFError, zipfile.BadZipFile) as error:
         raise InputError.at(path, f"this checkpoint is damaged ({error}); start again with --force") from None

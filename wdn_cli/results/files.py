@@ -3,31 +3,57 @@
 import csv
 import io
 import os
-from collections.abc import Iterable
+import time
+from collections.abc import Iterable, Mapping
 from contextlib import suppress
 from pathlib import Path
 
 from wdn_cli.case.faults import InputError
 from wdn_cli.case.tables import guarded
 
-PARTIAL = ".partial"
+Content = bytes | str | Iterable[str]
+_PARTIAL = ".partial"
+_RETRIES = (0.02, 0.1, 0.5)
+"""Seconds. Windows cannot replace a file while it is open, as it briefly is for a virus scanner or a reader."""
 
 
-def write_atomically(path: Path, content: bytes | str | Iterable[str]) -> None:
+def write_atomically(path: Path, content: Content) -> None:
     """Raises InputError if the disk is full or the folder closed; what the file held before is then still there."""
-    partial = path.with_name(f".{path.name}{PARTIAL}")
-    pieces = [content] if isinstance(content, bytes | str) else content
+    write_together({path: content})
+
+
+def write_together(files: Mapping[Path, Content]) -> None:
+    """None is replaced until all are on the disk; then they are replaced in order."""
+    partials = {path: path.with_name(f".{path.name}{_PARTIAL}") for path in files}
     try:
-        path.parent.mkdir(parents=True, exist_ok=True)
-        with partial.open("wb") as file:
-            file.writelines(piece if isinstance(piece, bytes) else piece.encode() for piece in pieces)
-            file.flush()
-            os.fsync(file.fileno())
-        partial.replace(path)
+        for path, content in files.items():
+            path.parent.mkdir(parents=True, exist_ok=True)
+            with partials[path].open("wb") as file:
+                pieces = [content] if isinstance(content, bytes | str) else content
+                file.writelines(piece if isinstance(piece, bytes) else piece.encode() for piece in pieces)
+                file.flush()
+                os.fsync(file.fileno())
+        for path, partial in partials.items():
+            _replace(partial, path)
     except OSError as error:
-        with suppress(OSError):
-            partial.unlink()
         raise unwritable(path, error) from None
+    finally:
+        for partial in partials.values():
+            with suppress(OSError):
+                partial.unlink()
+
+
+def _replace(partial: Path, path: Path) -> None:
+    for pause in _RETRIES:
+        with suppress(PermissionError):
+            partial.replace(path)
+            return
+        time.sleep(pause)
+    partial.replace(path)
+
+
+def is_partial(name: str) -> bool:
+    return name.startswith(".") and name.endswith(_PARTIAL)
 
 
 def unwritable(path: Path, error: OSError) -> InputError:

@@ -1,85 +1,141 @@
-"""Who may write to a run folder."""
+"""Who may write to a run folder, and which of its files are ours."""
 
+import hashlib
 import json
-import shutil
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, suppress
+from itertools import count
 from pathlib import Path
 from typing import Any
 
 import filelock
 
 from wdn_cli.case.faults import InputError, listed
-from wdn_cli.results.files import PARTIAL, unwritable, write_atomically
+from wdn_cli.results.files import is_partial, unwritable, write_atomically, write_together
 
 FORMAT = 1
 INFO, PARETO, DESIGNS, HISTORY = "run.json", "pareto.csv", "designs.csv", "convergence.csv"
-INPUTS, CHECKPOINT, LOCK = "inputs", "checkpoint.npz", ".lock"
-_OURS = (CHECKPOINT, PARETO, DESIGNS, HISTORY, "report.html", "report.md", "robustness.json", "flexibility.json")
-_OUR_FOLDERS = (INPUTS, "export", "figures")
+INPUTS, CHECKPOINT, LOCK = "inputs", "checkpoint.npz", ".wdnopt.lock"
+RESULTS: tuple[str, ...] = (CHECKPOINT, PARETO, DESIGNS, HISTORY, "report.html", "report.md", "robustness.json")
+RESULTS += ("flexibility.json", "flexibility.csv")
+_STATUSES = ("starting", "running", "interrupted", "finished")
 
 
 @contextmanager
 def locked(folder: Path) -> Iterator[None]:
     """The system lifts the lock when its process ends, however it ends."""
+    if folder.is_file():
+        raise InputError.at(folder, "this is a file; name a folder")
     lock = filelock.FileLock(folder / LOCK)
     try:
         folder.mkdir(parents=True, exist_ok=True)
         lock.acquire(timeout=0)
     except filelock.Timeout:
-        raise InputError.at(
-            folder, "another wdnopt is working in this folder; wait for it, or choose another"
-        ) from None
+        message = "another wdnopt is working in this folder; wait for it, or choose another"
+        raise InputError.at(folder, message) from None
     except OSError as error:
         raise unwritable(folder, error) from None
     try:
         yield
     finally:
-        # POSIX must remove the file while it holds the lock, and Windows can only do so afterwards.
+        # POSIX must remove the file while it holds the lock. Windows cannot, and there `release` removes it.
         with suppress(OSError):
             (folder / LOCK).unlink()
         lock.release()
 
 
 def contents(folder: Path) -> list[str]:
-    """What is there, besides our lock and half-written files."""
+    """What is there, besides our lock, our half-written files and what a file manager leaves."""
     names = sorted(entry.name for entry in folder.iterdir()) if folder.is_dir() else []
-    return [name for name in names if name != LOCK and not name.endswith(PARTIAL)]
+    return [name for name in names if name not in (LOCK, ".DS_Store", "Thumbs.db") and not is_partial(name)]
 
 
 def refuse_occupied(folder: Path) -> None:
     if folder.is_file():
         raise InputError.at(folder, "this is a file; name a folder")
     if names := contents(folder):
-        what = "a run; add --resume to go on with it, or" if INFO in names else f"{listed(names, 3)}; add"
+        what = "a run; add --resume to go on with it, or" if own_info(folder) else f"{listed(names, 3)}; add"
         raise InputError.at(folder, f"this folder already holds {what} --force to overwrite, or choose another --out")
 
 
-def clear(folder: Path) -> None:
-    """Remove an earlier run's results, and nothing else."""
-    was_run = (folder / INFO).is_file()
+def fingerprint(content: bytes) -> str:
+    return hashlib.sha256(content).hexdigest()
+
+
+def start(folder: Path, info: dict[str, Any], inputs: Mapping[str, bytes]) -> dict[str, Any]:
+    """Put a new run in place of any earlier one, and give its run.json.
+
+    Until the status leaves `starting`, the folder promises nothing, and run.json lists every input that is ours.
+    """
+    earlier = own_info(folder)
+    ours = [path for path in _entries(folder / INPUTS) if earlier and path.name in earlier.get("inputs", ())]
     try:
-        for name in _OURS:
-            (folder / name).unlink(missing_ok=True)
-        for name in _OUR_FOLDERS if was_run else ():
-            if (folder / name).is_dir():
-                shutil.rmtree(folder / name)
+        for path in (folder / INPUTS / name for name in inputs):
+            if path.exists() and path not in ours and path.read_bytes() != inputs[path.name]:
+                raise InputError.at(path, "the run would replace this file of yours; move it, or choose another --out")
+        # A file of the user's that already holds the right bytes serves, and stays theirs.
+        new = {name: content for name, content in inputs.items() if _free(folder / INPUTS / name, ours)}
+        if earlier:
+            write_info(folder, earlier | {"status": "starting"})
+            for path in [*(folder / name for name in RESULTS), *ours]:
+                path.unlink(missing_ok=True)
+        else:
+            set_aside(folder, (INFO, *RESULTS))
     except OSError as error:
         raise unwritable(folder, error) from None
+    info = info | {"status": "starting", "inputs": {name: fingerprint(content) for name, content in new.items()}}
+    write_info(folder, info)
+    write_together({folder / INPUTS / name: content for name, content in new.items()})
+    write_info(folder, info := info | {"status": "running"})
+    return info
+
+
+def _entries(folder: Path) -> list[Path]:
+    return list(folder.iterdir()) if folder.is_dir() else []
+
+
+def _free(path: Path, ours: list[Path]) -> bool:
+    return path in ours or not path.exists()
+
+
+def set_aside(folder: Path, names: tuple[str, ...]) -> None:
+    """Files that have our names but are not ours become NAME.1.bak, or the next number that is free."""
+    for path in (folder / name for name in names if (folder / name).exists()):
+        spares = (path.with_name(f"{path.name}.{number}.bak") for number in count(1))
+        try:
+            path.rename(next(spare for spare in spares if not spare.exists()))
+        except OSError as error:
+            raise unwritable(path, error) from None
+
+
+def info_text(info: dict[str, Any]) -> str:
+    return json.dumps(info, indent=2) + "\n"
 
 
 def write_info(folder: Path, info: dict[str, Any]) -> None:
-    write_atomically(folder / INFO, json.dumps(info, indent=2) + "\n")
+    write_atomically(folder / INFO, info_text(info))
+
+
+def own_info(folder: Path) -> dict[str, Any] | None:
+    """run.json, if wdnopt wrote it."""
+    try:
+        info: dict[str, Any] = json.loads((folder / INFO).read_bytes())
+        return info if isinstance(info["format"], int) and "wdnopt" in info["versions"] else None
+    except (OSError, ValueError, KeyError, TypeError):
+        return None
 
 
 def read_info(folder: Path) -> dict[str, Any]:
     if not (folder / INFO).is_file():
         raise InputError.at(folder, f"this is no run folder: it has no {INFO}. Name the folder that `wdnopt run` wrote")
-    try:
-        info: dict[str, Any] = json.loads((folder / INFO).read_bytes())
-        newer = info["format"] > FORMAT
-    except (OSError, ValueError, KeyError, TypeError) as error:
-        raise InputError.at(folder / INFO, f"this file is damaged ({error})") from None
-    if newer:
+    info = own_info(folder)
+    if info and info["format"] > FORMAT:
         raise InputError.at(folder, f"a later wdnopt wrote this run, in format {info['format']}; upgrade to open it")
+    if not info or info.get("status") not in _STATUSES:
+        raise InputError.at(folder / INFO, "this file is damaged, or not wdnopt's; start again with --force")
     return info
+
+
+def is_complete(folder: Path) -> bool:
+    """The checkpoint goes last of all, after the report is written."""
+    return (own_info(folder) or {}).get("status") == "finished" and not (folder / CHECKPOINT).exists()

@@ -19,7 +19,7 @@ from wdn_cli.planning.designs import COLUMNS, DesignReader, choice_of, is_active
 from wdn_cli.planning.problem import Problem
 from wdn_cli.planning.study import Study, build_study
 from wdn_cli.results import folder as names
-from wdn_cli.results.files import csv_text, write_atomically
+from wdn_cli.results.files import Content, csv_text, write_together
 
 Columns = dict[str, np.ndarray]
 
@@ -72,11 +72,14 @@ def write_run(run: Run) -> None:
         assessor = Assessor(run.study)
         found = (assessor.assess(design).violations for design in run.designs)
         columns["violations"] = ["; ".join(violation.message for violation in some[:5]) for some in found]
-    write_atomically(run.folder / names.DESIGNS, design_lines(run.study, run.ids, run.designs))
-    write_atomically(run.folder / names.PARETO, csv_text([list(columns), *zip(*columns.values(), strict=True)]))
     steps = zip(*(values.tolist() for values in run.history.values()), strict=True)
-    write_atomically(run.folder / names.HISTORY, csv_text([list(run.history), *steps]))
-    names.write_info(run.folder, run.info)
+    files: dict[str, Content] = {
+        names.PARETO: csv_text([list(columns), *zip(*columns.values(), strict=True)]),
+        names.DESIGNS: design_lines(run.study, run.ids, run.designs),
+        names.HISTORY: csv_text([list(run.history), *steps]),
+        names.INFO: names.info_text(run.info),
+    }
+    write_together({run.folder / name: content for name, content in files.items()})
 
 
 def design_lines(study: Study, ids: list[str], designs: np.ndarray) -> Iterator[str]:
@@ -96,9 +99,9 @@ def design_lines(study: Study, ids: list[str], designs: np.ndarray) -> Iterator[
 def read_front(folder: Path) -> tuple[list[str], np.ndarray, Columns]:
     """The ids, feasibility and objectives of pareto.csv, which needs no network."""
     if not (folder / names.PARETO).is_file():
-        raise InputError.at(folder, "this run has no results yet; finish it with `wdnopt run ... --resume`")
+        raise InputError.at(folder, f"this run has no results yet; finish it with `wdnopt run {folder} --resume`")
     columns = _read_columns(folder / names.PARETO, ("design", "feasible"))
-    ids, feasible = columns.pop("design"), np.array([cell.lower() == "true" for cell in columns.pop("feasible")])
+    ids, feasible = columns.pop("design"), np.array([c.lower() == "true" for c in columns.pop("feasible")], bool)
     columns.pop("violations", None)
     return ids, feasible, _numbers(folder / names.PARETO, columns)
 
