@@ -17,6 +17,8 @@ from wdn_cli.case.validation import validate
 
 LONGEST_CHAIN = 32
 CASE_FILE = "case.yaml"
+Setting = str | tuple[str, Node]
+"""`a.b=value` from the command line, or a dotted key and a value from a file."""
 
 
 @dataclass(frozen=True)
@@ -69,7 +71,7 @@ class Case:
         return _resolve(_with_settings(self.root, settings, faults), faults, dict(self.files))
 
 
-def read_case(path: Path, configs: Sequence[Path] = (), settings: Sequence[str] = ()) -> Case:
+def read_case(path: Path, configs: Sequence[Path] = (), settings: Sequence[Setting] = ()) -> Case:
     faults: list[Fault] = []
     root = _extended(path, [], faults)
     for config in configs:
@@ -105,14 +107,14 @@ def _extended(path: Path, chain: list[Path], faults: list[Fault]) -> Node:
     return _extended(target, chain, faults).overlaid(root.without(["extends"]))
 
 
-def _with_settings(root: Node, settings: Sequence[str], faults: list[Fault]) -> Node:
+def _with_settings(root: Node, settings: Sequence[Setting], faults: list[Fault]) -> Node:
     for setting in settings:
-        key, equals, text = setting.partition("=")
+        key, equals, text = setting.partition("=") if isinstance(setting, str) else (setting[0], "=", "")
         place, path = Place("--set", 0, key.strip()), re.findall(r"[^.\[\]]+", key.strip())
         if not (equals and path) or path[0] == "extends":
             faults.append(Fault(place, "write it as key=value, such as limits.min_pressure=25; extends cannot be set"))
             continue
-        value = parse_yaml(text, place, Path(), faults)
+        value = parse_yaml(text, place, Path(), faults) if isinstance(setting, str) else setting[1]
         root = root.assigned(path, replace(value, value=None) if text.strip() in ("null", "~") else value)
     return root
 
