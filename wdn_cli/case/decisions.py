@@ -84,6 +84,8 @@ class Pump(Keys):
     """How many such pumps stand side by side, chosen each time they are bought."""
     existing: int = Field(default=0, ge=0)
     """Units that stand already, and so are free until their first renewal."""
+    age: float = Field(default=0, ge=0)
+    """The years of their `lifetime` that the existing units have served."""
     cost: Annotated[Formula, PlainValidator(_pump_cost, json_schema_input_type=str | float)] | None = None
     """The price of one unit from `flow`, `head` and `power` (kW), paid on its dearest duty."""
     efficiency: Share | None = None
@@ -107,6 +109,8 @@ class Pump(Keys):
             raise ValueError("nothing to decide; give a lift, a flow and a head, or units")
         if not self.lift and (self.conditions is not None or self.bypass):
             raise ValueError("conditions and bypass go only with a lift")
+        if self.age and not (self.existing and self.age < (self.lifetime or 0)):
+            raise ValueError("an age needs existing units, and a lifetime that is longer")
         if self.efficiency == 0:
             raise ValueError("the efficiency must be above zero")
         return self
@@ -119,7 +123,7 @@ class Schedule(Keys):
     pumps: Selection
     """The pumps to schedule."""
     step: Time = Quantity(1, "time", "h")
-    """Steps count from the start of the condition, and repeat after 24 hours."""
+    """Steps count from the start of the file's run, as a condition's `start` does, and repeat after 24 hours."""
     max_starts: Annotated[int, Field(ge=0)] | None = None
     """For each unit in a day that repeats."""
     conditions: Many[Id] | None = None

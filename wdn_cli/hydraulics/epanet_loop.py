@@ -27,6 +27,11 @@ TRIALS, STEP, CONSTANT_LAYOUT, DURATION_KNOB, READY = range(5)
 _SOLVED, _ERROR, _UNBALANCED, _TOO_MANY_STEPS = range(4)
 LEAST_LIFT = 1e-4
 """Metres. A lift of zero still passes water, which a pump at no speed would not."""
+_TINY_STEP, _TINY_STEPS_A_DAY = 5, 200
+"""Two full tanks that a pump keeps filling trade water in steps of a second or two, thousands of them. The networks
+that EPyT ships take at most two such steps."""
+_SEEPAGE = 2.9e-6
+"""m3/s. EPANET takes a smaller flow, such as a closed link lets through, for none, and leaves an empty tank open."""
 
 
 @intrinsic
@@ -157,15 +162,18 @@ def solve(
         if change or not options[READY]:
             call(api[_CLOSE], (handle,))
             options[READY] = call(api[_OPEN], (handle,)) == 0
-        result, drawn = _SOLVED, 0.0
+        result, drawn, tiny, reached = _SOLVED, 0.0, 0, 0
         # Fresh flows each time make the result a function of the state alone.
         if change < 0 or not options[READY] or call(api[_INIT], (handle, en.FRESH_FLOWS)):
             result = _ERROR
         duration = states[state, options[DURATION_KNOB]] if options[DURATION_KNOB] >= 0 else 0.0
+        days = max(duration / 86400, 1.0)
+        most_steps = 500 + 10 * duration / options[STEP] + 50 * len(tanks) * days
         while result == _SOLVED:
             if frame == len(time):
                 return state
             code = call(api[_RUN], (handle, at_clock))
+            reached = clock[0]
             call(api[_GET_STATISTIC], (handle, en.ITERATIONS, at_values))
             if code >= 100 or code == en.UNBALANCED or values[0] > options[TRIALS]:
                 result = _ERROR if code >= 100 else _UNBALANCED
@@ -210,21 +218,24 @@ def solve(
                 call(api[_GET_NODE], (handle, nodes[tanks[tank]], en.TANK_VOLUME, at_values))
                 call(api[_GET_NODE], (handle, nodes[tanks[tank]], en.MIN_VOLUME, at_values + 8))
                 held[tank] = max(values[0] - values[1], 0.0) * scales[2]
-            if call(api[_NEXT], (handle, at_clock)) >= 100:
+            code = call(api[_NEXT], (handle, at_clock))
+            tiny += clock[0] <= _TINY_STEP < options[STEP]
+            if code >= 100:
                 result = _ERROR
-            elif frame - start[state] > 500 + 10 * duration / options[STEP]:
+            elif tiny > _TINY_STEPS_A_DAY * days or frame - start[state] > most_steps:
                 result = _TOO_MANY_STEPS
             elif clock[0] == 0 and time[frame - 1] < duration:
                 result = _UNBALANCED  # EPANET ends such a run early, with no sign but the time.
             share[frame - 1] = max(min(clock[0], duration - time[frame - 1]), 0.0) / duration
             # A tank under half a second from empty supplies the whole next step. Steps are whole seconds: allow two.
             for tank in range(len(tanks)):
-                drawn += max(-demand[frame - 1, tanks[tank]] * max(clock[0] - 2, 0) - held[tank], 0.0)
+                supply = -demand[frame - 1, tanks[tank]] - _SEEPAGE
+                drawn += max(supply * max(clock[0] - 2, 0) - held[tank], 0.0)
             if clock[0] == 0:
                 break
         if result != _SOLVED:
             frame = start[state]
-            time[frame], share[frame], head[frame], demand[frame], flow[frame] = 0.0, 1.0, np.nan, 0.0, 0.0
+            time[frame], share[frame], head[frame], demand[frame], flow[frame] = reached, 1.0, np.nan, 0.0, 0.0
             shortfall[frame], speed[frame] = 0.0, 0.0
             frame += 1
         outcome[state], overdraw[state], start[state + 1] = result, drawn, frame

@@ -25,7 +25,7 @@ class Frames(NamedTuple):
     start: np.ndarray
     """[state + 1] each state's first frame."""
     time: np.ndarray
-    """[frame] seconds from the state's start."""
+    """[frame] seconds from the state's start; for a failed state, when it failed."""
     share: np.ndarray
     """[frame] the part of the state's time for which it holds."""
     head: np.ndarray

@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from wdn_cli.hydraulics.inp import LINK_SECTIONS, InpFile
+from wdn_cli.hydraulics.inp import LINK_SECTIONS, InpFile, Line
 from wdn_cli.hydraulics.network import LinkKind, Network, Tank, Wagner, read_network
 
 OPEN, CLOSED, ABSENT = 1.0, 0.0, -1.0
@@ -46,7 +46,7 @@ class Model:
     file: InpFile
     """The user's file with every pipe, pump and tank that may be built."""
     network: Network
-    """What the solvers see: `file` with the gates, hydrants and check valves below."""
+    """What the solvers see: `file` with the gates, hydrants, check valves and gauges below."""
     knobs: dict[Knob, int]
     defaults: np.ndarray
     gates: dict[int, int]
@@ -59,6 +59,8 @@ class Model:
     """For a tank that may be built, the junction that it serves."""
     original: np.ndarray
     """[link] the user's link that it is or copies, or -1."""
+    gauges: dict[int, int]
+    """For a junction whose ELEVATION is a knob, the node on its true ground that its valves, emitter and rules use."""
 
     def find(self, kind: Kind, element: int = 0, part: int = 0) -> int:
         """The knob's place in a state, or -1 if there is no such knob."""
@@ -79,10 +81,16 @@ class Model:
 
     @cached_property
     def home(self) -> np.ndarray:
-        """[node] itself, or for a hydrant its junction."""
+        """[node] itself, or for a hydrant or gauge its junction."""
         home = np.arange(len(self.network.nodes))
-        home[list(self.hydrants.values())] = list(self.hydrants)
+        for added in (self.hydrants, self.gauges):
+            home[list(added.values())] = list(added)
         return home
+
+    @cached_property
+    def risers(self) -> dict[int, int]:
+        """For a tank that may be built, the pipe that joins it to its site."""
+        return {tank: int(np.argmax(self.network.ends[:, 1] == tank)) for tank in self.sites}
 
     @cached_property
     def real(self) -> np.ndarray:
@@ -217,6 +225,7 @@ class Workshop:
                 for kind in (Kind.ELEVATION, Kind.TANK_DIAMETER, Kind.TANK_LEVEL):
                     self.knob(kind, knob.element)
         file = self.file.copy()
+        gauges = self._gauges(file)
         gated = [knob.element for knob in self.knobs if knob.kind == Kind.PRESENCE and self._needs_gate(knob.element)]
         gates = self._splice(file, gated, 0, "gate", "Open")
         lifts = self._splice(file, [knob.element for knob in self.knobs if knob.kind == Kind.LIFT], 1, "check", "CV")
@@ -239,7 +248,35 @@ class Workshop:
             lifts,
             self.sites,
             np.array(self.original + [-1] * (len(self.links) - len(self.original))),
+            gauges,
         )
+
+    def _gauges(self, file: InpFile) -> dict[int, int]:
+        """Moving a junction's ground must move only its delivery, not what else depends on its pressure."""
+
+        def on_pressure(line: Line) -> bool:
+            return len(line.words) > 4 and line.words[3].upper().startswith(("PRES", "LEVE"))
+
+        sensed = {name for line in file.rows("VALVES") for name in line.words[1:3]}
+        sensed |= {line.words[0] for line in file.rows("EMITTERS")}
+        sensed |= {line.words[2] for line in file.rows("RULES") if on_pressure(line)}
+        gauges, names = {}, {}
+        for kind, node, _ in self.knobs:
+            if kind == Kind.ELEVATION and node not in self.tanks and (site := self.nodes[node]) in sensed:
+                name = names[site] = self._name(site, "gauge")
+                file.add("JUNCTIONS", name, self.base.units.own(self.base.elevation[node], "length"), 0)
+                self._stub(file, name, site, name, "Open")
+                gauges[node] = len(self.nodes)
+                self.nodes.append(name)
+
+        def moved(line: Line, *columns: int) -> Line:
+            words = tuple(names.get(word, word) if n in columns else word for n, word in enumerate(line.words))
+            return line if words == line.words else line.with_words(*words)
+
+        file.rewrite("VALVES", lambda line: moved(line, 1, 2))
+        file.rewrite("EMITTERS", lambda line: moved(line, 0))
+        file.rewrite("RULES", lambda line: moved(line, 2) if on_pressure(line) else line)
+        return gauges
 
     def _needs_gate(self, link: int) -> bool:
         """A check valve refuses to be closed, a valve loses its setting, and a control would open the link again."""

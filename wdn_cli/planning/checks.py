@@ -15,10 +15,12 @@ FAILED, STRANDED = 1e9, 1e5
 """The violation for a solve that fails, and for each consumer that is cut off. No other breach comes near."""
 _KNEE = 1e3
 """Beyond this many metres a breach counts by its logarithm, as no real pressure falls so low."""
+_ROUNDING = 1e-8
+"""Metres. A tank that starts at its reserve is not below it, and one that starts and ends full has not fallen."""
 _FAILURES = {
     Outcome.ERROR: "EPANET could not solve it",
     Outcome.UNBALANCED: "EPANET did not converge",
-    Outcome.TOO_MANY_STEPS: "it breaks into a run of tiny time steps, as when a small tank fills and empties",
+    Outcome.TOO_MANY_STEPS: "it breaks into a run of tiny time steps, as when a pump keeps filling full tanks",
 }
 
 
@@ -68,16 +70,19 @@ def _delivery(solved: Solved) -> Observed:
 
 def _fall(solved: Solved) -> Observed:
     start = solved.frames.start
-    return Observed(solved.frames.head[start[:-1]] - solved.frames.head[start[1:] - 1], np.arange(len(solved.states)))
+    fall = solved.frames.head[start[:-1]] - solved.frames.head[start[1:] - 1] - _ROUNDING
+    return _of_built_tanks(solved, fall, np.arange(len(solved.states)))
 
 
 def _level(solved: Solved) -> Observed:
-    level = solved.pressure + 1e-8  # A tank that starts at its reserve is not below it.
-    model = solved.study.model
-    for tank in model.sites:
-        riser = int(np.argmax(model.network.ends[:, 1] == tank))
-        level[~solved.built[solved.owner, riser], tank] = np.nan
-    return Observed(level, solved.owner)
+    return _of_built_tanks(solved, solved.pressure + _ROUNDING, solved.owner)
+
+
+def _of_built_tanks(solved: Solved, values: np.ndarray, owners: np.ndarray) -> Observed:
+    if risers := solved.study.model.risers:
+        tanks = list(risers)
+        values[:, tanks] = np.where(solved.built[:, list(risers.values())][owners], values[:, tanks], np.nan)
+    return Observed(values, owners)
 
 
 def _volume(solved: Solved) -> Observed:
@@ -121,7 +126,7 @@ CHECKS = {
 
 def stranded(solved: Solved) -> np.ndarray:
     """[state] the consumers that have no supply."""
-    return count_stranded(solved.frames.head, solved.rows, solved.owner, solved.study.limits.consumers)
+    return count_stranded(solved.frames.head, solved.rows, solved.owner, solved.study.limits.needed)
 
 
 def violation(solved: Solved) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
@@ -150,11 +155,13 @@ def breaches(solved: Solved) -> Iterator[Breach]:
     """All that `violation` counts, each element at its worst moment."""
     study, frames, count = solved.study, solved.frames, solved.shape[1]
     network = study.model.network
-    lost = solved.over_time(np.isnan(frames.head) & study.limits.consumers[solved.rows], np.logical_or)
+    lost = solved.over_time(np.isnan(frames.head) & study.limits.needed[solved.rows], np.logical_or)
     for state, outcome in enumerate(frames.outcome):
         pair, condition = divmod(state, count)
         if outcome != Outcome.SOLVED:
-            yield Breach("solve", _FAILURES[Outcome(outcome)], pair, condition)
+            minutes = int(frames.time[frames.start[state]]) // 60
+            when = f", {minutes // 60}:{minutes % 60:02} after the start" if minutes else ""
+            yield Breach("solve", _FAILURES[Outcome(outcome)] + when, pair, condition)
             continue
         for node in np.flatnonzero(lost[pair, condition]):
             yield Breach(

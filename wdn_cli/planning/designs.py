@@ -14,6 +14,7 @@ from wdn_cli.planning.study import Study
 from wdn_cli.planning.variables import Variable
 
 COLUMNS = ("design", "decision", "element", "stage", "branch", "setting", "value")
+_MOST_FAULTS = 30
 
 
 @dataclass(frozen=True)
@@ -91,6 +92,8 @@ class DesignReader:
                         faults.append(Fault(row.place, f"line {other.place.line} makes the same choice another way"))
             except InputError as error:
                 faults += error.faults
+            if len(faults) >= _MOST_FAULTS:
+                raise InputError([*faults, Fault(row.place, "reading stopped here; is this a design for this case?")])
         design = self._idle.copy()
         design[list(given)] = [option for option, _ in given.values()]
         variables = self.study.variables
@@ -106,6 +109,7 @@ class DesignReader:
         """The variables that a row sets, each with its option."""
         if row not in self._meanings:
             cells = [unguarded(row.cells.get(column, "")) for column in COLUMNS[1:-1]]
+            cells[1] = row.id("element", self.by_element)
             self._meanings[row] = [(n, self._option(table, row, n, cells[-1])) for n in self._variables(row, *cells)]
         return self._meanings[row]
 
@@ -130,6 +134,9 @@ class DesignReader:
         }
         for column, (wanted, allowed) in filters.items():
             narrowed = [index for index in found if wanted in allowed(variables[index])]
+            narrowed = narrowed or [n for n in found if wanted.lower() in map(str.lower, allowed(variables[n]))]
+            if not (wanted or narrowed) and len({name for n in found for name in _offered(variables[n])}) == 1:
+                continue  # The only setting there is says nothing.
             if not narrowed:
                 known = sorted({name for index in found for name in allowed(variables[index])} - {""})
                 hint = f"it has {listed(known)}" if known else "leave it empty"
@@ -137,17 +144,22 @@ class DesignReader:
             found = narrowed
         if len(kinds := {variables[index].decision for index in found}) > 1:
             raise refuse(f"this row could mean {' or '.join(sorted(kinds))}; add a decision column")
+        if kinds & {"parallel", "rehabilitate"} and len({variables[index].stage for index in found}) > 1:
+            raise refuse(f'{variables[found[0]].decision} on "{element}" may be done in several stages; give its stage')
         return found
 
     def _option(self, table: Table, row: Row, index: int, setting: str) -> int:
         variable, units = self.study.variables[index], self.study.units
-        offered = {n: o.value for n, o in enumerate(variable.options) if o and setting in _spellings(o.setting)}
+        offered = {n: o.value for n, o in enumerate(variable.options) if o and setting in {"", *_spellings(o.setting)}}
+        if not offered:
+            return list(variable.options).index(None)
         if valueless := [number for number, value in offered.items() if value is None]:
             return valueless[0]
         quantity = table.quantity(row, "value", variable.dimension)
         value = units.si(quantity) if quantity else None
-        for number, other in offered.items():
-            if value is not None and other is not None and abs(value - other) <= 1e-5 * abs(other):
+        if value is not None:
+            gap, number = min((abs(value - (other or 0)), number) for number, other in offered.items())
+            if gap <= 1e-5 * abs(value) + 1e-12:
                 return number
         if not value and None in variable.options:
             return list(variable.options).index(None)
@@ -172,8 +184,12 @@ def _spellings(setting: str) -> set[str]:
     return {setting}
 
 
+def _offered(variable: Variable) -> set[str]:
+    return {option.setting for option in variable.options if option}
+
+
 def _settings(variable: Variable) -> set[str]:
-    names = {name for option in variable.options if option for name in _spellings(option.setting)}
+    names = {name for setting in _offered(variable) for name in _spellings(setting)}
     return names | {"leave"} if variable.decision == "rehabilitate" else names
 
 

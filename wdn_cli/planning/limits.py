@@ -115,7 +115,7 @@ class Limits:
     """[branch, condition]"""
     consumers: np.ndarray
     needed: np.ndarray
-    """The nodes that a layout must join."""
+    """The nodes that may not be cut off, and that a layout must join: consumers, reservoirs and inflows."""
     target: np.ndarray
     """The head at the desired pressure, and NaN at nodes that do not count."""
     required: np.ndarray
@@ -127,12 +127,15 @@ class Limits:
 def tabulate(wishes: Wishes, tree: Tree, conditions: list[Condition], model: Model) -> Limits:
     network, count = model.base, len(model.base.nodes)
     demand = np.array([sum(max(category.base, 0) for category in node) for node in network.demands])
+    inflow = np.array([any(category.base < 0 for category in node) for node in network.demands])
     rows: dict[tuple, int] = {}
     tables: list[dict[str, np.ndarray]] = []
     situation = np.empty((len(tree.branches), len(conditions)), dtype=np.int64)
     for b, branch in enumerate(tree.branches):
         consumers = branch.exists & (demand * branch.scale + branch.added > 0)
-        layout = (branch.exists.tobytes(), consumers.tobytes())
+        # EPANET forces an inflow through closed links, so one that is cut off would still supply the rest.
+        inflows = branch.exists & inflow & (branch.scale > 0)
+        layout = (branch.exists.tobytes(), consumers.tobytes(), inflows.tobytes())
         for c, condition in enumerate(conditions):
             rule = wishes.choice(condition, "enforce_desired")
             raised = {"never": 0.0, "first_stage": float(branch.stage == 0), "by_probability": branch.probability}[rule]
@@ -140,9 +143,9 @@ def tabulate(wishes: Wishes, tree: Tree, conditions: list[Condition], model: Mod
             if key not in rows:
                 rows[key] = len(tables)
                 burning = np.isin(np.arange(count), [node for node, flow in condition.fire.items() if flow])
-                tables.append(
-                    _situation(wishes, model, branch, condition, consumers | (burning & branch.exists), raised)
-                )
+                table = _situation(wishes, model, branch, condition, consumers | (burning & branch.exists), raised)
+                table["needed"][:count] |= inflows
+                tables.append(table)
             situation[b, c] = rows[key]
     stacked = {name: np.array([table[name] for table in tables]) for name in tables[0]}
     general = {name: stacked.pop(name) for name in ("consumers", "needed", "target", "required")}
@@ -159,6 +162,7 @@ def _situation(
     junctions = network.is_junction & exists
     tanks = np.isin(np.arange(len(exists)), list(network.tanks))
     reservoirs = exists & ~junctions & ~tanks
+    exists[list(model.sites)] = exists[list(model.sites.values())]
     applies = junctions if wishes.choice(condition, "applies_to") == "all_junctions" else consumers
 
     def entry(name: str) -> Entry:
@@ -170,8 +174,7 @@ def _situation(
     counted = applies.copy()
     counted[[*entry("min_pressure").named, *entry("desired_pressure").named]] = True
     minimum, desired = existing(wishes.minimum(condition, counted)), existing(wishes.desired(condition, counted))
-    required = network.elevation + wishes.desired(condition, network.is_junction)
-    required[list(model.hydrants.values())] = required[list(model.hydrants)]
+    required = (network.elevation + wishes.desired(condition, network.is_junction))[model.home]
     low = condition.spec.tanks == "low"
     return {
         "consumers": consumers,
@@ -184,8 +187,8 @@ def _situation(
         "min_connections": existing(entry("min_connections").over(applies)),
         "min_velocity": _over_pipes(entry("min_velocity"), model),
         "max_velocity": _over_pipes(entry("max_velocity"), model),
-        "tank_recovery": (NO_ENTRY if low or not condition.duration else entry("tank_recovery")).over(tanks),
-        "tank_reserve": (NO_ENTRY if low else entry("tank_reserve")).over(tanks),
+        "tank_recovery": existing((NO_ENTRY if low or not condition.duration else entry("tank_recovery")).over(tanks)),
+        "tank_reserve": existing((NO_ENTRY if low else entry("tank_reserve")).over(tanks)),
         "source_flow": entry("source_flow").over(reservoirs),
         "source_volume": wishes.own[condition.path].get("source_volume", NO_ENTRY).over(reservoirs),
         "daily_volume": wishes.common.get("source_volume", NO_ENTRY).over(reservoirs),

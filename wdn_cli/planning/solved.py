@@ -77,7 +77,11 @@ class Solved:
     @cached_property
     def velocity(self) -> np.ndarray:
         """[frame, link] NaN in all but open pipes."""
-        return _velocity(self.frames.flow, self.diameter, self.owner)
+        velocity = _velocity(self.frames.flow, self.diameter, self.owner)
+        if gates := self.study.model.gates:  # A pipe behind a closed gate is out of service, though a trickle passes.
+            shut = self.frames.flow[:, list(gates.values())] == 0
+            velocity[:, list(gates)] = np.where(shut, np.nan, velocity[:, list(gates)])
+        return velocity
 
     @cached_property
     def pressure(self) -> np.ndarray:

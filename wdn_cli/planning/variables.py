@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
+from wdn_cli.case.faults import listed
 from wdn_cli.case.formula import Formula
 from wdn_cli.hydraulics.model import Kind, Knob, Workshop
 from wdn_cli.planning.conditions import Condition
@@ -98,6 +99,7 @@ class Station:
     existing: int
     only_if_run: bool
     path: Path
+    age: float = 0.0
 
 
 @dataclass(eq=False)
@@ -140,6 +142,12 @@ class Plan:
         free = [link for link in links if (right, link) not in self._claims]
         self._claims |= {(right, link): path for link in free}
         return free
+
+    def note_closed(self, links: Sequence[int], path: Path) -> None:
+        network = self.reader.network
+        if shut := [network.links[link] for link in links if not (network.open[link] or network.controlled[link])]:
+            message = f"the network has {listed(shut)} closed, so what is built there stays closed; open it in the file"
+            self.reader.note(path, message)
 
     def choices(self, stages: Sequence[int] | None = None) -> Iterator[tuple[int, str, list[int]]]:
         """Each point at which the planner decides: its stage, its `branch`, and the branches that follow it."""

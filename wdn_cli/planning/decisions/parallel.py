@@ -5,7 +5,6 @@ from functools import cache
 import numpy as np
 
 from wdn_cli.case.decisions import Parallel
-from wdn_cli.case.faults import listed
 from wdn_cli.planning.catalogue import read_pipes
 from wdn_cli.planning.decisions.pipes import after_none, ends, new_roughness, openings, part, presence, read_groups
 from wdn_cli.planning.reader import Path
@@ -14,8 +13,8 @@ from wdn_cli.planning.variables import Option, Plan, Variable
 
 def add(plan: Plan, decision: Parallel, path: Path) -> None:
     plan.check_stages(decision.stages, (*path, "stages"))
-    when = f"stage {listed(decision.stages)}" if decision.stages else "every stage"
-    groups = read_groups(plan, decision, path, f"parallel pipes of {when}")
+    stages = sorted(set(decision.stages or range(1, len(plan.tree.years) + 1)))
+    groups = read_groups(plan, decision, path, [f"parallel pipe in stage {stage}" for stage in stages])
     pipes = read_pipes(plan.reader, decision.catalogue, (*path, "catalogue"))
     if pipes is None:
         return

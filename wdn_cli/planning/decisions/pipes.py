@@ -12,10 +12,13 @@ from wdn_cli.planning.reader import Path
 from wdn_cli.planning.variables import Effect, Part, Plan
 
 
-def read_groups(plan: Plan, decision: PipeDecision, path: Path, right: str) -> list[list[int]]:
+def read_groups(plan: Plan, decision: PipeDecision, path: Path, rights: Sequence[str]) -> list[list[int]]:
     """The decision's pipes, in sets that take one choice."""
     reader = plan.reader
-    pipes = plan.claim(right, reader.select("pipe", decision.pipes, (*path, "pipes")), (*path, "pipes"))
+    pipes = reader.select("pipe", decision.pipes, (*path, "pipes"))
+    for right in rights:
+        pipes = plan.claim(right, pipes, (*path, "pipes"))
+    plan.note_closed(pipes, (*path, "pipes"))
     loose, groups = dict.fromkeys(pipes), []
     for place, selection in enumerate(decision.groups):
         members = reader.select("pipe", selection, (*path, "groups", place))

@@ -16,6 +16,8 @@ MOST_UNITS = 20
 
 def add(plan: Plan, decision: Pump, path: Path) -> None:
     pumps = plan.claim("pump", plan.reader.select("pump", decision.pumps, (*path, "pumps")), (*path, "pumps"))
+    scheduled = any(other.kind == "schedule" for other in plan.reader.spec.decisions)
+    plan.note_closed([] if decision.lift or scheduled else pumps, (*path, "pumps"))
     for pump in pumps:
         units = _lifts(plan, decision, path, pump) if decision.lift else _equipment(plan, decision, path, pump)
         plan.units[pump] = units
@@ -23,7 +25,8 @@ def add(plan: Plan, decision: Pump, path: Path) -> None:
             plan.efficiency |= dict.fromkeys(units, decision.efficiency)
         if decision.cost:
             only_if_run = decision.optional and decision.lift is not None
-            plan.stations.append(Station(units, decision.cost, decision.lifetime, decision.existing, only_if_run, path))
+            terms = (decision.cost, decision.lifetime, decision.existing, only_if_run)
+            plan.stations.append(Station(units, *terms, path, decision.age))
 
 
 def _lifts(plan: Plan, decision: Pump, path: Path, pump: int) -> list[int]:
@@ -63,7 +66,7 @@ def _equipment(plan: Plan, decision: Pump, path: Path, pump: int) -> list[int]:
     # The copies share the first unit's curve, and so its duty point.
     units = [pump, *(workshop.twin(pump) for _ in range(int(counts[-1]) - 1))]
     parts, near = [Part(reader.network.links[pump], link=pump)], ends(plan, [pump])
-    for stage, name, taken in _purchases(plan, pump, decision.lifetime):
+    for stage, name, taken in _purchases(plan, pump, decision.lifetime, decision.age):
         master = -1
         if decision.units or decision.optional:
             effects = [
@@ -79,12 +82,12 @@ def _equipment(plan: Plan, decision: Pump, path: Path, pump: int) -> list[int]:
     return units
 
 
-def _purchases(plan: Plan, pump: int, lifetime: float | None) -> Iterator[tuple[int, str, list[int]]]:
+def _purchases(plan: Plan, pump: int, lifetime: float | None, age: float) -> Iterator[tuple[int, str, list[int]]]:
     """The choices at whose start the pump is bought."""
     starts = plan.tree.starts
 
     def bought(_: int, stage: int, laid: int) -> bool:
-        lives = (starts[stage] - starts[laid]) / (lifetime or np.inf)
+        lives = (starts[stage] - starts[laid] + (0 if laid else age)) / (lifetime or np.inf)
         return stage == laid or (lifetime is not None and abs(lives - round(lives)) < 1e-9)
 
     return (opening[:3] for opening in openings(plan, [[pump]], None, bought))

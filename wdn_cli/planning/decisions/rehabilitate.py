@@ -18,7 +18,7 @@ _CONVEYANCE = 2.63
 def add(plan: Plan, decision: Rehabilitate, path: Path) -> None:
     reader, network = plan.reader, plan.reader.network
     plan.check_stages(decision.stages, (*path, "stages"))
-    groups = read_groups(plan, decision, path, "size")
+    groups = read_groups(plan, decision, path, ["size"])
     pipes = read_pipes(reader, decision.catalogue, (*path, "catalogue"))
     actions = decision.actions or ("line", "duplicate", "replace")[decision.lined_roughness is None :]
     if "line" in actions and decision.lined_roughness is None:
@@ -51,7 +51,7 @@ def add(plan: Plan, decision: Rehabilitate, path: Path) -> None:
         effects, parts = [], []
         for link in links:
             roughness = new_roughness(plan, link, pipes)[row]
-            diameter = np.select([replaces, lines & (stage > 0)], [pipes.diameter[row], network.diameter[link]], np.nan)
+            diameter = np.where(replaces, pipes.diameter[row], np.nan)
             effects += plan.pipe_effects(
                 link, stage, diameter, np.select([replaces, lines], [roughness, lined], np.nan)
             )

@@ -37,28 +37,48 @@ def add(plan: Plan, decision: Schedule, path: Path) -> None:
 
 def _timetable(plan: Plan, decision: Schedule, pump: int, step: int, extended: list[int]) -> None:
     units, label = plan.units.get(pump, [pump]), plan.reader.network.links[pump]
-    plan.workshop.release(units)
-    longest, counts = max(plan.conditions[index].duration for index in extended), np.arange(len(units) + 1)
+    counts, effects = np.arange(len(units) + 1), _effects(plan, units, step, extended)
     parts = [Part(label, link=pump)]
     for stage, name, taken, _ in openings(plan, [[pump]], None, lambda *_: True):
         steps = []
-        for second in range(0, min(longest, DAY), step):
-            effects = [
-                Effect(plan.workshop.knob(Kind.RUNS, link, moment), (counts > unit).astype(float), conditions=extended)
-                for unit, link in enumerate(units)
-                for moment in range(second, longest, DAY)
-            ]
+        for second in sorted(effects):
             options = [Option(f"{second // 3600:02}:{second // 60 % 60:02}", count) for count in counts.tolist()]
             near = [("pump", pump), ("step", second)]
-            steps.append(
-                plan.add(Variable("schedule", stage, name, taken, parts, options, "number", effects, False, near=near))
+            variable = Variable(
+                "schedule", stage, name, taken, parts, options, "number", effects[second], False, near=near
             )
+            steps.append(plan.add(variable))
         if decision.max_starts is not None:
             where = f" in stage {stage + 1} {name}".rstrip() if len(plan.tree.branches) > 1 else ""
             labels = [f"pump {plan.workshop.links[link]}{where}" for link in units]
             plan.rules.append(
                 Rule("max_starts", labels, partial(_starts, steps, len(units)), decision.max_starts, -1.0)
             )
+
+
+def _effects(plan: Plan, units: list[int], step: int, extended: list[int]) -> dict[int, list[Effect]]:
+    """For each step of the day that some condition passes through, by its first second."""
+    pump, counts = plan.reader.network.pumps[units[0]], np.arange(len(units) + 1)
+    speed = 1.0 if pump.pattern else pump.speed or 1.0
+    plan.workshop.release(units)
+    conditions = {index: plan.conditions[index] for index in extended}
+    # A condition's last moment is checked too, so where a day repeats, its first step must be back by then.
+    moments = {0} | {moment for c in conditions.values() for moment in range(-c.start % step, c.duration + 1, step)}
+    seconds = (range(c.start - c.start % step, c.start + c.duration, step) for c in conditions.values())
+    effects: dict[int, list[Effect]] = {second % DAY: [] for passed in seconds for second in passed}
+    alike: dict[tuple[int, bool], list[int]] = {}
+    for index, condition in conditions.items():
+        alike.setdefault((condition.start, units[0] in condition.closed), []).append(index)
+    for (start, first_out), indices in alike.items():
+        second = 0
+        for moment in sorted(moments):
+            due = (start + moment) % DAY // step * step
+            second = due if due in effects else second
+            for unit, link in enumerate(units):
+                # While the first unit is out of service, each of the others moves up one place.
+                knob = plan.workshop.knob(Kind.RUNS, link, moment, default=speed)
+                effects[second].append(Effect(knob, speed * (counts > unit - first_out), conditions=indices))
+    return effects
 
 
 def _starts(steps: list[int], units: int, ledger: "Ledger") -> np.ndarray:

@@ -10,7 +10,7 @@ from wdn_cli.planning.variables import Option, Plan, Variable
 
 
 def add(plan: Plan, decision: Size, path: Path) -> None:
-    groups = read_groups(plan, decision, path, "size")
+    groups = read_groups(plan, decision, path, ["size"])
     pipes = read_pipes(plan.reader, decision.catalogue, (*path, "catalogue"))
     plan.sized |= {link: [] for group in groups for link in group}
     if pipes is None:
