@@ -200,7 +200,7 @@ class _State:
             if runs != before and second <= self.duration:
                 # EPANET rounds a control's time down, so that 1:20 would act a second early.
                 time = _clock(second) if second % 900 == 0 else f"{(second + 0.1) / 3600:.5f}"
-                self.text.add("CONTROLS", "LINK", name, "OPEN" if runs else "CLOSED", "AT TIME", time)
+                self.text.add("CONTROLS", "LINK", name, {0.0: "CLOSED", 1.0: "OPEN"}.get(runs, runs), "AT TIME", time)
             before = runs
 
     def _demands(self) -> None:
