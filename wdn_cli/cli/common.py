@@ -15,7 +15,7 @@ from wdn_cli.interrupts import Stop, at_once
 if TYPE_CHECKING:
     from wdn_cli.api.cluster import Cluster
 
-BAD_INPUT, INFEASIBLE, INTERRUPTED = 2, 3, 130
+FAILED, BAD_INPUT, INFEASIBLE, INTERRUPTED = 1, 2, 3, 130
 
 CaseFile = Annotated[Path, typer.Argument(metavar="CASE", help="The case file.", show_default=False)]
 RunFolder = Annotated[Path, typer.Argument(metavar="RUN", help="A folder that `wdnopt run` wrote.", show_default=False)]

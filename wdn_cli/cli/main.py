@@ -9,7 +9,7 @@ import typer
 from typer.core import TyperGroup
 
 from wdn_cli.case.faults import InputError
-from wdn_cli.cli import check, decide, evaluate, report, run, start, stress
+from wdn_cli.cli import batches, check, decide, evaluate, report, reproduce, run, start, stress
 from wdn_cli.cli.common import BAD_INPUT, INTERRUPTED
 from wdn_cli.interrupts import SIGNALS
 
@@ -32,6 +32,8 @@ app = typer.Typer(cls=_Commands, no_args_is_help=True, add_completion=False, pre
 for command in (run.run, check.check, evaluate.evaluate, report.report, start.init, start.examples, start.schema):
     app.command()(command)
 for command in (decide.choose, decide.export, stress.robustness, stress.flexibility, decide.replan):
+    app.command()(command)
+for command in (batches.sweep, batches.compare, reproduce.reproduce):
     app.command()(command)
 
 

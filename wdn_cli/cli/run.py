@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from wdn_cli.case.faults import listed
 from wdn_cli.cli import common
 from wdn_cli.cli.common import duration, number
 from wdn_cli.interrupts import interruptions
@@ -42,10 +43,11 @@ def run(
     """Optimise a case, and write its designs and report to a run folder."""
     with ExitStack() as stack:
         stop = stack.enter_context(interruptions(common.announce_stop))
+        from wdn_cli.analysis.doubts import doubts
         from wdn_cli.analysis.searching import cores
         from wdn_cli.api.cases import problem_of
         from wdn_cli.api.running import Cores, case_to_run, run_case
-        from wdn_cli.results.folder import INPUTS
+        from wdn_cli.results.folder import INPUTS, foreign
 
         if (case_file / INPUTS).is_dir():
             case_file, out = case_file / INPUTS / "case.yaml", out or (case_file if resume else None)
@@ -59,12 +61,14 @@ def run(
         case, overridden = case_to_run(case_file, config or [], flags, out if resume else None, force)
         problem = problem_of(case)
         if not quiet:
-            common.warn(problem.notes)
+            common.warn(doubts(problem))
         machines = stack.enter_context(common.cluster(scheduler, stop)) or Cores(cores(jobs))
         with nullcontext() if quiet else _progress(problem.study) as watch:
             result = run_case(case, out, machines, resume, force, stop, watch, overridden)
     if not quiet:
         _summarise(result)
+        if force and (kept := foreign(out)):
+            common.warn([f"{out} still holds {listed(kept)}, which this run did not write"])
     if result.info["status"] == "interrupted":
         typer.echo(f"Interrupted. {out} has the front so far; go on with: wdnopt run {_quoted(out)} --resume", err=True)
         raise typer.Exit(common.INTERRUPTED)

@@ -50,6 +50,11 @@ def contents(folder: Path) -> list[str]:
     return [name for name in names if name not in (LOCK, ".DS_Store", "Thumbs.db") and not is_partial(name)]
 
 
+def foreign(folder: Path) -> list[str]:
+    """What `start` leaves alone: the user's files, and the figures and exports that they asked for."""
+    return [name for name in contents(folder) if name not in (INFO, INPUTS, *RESULTS)]
+
+
 def refuse_occupied(folder: Path) -> None:
     if folder.is_file():
         raise InputError.at(folder, "this is a file; name a folder")

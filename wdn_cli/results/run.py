@@ -106,6 +106,10 @@ def read_front(folder: Path) -> tuple[list[str], np.ndarray, Columns]:
     return ids, feasible, _numbers(folder / names.PARETO, columns)
 
 
+def read_history(folder: Path) -> Columns:
+    return _numbers(folder / names.HISTORY, _read_columns(folder / names.HISTORY, ("evaluations",)))
+
+
 def read_run(folder: Path) -> Run:
     info = names.read_info(folder)
     ids, feasible, objectives = read_front(folder)
@@ -113,7 +117,7 @@ def read_run(folder: Path) -> Run:
     study = build_study(read_case(folder / names.INPUTS / CASE_FILE), optima=optima)
     if missing := [objective.name for objective in study.objectives if objective.name not in objectives]:
         raise InputError.at(folder / names.PARETO, f"the column {listed(missing)} is missing")
-    history = _numbers(folder / names.HISTORY, _read_columns(folder / names.HISTORY, ("evaluations",)))
+    history = read_history(folder)
     return Run(
         folder, info, study, ids, _read_designs(folder / names.DESIGNS, study, ids), feasible, objectives, history
     )

@@ -20,6 +20,8 @@ from wdn_cli.search.workers import Map, workers
 
 FIRST_ROUND, LONGEST_ROUND = 0.05, 1.0
 """Seconds of work for each island in a round. Rounds start short, so that an easy problem shows results at once."""
+WORKER_START = 1.0
+"""Seconds. A search that takes less than starting a worker does has none."""
 
 
 @dataclass(frozen=True)
@@ -90,8 +92,8 @@ def rounds(
     """
     processes = 1 if remote else min(jobs, len(progress.strands))
     threads = 1 if remote else max(1, jobs // processes)
-    if (search.evaluations or np.inf) * search.problem().effort < 1:
-        processes = 1  # Starting a worker takes longer than the whole search.
+    if (search.evaluations or np.inf) * search.problem().effort < WORKER_START:
+        processes = 1
     with nullcontext(remote) if remote else workers(processes) as parallel:
         if search.seconds and not remote:
             _warm_up(search)

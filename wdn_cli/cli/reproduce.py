@@ -1,0 +1,76 @@
+"""`wdnopt reproduce`"""
+
+from collections import Counter
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from wdn_cli.case.faults import InputError, suggest
+from wdn_cli.cli import common
+
+
+def reproduce(
+    cases: Annotated[
+        list[Path] | None,
+        typer.Argument(
+            metavar="[CASES]...", help="Case files, folders, or shipped cases by name. By default all shipped."
+        ),
+    ] = None,
+    quick: Annotated[bool, typer.Option("--quick", help="Leave out the searches that would take long.")] = False,
+    jobs: common.Jobs = None,
+    engine: common.Engine = None,
+    config: common.Config = None,
+    settings: common.Set = None,
+) -> None:
+    """Check cases against their published values, and fail on a miss."""
+    from wdn_cli.analysis.reproducing import Benchmark, too_long
+    from wdn_cli.analysis.searching import cores
+    from wdn_cli.api.cases import load
+    from wdn_cli.case.load import read_case
+
+    overrides = common.search_settings(settings, engine=engine)
+    benchmarks = [
+        Benchmark(name, load(path, config or [], overrides))
+        for name, path in dict(_case_files(cases or [])).items()
+        if (case := read_case(path)).spec.published or case.faults
+    ]
+    if not benchmarks:
+        raise InputError.at(cases[0] if cases else "cases", "there is no `published` entry to check")
+    for benchmark in benchmarks:
+        benchmark.validate()
+    skipped = too_long(benchmarks) if quick else []
+    counts: Counter[bool] = Counter()
+    for benchmark in benchmarks:
+        rows = []
+        for check in benchmark.checks(cores(jobs), benchmark not in skipped):
+            counts[check.met] += 1
+            how = "given design" if check.evaluations is None else f"search, {check.evaluations:,} evaluations"
+            rows.append([check.source, check.name, check.published, check.ours, how, "ok" if check.met else "MISSED"])
+        if rows:
+            typer.echo(benchmark.name)
+            common.print_table(["source", "value", "published", "ours", "from", ""], rows)
+            typer.echo()
+    if skipped:
+        typer.echo("Searches skipped by --quick, with the most that each should take on one core:")
+        typer.echo("\n".join(f"  {b.name} ({common.duration(b.work)})" for b in skipped) + "\n")
+    typer.echo(f"{counts[True]} of {counts.total()} published values met")
+    if counts[False]:
+        raise typer.Exit(common.FAILED)
+
+
+def _case_files(given: list[Path]) -> Iterator[tuple[str, Path]]:
+    """Each with its name to show. In a folder, a case is a YAML file that names a network or extends another."""
+    from wdn_cli.case.document import read_yaml
+    from wdn_cli.case.shipped import shipped
+
+    home = shipped("cases")
+    for name in given or [home]:
+        path = next((path for path in (name, home / name, home / f"{name}.yaml") if path.exists()), None)
+        if path is None:
+            hint = suggest(str(name), sorted(entry.name for entry in home.iterdir() if entry.is_dir()))
+            raise InputError.at(name, f"there is no such file, folder or shipped case.{hint}")
+        for file in sorted(path.rglob("*.y*ml")) if path.is_dir() else [path]:
+            if file == path or any(map(read_yaml(file, []).child, ("network", "extends"))):
+                yield (file.relative_to(home).as_posix() if file.is_relative_to(home) else str(file)), file

@@ -1,0 +1,69 @@
+"""A sweep's runs as a picture: a row for each problem, with a dot for each seed, and the fronts or the progress."""
+
+import io
+from pathlib import PurePath
+from typing import Any
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from wdn_cli.analysis.standings import Contest
+from wdn_cli.results.run import read_history
+
+_MOST_ROWS = 24
+
+
+def sweep_plot(contests: list[Contest]) -> bytes:
+    """A PNG file."""
+    shown = contests[:_MOST_ROWS]
+    heights = [min(max(3.0, 1.2 + 0.25 * len(contest.variants)), 12) for contest in shown]
+    figure = Figure((12, sum(heights)), layout="constrained")
+    panels = figure.subplots(len(shown), 2, squeeze=False, height_ratios=heights)
+    for contest, (left, right) in zip(shown, panels, strict=True):
+        _seeds(left, contest)
+        (_fronts if len(contest.objectives) > 1 else _progress)(right, contest)
+        for axes in (left, right):
+            axes.spines[["top", "right"]].set_visible(False)
+            axes.grid(alpha=0.25)
+            axes.locator_params(axis="x", nbins=4)
+            axes.xaxis.set_major_formatter(_plain)
+        right.yaxis.set_major_formatter(_plain)
+    image = io.BytesIO()
+    figure.savefig(image, format="png", dpi=110)
+    return image.getvalue()
+
+
+def _plain(value: float, _: object) -> str:
+    return f"{value:,.0f}" if abs(value) >= 1e4 else f"{value:,.5g}"
+
+
+def _seeds(axes: Any, contest: Contest) -> None:
+    many = len(contest.objectives) > 1
+    for row, entrants in enumerate(contest.variants.values()):
+        values = np.array([e.hypervolume_ratio if many else e.best[0] * contest.signs[0] for e in entrants])
+        axes.plot(values, np.full(len(values), row), "o", color=f"C{row}", alpha=0.6)
+        axes.plot(np.median(values), row, "k|", markersize=16)
+    labels = ["/".join(PurePath(label).parts[-2:]) for label in contest.variants]
+    axes.set_yticks(range(len(labels)), labels, parse_math=False)
+    axes.set_ylim(len(labels) - 0.5, -0.5)
+    axes.set_xlabel(f"{'hypervolume ratio' if many else contest.objectives[0]} of each seed, and the median")
+    axes.set_title(contest.name, loc="left", parse_math=False)
+
+
+def _fronts(axes: Any, contest: Contest) -> None:
+    for row, entrants in enumerate(contest.variants.values()):
+        front = max(entrants, key=lambda entrant: entrant.hypervolume_ratio).front * contest.signs
+        axes.plot(front[:, 0], front[:, 1], ".", color=f"C{row}", markersize=4)
+    axes.set(xlabel=contest.objectives[0], ylabel=contest.objectives[1])
+    axes.set_title("Front of the best seed", loc="left")
+
+
+def _progress(axes: Any, contest: Contest) -> None:
+    for row, entrants in enumerate(contest.variants.values()):
+        for entrant in entrants:
+            history = read_history(entrant.folder)
+            feasible = history["violation"] == 0
+            steps = history["evaluations"][feasible], history[f"best_{contest.objectives[0]}"][feasible]
+            axes.step(*steps, ".-", where="post", color=f"C{row}", alpha=0.6)
+    axes.set(xlabel="evaluations", ylabel=f"best {contest.objectives[0]}")
+    axes.set_title("Progress of each seed", loc="left")
