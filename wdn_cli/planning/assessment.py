@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator
 from dataclasses import asdict, dataclass
+from functools import lru_cache, partial
 from typing import Any
 
 import numpy as np
@@ -101,6 +102,7 @@ class Assessor:
         self.metrics = [Objective(metric, name) for name, metric in METRICS.items() if not metric.needs]
         sampled = [Objective(METRICS["robustness"], "robustness")] * (study.spec.limits.min_robustness is not None)
         self.scorer = Scorer(study, "epanet", [*self.metrics, *study.objectives, *sampled], Tally())
+        self._work = lru_cache(2**16)(partial(_work, study))
 
     def solve(self, design: np.ndarray, branch: int) -> Solved:
         """One branch in all its conditions."""
@@ -139,7 +141,8 @@ class Assessor:
         study, tree = self.study, self.study.tree
         prices = study.works.itemise(design)
         kinds = {"pump": ledger.pumps[0], "energy": ledger.energy[0], "carbon": ledger.carbon_cost[0]}
-        energy = ledger.column(ENERGY)[0]
+        energy, options = ledger.column(ENERGY)[0], design.tolist()
+        decisions = dict.fromkeys(variable.decision for variable in study.variables)
         for index, branch in enumerate(tree.branches):
             # A pump's price, and regret, depend on what follows: a branch shows their mean over its scenarios.
             through = np.flatnonzero(tree.paths[:, branch.stage] == index)
@@ -150,14 +153,15 @@ class Assessor:
             ) -> dict[str, float]:
                 return {name: float(table[at] @ by / by.sum()) for name, table in tables.items()}
 
-            works, costs = [], dict.fromkeys((variable.decision for variable in study.variables), 0.0)
-            for item in range(*study.works.start[index : index + 2]):
-                number, part = study.works.items[item, :2]
+            works, costs, worth = [], dict.fromkeys(decisions, 0.0), float(self.rates.start[branch.stage])
+            items = slice(*study.works.start[index : index + 2])
+            for (number, part), price in zip(
+                study.works.items[items, :2].tolist(), prices[items].tolist(), strict=True
+            ):
                 variable = study.variables[number]
-                if is_active(variable, design) and (choice := choice_of(study, number, part, design[number])):
-                    length = study.units.own(variable.parts[part].length, "length")
-                    works.append(Work(choice, study.units.names[variable.dimension], length, *prices[item].tolist()))
-                    costs[variable.decision] += float(prices[item, 0] * self.rates.start[branch.stage])
+                if is_active(variable, options) and (work := self._work(number, part, options[number], *price)):
+                    works.append(work)
+                    costs[variable.decision] += work.cost * worth
             costs = {kind: cost for kind, cost in (costs | mean(kinds)).items() if cost}
             yield BranchResult(
                 branch.id, branch.stage + 1, float(tree.weights[index]), works, costs,
@@ -184,6 +188,12 @@ class Assessor:
                 if (size := (bound - value) * rule.weight) > 0:
                     message = _sentence(rule.name, label, value, bound, "")
                     yield size, Violation(rule.name, label, None, None, None, value, bound, "", message)
+
+
+def _work(study: Study, number: int, part: int, option: int, cost: float, carbon: float) -> Work | None:
+    variable, choice = study.variables[number], choice_of(study, number, part, option)
+    length = study.units.own(variable.parts[part].length, "length")
+    return Work(choice, study.units.names[variable.dimension], length, cost, carbon) if choice else None
 
 
 def _sentence(limit: str, element: str, value: Any, bound: Any, unit: str) -> str:
