@@ -1,0 +1,82 @@
+// Charts by plotly.
+
+/** plotly reads a little HTML in every label, and entities. */
+const plain = (text) => String(text).replaceAll("&", "&amp;").replaceAll("<", "&lt;").replaceAll(">", "&gt;");
+const lines = (...texts) => texts.flat().filter(Boolean).map(plain).join("<br>");
+
+function axis(title, more = {}) {
+  return {
+    title: { text: plain(title), standoff: 10, font: { size: 13 } }, gridcolor: GRID, linecolor: "#A9B3BD", zeroline: false,
+    automargin: true, separatethousands: true, exponentformat: "B", minexponent: 5, type: "linear", ...more,
+  };
+}
+
+function plot(node, name, traces, layout, config = {}) {
+  const common = {
+    font: { family: getComputedStyle(document.body).fontFamily, size: 12, color: SOFT },
+    margin: { l: 10, r: 14, t: 14, b: 10 },
+    legend: { orientation: "h", x: 0, y: 1, yanchor: "bottom", traceorder: "normal", itemclick: false, itemdoubleclick: false },
+    hoverlabel: { bgcolor: "#fff", bordercolor: "#A9B3BD", font: { color: INK }, align: "left" },
+    hovermode: "closest",
+    width: node.clientWidth,
+  };
+  return Plotly.react(node, traces, { ...common, ...layout }, {
+    displaylogo: false,
+    modeBarButtons: [["toImage", "zoomIn2d", "zoomOut2d", "resetScale2d"]],
+    toImageButtonOptions: { format: "svg", filename: name },
+    ...config,
+  });
+}
+
+function fitPlots() {
+  for (const node of document.querySelectorAll(".js-plotly-plot")) {
+    if (node.clientWidth && node.clientWidth !== node.layout.width) Plotly.relayout(node, { width: node.clientWidth });
+  }
+}
+
+function trace(chart, series, place) {
+  const colour = data.colours[place % data.colours.length];
+  const common = { name: plain(series.name), x: series.x, hoverinfo: "text" };
+  const name = chart.series.length > 1 && series.name;
+  if (chart.kind === "bars") {
+    const hovertext = series.x.map((x, n) => lines(chart.categories[n], name, `${chart.x}: ${number(x)}`));
+    return { ...common, type: "bar", orientation: "h", y: indices(series.x), marker: { color: colour }, hovertext };
+  }
+  if (chart.kind === "spans") {
+    return {
+      ...common, type: "bar", orientation: "h", base: series.x, x: series.y.map((end, n) => end - series.x[n]),
+      y: series.x.map(() => place), width: 0.55, marker: { color: BLUE },
+      hovertext: series.x.map((start, n) => lines(series.name, `${number(start)} to ${number(series.y[n])} h`)),
+    };
+  }
+  const dash = place < data.colours.length ? "solid" : "dash";
+  return {
+    ...common, y: series.y, mode: chart.kind === "points" ? "markers" : "lines", marker: { color: colour, size: 7 },
+    line: { color: colour, width: 2, dash, shape: chart.kind === "steps" ? "hv" : "linear" },
+    hovertext: series.x.map((x, n) => lines(name, `${chart.x}: ${number(x)}`, `${chart.y}: ${number(series.y[n])}`)),
+  };
+}
+
+/** Fills `node`, which must be on the page already. */
+function drawCharts(node, charts) {
+  const figures = charts.map((chart) => {
+    const wide = chart.categories.length || chart.span;
+    return element("figure", wide ? { class: "wide" } : {}, element("h4", {}, chart.title), element("div"));
+  });
+  refill(node, figures);
+  charts.forEach((chart, place) => {
+    const count = chart.categories.length;
+    const showlegend = chart.kind === "lines" || (chart.kind === "bars" && chart.series.length > 1);
+    const rows = { tickvals: indices(chart.categories), ticktext: chart.categories.map(plain), range: [count - 0.5, -0.5] };
+    plot(figures[place].lastChild, chart.key, chart.series.map((series, n) => trace(chart, series, n)), {
+      height: (count ? 70 + 28 * count : 230) + 30 * showlegend,
+      showlegend,
+      barmode: chart.kind === "bars" ? "stack" : "overlay",
+      bargap: 0.35,
+      xaxis: axis(chart.x, chart.span ? { range: chart.span } : {}),
+      yaxis: axis(chart.y, count ? { ...rows, showgrid: false, ticklabelstandoff: 6, fixedrange: true } : {}),
+      // Levels and running hours share their margin, so that their hours line up.
+      ...(chart.span && { margin: { l: 90, r: 14, t: 14, b: 10 } }),
+    });
+  });
+}

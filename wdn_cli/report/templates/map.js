@@ -1,0 +1,117 @@
+// The map of one branch. The classes of links and nodes are those of maps.py.
+
+const drawing = data.drawing;
+const ABSENT = 0, NEW = 3, FREE = 1, CUT_OFF = 2, FAILS = 3, SHORT = 4;
+const SYMBOLS = { junction: "circle", reservoir: "square", tank: "hexagon2", pump: "triangle-right", valve: "bowtie" };
+const NODE_SYMBOLS = { [CUT_OFF]: "x", [FAILS]: "triangle-down", [SHORT]: "diamond" };
+const OUTLINES = {
+  circle: "M-5,0a5,5 0 1 0 10,0a5,5 0 1 0 -10,0", square: "M-5,-5h10v10h-10z", hexagon2: "M-6,0l3,-5h6l3,5l-3,5h-6z",
+  "triangle-right": "M-4,-6l10,6l-10,6z", bowtie: "M-6,-5l12,10v-10l-12,10z", "triangle-down": "M-6,-4h12l-6,10z",
+  diamond: "M0,-6l6,6l-6,6l-6,-6z", x: "M0,-2l3,-3l2,2l-3,3l3,3l-2,2l-3,-3l-3,3l-2,-2l3,-3l-3,-3l2,-2z",
+};
+const capital = (text) => text[0].toUpperCase() + text.slice(1);
+const lineWidth = (diameter) => Math.max(1, Math.round(2 * drawing.line * Math.min(diameter / data.widest, 1.3)) / 2);
+const pressure = (value) => amount(value.toFixed(drawing.pressure_unit === "bar" ? 3 : 2), drawing.pressure_unit);
+
+function linkTraces(map) {
+  const shown = indices(drawing.links).filter((n) => map.classes[n] !== ABSENT || n < drawing.own_links);
+  const groups = new Map();
+  for (const n of shown.sort((a, b) => map.classes[a] - map.classes[b])) {
+    const kind = map.classes[n], width = kind === ABSENT ? 1 : lineWidth(map.diameters[n] || data.widest / 4);
+    const line = { color: drawing.link_styles[kind].colour, width, dash: kind === ABSENT ? "dot" : "solid" };
+    if (!groups.has(`${kind} ${width}`)) groups.set(`${kind} ${width}`, { x: [], y: [], mode: "lines", hoverinfo: "skip", line });
+    const group = groups.get(`${kind} ${width}`);
+    group.x.push(...drawing.routes[n][0], null);
+    group.y.push(...drawing.routes[n][1], null);
+  }
+  const middles = (some) => ({
+    x: some.map((n) => drawing.middles[n][0]), y: some.map((n) => drawing.middles[n][1]), mode: "markers", hoverinfo: "text",
+    hovertext: some.map((n) => lines(
+      `${capital(drawing.link_kinds[n])} ${drawing.links[n]}`,
+      map.diameters[n] && amount(number(map.diameters[n], 5), drawing.diameter_unit),
+      drawing.link_styles[map.classes[n]].label,
+    )),
+  });
+  const pipes = shown.filter((n) => drawing.link_kinds[n] === "pipe");
+  const devices = shown.filter((n) => drawing.link_kinds[n] !== "pipe" && map.classes[n] !== ABSENT);
+  const marker = {
+    size: drawing.dot + 4, symbol: devices.map((n) => SYMBOLS[drawing.link_kinds[n]]), line: { color: "#fff", width: 1 },
+    color: devices.map((n) => (map.classes[n] === NEW ? drawing.link_styles[NEW].colour : INK)),
+  };
+  return [...groups.values(), { ...middles(pipes), marker: { opacity: 0 } }, { ...middles(devices), marker }];
+}
+
+function describeNode(view, n) {
+  const [value, desired, kind] = [view.pressure[n], view.desired[n], drawing.node_kinds[n]];
+  const name = `${kind === "junction" ? "Node" : capital(kind)} ${drawing.nodes[n]}`;
+  if (value === null || kind === "reservoir") return lines(name, value === null && drawing.node_styles[view.classes[n]].label);
+  return lines(name, `Pressure: ${pressure(value)}`, desired !== null && `Margin over the desired: ${pressure(value - desired)}`,
+    view.classes[n] === FAILS && drawing.node_styles[FAILS].label, view.condition && `In: ${data.conditions[view.condition[n]]}`);
+}
+
+function nodeTraces(view) {
+  const groups = [
+    ...indices(drawing.node_styles).reverse().map((kind) => ["junction", kind]).sort((a, b) => (a[1] > FREE) - (b[1] > FREE)),
+    ["reservoir"], ["tank"],
+  ];
+  return groups.map(([kind, only]) => {
+    const some = indices(drawing.nodes).filter((n) =>
+      drawing.node_kinds[n] === kind && (kind === "junction" ? view.classes[n] === only : view.classes[n] !== ABSENT));
+    const minor = only <= FREE, style = drawing.node_styles[only];
+    const marker = {
+      symbol: NODE_SYMBOLS[only] ?? SYMBOLS[kind], color: style?.colour ?? INK,
+      size: style ? drawing.dot * (minor ? 0.55 : only in NODE_SYMBOLS ? 1.2 : 1) : Math.max(drawing.dot + 3, 11),
+      line: { color: style ? INK : "#fff", width: minor ? 0 : Math.min(drawing.dot / 12, 1) },
+    };
+    return some.length && {
+      x: some.map((n) => drawing.x[n]), y: some.map((n) => drawing.y[n]), marker, hoverinfo: "text", meta: "nodes",
+      hovertext: some.map((n) => describeNode(view, n)), mode: drawing.labelled && only !== ABSENT ? "markers+text" : "markers",
+      text: some.map((n) => plain(drawing.nodes[n])), textposition: "top right", textfont: { color: INK, size: 11 },
+    };
+  }).filter(Boolean);
+}
+
+function legend(map, view) {
+  const stroke = (color, width, dotted) => shape("svg", { width: 24, height: 14 },
+    shape("line", { x1: 0, x2: 24, y1: 7, y2: 7, stroke: color, "stroke-width": width, "stroke-dasharray": dotted ? "2 3" : "none" }));
+  const mark = (symbol, colour, edged) => shape("svg", { width: 14, height: 14, viewBox: "-7 -7 14 14" },
+    shape("path", { d: OUTLINES[symbol], fill: colour, stroke: edged ? INK : "none", "stroke-width": 0.8 }));
+  const row = (title, ...entries) => element("div", { class: "legend" }, element("b", {}, title),
+    entries.flat().filter(Boolean).map((entry) => element("span", {}, entry.icon, entry.label)));
+  const links = new Set(map.classes.filter((kind, n) => kind !== ABSENT || n < drawing.own_links));
+  const nodes = new Set(view.classes.filter((_, n) => drawing.node_kinds[n] === "junction"));
+  const sizes = [...new Set(map.diameters.filter(Boolean))].sort((a, b) => a - b);
+  const present = new Set([
+    ...drawing.node_kinds.filter((_, n) => view.classes[n] !== ABSENT), ...drawing.link_kinds.filter((_, n) => map.classes[n] !== ABSENT),
+  ]);
+  return [
+    row("Pipes",
+      drawing.link_styles.map(({ label, colour }, kind) => links.has(kind) && { label, icon: stroke(colour, kind ? 4 : 1.5, !kind) }).reverse(),
+      [...new Set(sizes.length ? [sizes[0], sizes.at(-1)] : [])].map((size) =>
+        ({ label: amount(number(size, 5), drawing.diameter_unit), icon: stroke(SOFT, lineWidth(size)) })),
+      ["reservoir", "tank", "pump", "valve"].map((kind) => present.has(kind) && { label: capital(kind), icon: mark(SYMBOLS[kind], INK) })),
+    row("Pressure", drawing.node_styles.map(({ label, colour }, kind) =>
+      kind !== ABSENT && nodes.has(kind) && { label, icon: mark(NODE_SYMBOLS[kind] ?? "circle", colour, kind > FREE) })),
+  ];
+}
+
+/** Fills `figure`, which must be on the page already. `wanted` names the view, if this map has it. */
+function drawMap(figure, title, map, wanted, choose) {
+  const view = map.views.find(({ name }) => name === wanted) ?? map.views[0], canvas = element("div");
+  const picker = element("select", { change: (event) => choose(map.views[event.target.value].name) });
+  const named = drawing.labelled ? indices(drawing.links).filter((n) => map.classes[n] === NEW && map.diameters[n]) : [];
+  const remarks = [named.length && `The labels on new pipes are diameters in ${drawing.diameter_unit}.`, drawing.note];
+  refill(figure,
+    element("figcaption", {}, element("h4", {}, title), data.conditions.length > 1 && element("label", { class: "controls" },
+      "Pressures: ", options(picker, map.views.map(({ name }) => name), map.views.indexOf(view)))),
+    element("div", { class: "map" }, canvas), legend(map, view), note(remarks.filter(Boolean).join(" ")));
+  const annotations = named.map((n) => ({
+    x: drawing.middles[n][0], y: drawing.middles[n][1], text: number(map.diameters[n], 3), showarrow: false,
+    bgcolor: "rgba(255,255,255,0.9)", borderpad: 0, font: { size: 10, color: "#00694D" },
+  }));
+  plot(canvas, "map", [...linkTraces(map), ...nodeTraces(view)], {
+    height: Math.round(Math.min(Math.max(900 * drawing.aspect, 280), drawing.labelled ? 470 : 680)),
+    annotations, showlegend: false, dragmode: "pan", margin: { l: 8, r: 8, t: 8, b: 8 },
+    xaxis: { visible: false }, yaxis: { visible: false, scaleanchor: "x" },
+  }, { displayModeBar: drawing.labelled ? "hover" : true });
+}

@@ -1,0 +1,98 @@
+"""Numbers and names as the report words them."""
+
+import math
+from collections.abc import Iterable
+
+from wdn_cli.planning.objectives import Objective
+from wdn_cli.planning.study import Study
+
+NOTHING = "\N{EN DASH}"
+_TITLES = {"min_surplus": "minimum surplus"}
+_RAISED = {"m3": "m³", "ft3": "ft³", "m3/h": "m³/h", "m3/d": "m³/d", "m3/s": "m³/s", "t CO2": "t\N{NO-BREAK SPACE}CO₂"}
+CARBON = _RAISED["t CO2"]
+_FUTURES = {
+    "expected": "expected value",
+    "rank": "expected value",
+    "sum": "sum over the scenarios",
+    "worst": "worst scenario",
+}
+
+
+def number(value: float, digits: int = 4) -> str:
+    """Whole numbers in full, and otherwise this many significant digits. templates/common.js does the same."""
+    if not math.isfinite(value):
+        return NOTHING
+    decimals = min(max(digits - 1 - math.floor(math.log10(abs(value) or 1)), 0), 6)
+    text = f"{round(value, decimals) + 0.0:,.{decimals}f}"
+    return text.rstrip("0").removesuffix(".") if decimals else text
+
+
+def money(value: float) -> str:
+    return number(value, 3)
+
+
+def percent(share: float) -> str:
+    """Never rounded to certainty."""
+    if not math.isfinite(share):
+        return NOTHING
+    return ">99.9%" if 0.9995 <= share < 1 - 1e-9 else f"{number(100 * share, 3 if share >= 0.1 else 2)}%"
+
+
+def unit(study: Study, dimension: str) -> str:
+    name = study.units.names[dimension]
+    return _RAISED.get(name, name)
+
+
+def unit_of(objective: Objective, study: Study) -> str:
+    name = objective.unit(study)
+    return _RAISED.get(name, name)
+
+
+def amount(text: str, unit: str) -> str:
+    return f"{text}\N{NO-BREAK SPACE}{unit}" if unit and text != NOTHING else text
+
+
+def heading(title: str, unit: str) -> str:
+    return f"{title} ({unit})" if unit else title
+
+
+def name_of(objective: Objective) -> str:
+    """A name that the user chose stays as it is."""
+    if objective.name != objective.metric.name:
+        return objective.name
+    return _TITLES.get(objective.name, objective.name.replace("_", " "))
+
+
+def title_of(objective: Objective) -> str:
+    return capital(name_of(objective)) if objective.name == objective.metric.name else objective.name
+
+
+def best(objective: Objective) -> str:
+    return f"{'highest' if objective.metric.maximise else 'lowest'} {name_of(objective)}"
+
+
+def reduction(objective: Objective, study: Study) -> str:
+    """How the scenarios became one number."""
+    if len(study.tree.scenarios) == 1:
+        return ""
+    return _FUTURES.get(objective.futures) or f"mean of the worst {percent(objective.tail)}"
+
+
+def capital(text: str) -> str:
+    return text[:1].upper() + text[1:]
+
+
+def count(how_many: int, noun: str) -> str:
+    return f"{how_many:,} {noun}{'' if how_many == 1 else 'es' if noun.endswith('ch') else 's'}"
+
+
+def joined(parts: Iterable[str], most: int = 8) -> str:
+    items = list(parts)
+    if len(items) > most:
+        items[most - 1 :] = [f"{len(items) - most + 1:,} more"]
+    return " and ".join(filter(None, [", ".join(items[:-1]), *items[-1:]]))
+
+
+def stage_name(study: Study, stage: int) -> str:
+    start, years = study.tree.starts[stage], study.tree.years[stage]
+    return f"Stage {stage + 1}, years {start:g}\N{EN DASH}{start + years:g}" if years else f"Stage {stage + 1}"
