@@ -1,0 +1,41 @@
+import csv
+
+import pytest
+
+from wdn_cli.api import load, run
+from wdn_cli.api.cases import problem_of
+from wdn_cli.case.shipped import shipped
+
+CASES = shipped("cases")
+FILES = sorted(CASES.glob("*/*.yaml"))
+FOLDERS = sorted({file.parent.name for file in FILES})
+EVALUATIONS = {"anytown": 8, "batinah": 40}
+"""Fewer where a design is slow to score."""
+
+
+@pytest.mark.parametrize("file", FILES, ids=lambda file: f"{file.parent.name}/{file.stem}")
+def test_a_shipped_case_loads_and_can_use_the_engine_that_it_names(file):
+    case = load(file)
+    assert problem_of(case).engine == case.spec.search.engine
+
+
+@pytest.mark.parametrize("folder", FOLDERS)
+def test_a_folder_is_described_in_its_readme_and_in_the_docs(folder):
+    readme = (CASES / folder / "README.md").read_text(encoding="utf-8")
+    variants = [file.name for file in (CASES / folder).glob("*.yaml") if file.name != "case.yaml"]
+    assert [name for name in variants if f"`{name}`" not in readme] == []
+    assert f"cases/{folder}/README.md" in (CASES.parent / "docs" / "cases.md").read_text(encoding="utf-8")
+
+
+@pytest.mark.parametrize("folder", FOLDERS)
+def test_no_case_inherits_the_published_values_of_another(folder):
+    published = [load(file).spec.published for file in (CASES / folder).glob("*.yaml")]
+    assert all(published.count(entries) == 1 for entries in published if entries)
+
+
+@pytest.mark.parametrize("folder", FOLDERS)
+def test_a_short_run_finds_a_feasible_design(folder, tmp_path):
+    settings = [f"search.evaluations={EVALUATIONS.get(folder, 200)}", "search.seed=1"]
+    run(load(CASES / folder / "case.yaml", settings=settings), tmp_path / "run", jobs=1)
+    with (tmp_path / "run" / "pareto.csv").open(encoding="utf-8", newline="") as table:
+        assert {row["feasible"] for row in csv.DictReader(table)} == {"true"}
