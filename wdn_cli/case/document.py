@@ -20,6 +20,7 @@ MOST_VALUES = 500_000
 """Counted with every alias written out."""
 
 Key = str | int
+_LOADER = getattr(yaml, "CBaseLoader", yaml.BaseLoader)
 _NULLS = ("", "~", "null", "Null", "NULL")
 
 
@@ -71,7 +72,7 @@ class Node:
         if not path:
             return self.overlaid(new)
         if isinstance(self.value, list):
-            if not (path[0].isdecimal() and int(path[0]) < len(self.value)):
+            if not (path[0].isdecimal() and len(path[0]) < 10 and int(path[0]) < len(self.value)):
                 message = f'"{path[0]}" is no place in this list; give a number from 0 to {len(self.value) - 1}'
                 raise InputError([Fault(new.place, message)])
             index = int(path[0])
@@ -85,7 +86,14 @@ class Node:
 
 def read_yaml(path: Path, faults: list[Fault]) -> Node:
     """Faults that leave the rest readable are added to `faults`; others are raised."""
-    node = parse_yaml(decode(read_bytes(path, LARGEST_YAML))[0], Place(str(path), 1), path.parent, faults)
+    text, encoding = decode(read_bytes(path, LARGEST_YAML))
+    if encoding != "utf-8":
+        text = re.sub(r"(?m)(^| )#.*", lambda comment: re.sub(r"[^ -~]", "?", comment[0]), text)
+        # Western European words have no such runs; Cyrillic and Asian ones, misread, are made of them.
+        if foreign := re.search(r"[^\x00-\x7f]{4}|[\x80-\x9f]", text):
+            line = text.count("\n", 0, foreign.start()) + 1
+            raise InputError.at(path, "these letters are in a code page that cannot be told; save it as UTF-8", line)
+    node = parse_yaml(text, Place(str(path), 1), path.parent, faults)
     if not isinstance(node.value, dict):
         raise InputError.at(path, 'this is not a YAML file of keys and values, such as "network: town.inp"', 1)
     return node
@@ -98,30 +106,27 @@ def parse_yaml(text: str, place: Place, folder: Path, faults: list[Fault]) -> No
         return Place(place.file, mark.line + 1 if mark and place.line else 0, key)
 
     indented = re.search(r"^ *\t[ \t]*[^\s#]", text, re.MULTILINE)
-    if indented:
+    if indented and re.search(r"^ [ \t]*[^\s#]", text, re.MULTILINE):
         line = text.count("\n", 0, indented.start()) + 1
-        raise InputError.at(place.file, "YAML does not allow tabs for indenting; use spaces", line)
-    text = text.replace("\t", " ").replace("\xa0", " ")
+        raise InputError.at(place.file, "this line is indented with a tab, and others with spaces; use spaces", line)
+    text = re.sub(r"(?m)^\t+", lambda tabs: "  " * len(tabs[0]), text).replace("\t", " ").replace("\xa0", " ")
+    if control := re.search(r"[\x00-\x08\x0b-\x1f\x7f-\x9f\ud800-\udfff\ufffe\uffff]", text):
+        line = text.count("\n", 0, control.start()) + 1 if place.line else 0
+        raise InputError.at(place.file, "this is not YAML text: it holds a control character", line)
     try:
-        depth = 0
-        for event in yaml.parse(text, yaml.BaseLoader):
-            depth += isinstance(event, yaml.CollectionStartEvent) - isinstance(event, yaml.CollectionEndEvent)
-            if depth > DEEPEST:
-                raise InputError([Fault(at(event.start_mark), f"nested more than {DEEPEST} deep")])
-        root = yaml.compose(text, yaml.BaseLoader)
+        if excess := _excess(text):
+            raise InputError([Fault(at(excess[0]), excess[1])])
+        root = yaml.compose(text, _LOADER)
     except yaml.MarkedYAMLError as error:
         opened = f" ({error.context} from line {error.context_mark.line + 1})" if error.context_mark else ""
-        raise InputError([Fault(at(error.problem_mark), f"not valid YAML: {error.problem}{opened}")]) from None
-    except yaml.YAMLError:
-        raise InputError([Fault(place, "not a YAML text file: it holds control characters")]) from None
-    count = 0
+        remedy = "check the indenting and brackets, and put quotes around text that holds : # * or ,"
+        raise InputError(
+            [Fault(at(error.problem_mark), f"not valid YAML: {error.problem}{opened}; {remedy}")]
+        ) from None
 
     def convert(node: Any, here: Place, depth: int) -> Node:
-        nonlocal count
-        count += 1
-        if count > MOST_VALUES or depth > DEEPEST:
-            message = f"its aliases expand to more than {MOST_VALUES:,} values or {DEEPEST} levels"
-            raise InputError([Fault(at(node.start_mark), message)])
+        if depth > DEEPEST:
+            raise InputError([Fault(at(node.start_mark), f"its aliases nest more than {DEEPEST} deep")])
         if isinstance(node, yaml.ScalarNode):
             return Node(node.value.strip(), here, folder)
         if isinstance(node, yaml.SequenceNode):
@@ -133,7 +138,11 @@ def parse_yaml(text: str, place: Place, folder: Path, faults: list[Fault]) -> No
             name = key.value.strip() if isinstance(key, yaml.ScalarNode) else "?"
             there = at(key.start_mark, here.key if name == "<<" else f"{here.key}.{name}".removeprefix("."))
             child = convert(value, there, depth + 1)
-            if name == "<<":
+            if node.flow_style and _is_stray(name, value):
+                comma = "write numbers with a decimal point and no thousands separators"
+                remedy = comma if name[:1].isdigit() and ":" not in name else "write key: value, with a space"
+                faults.append(Fault(there, f'"{name}" has no value; {remedy}'))
+            elif name == "<<":
                 for source in child.value if isinstance(child.value, list) else [child]:
                     inherited = source.value | inherited if isinstance(source.value, dict) else inherited
             elif name in own:
@@ -143,6 +152,29 @@ def parse_yaml(text: str, place: Place, folder: Path, faults: list[Fault]) -> No
         return Node(inherited | own, here, folder)
 
     return convert(root, place, 0) if root else Node(None, place, folder)
+
+
+def _is_stray(name: str, value: Any) -> bool:
+    """As in {cost: 55,5} and {cost:55}, which YAML takes for keys with no value."""
+    return value.value == "" and not value.style and (name[:1].isdigit() or ":" in name)
+
+
+def _excess(text: str) -> tuple[Any, str] | None:
+    """Where and how the text passes a limit. Aliases are counted, not written out."""
+    count, sizes = 0, {}
+    opened: list[tuple[str | None, int]] = []
+    for event in yaml.parse(text, _LOADER):
+        if isinstance(event, yaml.CollectionEndEvent):
+            anchor, before = opened.pop()
+            sizes[anchor] = count - before
+        elif isinstance(event, yaml.CollectionStartEvent):
+            opened.append((event.anchor, count))
+        count += sizes.get(event.anchor, 1) if isinstance(event, yaml.AliasEvent) else isinstance(event, yaml.NodeEvent)
+        if len(opened) > DEEPEST:
+            return event.start_mark, f"nested more than {DEEPEST} deep"
+        if count > MOST_VALUES:
+            return event.start_mark, f"more than {MOST_VALUES:,} values, counting aliases; put long lists in a table"
+    return None
 
 
 class _Dumper(yaml.SafeDumper):

@@ -1,8 +1,12 @@
 """What is wrong with an input, where, and what to do about it."""
 
 import difflib
+import re
 from collections.abc import Iterable
 from dataclasses import dataclass
+
+MOST_SHOWN = 100
+_LONGEST = 1000
 
 
 @dataclass(frozen=True)
@@ -21,7 +25,10 @@ class Fault:
     message: str
 
     def __str__(self) -> str:
-        return f"{self.place}: {self.message}"
+        """Whatever it quotes, it is of a readable length and sends no control codes to the terminal."""
+        text = f"{self.place}: {self.message}"
+        text = text if len(text) <= _LONGEST else f"{text[: _LONGEST // 2]} ... {text[-_LONGEST // 2 :]}"
+        return re.sub(r"[\x00-\x09\x0b-\x1f\x7f-\x9f\ud800-\udfff]", lambda code: ascii(code[0])[1:-1], text)
 
 
 class InputError(Exception):
@@ -32,7 +39,8 @@ class InputError(Exception):
         super().__init__(self.faults)
 
     def __str__(self) -> str:
-        return "\n".join(map(str, self.faults))
+        more = [f"and {len(self.faults) - MOST_SHOWN:,} more faults"] * (len(self.faults) > MOST_SHOWN)
+        return "\n".join([*map(str, self.faults[:MOST_SHOWN]), *more])
 
     @classmethod
     def at(cls, file: object, message: str, line: int = 0) -> "InputError":
@@ -41,11 +49,17 @@ class InputError(Exception):
 
 def suggest(word: str, choices: Iterable[str]) -> str:
     """A sentence that offers the nearest of the choices, or lists them if they are few; else nothing."""
-    known = {choice.lower(): choice for choice in choices}
-    close = difflib.get_close_matches(word.lower(), known, n=1, cutoff=0.7)
-    if close:
-        return f' Did you mean "{known[close[0]]}"?'
-    return f" Choose from {', '.join(known.values())}." if 0 < len(known) <= 16 else ""
+    known = list(dict.fromkeys(choices))
+    if close := nearest(word, known):
+        return f' Did you mean "{close}"?'
+    return f" Choose from {', '.join(known)}." if 0 < len(known) <= 16 else ""
+
+
+def nearest(word: str, choices: Iterable[str]) -> str | None:
+    """The choice that `word` may be a misspelling of. A spreadsheet strips the zeros from an id like 007."""
+    known = {choice.lower().lstrip("0"): choice for choice in choices}
+    close = difflib.get_close_matches(word[:200].lower().lstrip("0"), known, n=1, cutoff=0.7)
+    return known[close[0]] if close else None
 
 
 def listed(names: Iterable[object], most: int = 8) -> str:

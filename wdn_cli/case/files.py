@@ -1,9 +1,11 @@
 """Where the files that a case names are found."""
 
 import importlib.util
+import os
+import unicodedata
 from pathlib import Path
 
-TABLE_SUFFIXES = (".csv", ".tsv", ".txt", ".xlsx")
+TABLE_SUFFIXES = (".csv", ".tsv", ".txt", ".xlsx", ".xlsm", ".xls")
 
 
 def epyt_folder() -> Path:
@@ -19,4 +21,12 @@ def locate(name: str, folder: Path) -> Path:
     name = name.replace("\\", "/")
     if name.startswith("epyt:"):
         return epyt_folder() / "networks" / name.removeprefix("epyt:")
-    return folder / (Path.home() / name[2:] if name.startswith("~/") else name)
+    path = folder / (Path.home() / name[2:] if name.startswith("~/") else name)
+    # A name that was made on macOS keeps its accents apart from their letters, wherever it is copied.
+    decomposed = folder / unicodedata.normalize("NFD", name)
+    return decomposed if not is_file(path) and is_file(decomposed) else path
+
+
+def is_file(path: Path) -> bool:
+    """False too for a name that no file can have."""
+    return os.path.isfile(path)  # noqa: PTH113

@@ -8,10 +8,11 @@ from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
 
-from wdn_cli.case.document import Key, Node, dump_yaml, parse_yaml, read_yaml
-from wdn_cli.case.faults import Fault, InputError, Place
-from wdn_cli.case.files import TABLE_SUFFIXES, locate
+from wdn_cli.case.document import DEEPEST, Key, Node, dump_yaml, parse_yaml, read_yaml
+from wdn_cli.case.faults import Fault, InputError, Place, nearest
+from wdn_cli.case.files import TABLE_SUFFIXES, is_file, locate
 from wdn_cli.case.schema import Limits, Spec
+from wdn_cli.case.spelling import respelt
 from wdn_cli.case.text import read_bytes
 from wdn_cli.case.validation import validate
 
@@ -90,14 +91,14 @@ def parse_case(text: str, path: Path) -> Case:
 
 
 def _extended(path: Path, chain: list[Path], faults: list[Fault]) -> Node:
-    root = read_yaml(path, faults)
+    root = respelt(read_yaml(path, faults), (Spec,))
     parent = root.child("extends")
     if parent is None:
         return root
     if not isinstance(parent.value, str):
         raise InputError([*faults, Fault(parent.place, "give the name of one case file")])
     chain, target = [*chain, path], locate(parent.value, root.folder)
-    if "\0" in parent.value or not target.is_file():
+    if not is_file(target):
         raise InputError([*faults, Fault(parent.place, f"there is no file {target}")])
     if any(target.samefile(earlier) for earlier in chain):
         circle = " extends ".join(link.name for link in [*chain, target])
@@ -111,12 +112,15 @@ def _with_settings(root: Node, settings: Sequence[Setting], faults: list[Fault])
     for setting in settings:
         key, equals, text = setting.partition("=") if isinstance(setting, str) else (setting[0], "=", "")
         place, path = Place("--set", 0, key.strip()), re.findall(r"[^.\[\]]+", key.strip())
-        if not (equals and path) or path[0] == "extends":
+        if not (equals and 0 < len(path) <= DEEPEST) or path[0] == "extends":
             faults.append(Fault(place, "write it as key=value, such as limits.min_pressure=25; extends cannot be set"))
             continue
         value = parse_yaml(text, place, Path(), faults) if isinstance(setting, str) else setting[1]
-        root = root.assigned(path, replace(value, value=None) if text.strip() in ("null", "~") else value)
-    return root
+        try:
+            root = root.assigned(path, replace(value, value=None) if text.strip() in ("null", "~") else value)
+        except InputError as error:
+            faults += error.faults
+    return respelt(root, (Spec,)) if settings else root
 
 
 @dataclass
@@ -170,5 +174,12 @@ def _names_file(path: tuple[Key, ...], text: str) -> bool:
 
 def _resolve(root: Node, faults: list[Fault], known: dict[str, File]) -> Case:
     collector = _Collector(known, faults)
-    _, root, dropped = validate(Spec, collector.visit(root, ()), faults)
+    root, network = collector.visit(root, ()), root.child("network")
+    if network is None or not (isinstance(network.value, str) and network.value):
+        if network or not (isinstance(root.value, dict) and nearest("network", root.value)):
+            place = (network or root).place
+            faults.append(Fault(place, 'the case needs the name of one EPANET file, as in "network: town.inp"'))
+        # With a name that no file has, the rest can still be checked.
+        root = root.assigned(["network"], replace(root, value="/"))
+    _, root, dropped = validate(Spec, root, faults)
     return Case(root, collector.files, tuple(faults), tuple(dropped))

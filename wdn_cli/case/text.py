@@ -1,6 +1,9 @@
 """The one place where a user's file is read and its bytes become text."""
 
 import codecs
+import os
+import re
+import unicodedata
 from contextlib import suppress
 from pathlib import Path
 
@@ -15,6 +18,7 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+_UNDECODED = re.compile("[\\udc80-\\udcff]")
 
 
 def read_bytes(path: Path, largest: int = LARGEST_FILE) -> bytes:
@@ -24,7 +28,7 @@ def read_bytes(path: Path, largest: int = LARGEST_FILE) -> bytes:
         with path.open("rb") as file:
             content = file.read(largest + 1)
     except FileNotFoundError:
-        others = [other.name for other in path.parent.iterdir()] if path.parent.is_dir() else []
+        others = next(os.walk(path.parent), ("", [], []))[2]
         similar = [name for name in others if Path(name).suffix.lower() == path.suffix.lower()]
         raise InputError.at(path, f"there is no such file.{suggest(path.name, similar)}") from None
     except (OSError, ValueError) as error:
@@ -42,12 +46,21 @@ def decode(content: bytes) -> tuple[str, str]:
         encoding = "utf-16-be" if start[0::2].count(0) > start[1::2].count(0) else "utf-16-le"
     if encoding:
         return _tidy(content.decode(encoding, errors="replace")), "utf-8"
-    for encoding in ("utf-8", "cp1252"):
-        with suppress(UnicodeDecodeError):
-            return _tidy(content.decode(encoding)), encoding
+    with suppress(UnicodeDecodeError):
+        return _tidy(content.decode()), "utf-8"
+    text = content.decode(errors="surrogateescape")
+    if len(_UNDECODED.findall(text)) * 2 <= len(re.findall(r"[^\x00-\x7f]", text)):
+        # UTF-8 with a few letters pasted in from a Windows program.
+        return _tidy(
+            _UNDECODED.sub(lambda byte: bytes([ord(byte[0]) & 0xFF]).decode("cp1252", "replace"), text)
+        ), "utf-8"
+    with suppress(UnicodeDecodeError):
+        return _tidy(content.decode("cp1252")), "cp1252"
     return _tidy(content.decode("latin-1")), "latin-1"
 
 
 def _tidy(text: str) -> str:
     text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
-    return text.replace("\0", "").replace("\ufeff", "").rstrip("\x1a")
+    text = text.replace("\0", "").replace("\ufeff", "").replace("\u200b", "").rstrip("\x1a")
+    # A code fence comes along when a file is copied from a page, and macOS keeps accents apart from their letters.
+    return unicodedata.normalize("NFC", re.sub(r"(?m)^```\w*$", "", text))

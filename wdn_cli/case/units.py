@@ -51,7 +51,10 @@ _SPELLINGS = {
     "lps": "l/s", "lpm": "l/min", "mld": "ml/d", "cmh": "m3/h", "cmd": "m3/d", "cms": "m3/s", "m3/day": "m3/d",
     "ft3/s": "cfs", "gal/min": "gpm", "fps": "ft/s", "inch": "in", "inches": "in", '"': "in", "feet": "ft",
     "metres": "m", "meters": "m", "hours": "h", "hour": "h", "hr": "h", "minutes": "min", "days": "d", "day": "d",
+    "hrs": "h", "mins": "min", "sec": "s", "seconds": "s", "foot": "ft", "metre": "m", "meter": "m", "m3/hr": "m3/h",
 }  # fmt: skip
+PLAIN_DIGITS = {0x2212: "-", 0x2013: "-", **{code: chr(code - 0xFEE0) for code in range(0xFF01, 0xFF5F)}}
+"""For str.translate: typographic minus signs, and the full-width letters of Asian keyboards."""
 _NUMBER = re.compile(r"([-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?)\s*(.*)", re.ASCII)
 _CLOCK = re.compile(r"(\d{1,6}):([0-5]\d)(?::([0-5]\d))?", re.ASCII)
 
@@ -79,7 +82,7 @@ def unit_named(text: str, dimension: str) -> str:
 
 def parse_quantity(text: str, dimension: str) -> Quantity:
     """Read `40`, `40 psi` or, for a time, `1:30`. Raises ValueError with a message for the user."""
-    text = " ".join(text.replace("\u2212", "-").split())
+    text = " ".join(text.translate(PLAIN_DIGITS).split())
     if dimension == "time" and (clock := _CLOCK.fullmatch(text)):
         hours, minutes, seconds = (int(part or 0) for part in clock.groups())
         return Quantity(hours * HOUR + minutes * 60 + seconds, dimension, "s")

@@ -3,15 +3,18 @@
 import re
 import typing
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any, TypeVar
 
 from pydantic import BaseModel, ValidationError
 
 from wdn_cli.case.document import Key, Node
-from wdn_cli.case.faults import Fault, InputError, Place, suggest
+from wdn_cli.case.faults import Fault, InputError, Place, nearest, suggest
 
 Schema = TypeVar("Schema", bound=BaseModel)
 
+_MOST_MENDED = 300
+"""With more faults than this, no later check is tried."""
 _EXPECTED = {
     "float_parsing": "a number",
     "float_type": "a number",
@@ -42,8 +45,16 @@ def validate(schema: type[Schema], root: Node, faults: list[Fault]) -> tuple[Sch
             errors = failure.errors()
         trails = [root.trail(error["loc"][: -1 if error["type"] == "missing" else None]) for error in errors]
         if not dropped:
-            faults += [Fault(node.place, _message(schema, e)) for e, (_, node) in zip(errors, trails, strict=True)]
-        if not all(keys for keys, _ in trails):
+            meant = {_meant(schema, error): node for error, (_, node) in zip(errors, trails, strict=True)}
+            for error, (_, node) in zip(errors, trails, strict=True):
+                if not (_absent(error) in meant and _absent(error)):
+                    faults.append(Fault(node.place, _message(schema, error)))
+            # What a misspelt key was meant to give is missing through no further fault.
+            for path, node in meant.items():
+                if path:
+                    parent = root.trail(path[:-1])[1].place.key
+                    dropped.append(replace(node.place, key=f"{parent}.{path[-1]}".removeprefix(".")))
+        if len(errors) > _MOST_MENDED or not all(keys for keys, _ in trails):
             raise InputError(faults)
         # From the back, so that a removal shifts no index that is still to come.
         for keys in sorted(
@@ -53,16 +64,33 @@ def validate(schema: type[Schema], root: Node, faults: list[Fault]) -> tuple[Sch
             root = root.without(keys)
 
 
+def _meant(schema: type[BaseModel], error: Any) -> tuple[Key, ...]:
+    """The path that an unknown key was probably meant to be; else nothing."""
+    if error["type"] != "extra_forbidden":
+        return ()
+    *parent, key = error["loc"]
+    close = nearest(str(key), _keys(schema, parent))
+    return (*parent, close) if close else ()
+
+
+def _absent(error: Any) -> tuple[Key, ...]:
+    return tuple(error["loc"]) if error["type"] == "missing" else ()
+
+
 def _message(schema: type[BaseModel], error: Any) -> str:
     kind, given, context = error["type"], error["input"], error.get("ctx", {})
     shown = f', not "{given}"' if isinstance(given, str) else ""
     match kind:
         case "extra_forbidden":
-            return f"there is no such key.{suggest(str(error['loc'][-1]), _keys(schema, error['loc'][:-1]))}"
+            *parent, key = error["loc"]
+            allowed = _keys(schema, parent)
+            owners = [name for name in allowed if key in _keys(schema, [*parent, name])]
+            hint = f" It belongs under {' or '.join(owners)}, indented." if owners else suggest(str(key), allowed)
+            return f"there is no such key.{hint}"
         case "missing":
-            return f'"{error["loc"][-1]}" is missing'
+            return f'"{error["loc"][-1]}" is missing; add it'
         case "union_tag_not_found":
-            return f"{context['discriminator']} is missing".replace("'", '"')
+            return f"{context['discriminator']} is missing; add it".replace("'", '"')
         case "union_tag_invalid":
             return f'there is no kind "{context["tag"]}".{suggest(context["tag"], _quoted(context["expected_tags"]))}'
         case "literal_error":
@@ -71,6 +99,8 @@ def _message(schema: type[BaseModel], error: Any) -> str:
             return str(context["error"])
         case "too_short" | "string_too_short":
             return "must not be empty"
+    if kind in ("float_parsing", "int_parsing") and re.search(r"\d[,' ]\d", given):
+        return f'write "{given}" with a decimal point and no thousands separators'
     if kind in _EXPECTED:
         return f"give {_EXPECTED[kind]}{shown}"
     return str(error["msg"]).replace("Input should", "must").replace("Tuple should", "must") + shown

@@ -116,7 +116,7 @@ class Selection(Short):
 
     @classmethod
     def spelt_out(cls, value: Any) -> dict[str, Any]:
-        return {} if value == "all" else {"ids": value}
+        return {} if value in ("all", "All", "ALL") else {"ids": value}
 
 
 class Range(Short, Generic[T]):

@@ -30,6 +30,7 @@ class EpanetSolver:
 
         addresses = [ctypes.cast(getattr(en.library(), name), ctypes.c_void_p).value for name in loop.FUNCTIONS]
         self.api = np.array([*addresses, self.project.handle.value, ctypes.addressof(_NO_NAME)], dtype=np.int64)
+        self._per = {name: 1 / network.units.factor(name) for name in network.units.names}
         wiring = [self._wire(knob) for knob in model.knobs]
         self.codes = np.array([(*codes, *[-1] * 5)[:6] for codes, _ in wiring], dtype=np.int64).reshape(-1, 6)
         self.numbers = np.array([(*numbers, 0, 0, 0)[:3] for _, numbers in wiring], dtype=float).reshape(-1, 3)
@@ -55,7 +56,7 @@ class EpanetSolver:
     def _wire(self, knob: Knob) -> tuple[tuple[int, ...], tuple[float, ...]]:
         """The action, the element's index in EPANET and the other knobs that the action reads; then its numbers."""
         model, network, element = self.model, self.model.network, knob.element
-        per = {name: 1 / network.units.factor(name) for name in network.units.names}
+        per = self._per
         link = int(self.links[element]) if knob.kind <= Kind.RUNS else 0
         node = int(self.nodes[element]) if Kind.DEMAND <= knob.kind <= Kind.TANK_LEVEL else 0
         presence = model.find(Kind.PRESENCE, element)

@@ -2,11 +2,11 @@
 
 import re
 from collections.abc import Callable, Collection, Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from itertools import pairwise
 
-from wdn_cli.case.faults import InputError
+from wdn_cli.case.faults import Fault, InputError, Place, suggest
 from wdn_cli.case.text import decode
 
 SECTIONS = (
@@ -18,7 +18,10 @@ NODE_SECTIONS = ("JUNCTIONS", "RESERVOIRS", "TANKS")
 LINK_SECTIONS = ("PIPES", "PUMPS", "VALVES")
 _LINK_WORDS = ("LINK", "PIPE", "PUMP", "VALVE")
 _NODE_WORDS = ("NODE", "JUNC", "RESERV", "TANK")
-_BY_PREFIX = {name[:4]: name for name in SECTIONS}
+_UNSOLVED = ("TITLE", "TAGS", "REPORT", "COORDINATES", "VERTICES", "LABELS", "BACKDROP")
+_HEADING = re.compile(r"\s*(?:\[([^\];]*)\]?|([A-Za-z]+)\](?=\s*$))([^;]*)")
+_HARD_SPACE = re.compile(r"(?<![^\x00-\x7f])\xa0+")
+"""After a byte above 127 it may be half of a letter in an Asian code page."""
 _WORD = re.compile(r'"[^"]*"|[^ \t]+')
 _LONGEST_LINE = 250
 """Characters; at up to four bytes each they stay within EPANET's buffer."""
@@ -34,6 +37,11 @@ class Line:
     def words(self) -> tuple[str, ...]:
         return tuple(_WORD.findall(self.text.partition(";")[0]))
 
+    @property
+    def brief(self) -> str:
+        text = " ".join(self.words)
+        return text if len(text) <= 80 else f"{text[:77]}..."
+
     def with_words(self, *words: object) -> "Line":
         comment = self.text.partition(";")[2]
         return replace(self, text=row(*words).text + (f" ;{comment}" if comment.strip() else ""))
@@ -44,30 +52,60 @@ def row(*words: object) -> Line:
 
 
 @dataclass
+class _Index:
+    """A section's list only grows; any other edit replaces it."""
+
+    lines: list[Line]
+    count: int = 0
+    by_word: dict[str, list[Line]] = field(default_factory=dict)
+
+
+@dataclass
 class InpFile:
     name: str
     encoding: str
     sections: dict[str, list[Line]]
+    _indexes: dict[str, "_Index"] = field(default_factory=dict, init=False, repr=False, compare=False)
 
     @classmethod
     def parse(cls, content: bytes, name: str) -> "InpFile":
         text, encoding = decode(content)
         sections: dict[str, list[Line]] = {}
         lines: list[Line] = []
-        for number, raw in enumerate(text.split("\n"), 1):
-            line = Line(raw.replace("\xa0", " ").rstrip(), number)
-            if line.words and line.words[0].startswith("["):
-                section = _BY_PREFIX.get(line.words[0].strip("[]").upper()[:4])
-                if section is None:
-                    raise InputError.at(name, f"EPANET has no section {line.words[0]}; remove it", number)
-                if section == "END":
-                    break
-                lines = sections.setdefault(section, [])
-            elif line.text:
-                lines.append(line)
+        section, faults = "", []
+        spaced = text.replace("\xa0", " ") if encoding == "utf-8" else _HARD_SPACE.sub(" ", text)
+        for number, raw in enumerate(re.sub("[\f\v]", " ", spaced).split("\n"), 1):
+            line = Line(raw.rstrip(" \t"), number)
+            heading = _HEADING.match(raw) if "[" in raw or "]" in raw else None
+            if heading is None:
+                lines += [line] if line.text else []
+                continue
+            word = (heading[1] or heading[2] or "").strip().upper()
+            known = next((full for full in SECTIONS if full.startswith(word) and len(word) >= min(len(full), 4)), "")
+            misspelt = not heading[3].strip() and suggest(word, SECTIONS)
+            if not known and (heading[2] or (section == "TITLE" and not misspelt)):
+                lines.append(replace(line, text=f";{line.text}") if section == "TITLE" else line)
+                continue
+            if known == "END":
+                break
+            if not known:
+                remedy = suggest(word, SECTIONS) or " Remove it, with its lines."
+                faults.append(Fault(Place(name, number), f"EPANET has no section [{word}].{remedy}"))
+            elif heading[3].strip() and known not in _UNSOLVED:
+                message = f"EPANET would pass over what follows [{known}]; put it on the next line"
+                faults.append(Fault(Place(name, number), message))
+            section, lines = known, sections.setdefault(known, [])
         file = cls(name, encoding, sections)
-        if not file.rows("JUNCTIONS"):
+        if not file.rows("JUNCTIONS") and not (faults and file.rows("PIPES")):
             raise InputError.at(name, "no [JUNCTIONS] were found; export the network from EPANET as an .inp file")
+        if faults:
+            raise InputError(faults)
+        return file
+
+    def for_solving(self) -> "InpFile":
+        """Without the sections that no result depends on, and the options that make EPANET use other files."""
+        file = replace(self, sections={name: lines for name, lines in self.sections.items() if name not in _UNSOLVED})
+        file.remove("OPTIONS", lambda words: words[0].upper().startswith(("HYDR", "MAP")))
         return file
 
     def copy(self) -> "InpFile":
@@ -132,15 +170,27 @@ class InpFile:
         """Add a link like `link`, which follows the same controls and rules."""
         places = [(section, 0) for section in (*LINK_SECTIONS, "STATUS", "VERTICES")] + [("CONTROLS", 1), ("ENERGY", 1)]
         for section, column in places:
-            for line in self.rows(section):
-                if line.words[column : column + 1] == (link,):
-                    self.add(section, *line.words[:column], name, *line.words[column + 1 :])
-        self._rewrite_rules(
-            lambda line: [line, row(*line.words[:2], name, *line.words[3:])] if line.words[2] == link else [line]
-        )
+            for line in self._naming(link, section, column):
+                self.add(section, *line.words[:column], name, *line.words[column + 1 :])
+        if self._naming(link, "RULES", 2):
+            self._rewrite_rules(
+                lambda line: [line, row(*line.words[:2], name, *line.words[3:])] if line.words[2] == link else [line]
+            )
+
+    def _naming(self, name: str, section: str, column: int) -> list[Line]:
+        """The lines with this word in that column. Copying every pipe would be quadratic without an index."""
+        lines, index = self.sections.get(section, []), self._indexes.get(section)
+        if index is None or index.lines is not lines:
+            index = self._indexes[section] = _Index(lines)
+        for line in lines[index.count :]:
+            if len(line.words) > column:
+                index.by_word.setdefault(line.words[column], []).append(line)
+        index.count = len(lines)
+        return list(index.by_word.get(name, []))
 
     def drop(self, links: Collection[str], nodes: Collection[str]) -> None:
         """Remove elements and every mention of them, which includes a rule that tests one."""
+        links, nodes = set(links), set(nodes)
         self.release(links)
 
         def mentions(words: tuple[str, ...]) -> bool:
@@ -161,7 +211,7 @@ class InpFile:
         self.remove("REPORT", lambda words: words[0].upper()[:4] == "NODE" and any(w in nodes for w in words[1:]))
         self.remove("REPORT", lambda words: words[0].upper()[:4] == "LINK" and any(w in links for w in words[1:]))
         self.rewrite(
-            "LABELS", lambda line: line.with_words(*line.words[:3]) if set(line.words[3:]) & {*nodes} else line
+            "LABELS", lambda line: line.with_words(*line.words[:3]) if any(w in nodes for w in line.words[3:]) else line
         )
         if "RULES" in self.sections:
             rules = (rule for rule in self._rules() if not any(mentions(line.words[1:]) for line in rule[1:]))

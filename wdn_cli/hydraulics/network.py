@@ -90,6 +90,7 @@ class Network:
     patterns: tuple[np.ndarray, ...]
     """Number 0 is the constant 1."""
     wagner: Wagner | None
+    demand_charge: float
 
     nodes: tuple[str, ...]
     node_kind: np.ndarray
@@ -154,7 +155,8 @@ class Network:
                 point = (float(line.words[1]), float(line.words[2]))
             except (ValueError, IndexError):
                 continue
-            result.setdefault(line.words[0], []).append(point)
+            if abs(point[0]) + abs(point[1]) < 1e15:  # Not NaN either.
+                result.setdefault(line.words[0], []).append(point)
         return result
 
     def factor(self, pattern: int, seconds: np.ndarray | int = 0) -> np.ndarray:
@@ -179,6 +181,7 @@ class _Reader:
         self.nodes = self._order("node", en.NODES, nodes)
         self.links = self._order("link", en.LINKS, links)
         self.formula = ("H-W", "D-W", "C-M")[int(self.get("getoption", en.FORMULA))]
+        self.default_pattern = int(self.get("getoption", en.DEFAULT_PATTERN))
         self.units = Units(
             list(FLOW_UNITS)[self.get("getflowunits", kind=c_int)],
             PRESSURE_UNITS[int(self.get("getoption", en.PRESSURE_UNITS))],
@@ -192,10 +195,10 @@ class _Reader:
         return [self.project.index(kind, name) for name in names]
 
     def _node(self, code: int, dimension: str = "number") -> np.ndarray:
-        return np.array([self.get("getnodevalue", node, code) for node in self.nodes]) * self.units.factor(dimension)
+        return self.project.values("node", code)[self.nodes] * self.units.factor(dimension)
 
     def _link(self, code: int, dimension: str = "number") -> np.ndarray:
-        return np.array([self.get("getlinkvalue", link, code) for link in self.links]) * self.units.factor(dimension)
+        return self.project.values("link", code)[self.links] * self.units.factor(dimension)
 
     def network(self) -> Network:
         get, project = self.get, self.project
@@ -217,6 +220,7 @@ class _Reader:
             times=Times(*(get("gettimeparam", code, kind=c_long) for code in times)),
             patterns=(np.ones(1), *(self._pattern(n + 1) for n in range(get("getcount", en.PATTERNS, kind=c_int)))),
             wagner=Wagner(zero * pressure, full * pressure, exponent) if driven else None,
+            demand_charge=get("getoption", en.DEMAND_CHARGE),
             nodes=tuple(project.name("node", node) for node in self.nodes),
             node_kind=node_kind,
             elevation=self._node(en.ELEVATION, "length"),
@@ -244,11 +248,10 @@ class _Reader:
         return np.array([self.get("getpatternvalue", index, period) for period in periods] or [1.0])
 
     def _demands(self, node: int) -> tuple[Demand, ...]:
-        default = int(self.get("getoption", en.DEFAULT_PATTERN))
         return tuple(
             Demand(
                 self.get("getbasedemand", node, category) * self.units.factor("flow"),
-                self.get("getdemandpattern", node, category, kind=c_int) or default,
+                self.get("getdemandpattern", node, category, kind=c_int) or self.default_pattern,
             )
             for category in range(1, self.get("getnumdemands", node, kind=c_int) + 1)
         )

@@ -14,9 +14,11 @@ from functools import cache
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from wdn_cli.case.faults import Fault, InputError, Place
 from wdn_cli.case.files import epyt_folder
-from wdn_cli.hydraulics.inp import LINK_SECTIONS, NODE_SECTIONS, InpFile
+from wdn_cli.hydraulics.inp import LINK_SECTIONS, NODE_SECTIONS, InpFile, Line
 
 # Codes from epanet2_enums.h.
 ELEVATION, NODE_PATTERN, EMITTER, TANK_LEVEL, DEMAND, HEAD, TANK_DIAMETER, MIN_VOLUME = 0, 2, 3, 8, 9, 10, 17, 18
@@ -26,7 +28,7 @@ LINK_PATTERN, PUMP_POWER, PUMP_CURVE, EFFICIENCY_CURVE, ENERGY_PRICE, PRICE_PATT
 LEAK_AREA = 26
 DURATION, HYDRAULIC_STEP, PATTERN_STEP, PATTERN_START, REPORT_STEP, START_TIME = 0, 1, 3, 4, 5, 10
 TRIALS, ACCURACY, MULTIPLIER, FORMULA, GLOBAL_EFFICIENCY, GLOBAL_PRICE, GLOBAL_PATTERN = 0, 1, 4, 7, 8, 9, 10
-SPECIFIC_GRAVITY, VISCOSITY, DEFAULT_PATTERN, PRESSURE_UNITS = 12, 13, 23, 25
+DEMAND_CHARGE, SPECIFIC_GRAVITY, VISCOSITY, DEFAULT_PATTERN, PRESSURE_UNITS = 11, 12, 13, 23, 25
 NODES, LINKS, PATTERNS, CONTROLS = 0, 2, 3, 5
 ITERATIONS, TIMER, FRESH_FLOWS, UNBALANCED = 0, 2, 10, 1
 
@@ -60,7 +62,7 @@ class Project:
         self.handle = ctypes.c_void_p()
         with _OPENING, tempfile.TemporaryDirectory(prefix="wdnopt") as folder:
             path = Path(folder, "network.inp")
-            path.write_bytes(file.to_bytes(comments=False))
+            path.write_bytes(file.for_solving().to_bytes(comments=False))
             library().EN_createproject(ctypes.byref(self.handle))
             self.close = weakref.finalize(self, _delete, self.handle)
             if self._open(path, Path(os.devnull)) >= 100:
@@ -95,7 +97,15 @@ class Project:
             raise InputError.at(self.file.name, describe(code))
 
     def get(self, function: str, *arguments: Any, kind: Any = ctypes.c_double) -> Any:
-        return self.get_all(function, *arguments, kinds=(kind,))[0]
+        result = kind()
+        self.call(function, *arguments, ctypes.byref(result))
+        return result.value
+
+    def values(self, kind: str, code: int) -> np.ndarray:
+        """One property of every node or link, by EPANET's index, which counts from 1."""
+        result = np.zeros(1 + self.get("getcount", NODES if kind == "node" else LINKS, kind=ctypes.c_int))
+        self.call(f"get{kind}values", code, ctypes.c_void_p(result[1:].ctypes.data))
+        return result
 
     def get_all(self, function: str, *arguments: Any, kinds: tuple[Any, ...]) -> list[Any]:
         results = [kind() for kind in kinds]
@@ -126,22 +136,47 @@ def _delete(handle: ctypes.c_void_p) -> None:
     library().EN_deleteproject(handle)
 
 
+_REMEDIES = {
+    201: "check the number and order of its fields, and start a comment with a semicolon",
+    202: "check the order of its fields; sizes must be numbers above zero, and ids can hold no spaces",
+    203: "correct the id, whose letter case counts, or add the node",
+    204: "correct the id, whose letter case counts, or add the link",
+    205: "add it to [PATTERNS], or correct the line; ids can hold no spaces",
+    206: "add it to [CURVES]",
+    215: "rename one of the two",
+    219: "put a short pipe between them",
+    220: "put a short pipe between them",
+    224: "add a reservoir",
+    225: "the initial level must lie from the minimum to the maximum",
+    226: "give it HEAD and a curve's id, or POWER and a number",
+    227: "the head must fall as the flow rises",
+    230: "put its points in ascending order",
+    234: "connect it or remove it",
+}
+"""By EPANET's error code."""
+_SUBJECTS = {225: NODE_SECTIONS, 234: NODE_SECTIONS, 230: ("CURVES",), 231: ("CURVES",), 232: ("PATTERNS",)}
+
+
 def _faults(file: InpFile, report: str, code: int) -> list[Fault]:
     """EPANET's complaints, each with the line of the user's file that it quotes or names."""
-    by_text = {line.words: line.number for lines in file.sections.values() for line in lines}
-    lines = [line.strip() for line in report.splitlines()]
+    quoting = {(name, line.words): line for name in file.sections for line in file.rows(name)}
+    naming = {(name, line.words[0]): line for name in file.sections for line in reversed(file.rows(name))}
+    lines = [line.strip(" \t\r") for line in report.split("\n")]
     faults = []
     for text, quoted in zip(lines, [*lines[1:], ""], strict=True):
         match = re.match(r"(?:Input )?Error (\d+): *(?:Error \d+: *)?(.*)", text)
         if not match or match[1] in ("200", "233", "110"):
             continue
-        message, words = " ".join(match[2].split()).rstrip(":"), tuple(quoted.split())
-        number = by_text.get(words, 0) if text.endswith(":") else 0
-        if number:
-            comma = "; EPANET needs a decimal point" if re.search(r"\d,\d", message) else ""
-            message += f': "{" ".join(words)}"{comma}'
+        error, message = int(match[1]), re.sub(" +", " ", match[2]).rstrip(":")
+        if text.endswith(":"):
+            section = re.search(r"\[(\w+)\] section", message)
+            key = (section[1] if section else "RULES", Line(quoted).words)
+            line = quoting.get(key) or naming.get((key[0], "".join(key[1][:1])))
+            message = f'"{Line(quoted).brief}": {message.replace(" following line of", "").removesuffix(" section")}'
         else:
-            sections = NODE_SECTIONS if re.search("node|tank", message, re.IGNORECASE) else LINK_SECTIONS
-            number = next((line.number for line in file.rows(*sections) if line.words[0] == message.split()[-1]), 0)
-        faults.append(Fault(Place(file.name, number), message))
-    return faults[:50] or [Fault(Place(file.name), describe(code))]
+            keys = ((section, message.rpartition(" ")[2]) for section in _SUBJECTS.get(error, LINK_SECTIONS))
+            line = next((naming[key] for key in keys if key in naming), None)
+        comma = text.endswith(":") and error in (202, 213) and re.search(r"\d,\d", quoted)
+        remedy = "EPANET needs a decimal point and no thousands separators" if comma else _REMEDIES.get(error)
+        faults.append(Fault(Place(file.name, line.number if line else 0), message + (f"; {remedy}" if remedy else "")))
+    return faults or [Fault(Place(file.name), f"EPANET cannot use this network: {describe(code)}")]

@@ -6,7 +6,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from wdn_cli.case.faults import Fault, listed
+from wdn_cli.case.faults import Fault, listed, nearest
 from wdn_cli.case.schema import Materials
 from wdn_cli.case.tables import Table, column_name
 from wdn_cli.case.values import MOST_OPTIONS, Catalogue
@@ -49,7 +49,9 @@ def read_pipes(reader: Reader, catalogue: Catalogue, path: Path) -> Pipes | None
         materials = reader.spec.materials or Materials()
         energy = carbon.pipe_energy(diameter, np.where(np.isnan(mass), carbon.iron_mass(diameter), mass), materials)
         columns["carbon"] = np.sum(energy, axis=0) * materials.emissions
-    return Pipes(**columns | {name: np.nan_to_num(columns[name]) for name in ("carbon", "lining_carbon")})
+    pipes = Pipes(**columns | {name: np.nan_to_num(columns[name]) for name in ("carbon", "lining_carbon")})
+    reader.catalogues.append((reader.case.where(*path), pipes))
+    return pipes
 
 
 def read_tanks(reader: Reader, catalogue: Catalogue, path: Path) -> dict[str, np.ndarray] | None:
@@ -65,6 +67,8 @@ def wants_carbon(reader: Reader) -> bool:
 def _table(reader: Reader, catalogue: Catalogue, path: Path, required: Collection[str]) -> Table | None:
     if catalogue.table:
         return reader.table(catalogue.table, required)
+    if reader.lost(reader.case.where(*path).key):
+        return None
     places = (reader.case.where(*path, "rows", index) for index in range(len(catalogue.rows)))
     return Table.of(reader.case.where(*path), zip(places, catalogue.rows, strict=True))
 
@@ -85,6 +89,12 @@ def _read(
     if not 0 < len(table.rows) <= MOST_OPTIONS:
         reader.faults.append(Fault(table.place, f"a catalogue needs from 1 to {MOST_OPTIONS:,} rows"))
         return None
+    for other in table.units:
+        unread = [heading for heading in headings.values() if heading not in table.units]
+        meant = next((name for name in unread if other.startswith(name)), None) or nearest(other, unread)
+        if meant and other not in headings.values():
+            remedy = f'if it is meant to count, call it "{meant}", with any unit in brackets'
+            reader.notes.append(Fault(table.place, f'the column "{other}" is not read; {remedy}'))
     columns = {name: np.full(len(table.rows), np.nan) for name in dimensions}
     for name, heading in headings.items():
         needed = name in required or (name == "carbon" and any(row.cells.get(heading) for row in table.rows))

@@ -1,5 +1,6 @@
 """A design as the rows of designs.csv, and back."""
 
+import re
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
@@ -33,6 +34,17 @@ def is_active(variable: Variable, design: np.ndarray | list[int]) -> bool:
     return variable.master < 0 or bool(design[variable.master] > 0)
 
 
+def as_run(study: Study, designs: np.ndarray) -> np.ndarray:
+    """[design, variable] the same designs, with no schedule calling for more units than are bought."""
+    result, by_stock = designs.copy(), defaultdict(list)
+    for index, variable in enumerate(study.variables):
+        if variable.stock:
+            by_stock[variable.stock].append(index)
+    for stock, steps in by_stock.items():
+        result[:, steps] = np.minimum(designs[:, steps], study.plan.owned(stock, designs)[:, None])
+    return result
+
+
 def choice_of(study: Study, index: int, part: int, option: int) -> Choice | None:
     """None for an option that builds nothing."""
     variable = study.variables[index]
@@ -46,6 +58,7 @@ def choice_of(study: Study, index: int, part: int, option: int) -> Choice | None
 
 
 def choices(study: Study, design: np.ndarray) -> Iterator[Choice]:
+    (design,) = as_run(study, design[None])
     for index, variable in enumerate(study.variables):
         for part in range(len(variable.parts) if is_active(variable, design) else 0):
             if choice := choice_of(study, index, part, design[index]):
@@ -98,6 +111,10 @@ class DesignReader:
         design[list(given)] = [option for option, _ in given.values()]
         variables = self.study.variables
         missing = [variables[index] for index in np.flatnonzero(design < 0) if is_active(variables[index], design)]
+        for index, (option, row) in given.items():
+            stranded = variables[index].decision == "parallel" and not is_active(variables[index], design)
+            if stranded and option and len(self._meanings[row]) == 1:
+                faults.append(Fault(row.place, "the pipe that this would lie beside is not built; add its size row"))
         if missing and not faults:
             names = listed(_describe(variable, self.study) for variable in missing)
             faults.append(Fault(Place(table.place.file), f"the design needs a row for {names}"))
@@ -128,7 +145,7 @@ class DesignReader:
                 f'the case has no {decision} decision on "{element}".{suggest(element, others)}'.replace("  ", " ")
             )
         filters = {
-            "stage": (stage.removesuffix(".0"), lambda v: {"", str(v.stage + 1)}),
+            "stage": (re.sub(r"[.,]0+$", "", stage), lambda v: {"", str(v.stage + 1)}),
             "branch": (branch, lambda v: {"", *(branches[taken].known for taken in v.taken)}),
             "setting": (setting, _settings),
         }
@@ -150,7 +167,10 @@ class DesignReader:
 
     def _option(self, table: Table, row: Row, index: int, setting: str) -> int:
         variable, units = self.study.variables[index], self.study.units
-        offered = {n: o.value for n, o in enumerate(variable.options) if o and setting in {"", *_spellings(o.setting)}}
+        meant = {setting} & _offered(variable) or {
+            name for name in _offered(variable) if setting.lower() in {"", *_spellings(name.lower())}
+        }
+        offered = {n: o.value for n, o in enumerate(variable.options) if o and o.setting in meant}
         if not offered:
             return list(variable.options).index(None)
         if valueless := [number for number, value in offered.items() if value is None]:

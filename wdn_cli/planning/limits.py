@@ -86,10 +86,10 @@ class Wishes:
         word, listing = ("pipe", limit.pipes) if isinstance(limit, PipeLimit) else ("node", limit.nodes)
         index = reader.network.link_index if word == "pipe" else reader.network.node_index
         named: dict[int, float] = {}
-        table = reader.table(limit.table, (word, "value")) if limit.table else None
+        table = reader.table(limit.table, (word, "value")) if limit.table and not reader.blind else None
         lines: dict[str, int] = {}
         for row in table.rows if table else []:
-            name = row.cells.get(word, "")
+            name = row.id(word, index)
             with reader.collecting():
                 value = table.quantity(row, "value", dimension) if table else None
                 twice = f"{word} {name} is on line {lines[name]} too; keep one row" if name in lines else None

@@ -4,21 +4,31 @@ from collections.abc import Collection, Iterator
 from contextlib import contextmanager
 from fnmatch import fnmatchcase
 from functools import cached_property
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from wdn_cli.case.document import Key
-from wdn_cli.case.faults import Fault, InputError, suggest
+from wdn_cli.case.faults import Fault, InputError, Place, suggest
 from wdn_cli.case.load import Case
 from wdn_cli.case.tables import Table, read_table
 from wdn_cli.case.units import Quantity
 from wdn_cli.case.values import MOST_OPTIONS, Range, Selection
-from wdn_cli.hydraulics.inp import InpFile
-from wdn_cli.hydraulics.network import LinkKind, NodeKind, read_network
+from wdn_cli.hydraulics.network import LinkKind, NodeKind
+from wdn_cli.hydraulics.proofreading import oddities, open_network
+
+if TYPE_CHECKING:
+    from wdn_cli.planning.catalogue import Pipes
 
 Path = tuple[Key, ...]
 """Leads to a value of the case, as in ("decisions", 0, "pipes")."""
 LINK_KINDS = ("link", "pipe", "pump")
+_MOST_HINTS = 20
+_STAND_IN = (
+    b"[JUNCTIONS]\nJ 0\n[RESERVOIRS]\nR 1\n[PIPES]\nP R J 1 1 1\n[OPTIONS]\nUNITS LPS\n[TIMES]\nHYDRAULIC 0:00:01"
+)
+_WITHOUT_NETWORK = ("objectives", "future", "conditions", "economics")
+"""The keys whose faults are real even if the network cannot be read."""
 
 
 class Reader:
@@ -27,18 +37,23 @@ class Reader:
         self.faults = list(case.faults)
         self.notes: list[Fault] = []
         """What is allowed but may not be meant."""
-        if self.spec.network not in case.files:
-            raise InputError(self.faults)
-        file = case.files[self.spec.network]
-        try:
-            self.network = read_network(InpFile.parse(file.content, file.shown))
-        except InputError as error:
-            raise InputError([*self.faults, *error.faults]) from None
+        self.catalogues: list[tuple[Place, Pipes]] = []
+        """Those of pipes that have been read."""
+        network = None
+        if file := case.files.get(self.spec.network):
+            with self.collecting():
+                network = open_network(file.content, file.shown)
+                self.notes += oddities(network)
+        self.blind = network is None
+        """The network is faulty. A stand-in lets the rest be checked, but no id can be."""
+        self.network = network or open_network(_STAND_IN, "")
         self.units = self.network.units
         self.si = self.units.si
 
     def fault(self, path: Path, message: str) -> None:
         place = self.case.where(*path)
+        if self.blind and (not path or path[0] not in _WITHOUT_NETWORK or "limits" in path):
+            return
         # What is missing only because a faulty part was left out is no further fault.
         if not any(dropped.key.startswith(place.key) for dropped in self.case.dropped):
             self.faults.append(Fault(place, message))
@@ -48,7 +63,7 @@ class Reader:
 
     def lost(self, key: str) -> bool:
         """Whether something under this key was left out as faulty, so that references to it cannot be checked."""
-        return any(dropped.key.startswith(key) for dropped in self.case.dropped)
+        return any(dropped.key.startswith(key) or key.startswith(f"{dropped.key}.") for dropped in self.case.dropped)
 
     def raise_faults(self) -> None:
         if self.faults:
@@ -85,17 +100,22 @@ class Reader:
         index = (self.network.link_index if kind in LINK_KINDS else self.network.node_index).get(name)
         if index is not None:
             return None if self._kinds[kind][index] else f'"{name}" is not a {kind} in {self.spec.network}'
-        others = [self.names(kind)[other] for other in np.flatnonzero(self._kinds[kind])]
-        hint = suggest(name, others) if len(self.faults) < 50 else ""
+        hint = ""
+        if len(self.faults) < _MOST_HINTS:
+            hint = suggest(name, [self.names(kind)[other] for other in np.flatnonzero(self._kinds[kind])])
         return f'{self.spec.network} has no {kind} "{name}".{hint}'
 
     def find(self, kind: str, name: str, path: Path) -> int | None:
+        if self.blind:
+            return None
         if message := self.missing(kind, name):
             self.fault(path, message)
             return None
         return (self.network.link_index if kind in LINK_KINDS else self.network.node_index)[name]
 
     def select(self, kind: str, selection: Selection, path: Path) -> list[int]:
+        if self.blind:
+            return []
         names, before = self.names(kind), len(self.faults)
         chosen = np.flatnonzero(self._kinds[kind]).tolist()
         if selection.ids is not None:
@@ -103,7 +123,7 @@ class Reader:
             chosen = list(dict.fromkeys(index for index in found if index is not None))
         if selection.tag is not None:
             tags = self.network.tags("LINK" if kind in LINK_KINDS else "NODE")
-            for tag in set(selection.tag) - set(tags.values()):
+            for tag in sorted(set(selection.tag) - set(tags.values())):
                 self.fault((*path, "tag"), f'no {kind} has the tag "{tag}" in [TAGS].{suggest(tag, tags.values())}')
             chosen = [index for index in chosen if tags.get(names[index]) in selection.tag]
         if selection.pattern is not None:
@@ -118,7 +138,10 @@ class Reader:
         """None if it cannot be read, which is then among the faults."""
         if file := self.case.files.get(name):
             with self.collecting():
-                return read_table(file.content, file.shown, required)
+                table = read_table(file.content, file.shown, required)
+                if not table.rows:
+                    raise InputError([Fault(table.place, "the table has no rows under its heading")])
+                return table
         return None
 
     def values(self, choices: Range[Quantity], path: Path) -> np.ndarray:

@@ -117,6 +117,7 @@ def build_study(case: Case, view: View | None = None, optima: np.ndarray | None 
     conditions = read_conditions(reader)
     objectives = read_objectives(reader)
     sampled = spec.limits.min_robustness is not None or any(o.metric.needs == "sampling" for o in objectives)
+    _refuse_too_long(reader, conditions)
     _refuse_too_large(reader, len(conditions), (spec.uncertainty or Uncertainty()).samples if sampled else 1)
     tree = read_tree(reader)
     plan = Plan(
@@ -151,6 +152,15 @@ def build_study(case: Case, view: View | None = None, optima: np.ndarray | None 
         notes,
         optima,
     )
+
+
+def _refuse_too_long(reader: Reader, conditions: list[Condition]) -> None:
+    network = reader.network
+    steps = max(condition.duration for condition in conditions) // network.times.step
+    elements = len(network.nodes) + len(network.links)
+    if not reader.blind and steps * max(elements, 100) > MOST_CELLS:
+        message = f"{steps:,} time steps of {elements:,} nodes and links are more than fit in memory"
+        raise reader.refuse(("conditions",), f"{message}; give a condition with a shorter duration")
 
 
 def _refuse_too_large(reader: Reader, conditions: int, samples: int) -> None:
