@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from wdn_cli.analysis.doubts import PLACEHOLDER
 from wdn_cli.analysis.searching import default_evaluations
 from wdn_cli.analysis.starter_text import Draft
 from wdn_cli.case.faults import InputError, listed
@@ -17,16 +18,14 @@ from wdn_cli.case.files import locate
 from wdn_cli.case.load import parse_case
 from wdn_cli.case.text import read_bytes
 from wdn_cli.hydraulics.frames import Outcome
-from wdn_cli.hydraulics.inp import InpFile
-from wdn_cli.hydraulics.network import Network, read_network
+from wdn_cli.hydraulics.network import Network
+from wdn_cli.hydraulics.proofreading import open_network
 from wdn_cli.planning.assessment import Assessor
 from wdn_cli.planning.designs import design_in_file
 from wdn_cli.planning.problem import Problem
 from wdn_cli.planning.solved import Solved
 from wdn_cli.planning.study import build_study
 
-PLACEHOLDER = 0.01
-"""Metres. A thinner pipe in a file stands for one that is yet to be sized, or for none."""
 _MILLIMETRES = (50, 80, 100, 150, 200, 250, 300, 400, 500, 600, 800, 1000, 1200, 1600, 2000, 3000, 4000, 6000)
 _INCHES = (2, 3, 4, 6, 8, 10, 12, 16, 20, 24, 30, 36, 48, 60, 84, 120, 168, 240)
 _USUAL_PRESSURE = {"m": 20, "psi": 30, "kPa": 200, "bar": 2, "ft": 70}
@@ -72,7 +71,7 @@ class _Trial:
 def starter(network_name: str, out: Path) -> tuple[str, list[str]]:
     """The text of a case that is to be saved as `out`, and what the user should know about it."""
     path = locate(network_name, Path())
-    network = read_network(InpFile.parse(read_bytes(path), network_name))
+    network = open_network(read_bytes(path), network_name)
     if not (network.is_pipe & network.open).any():
         raise InputError.at(network_name, "it has no open pipe to size")
     written = network_name if network_name.startswith("epyt:") else _relative(path, out)
@@ -146,8 +145,8 @@ def _sizes(network: Network, real: np.ndarray) -> tuple[float, ...]:
 
 
 def _total_demand(network: Network) -> np.ndarray:
-    """[pattern step] over the file's duration."""
-    seconds = np.arange(0, max(network.times.duration, 1), network.times.pattern_step)
+    """[pattern step] over the file's duration, or its first week."""
+    seconds = np.arange(0, np.clip(network.times.duration, 1, 7 * 86400), network.times.pattern_step)
     by_pattern = np.zeros(len(network.patterns))
     for demand in (demand for node in network.demands for demand in node):
         by_pattern[demand.pattern] += max(demand.base, 0) * network.multiplier
@@ -198,9 +197,9 @@ def _remarks(trial: _Trial, network: Network) -> Iterator[str]:
             f"so the case takes {'the first day' if draft.duration else 'one steady state'}; see `conditions`"
         )
     if not draft.from_network:
-        yield "the file's own diameters do not supply every consumer, so the limits are ones that the largest pipes meet"
+        yield "the file's own diameters do not supply every consumer, so the limits suit the largest pipes"
     if draft.lift:
-        yield "as the file runs its pumps it supplies too few consumers, so the case decides their lift; see `decisions`"
+        yield "the file's pumps supply too few consumers, so the case decides their lift; see `decisions`"
     if draft.cut_off:
         yield f"nothing supplies {listed(draft.cut_off)}, so the case leaves them out; see `future.areas`"
     if negative := [network.nodes[node] for node in np.flatnonzero(trial.lowest < 0)]:

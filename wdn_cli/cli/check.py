@@ -23,6 +23,7 @@ def check(
     jobs: common.Jobs = None,
 ) -> None:
     """Validate a case, show what it means, and warn of what looks wrong."""
+    from wdn_cli.analysis.doubts import doubts
     from wdn_cli.api.cases import load, problem_of
 
     problem = problem_of(load(case_file, config or [], common.search_settings(settings, engine=engine)))
@@ -32,7 +33,7 @@ def check(
         typer.echo(f"{label:<12}{text}")
     if len(study.tree.branches) > 1:
         _print_tree(study)
-    common.warn(problem.notes)
+    common.warn(doubts(problem, thorough=True))
 
 
 def _counted(count: int, noun: str) -> str:
