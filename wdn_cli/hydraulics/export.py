@@ -3,6 +3,7 @@
 from collections import Counter, defaultdict
 from collections.abc import Collection, Iterable
 from dataclasses import replace
+from functools import lru_cache
 
 import numpy as np
 
@@ -10,7 +11,7 @@ from wdn_cli.hydraulics.epanet import EpanetSolver
 from wdn_cli.hydraulics.frames import Frames, Outcome
 from wdn_cli.hydraulics.inp import LINK_SECTIONS, NODE_SECTIONS, InpFile, Line, row
 from wdn_cli.hydraulics.model import ABSENT, CLOSED, HYDRANT_DEPTH, Kind, Model, Workshop
-from wdn_cli.hydraulics.network import WEIGHT, read_network
+from wdn_cli.hydraulics.network import WEIGHT, Network, read_network
 from wdn_cli.hydraulics.portable import make_portable
 
 _DROOP = 2e-4
@@ -26,16 +27,20 @@ def state_file(model: Model, state: np.ndarray, frames: Frames) -> InpFile:
 
 def difference(model: Model, frames: Frames, file: InpFile) -> float:
     """Solve the file afresh, and give the metres by which its heads differ most from those of `frames`."""
-    network = read_network(file)
-    workshop = Workshop(network, network.wagner)
-    workshop.knob(Kind.DURATION, default=network.times.duration)
-    again = workshop.finish()
-    found = EpanetSolver(again).solve(again.defaults[None])
+    network, found = _solve(file)
     _, ours, theirs = np.intersect1d(frames.time, found.time, return_indices=True)
     names = [name for name in model.base.nodes if name in network.node_index]
     expected = frames.head[np.ix_(ours, [model.network.node_index[name] for name in names])]
     gaps = np.abs(found.head[np.ix_(theirs, [network.node_index[name] for name in names])] - expected)
     return float(np.nan_to_num(gaps[~np.isnan(expected)], nan=np.inf).max(initial=0))
+
+
+def _solve(file: InpFile) -> tuple[Network, Frames]:
+    network = read_network(file)
+    workshop = Workshop(network, network.wagner)
+    workshop.knob(Kind.DURATION, default=network.times.duration)
+    model = workshop.finish()
+    return network, EpanetSolver(model).solve(model.defaults[None])
 
 
 def set_works(file: InpFile, model: Model, state: np.ndarray, links: Collection[int], tanks: Collection[int]) -> None:
@@ -55,6 +60,35 @@ def set_works(file: InpFile, model: Model, state: np.ndarray, links: Collection[
             if (knob := model.find(kind, node)) >= 0:
                 value = np.clip(state[knob], tank.min_level, tank.max_level) if column == 2 else state[knob]
                 file.set_column(["TANKS"], column, {name: own(value, "length")})
+        if node in model.sites:
+            sizes = next((line.words[1], *line.words[3:6]) for line in file.rows("TANKS") if line.words[0] == name)
+            file.set_column(["TANKS"], 5, {name: _sealed(network.units.metric, *map(float, sizes))})
+
+
+@lru_cache(maxsize=256)
+def _sealed(metric: bool, floor: float, low: float, high: float, diameter: float) -> float:
+    """The diameter, changed in its last digits if need be, so that the tank takes no more water once it is full.
+
+    EPANET 2.3.5 rounds the full head of about one tank in fifteen to just below its top, and then never closes it.
+    """
+    for nudge in range(40):
+        tried = float(f"{diameter * (1 + nudge * 1e-10):.12g}")
+        text = f"""[JUNCTIONS]
+            J 0
+            [RESERVOIRS]
+            R {floor + high + 100}
+            [TANKS]
+            T {floor} {high - (high - low) / 1000} {low} {high} {tried} 0
+            [PIPES]
+            P R J 100 {500 if metric else 20} 120
+            Q J T 100 {500 if metric else 20} 120
+            [TIMES]
+            Duration 2
+            [OPTIONS]
+            Units {"LPS" if metric else "GPM"}"""
+        if not _solve(InpFile.parse(text.encode(), "tank"))[1].flow[-1, 1]:
+            return tried
+    return diameter
 
 
 def set_demands(file: InpFile, demands: dict[tuple[str, int], float]) -> None:
@@ -125,7 +159,8 @@ class _State:
 
     def file(self) -> InpFile:
         text, links = self.text, self.network.links
-        set_works(text, self.model, self.state, range(len(links)), self.network.tanks)
+        tanks = [tank for tank in self.network.tanks if self.presence.get(self.model.risers.get(tank, -1)) != ABSENT]
+        set_works(text, self.model, self.state, range(len(links)), tanks)
         self._pumps()
         self._demands()
         self._times()

@@ -1,0 +1,190 @@
+"""A new case for the stages that are left, once some have passed and one branch has come true."""
+
+from collections.abc import Iterator
+from dataclasses import astuple, dataclass, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from wdn_cli.analysis.export import claim
+from wdn_cli.analysis.replan_decisions import Keys, Remaining, text
+from wdn_cli.analysis.replan_past import Past, find_turn
+from wdn_cli.case import schema
+from wdn_cli.case.document import dump_yaml
+from wdn_cli.case.faults import InputError
+from wdn_cli.case.load import CASE_FILE, read_case
+from wdn_cli.case.tables import read_table
+from wdn_cli.case.values import NodeLimit, PipeLimit
+from wdn_cli.planning.assessment import Assessor
+from wdn_cli.planning.designs import COLUMNS, choice_of, is_active, read_design
+from wdn_cli.planning.ledger import Ledger, Rates
+from wdn_cli.planning.study import Study, build_study
+from wdn_cli.results.files import csv_text, write_atomically
+
+NETWORK, PLAN = "network.inp", "plan.csv"
+
+
+@dataclass(frozen=True)
+class Replanned:
+    study: Study
+    """Of the new case."""
+    stage: int
+    """Of the old case, counted from 1, which is now the first."""
+    year: float
+    notes: list[str]
+
+
+def replan(
+    study: Study, design: np.ndarray, branch: str, folder: Path, stage: int | None = None, force: bool = False
+) -> Replanned:
+    """Write the case, its network and tables, and the rest of the design as the plan that its search starts from."""
+    past = Past(study, design, find_turn(study, branch.strip("/"), stage))
+    claim(folder, force)
+    cutter = _Cutter(past)
+    keys = cutter.case()
+    named = set(_texts(keys))
+    files = {name: file.content for name, file in study.case.files.items() if name in named} | cutter.tables
+    files[keys["network"]] = past.file.to_bytes()
+    for name, content in (files | {CASE_FILE: dump_yaml(keys).encode()}).items():
+        write_atomically(folder / name, content)
+    new = build_study(read_case(folder / CASE_FILE))
+    if not new.variables:
+        cutter.notes.append("nothing is left to decide; add a decision, such as parallel, before `wdnopt run`")
+    elif plan := _rest_of_plan(past, new):
+        name = cutter.unused(PLAN)
+        keys["search"] = keys.get("search", {}) | {"start": name}
+        write_atomically(folder / name, plan)
+        write_atomically(folder / CASE_FILE, dump_yaml(keys))
+    return Replanned(new, past.stage + 1, past.year, cutter.notes)
+
+
+def _texts(value: Any) -> Iterator[str]:
+    if isinstance(value, str):
+        yield value
+    for item in value.values() if isinstance(value, dict) else value if isinstance(value, list) else ():
+        yield from _texts(item)
+
+
+def _rest_of_plan(past: Past, new: Study) -> str | None:
+    """None where the new case does not offer one of its choices."""
+    study, rows = past.study, []
+    offered = {(variable.decision, part.element) for variable in new.variables for part in variable.parts}
+    for index, variable in enumerate(study.variables):
+        if not past.ahead.isdisjoint(variable.taken) and is_active(variable, past.design):
+            for part in range(len(variable.parts)):
+                choice = choice_of(study, index, part, past.design[index])
+                if choice and (choice.decision, choice.element) in offered:
+                    moved = replace(choice, stage=choice.stage - past.stage, branch=past.renamed(choice.branch))
+                    rows.append(astuple(moved))
+    table = csv_text([COLUMNS[1:], *rows])
+    try:
+        read_design(new, read_table(table.encode(), PLAN, ("element", "value")))
+    except InputError:
+        return None
+    return table
+
+
+class _Cutter(Remaining):
+    def unused(self, name: str) -> str:
+        taken = {other.lower() for other in self.reader.case.files if other != self.reader.spec.network}
+        while name in taken - {self.reader.spec.search.start}:
+            name = f"new-{name}"
+        return name
+
+    def case(self) -> Keys:
+        spec, past, keys = self.reader.spec, self.past, self.reader.case.root.plain()
+        keys["name"] = f"{spec.name}, from year {past.year:g} ({past.now.known})"
+        keys["network"] = self.unused(NETWORK)
+        keys["decisions"] = list(self.decisions(keys.get("decisions", [])))
+        keys["future"] = self._future(spec.future, keys["future"])
+        keys["limits"] = self._limits(spec.limits, keys.get("limits", {})) | self._budget()
+        pairs = zip(spec.conditions, keys.get("conditions", []), strict=True)
+        keys["conditions"] = [self._condition(*pair) for pair in pairs]
+        keys["search"] = {key: value for key, value in keys.get("search", {}).items() if key != "start"}
+        return {key: value for key, value in keys.items() if value and key != "published"}
+
+    def _future(self, future: schema.Future, keys: Keys) -> Keys:
+        past, (event, places) = self.past, self.past.event
+        areas = {}
+        for name, area in future.areas.items():
+            nodes = self.select("node", area.nodes)
+            if nodes and not past.now.exists[nodes].all():
+                stage = {"stage": str(area.stage - past.stage)} if area.stage else {}
+                areas[name] = {"nodes": [self.base.nodes[node] for node in nodes]} | stage
+        options = keys.get("tree", [])
+        for place in places:
+            options = options[place].get("then", [])
+        tree = self._branches(event.then if event else (), options if event else [], areas)
+        keys = keys | {"stages": [text(years) for years in future.stages[past.stage :]], "areas": areas, "tree": tree}
+        if future.growth:
+            keys["growth"] = self._growth(future.growth, keys["growth"])
+        return {key: value for key, value in keys.items() if value}
+
+    def _branches(self, options: tuple[schema.Branch, ...], written: list[Keys], areas: Keys) -> list[Keys]:
+        result = []
+        for option, keys in zip(options, written, strict=True):
+            develop, then = [name for name in option.develop if name in areas], keys.get("then", [])
+            keys = keys | {"develop": develop, "then": self._branches(option.then, then, areas)}
+            if option.demand and "nodes" in keys["demand"]:
+                nodes = self.ids("junction", option.demand.nodes)
+                keys["demand"] = nodes and keys["demand"] | {"nodes": nodes}
+            result.append({key: value for key, value in keys.items() if value})
+        return result
+
+    def _growth(self, growth: schema.Growth, keys: Keys) -> Keys:
+        past, nodes = self.past, self.select("junction", growth.nodes)
+        keys = {key: value for key, value in keys.items() if key != "ages"}
+        if "nodes" in keys:
+            keys["nodes"] = [self.base.nodes[node] for node in nodes]
+        if growth.slowdown:
+            starts, born = past.study.tree.starts, past.before.born
+            ages = {self.base.nodes[node]: past.year - starts[born[node]] for node in nodes if born[node] >= 0}
+            keys["ages"] = {name: text(age + growth.ages.get(name, 0)) for name, age in ages.items()}
+        return keys
+
+    def _condition(self, condition: schema.Condition, keys: Keys) -> Keys:
+        keys = keys | {
+            "fire": {node: flow for node, flow in keys.get("fire", {}).items() if node in self.nodes},
+            "closed": [link for link in condition.closed if link in self.links],
+            "burst_each": condition.burst_each and self.ids("pipe", condition.burst_each),
+            "limits": self._limits(condition.limits, keys.get("limits", {})),
+        }
+        if condition.fire_each:
+            nodes = self.ids("junction", condition.fire_each.nodes)
+            keys["fire_each"] = nodes and keys["fire_each"] | {"nodes": nodes}
+        return {key: value for key, value in keys.items() if value}
+
+    def _limits(self, limits: schema.ConditionLimits, keys: Keys) -> Keys:
+        """A limit loses what was never built, and a parallel pipe keeps the limit of the one that it lies beside."""
+        keys, names = dict(keys), self.past.model.network.links
+        twins = {names[link]: [names[twin] for twin in twins] for link, twins in self.past.twins.items()}
+        for name, limit in limits:
+            if not isinstance(limit, NodeLimit | PipeLimit):
+                continue
+            word, left, copies = (
+                ("pipe", self.links, twins) if isinstance(limit, PipeLimit) else ("node", self.nodes, {})
+            )
+            written = keys[name] if isinstance(keys[name], dict) else {}
+            named = {}
+            if limit.table and (table := self.reader.table(limit.table, (word, "value"))):
+                unit = table.units.get("value", "")
+                cells = ((row.cells[word], row.cells["value"]) for row in table.rows)
+                named = {key: f"{cell} {unit}".strip() if cell[-1:].isdigit() else cell for key, cell in cells}
+            named |= written.get(f"{word}s", {})
+            kept = {copy: value for key, value in named.items() if key in left for copy in (key, *copies.get(key, ()))}
+            if kept != named:
+                keys[name] = {key: written[key] for key in ("default",) if key in written} | {f"{word}s": kept}
+        return keys
+
+    def _budget(self) -> Keys:
+        past, study, budget = self.past, self.past.study, self.reader.spec.limits.budget
+        if budget is None:
+            return {}
+        if len(budget) > 1:
+            return {"budget": [text(amount) for amount in budget[past.stage :]]}
+        design, rates = past.design[None], Rates(study)
+        money, carbon, keys = study.works.account(design)
+        ledger = Ledger(study, rates, design, money, carbon, Assessor(study).scorer.score(design, keys))
+        spent = ledger.capital[0, past.scenarios, : past.stage].sum(axis=1).min()
+        return {"budget": text(np.fmax(budget[0] - spent, 0) / rates.start[past.stage])}
