@@ -185,6 +185,8 @@ class Workshop:
         if Knob(Kind.LIFT, pump) not in self.knobs:
             self.release([pump])
             self.own_curve(pump, [(0.0, 1.0), (0.02, 1.0 - 5e-7)])
+            if 1e-4 < self.base.accuracy <= 1e-3:  # EPANET's default can leave heads a centimetre out on such a curve.
+                self.file.set_option("OPTIONS", "ACCURACY", 1e-4)
         return self.knob(Kind.LIFT, pump, default=STOPPED)
 
     def duty(self, pump: int, flow: float, head: float) -> tuple[int, int]:

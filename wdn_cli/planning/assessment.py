@@ -10,7 +10,7 @@ import numpy as np
 
 from wdn_cli.contract import Tally
 from wdn_cli.planning.checks import Breach, breaches
-from wdn_cli.planning.designs import Choice, choice_of, is_active
+from wdn_cli.planning.designs import Choice, as_run, choice_of, is_active
 from wdn_cli.planning.ledger import ENERGY, Ledger, Rates
 from wdn_cli.planning.measures import METRICS
 from wdn_cli.planning.objectives import Objective
@@ -109,6 +109,7 @@ class Assessor:
         return next(self.scorer.solved(design, np.array([branch])))
 
     def assess(self, design: np.ndarray) -> Assessment:
+        (design,) = as_run(self.study, design[None])
         study, tree = self.study, self.study.tree
         values: list[np.ndarray] = []
         found: list[tuple[float, Violation]] = []

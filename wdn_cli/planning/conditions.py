@@ -60,9 +60,11 @@ def _expand(reader: Reader, spec: schema.Condition, path: Path) -> list[Conditio
     if max(duration, start) > LONGEST:
         reader.fault(path, "its duration and start may be at most a year; a bare number is in hours")
         duration = start = 0
-    if duration % network.times.step:
-        step = f"{network.times.step / 60:g} min"
-        reader.fault((*path, "duration"), f"must be a whole number of the file's hydraulic steps ({step})")
+    # EPANET would run past such a duration, and from such a start would change the demands late.
+    for key, seconds in (("duration", duration), ("start", start if duration else 0)):
+        if seconds % network.times.step:
+            step = f"{network.times.step / 60:g} min"
+            reader.fault((*path, key), f"must be a whole number of the file's hydraulic steps ({step})")
     fire = {node: flow for node, flow in fires.items() if node is not None}
     group = [
         Condition(spec.name, spec, path, fire, tuple(link for link in closed if link is not None), duration, start)

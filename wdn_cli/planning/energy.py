@@ -57,6 +57,8 @@ def read_tariff(reader: Reader, conditions: list[Condition]) -> Tariff:
         changes[second] = price
     if changes and economics.energy_price is not None:
         reader.fault(path, "give either a tariff or an energy_price")
+    if reader.network.demand_charge and reader.network.pumps:
+        reader.note(("network",), "its demand charge is left out of the cost of energy, which counts only kWh")
     clock = paid = np.zeros(0)
     if changes:
         changes.setdefault(0.0, changes[max(changes)])

@@ -73,6 +73,8 @@ class Variable:
     """The option most likely to be feasible."""
     near: Sequence[Hashable] = ()
     """Variables that share one of these can make up for each other."""
+    stock: tuple[int, ...] = ()
+    """The variables that buy what this one runs. An option above the units bought runs just those."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -129,6 +131,11 @@ class Plan:
     def add(self, variable: Variable) -> int:
         self.variables.append(variable)
         return len(self.variables) - 1
+
+    def owned(self, stock: Sequence[int], designs: np.ndarray) -> np.ndarray:
+        """[design] the most units that any of these variables buys."""
+        counts = (np.array([o.value if o else 0 for o in self.variables[n].options], dtype=int) for n in stock)
+        return np.max([count[designs[:, n]] for n, count in zip(stock, counts, strict=True)], axis=0)
 
     def claim(self, right: str, links: Sequence[int], path: Path) -> list[int]:
         """The links on which no other decision has claimed this right; the rest are a fault."""

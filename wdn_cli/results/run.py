@@ -15,7 +15,7 @@ from wdn_cli.case.load import CASE_FILE, read_case
 from wdn_cli.case.tables import Row, Table, unguarded
 from wdn_cli.case.text import decode, read_bytes
 from wdn_cli.planning.assessment import Assessor
-from wdn_cli.planning.designs import COLUMNS, DesignReader, choice_of, is_active
+from wdn_cli.planning.designs import COLUMNS, DesignReader, as_run, choice_of, is_active
 from wdn_cli.planning.problem import Problem
 from wdn_cli.planning.study import Study, build_study
 from wdn_cli.results import folder as names
@@ -91,7 +91,7 @@ def design_lines(study: Study, ids: list[str], designs: np.ndarray) -> Iterator[
         return [csv_text([astuple(choice)]) for choice in chosen if choice]
 
     yield csv_text([COLUMNS])
-    for name, design in zip(ids, designs.tolist(), strict=True):
+    for name, design in zip(ids, as_run(study, designs).tolist(), strict=True):
         active = (index for index, variable in enumerate(study.variables) if is_active(variable, design))
         yield "".join(f"{name},{tail}" for index in active for tail in tails(index, design[index]))
 

@@ -41,10 +41,11 @@ def add(plan: Plan, decision: Parallel, path: Path) -> None:
 
 
 def _master(plan: Plan, links: list[int], taken: list[int]) -> int:
-    """The variable that may leave these pipes unbuilt, if there is exactly one."""
+    """The variable that may leave all these pipes unbuilt, if there is exactly one."""
     optional = {n for link in links for n in plan.sized.get(link, []) if plan.variables[n].options[0] is None}
     if optional:
         paths = plan.tree.paths
         earlier = set(paths[np.isin(paths, taken).any(axis=1)].ravel().tolist())
         optional = {index for index in optional if not earlier.isdisjoint(plan.variables[index].taken)}
-    return optional.pop() if len(optional) == 1 else -1
+    governs_all = all(optional <= set(plan.sized.get(link, ())) for link in links)
+    return optional.pop() if len(optional) == 1 and governs_all else -1

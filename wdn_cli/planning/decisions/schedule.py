@@ -40,19 +40,19 @@ def _timetable(plan: Plan, decision: Schedule, pump: int, step: int, extended: l
     counts, effects = np.arange(len(units) + 1), _effects(plan, units, step, extended)
     parts = [Part(label, link=pump)]
     for stage, name, taken, _ in openings(plan, [[pump]], None, lambda *_: True):
-        steps = []
+        steps, stock = [], _stock(plan, pump, taken)
         for second in sorted(effects):
             options = [Option(f"{second // 3600:02}:{second // 60 % 60:02}", count) for count in counts.tolist()]
             near = [("pump", pump), ("step", second)]
             variable = Variable(
-                "schedule", stage, name, taken, parts, options, "number", effects[second], False, near=near
+                "schedule", stage, name, taken, parts, options, "number", effects[second], False, near=near, stock=stock
             )
             steps.append(plan.add(variable))
         if decision.max_starts is not None:
             where = f" in stage {stage + 1} {name}".rstrip() if len(plan.tree.branches) > 1 else ""
             labels = [f"pump {plan.workshop.links[link]}{where}" for link in units]
             plan.rules.append(
-                Rule("max_starts", labels, partial(_starts, steps, len(units)), decision.max_starts, -1.0)
+                Rule("max_starts", labels, partial(_starts, steps, stock, len(units)), decision.max_starts, -1.0)
             )
 
 
@@ -81,7 +81,25 @@ def _effects(plan: Plan, units: list[int], step: int, extended: list[int]) -> di
     return effects
 
 
-def _starts(steps: list[int], units: int, ledger: "Ledger") -> np.ndarray:
+def _stock(plan: Plan, pump: int, taken: list[int]) -> tuple[int, ...]:
+    """The latest choice of a number of units before each of these branches."""
+    bought = {
+        branch: index
+        for index, variable in enumerate(plan.variables)
+        if variable.decision == "pump" and variable.dimension == "number" and variable.parts[0].link == pump
+        for branch in variable.taken
+    }
+    found = set()
+    for branch in taken if bought else ():
+        while branch not in bought:
+            branch = plan.tree.branches[branch].parent
+        found.add(bought[branch])
+    return tuple(sorted(found))
+
+
+def _starts(steps: list[int], stock: tuple[int, ...], units: int, ledger: "Ledger") -> np.ndarray:
     """[design, unit], with the day's last step followed by its first."""
     running = ledger.designs[:, steps, None] > np.arange(units)
+    if stock:
+        running &= ledger.study.plan.owned(stock, ledger.designs)[:, None, None] > np.arange(units)
     return (running & ~np.roll(running, 1, axis=1)).sum(axis=1)

@@ -36,6 +36,8 @@ def add(plan: Plan, decision: Tank, path: Path) -> None:
         reader.fault((*path, "sites"), f"another decision may already build a tank at {taken[0]}")
     if tanks is None or risers is None or taken:
         return
+    if not any(condition.duration for condition in plan.conditions):
+        reader.note(path, "in a steady state a tank never runs down, whatever its volume; give a condition a duration")
     diameters = np.sqrt(4 * tanks["volume"] / (np.pi * height))
     carbon, materials = tanks["carbon"], reader.spec.materials or Materials()
     if np.isnan(carbon).all():
