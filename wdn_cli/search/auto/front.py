@@ -1,0 +1,33 @@
+"""Local search on the archive, which fills in a front."""
+
+import numpy as np
+
+from wdn_cli.search.auto import moves
+from wdn_cli.search.auto.knobs import K
+from wdn_cli.search.island import Island
+
+_MIX = np.array(K("fmix", [22, 4, 12, 10, 4, 3, 4, 12, 14, 15]), dtype=float)
+
+
+def fill_in(island: Island) -> None:
+    """Change designs of the archive a little, or give them a part of a design nearby."""
+    archive, rng, space, count = island.archive, island.rng, island.problem.space, island.problem.batch
+    size = len(archive)
+    owners = rng.integers(0, size, count)
+    if island.problem.objective_count == 2:  # Half are spread along the front's length, which favours its gaps.
+        gaps = np.abs(np.diff(archive.objectives, axis=0)) / np.maximum(np.abs(archive.objectives[-1] - archive.objectives[0]), 1e-300)
+        along = np.cumsum(gaps[:, 0] + gaps[:, 1])
+        if size > 1:
+            half = count // 2
+            owners[:half] = np.searchsorted(along, rng.uniform(0, along[-1], half)) + rng.integers(0, 2, half)
+    owners.sort()
+    away = (size ** rng.random((count, 2)) * rng.choice((-1, 1), (count, 2))).astype(np.int64)
+    partners = np.clip(owners[:, None] + away, 0, size - 1)
+    partners[:, 1] = np.clip(partners[:, 0] + np.sign(away[:, 1]) * (1 + np.abs(away[:, 1]) % 3), 0, size - 1)
+    candidates = moves.propose(
+        archive.designs, owners, archive.designs, partners, np.cumsum(_MIX) / _MIX.sum(), np.full(size, 0.15),
+        np.full(size, np.inf), np.zeros(size), space.sizes, space.price, space.weight, *space.neighbours,
+        *space.siblings, moves.seed_from(rng),
+    )[0]  # fmt: skip
+    island.evaluate(candidates)
+    island.charge(5e-5 + count * (4e-7 + 2e-10 * candidates.shape[1]))
