@@ -141,8 +141,8 @@ class Adviser:
                 if words.number(ours) != words.number(theirs) and np.isfinite(ours - theirs):
                     changes[bool(o.sign * (theirs - ours) < 0)].append(self._change(o, ours, theirs))
             if changes[True]:
-                losses = f", but {words.joined(changes[False])}" * bool(changes[False])
-                yield f"Design {run.ids[row]} {words.joined(changes[True])}{losses}."
+                losses = f", but {_clause(changes[False])}" * bool(changes[False])
+                yield f"Design {run.ids[row]} {_clause(changes[True])}{losses}."
 
     def _change(self, objective: Objective, ours: float, theirs: float) -> str:
         verb, unit = "raises" if theirs > ours else "lowers", words.unit_of(objective, self.study)
@@ -163,3 +163,9 @@ class Adviser:
         note = f"The first {MOST_AGREED} of {len(agreed):,}." * (len(agreed) > MOST_AGREED)
         sentence = f"{nearly} build these alike, so they can start before the design is settled."
         return sentence, table(("Work", "Between nodes", "Size"), ("Designs that agree",), lines, note=note)
+
+
+def _clause(changes: list[str]) -> str:
+    """A verb that would be repeated is said once."""
+    before = ["", *(change.split()[0] + " " for change in changes)]
+    return words.joined(change.removeprefix(verb) for change, verb in zip(changes, before, strict=False))

@@ -76,7 +76,7 @@ def _figures(story: Story) -> Iterator[tuple[str, Figure]]:
         where = f", stage {fork.stage + 1}, branch {fork.id}" * (len(story.tree) > 1)
         if site:
             yield f"map{suffix}", _map(story, site.map, f"Design {story.advice.design}{where}")
-            yield from ((chart.key + suffix, _chart(chart)) for chart in site.charts)
+            yield from ((chart.key + suffix, _chart(chart)) for period in site.periods[:1] for chart in period.charts)
     for chart in (*story.sheet.charts, *(chart for section in story.sections for chart in section.charts)):
         yield chart.key, _chart(chart)
 

@@ -141,7 +141,7 @@ class Mapper:
             note=note if unplaced else "",
             aspect=round(float((np.ptp(y) + 1) / (np.ptp(x) + 1)), 3),
             dot=dot,
-            line=min(2 + dot / 2, 7.0),
+            line=min(2 + dot / 2, 6.0),
             labelled=len(points) <= _MOST_LABELS,
         )
 

@@ -1,5 +1,7 @@
 """How the tanks and pumps of one branch run."""
 
+from dataclasses import dataclass
+
 import numpy as np
 
 from wdn_cli.case.units import HOUR
@@ -7,38 +9,61 @@ from wdn_cli.planning.solved import Solved
 from wdn_cli.report import words
 from wdn_cli.report.blocks import Chart, Series, Table, rounded, table
 
-MOST_PERIODS, MOST_TANKS, MOST_PUMPS, MOST_DUTIES, MOST_MOMENTS = 3, 16, 30, 24, 500
+MOST_PERIODS, MOST_TANKS, MOST_PUMPS, MOST_DUTIES, MOST_MOMENTS = 6, 16, 30, 24, 300
 
 
-def charts(solved: Solved, pair: int) -> tuple[list[Chart], str]:
-    """Levels and running hours in the extended periods, and a note of any that are left out."""
+@dataclass(frozen=True)
+class Period:
+    """Levels and running hours in one extended period."""
+
+    name: str
+    charts: list[Chart]
+    note: str
+
+
+def periods(solved: Solved, pair: int) -> list[Period]:
+    extended = [place for place, condition in enumerate(solved.study.conditions) if condition.duration]
+    found = (_period(solved, pair, place, len(extended)) for place in extended[:MOST_PERIODS])
+    return [period for period in found if period]
+
+
+def _period(solved: Solved, pair: int, place: int, of: int) -> Period | None:
     study, frames, network = solved.study, solved.frames, solved.study.model.network
-    periods = [place for place, condition in enumerate(study.conditions) if condition.duration]
-    result, cut = [], len(periods) > MOST_PERIODS
-    for place in periods[:MOST_PERIODS]:
-        condition, state = study.conditions[place], pair * solved.shape[1] + place
-        moments = np.arange(*frames.start[state : state + 2])
-        if len(moments) < 2:
-            continue
-        hours, span = frames.time[moments] / HOUR, (0.0, condition.duration / HOUR)
-        suffix, axis = f", {condition.name}" * (len(study.conditions) > 1), "Time from the start (h)"
-        tanks = [tank for tank in network.tanks if _is_built(solved, state, tank)]
-        pumps = [(column, link) for column, link in enumerate(network.pumps) if solved.built[state, link]]
-        cut |= len(tanks) > MOST_TANKS or len(pumps) > MOST_PUMPS
-        if tanks:
-            shown = np.unique(np.linspace(0, len(moments) - 1, MOST_MOMENTS).round().astype(int))
-            levels = solved.pressure[moments[shown]] / study.units.factor("length")
-            series = [
-                Series(network.nodes[n], hours[shown].round(3), levels[:, n].round(3)) for n in tanks[:MOST_TANKS]
-            ]
-            level = f"Level ({words.unit(study, 'length')})"
-            result.append(Chart(f"tanks-{place + 1}", "lines", f"Tank levels{suffix}", axis, level, series, (), span))
-        if pumps:
-            spans = [_spans(network.links[k], hours, solved.duty[0][moments, n] > 0) for n, k in pumps[:MOST_PUMPS]]
-            names = [series.name for series in spans]
-            result.append(Chart(f"pumps-{place + 1}", "spans", f"When pumps run{suffix}", axis, "", spans, names, span))
-    note = f"Only the first {MOST_PERIODS} extended periods, {MOST_TANKS} tanks and {MOST_PUMPS} pumps are drawn."
-    return result, note if cut and result else ""
+    condition, state = study.conditions[place], pair * solved.shape[1] + place
+    moments = np.arange(*frames.start[state : state + 2])
+    tanks = [tank for tank in network.tanks if _is_built(solved, state, tank)]
+    pumps = [(column, link) for column, link in enumerate(network.pumps) if solved.built[state, link]]
+    if len(moments) < 2 or not (tanks or pumps):
+        return None
+    hours, span = frames.time[moments] / HOUR, (0.0, condition.duration / HOUR)
+    suffix, axis, charts = f", {condition.name}" * (len(study.conditions) > 1), "Time from the start (h)", []
+    if tanks:
+        shown = np.unique(np.linspace(0, len(moments) - 1, MOST_MOMENTS).round().astype(int))
+        levels = (solved.pressure[np.ix_(moments[shown], tanks[:MOST_TANKS])] / study.units.factor("length")).round(3)
+        series = [
+            Series(f"Tank {network.nodes[tank]}", hours[shown].round(3), level)
+            for tank, level in zip(tanks, levels.T, strict=False)
+        ]
+        level = f"Level ({words.unit(study, 'length')})"
+        charts.append(Chart(f"tanks-{place + 1}", "lines", f"Tank levels{suffix}", axis, level, series, (), span))
+    if pumps:
+        spans = [_spans(_name(solved, k), hours, solved.duty[0][moments, n] > 0) for n, k in pumps[:MOST_PUMPS]]
+        names = [series.name for series in spans]
+        charts.append(Chart(f"pumps-{place + 1}", "spans", f"When pumps run{suffix}", axis, "", spans, names, span))
+    counts = {
+        "extended periods": (MOST_PERIODS, of),
+        "tanks": (MOST_TANKS, len(tanks)),
+        "pumps": (MOST_PUMPS, len(pumps)),
+    }
+    cut = words.joined(f"{most} of the {count:,} {noun}" for noun, (most, count) in counts.items() if count > most)
+    return Period(condition.name, charts, cut and f"The first {cut} are drawn; `wdnopt export` gives them all.")
+
+
+def _name(solved: Solved, link: int) -> str:
+    model = solved.study.model
+    pump = int(model.original[link])
+    units = solved.study.plan.units.get(pump, [pump])
+    return f"Pump {model.base.links[pump]}" + (f", unit {units.index(link) + 1}" if len(units) > 1 else "")
 
 
 def _is_built(solved: Solved, state: int, tank: int) -> bool:
@@ -65,7 +90,7 @@ def duties(solved: Solved, pair: int) -> Table | None:
     working = np.argwhere(flow[frames] > 0)
     rows = [
         (
-            network.links[links[column]],
+            _name(solved, links[column]),
             study.conditions[steady[place]].name * (len(study.conditions) > 1),
             words.number(flow[frames[place], column] / study.units.factor("flow")),
             words.number(lift[frames[place], column] / study.units.factor("head")),

@@ -63,16 +63,18 @@ def commands(run: Run, design: str) -> list[tuple[str, str]]:
     elif info["status"] != "finished":
         exact = "Repeat the run from its start"
     found = [
-        *[("Finish this run", "wdnopt run inputs/case.yaml --out . --resume")] * (info["status"] != "finished"),
+        *[("Finish this run", "wdnopt run . --resume")] * (info["status"] != "finished"),
         (exact, "wdnopt run inputs/case.yaml --out ../repeat"),
         (
             "Write the design as EPANET files and a bill of quantities",
-            f"wdnopt export . --design {design} --out ../inp",
+            f"wdnopt export . --design {design}",
         ),
     ]
     if run.feasible.any():
         found.append(("Test it under uncertain demand", f"wdnopt robustness . --design {design}"))
-        found += [("Put a value on deciding later", "wdnopt flexibility .")] * (len(study.tree.choices[-1]) > 1)
+        found += [("Put a value on deciding later", "wdnopt flexibility .")] * (
+            len(study.tree.years) > 1 < len(study.tree.scenarios)
+        )
     return [*found, ("Save the figures", "wdnopt report . --figures svg")]
 
 

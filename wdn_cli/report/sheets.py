@@ -23,8 +23,7 @@ class Site:
 
     map: Map
     duties: Table | None
-    charts: list[Chart]
-    note: str
+    periods: list[operation.Period]
 
 
 @dataclass(frozen=True)
@@ -101,7 +100,7 @@ class Sheets:
         sites: list[Site] = []
         for solved in self.assessor.scorer.solved(design, np.arange(self.mapped)):
             for pair, drawn in enumerate(self.mapper.maps(solved, results, [site.map for site in sites], self.views)):
-                sites.append(Site(drawn, operation.duties(solved, pair), *operation.charts(solved, pair)))
+                sites.append(Site(drawn, operation.duties(solved, pair), operation.periods(solved, pair)))
         return sites
 
     def _figures(self, metrics: dict[str, float], objectives: dict[str, float]) -> Row:

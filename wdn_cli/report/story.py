@@ -79,8 +79,8 @@ def tell(run: Run, designs: Sequence[str] = (), filters: Filters | None = None, 
     packed = {shortlist.lead: packer.pack(sheet)}
     for row in chain(shortlist.labels, shortlist.others()):
         budget = _SHORTLIST_EFFORT if row in shortlist.labels else _EFFORT
-        share = max(sheets.effort() * (len(packed) + 1) / budget, packer.size * (1 + 1 / len(packed)) / _MOST_BYTES)
-        if row not in shortlist.asked and (share > 1 if detail is None else len(packed) >= detail):
+        fits = min(budget / sheets.effort(), _MOST_BYTES / packer.size * len(packed))
+        if row not in shortlist.asked and len(packed) + 1 > (detail or fits):
             break
         if row not in packed:
             packed[row] = packer.pack(sheets.sheet(run.designs[row])[0])
@@ -134,7 +134,7 @@ def _forks(study: Study) -> Iterator[Fork]:
 
 
 def _tree_note(study: Study) -> str:
-    note = "Each branch shows the chance of reaching it, what is built when it starts, and its own stage's cost"
+    note = "Each branch shows the chance of reaching it, what is built when it starts, and its own stage's whole cost"
     note += " in present value." if study.spec.economics.discount_rate else "."
     note += " Service is judged at the end of the stage."
     if growth := study.spec.future.growth:

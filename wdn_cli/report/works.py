@@ -12,7 +12,7 @@ from wdn_cli.planning.study import Study
 from wdn_cli.report import words
 from wdn_cli.report.blocks import Row, Table, table
 
-SHORT_LIST, LONGEST_LIST = 16, 1500
+SHORT_LIST, LONGEST_LIST = 40, 1500
 KINDS = {
     "size": "New pipes",
     "parallel": "Parallel pipes",
@@ -96,7 +96,7 @@ class Lister:
             for (decision, _), some in by_element.items()
         ]
         if pumps and not alone:
-            noun = "" if any(item.noun.startswith("pump") for item in items) else "pump purchase"
+            noun = "" if any(item.noun == "pump" for item in items) else "pump purchase"
             items.append(Item("Buy or renew pumps", noun, "", "", "", 0, 0, pumps, 0))
         if not items:
             return Listing("", 0.0, None, None)
@@ -105,10 +105,7 @@ class Lister:
         cost, full = sum(item.cost for item in items), self._itemised(items)
         if len(items) <= SHORT_LIST:
             return Listing(phrase, cost, full, None)
-        summary = self._by_size(items)
-        if len(summary.rows) > 0.7 * len(items) and len(items) <= 3 * SHORT_LIST:
-            return Listing(phrase, cost, full, None)
-        return Listing(phrase, cost, summary, full)
+        return Listing(phrase, cost, self._by_size(items), full)
 
     def _itemised(self, items: list[Item]) -> Table:
         total, note = ("Total", "", "", *_sums(items)) if len(items) > 1 else None, ""
@@ -147,11 +144,12 @@ class Lister:
             return item("Run pump", "", size=size)
         link = network.link_index[choice.element]
         there = sum(s.existing for s in self.study.plan.stations if s.units[0] == link and choice.stage == 1)
-        if there and (units := int(choice.value or 1) if choice.setting == "units" else 1) <= there:
+        units = int(choice.value or 1) if choice.setting == "units" else 1
+        if units <= there:
             return item("Keep pump", "", size=size)
         if there:
-            return item("Add to pump", "pump unit", size=f"{size}, {units - there} of them new", count=units - there)
-        return item("Install pump", "pump", size=size)
+            return item("Add to pump", "pump", size=f"{size}, {units - there} of them new", count=units - there)
+        return item("Install pump", "pump", size=size, count=units)
 
     def _setting(self, choice: Choice) -> str:
         value = choice.value or 0.0
@@ -179,10 +177,14 @@ def _sums(items: Sequence[Item]) -> Row:
 def _timetable(steps: list[Choice]) -> str:
     """In time from the start of the period."""
     changes = [(next(some).setting, units or 0) for units, some in groupby(steps, lambda step: step.value)]
+    if len(changes) == 1:
+        return f"{words.count(round(changes[0][1]), 'unit')} throughout" if changes[0][1] else "never"
+    minutes = [60 * int(step.setting[:2]) + int(step.setting[3:]) for step in steps]
+    last = "{:02}:{:02}".format(*divmod(minutes[-1] + minutes[1], 60))
     several = any(units > 1 for _, units in changes)
     spans = [
         f"{start}\N{EN DASH}{end}" + f" ({words.count(round(units), 'unit')})" * several
-        for (start, units), (end, _) in zip(changes, [*changes[1:], ("end", 0)], strict=True)
+        for (start, units), (end, _) in zip(changes, [*changes[1:], (last, 0)], strict=True)
         if units
     ]
-    return ", ".join(spans) or "never"
+    return ", ".join(spans)

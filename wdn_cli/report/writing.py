@@ -21,7 +21,7 @@ from wdn_cli.results.run import Run
 HTML, MARKDOWN = "report.html", "report.md"
 _TEMPLATES = Path(__file__).with_name("templates")
 _SCRIPTS = ("common.js", "charts.js", "front.js", "tree.js", "map.js", "page.js")
-_COMMAND = re.compile(r"`(wdnopt [\w .-]+)`")
+_COMMAND = re.compile(r"`(wdnopt [\w ./-]+)`")
 _MARKUP = re.compile(r"[\\`*\[\]<>|&#~$@!]|(?<![^\W_])_|_(?![^\W_])|(?<=www)\.|:(?=//)")
 """What Markdown, or GitHub's extensions of it, would act on within a line."""
 _MOST_BRANCHES = 40

@@ -73,10 +73,10 @@ function drawCharts(node, charts) {
       showlegend,
       barmode: chart.kind === "bars" ? "stack" : "overlay",
       bargap: 0.35,
-      xaxis: axis(chart.x, chart.span ? { range: chart.span } : {}),
+      xaxis: axis(chart.x, chart.span ? { range: chart.span, dtick: chart.span[1] % 12 ? undefined : chart.span[1] / 12 } : {}),
       yaxis: axis(chart.y, count ? { ...rows, showgrid: false, ticklabelstandoff: 6, fixedrange: true } : {}),
       // Levels and running hours share their margin, so that their hours line up.
-      ...(chart.span && { margin: { l: 90, r: 14, t: 14, b: 10 } }),
+      ...(chart.span && { margin: { l: 120, r: 14, t: 14, b: 10 } }),
     });
   });
 }

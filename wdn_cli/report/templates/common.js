@@ -21,7 +21,7 @@ function fill(node, attributes, children) {
     if (typeof value === "function") node.addEventListener(name, value);
     else node.setAttribute(name, value);
   }
-  for (const child of children.flat(2)) if (child) node.append(child);
+  for (const child of children.flat(Infinity)) if (child) node.append(child);
   return node;
 }
 
@@ -32,7 +32,7 @@ const note = (text) => text && element("p", { class: "note" }, prose(text));
 
 /** With our commands as code. */
 function prose(text) {
-  return text.split(/`(wdnopt [\w .-]+)`/).map((part, place) => (place % 2 ? element("code", {}, part) : part));
+  return text.split(/`(wdnopt [\w ./-]+)`/).map((part, place) => (place % 2 ? element("code", {}, part) : part));
 }
 
 function refill(node, ...children) {
@@ -41,11 +41,14 @@ function refill(node, ...children) {
   return fill(node, {}, children);
 }
 
+const formats = [0, 1, 2, 3, 4, 5, 6].map(
+  (maximumFractionDigits) => new Intl.NumberFormat("en", { maximumFractionDigits, roundingMode: "halfEven" }));
+
 /** As words.number in Python. */
 function number(value, digits = 4) {
   if (value === null) return "–";
   const decimals = Math.min(Math.max(digits - 1 - Math.floor(Math.log10(Math.abs(value) || 1)), 0), 6);
-  return value.toLocaleString("en", { maximumFractionDigits: decimals, roundingMode: "halfEven" }).replace(/^-0$/, "0");
+  return formats[decimals].format(value).replace(/^-0$/, "0");
 }
 
 const amount = (text, unit) => (unit && text !== "–" ? `${text}\u00a0${unit}` : text);

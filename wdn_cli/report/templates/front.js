@@ -24,8 +24,31 @@ function band(ranked, other, upright) {
   };
 }
 
+const shownAxes = () => ["x-axis", "y-axis"].map((id, place) => front.axes[byId(id)?.value ?? place]);
+
+/** A shape, unlike a trace, moves without every point being drawn again. */
+function ring(selected) {
+  const [xanchor, yanchor] = shownAxes().map(({ values }) => values[places.get(selected)]);
+  return [{
+    type: "circle", xsizemode: "pixel", ysizemode: "pixel", xanchor, yanchor, x0: -11, x1: 11, y0: -11, y1: 11, layer: "between",
+    line: { color: SELECTED, width: 2.5 }, visible: xanchor !== null && yanchor !== null,
+  }];
+}
+
+function moveRing(selected) {
+  const { xanchor, yanchor, visible } = ring(selected)[0];
+  Plotly.relayout(byId("front"), { "shapes[0].xanchor": xanchor, "shapes[0].yanchor": yanchor, "shapes[0].visible": visible });
+}
+
+/** With room for the labels. */
+function span({ values, band: limits }) {
+  const known = [values, limits ?? []].flat(2).filter((value) => value !== null);
+  const [low, high] = [Math.min(...known), Math.max(...known)], room = 0.07 * (high - low || Math.abs(high) || 1);
+  return known.length ? [low - room, high + room] : [0, 1];
+}
+
 function drawFront(selected) {
-  const [x, y] = ["x-axis", "y-axis"].map((id, place) => front.axes[byId(id)?.value ?? place]);
+  const [x, y] = shownAxes();
   const points = (name, test, marker, more = {}) => {
     const some = indices(front.ids).filter((n) => test(front.ids[n], n));
     return some.length && {
@@ -35,7 +58,7 @@ function drawFront(selected) {
   };
   const size = front.ids.length > 300 ? 5 : 8, everyone = sheets.size === front.ids.length;
   const passes = (id, n) => front.eligible[n] && !labels.has(id);
-  const shortlisted = { mode: "markers+text", text: front.ids.filter((id) => labels.has(id)).map(plain), cliponaxis: false };
+  const shortlisted = { mode: "markers+text", text: front.ids.filter((id) => labels.has(id)).map((id) => plain(` ${id} `)), cliponaxis: false };
   const side = `${y.maximise ? "top" : "bottom"} ${x.maximise ? "right" : "left"}`;
   const traces = [
     y.band && band(y, x, true),
@@ -43,13 +66,14 @@ function drawFront(selected) {
     points("Outside the filters", (id, n) => !front.eligible[n] && !labels.has(id), { color: "#C9D1D9", size, symbol: "x" }),
     points("Objectives only", (id, n) => passes(id, n) && !sheets.has(id), { color: "#B5C7D4", size: size - 1 }),
     points(everyone ? "Designs" : "With detail", (id, n) => passes(id, n) && sheets.has(id), { color: BLUE, size: size + 1, opacity: 0.8 }),
-    points("Selected", (id) => id === selected, { color: SELECTED, size: 22, symbol: "circle-open", line: { width: 2.5 } }, { hoverinfo: "skip" }),
     points("Shortlisted", (id) => labels.has(id), { color: INK, size: 11, symbol: "diamond", line: { color: "#fff", width: 1 } },
       { ...shortlisted, textposition: side, textfont: { color: INK, size: 13 } }),
+    { name: "Selected", x: [null], y: [null], mode: "markers", marker: { color: SELECTED, size: 12, symbol: "circle-open", line: { width: 2 } } },
   ];
   const title = (it) => `${heading(it.title, it.unit)}, ${it.maximise ? "higher" : "lower"} is better`;
   plot(byId("front"), "front", traces.filter(Boolean), {
-    height: 440, showlegend: true, xaxis: axis(title(x)), yaxis: axis(title(y)), uirevision: `${x.title} ${y.title}`,
+    height: 440, showlegend: true, xaxis: axis(title(x), { range: span(x) }), yaxis: axis(title(y), { range: span(y) }),
+    shapes: ring(selected),
   });
 }
 

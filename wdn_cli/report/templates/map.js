@@ -110,7 +110,7 @@ function drawMap(figure, title, map, wanted, choose) {
     bgcolor: "rgba(255,255,255,0.9)", borderpad: 0, font: { size: 10, color: "#00694D" },
   }));
   plot(canvas, "map", [...linkTraces(map), ...nodeTraces(view)], {
-    height: Math.round(Math.min(Math.max(900 * drawing.aspect, 280), drawing.labelled ? 470 : 680)),
+    height: Math.round(Math.min(Math.max(900 * drawing.aspect, 280), drawing.labelled ? 540 : 680)),
     annotations, showlegend: false, dragmode: "pan", margin: { l: 8, r: 8, t: 8, b: 8 },
     xaxis: { visible: false }, yaxis: { visible: false, scaleanchor: "x" },
   }, { displayModeBar: drawing.labelled ? "hover" : true });

@@ -1,6 +1,6 @@
 // What is selected, and the parts of the page that follow it.
 
-const state = { design: data.lead, sheet: null, branch: data.featured, view: null };
+const state = { design: data.lead, sheet: null, branch: data.featured, view: null, period: null };
 
 function selectDesign(id) {
   const place = places.get(id);
@@ -12,7 +12,7 @@ function selectDesign(id) {
     refill(byId("design-figures"), front.axes.map((it) => objectiveFigure(it, place)));
     document.querySelectorAll(".shortlist tbody tr").forEach((row) => row.classList.toggle("selected", row.cells[0].textContent === id));
   }
-  if (byId("front")) drawFront(id);
+  if (byId("front")) (byId("front").data ? moveRing : drawFront)(id);
   if (byId("parallel")) drawParallel(id, selectDesign);
   refill(byId("design-notice"), state.sheet ? violations(state.sheet) : missingDetail(id));
   byId("design-detail").hidden = !state.sheet;
@@ -47,21 +47,38 @@ function missingDetail(id) {
 function selectBranch(place) {
   state.branch = place;
   const fork = tree[place], { works, site } = state.sheet.branches[place];
-  const branching = tree.length > 1, figure = element("figure"), charts = element("div", { class: "charts" });
+  const branching = tree.length > 1, figure = element("figure"), running = element("div");
   const facts = [data.stages[fork.stage], `probability ${fork.chance}`, fork.change].filter(Boolean).join(" · ");
   const repeats = !branching && state.design === data.lead;
   if (branching) drawTree(state.sheet, place, selectBranch);
   refill(byId("branch"),
     branching && element("h3", {}, `Branch ${fork.id} `, element("span", { class: "note" }, facts)),
     site ? figure : note("This branch has no map, to keep the report small. `wdnopt export` writes it as an EPANET file."),
-    works.summary && !repeats && [element("h3", {}, branching ? "Works in this branch" : "Works"), table(works.summary)],
-    works.full && folded("List each work", works.full),
+    works.summary && !repeats && [
+      element("h3", {}, branching ? "Works in this branch" : "Works"),
+      table(works.summary),
+      fork.stage > 0 && note("Costs are as spent when the stage starts, without discounting."),
+      works.full && folded("List each work", works.full),
+    ],
     site?.duties && [element("h3", {}, "Pumps at work"), table(site.duties)],
-    charts, note(site?.note));
+    running);
   if (!site) return;
   const show = (view) => drawMap(figure, "Pipes and pressures", site.map, (state.view = view), show);
   show(state.view);
-  drawCharts(charts, site.charts);
+  if (site.periods.length) drawPeriod(running, site.periods);
+}
+
+function drawPeriod(node, periods) {
+  const period = periods.find(({ name }) => name === state.period) ?? periods[0], charts = element("div", { class: "charts" });
+  const change = (event) => {
+    state.period = periods[event.target.value].name;
+    drawPeriod(node, periods);
+  };
+  const picker = options(element("select", { change }), periods.map(({ name }) => name), periods.indexOf(period));
+  const caption = element("figcaption", {}, element("h3", {}, "Hour by hour"),
+    periods.length > 1 && element("label", { class: "controls" }, "Condition: ", picker));
+  refill(node, element("figure", {}, caption, charts, note(period.note)));
+  drawCharts(charts, period.charts);
 }
 
 function drawCosts({ cost, charts, scenarios }) {

@@ -1,0 +1,112 @@
+"""Run folders with designs that the tests choose, so that no search is needed."""
+
+import csv
+import json
+import re
+from pathlib import Path
+
+import numpy as np
+import yaml
+
+from wdn_cli.api.cases import load, problem_of
+from wdn_cli.contract import DESIGN
+from wdn_cli.results import folder as names
+from wdn_cli.results.files import write_atomically
+from wdn_cli.results.run import Run, tabulate, write_run
+
+CASES = Path(__file__).parents[2] / "cases"
+TWO_LOOP_BEST = [10, 6, 9, 3, 9, 6, 6, 0]
+"""18, 10, 16, 4, 16, 10, 10 and 1 inch, for 419,000."""
+
+TITLE = "</script><img src=x onerror=alert(1)> *a* [b](c)"
+NODE, OTHER_NODE, PIPE, TANK, PUMP = "</script>", "a|b", "../x", "<b>T</b>", "=1+1"
+BRANCH, CONDITION, OBJECTIVE = "<i>a|b&amp;", "<br>$x^$", "%{x}<sub>_y_"
+NETWORK = f"""
+[JUNCTIONS]
+J 0 0
+{NODE} 10 8 day
+{OTHER_NODE} 12 6 day
+N 8 5 day
+[RESERVOIRS]
+R 5
+[TANKS]
+{TANK} 45 4 0 9 16 0
+[PIPES]
+{PIPE} J {NODE} 800 200 120
+2 {NODE} {OTHER_NODE} 600 200 120
+3 {OTHER_NODE} N 500 200 120
+4 {NODE} {TANK} 200 200 120
+[PUMPS]
+{PUMP} R J HEAD C
+[CURVES]
+C 25 48
+[PATTERNS]
+day 0.6 1.4 1
+[CONTROLS]
+LINK {PUMP} CLOSED AT TIME 2
+LINK {PUMP} OPEN AT TIME 4
+[OPTIONS]
+Units LPS
+[END]
+"""
+TOWN = {
+    "name": TITLE,
+    "network": "town.inp",
+    "decisions": [
+        {
+            "kind": "size",
+            "pipes": [PIPE, "2", "3"],
+            "catalogue": [{"diameter": size, "cost": size / 2, "carbon": size / 1000} for size in (100, 150, 200)],
+        }
+    ],
+    "conditions": [{"name": CONDITION, "duration": "6 h"}, {"name": "peak", "multiplier": 2}],
+    "limits": {"min_pressure": 10, "desired_pressure": 30},
+    "future": {
+        "stages": [10, 10],
+        "areas": {"east": {"nodes": ["N"]}},
+        "tree": [{"name": BRANCH, "probability": 0.25, "develop": ["east"]}, {"name": "..", "probability": 0.75}],
+    },
+    "economics": {"currency": "<u>", "discount_rate": 0.05, "energy_price": 0.1},
+    "objectives": ["cost", "carbon", {"metric": "min_surplus", "name": OBJECTIVE, "futures": "rank"}],
+}
+TOWN_DESIGNS = [[0, 1, 0], [1, 1, 0], [1, 1, 1], [2, 2, 1], [2, 2, 2]]
+
+
+def make_run(folder: Path, case_file: Path, designs, settings=(), **info) -> Run:
+    """`designs` are rows of options; a single number stands for every variable."""
+    case = load(case_file, settings=settings)
+    problem = problem_of(case)
+    rows = np.array([np.resize(design, len(problem.study.variables)) for design in designs], dtype=DESIGN)
+    for name, content in case.as_files().items():
+        write_atomically(folder / names.INPUTS / name, content)
+    info = {"format": names.FORMAT, "status": "finished", "seed": 0, "algorithm": "sa", "evaluations": 200} | info
+    info["versions"] = {"wdnopt": "0.1.0"}
+    history = [[100 * step, step, 1, 0, *[3 - step] * problem.objective_count] for step in (1, 2)]
+    run = tabulate(folder, info, problem, rows, history)
+    write_run(run)
+    return run
+
+
+def case_file(folder: Path, case: dict) -> Path:
+    (folder / "case.yaml").write_text(yaml.safe_dump(case), encoding="utf-8")
+    return folder / "case.yaml"
+
+
+def town_run(folder: Path) -> Run:
+    """Every name in it would do harm as markup, as a formula or as a path."""
+    (folder / "town.inp").write_text(NETWORK, encoding="utf-8")
+    return make_run(folder / "run", case_file(folder, TOWN), TOWN_DESIGNS)
+
+
+def pareto(folder: Path) -> dict[str, dict[str, str]]:
+    with (folder / names.PARETO).open(encoding="utf-8", newline="") as file:
+        return {row["design"]: row for row in csv.DictReader(file)}
+
+
+def embedded(html: str) -> dict:
+    return json.loads(re.search(r'<script type="application/json" id="data">(.*?)</script>', html)[1])
+
+
+def visible(html: str) -> str:
+    """The page as it is before its script runs."""
+    return html[html.index("<body>") : html.index("<script")]
