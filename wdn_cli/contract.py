@@ -93,7 +93,7 @@ class Guide(Protocol):
     def sketch(self, rng: np.random.Generator, near: np.ndarray | None) -> np.ndarray | None:
         """A promising design, not always feasible: a new one, or a rearrangement of `near`."""
 
-    def response(self, design: np.ndarray, reach: int) -> Response | None:
+    def response(self, rng: np.random.Generator, design: np.ndarray, reach: int) -> Response | None:
         """The effect of moving each variable by up to `reach` options; None if the design cannot be solved."""
 
 

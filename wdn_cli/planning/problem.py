@@ -47,14 +47,15 @@ class Problem:
         )
         self._bookkeeping = 3e-7 + 4e-9 * len(study.works.items) + 2e-8 * len(study.tree.branches)
         self.effort = self._bookkeeping + self.scorer.solver.effort * study.frames * len(study.tree.branches) * samples
-        lanes = self.scorer.lanes
-        self.batch = (
-            -(-int(np.clip(_SECONDS_A_BATCH / self.effort, 4 if self.effort < 0.02 else 1, 1024)) // lanes) * lanes
-        )
+        lanes = -(-self.scorer.lanes // len(study.conditions))
+        wanted = int(np.clip(_SECONDS_A_BATCH / self.effort, 4 if self.effort < 0.02 else 1, 1024))
+        self.batch = -(-wanted // lanes) * lanes
 
     @cached_property
     def guide(self) -> Guide | None:
-        return None
+        from wdn_cli.planning.guide import guide_for  # It needs scipy, which is slow to import.
+
+        return guide_for(self)
 
     def reset(self, threads: int = 1) -> None:
         self.tally.solves = self.tally.failed_solves = self.tally.rejected = 0

@@ -1,13 +1,13 @@
 """Our own method: several ways of searching that share one archive and take turns. See docs/search.md."""
 
-from collections.abc import Callable
-
 import numpy as np
 
 from wdn_cli.contract import DESIGN
+from wdn_cli.search.auto.aims import gain
 from wdn_cli.search.auto.chains import anneal
 from wdn_cli.search.auto.front import fill_in
-from wdn_cli.search.auto.knobs import K
+from wdn_cli.search.auto.guided import refine
+from wdn_cli.knobs import K
 from wdn_cli.search.island import Algorithm, Island, Settings
 
 
@@ -15,19 +15,42 @@ class AutoSettings(Settings):
     """There is nothing to tune."""
 
 
+_WAYS = (refine, anneal, fill_in)
+_LEAST_SHARE, _USUAL_SHARE = 0.15, 0.2
+"""Of the work that refining and annealing divide: the least for either, and that of refining while neither gains."""
+_NEGLIGIBLE = 2e-4
+_MEMORY = 0.15
+"""A gain fades over this share of the work done so far."""
+
+
 def step(island: Island, _: AutoSettings) -> None:
-    state, problem = island.state, island.problem
+    """Give a turn to the way that is furthest behind its share."""
+    state, archive, tally = island.state, island.archive, island.problem.tally
     if not state:
-        state["work"] = np.zeros(3)
+        state["turns"], state["gains"], state["work"] = np.zeros(3), np.zeros(3), np.zeros(())
         _survey(island)
         return
-    ways: list[Callable[[Island], None]] = [anneal, fill_in]
-    shares = np.array([1.0, K("fill", 1.0) * (problem.objective_count > 1 and island.archive.feasible)])
-    turn = int(np.argmin(np.where(shares > 0, state["work"][:2], np.inf)))
-    before, now = problem.tally.work, state["work"][turn]
-    ways[turn](island)
-    state["work"][:2][shares == 0] = now
-    state["work"][turn] += (problem.tally.work - before + 1e-5) / shares[turn]
+    shares, turns = _shares(island), state["turns"]
+    way = int(np.argmin(np.where(shares > 0, turns, np.inf)))
+    turns[shares == 0] = turns[way]
+    before, work = archive.objectives if archive.feasible else None, tally.work
+    _WAYS[way](island)
+    work = tally.work - work + 1e-5
+    turns[way] += work / shares[way]
+    if island.problem.guide:
+        state["work"] += work
+        state["gains"] *= np.exp(-work / (_MEMORY * state["work"] + 1))
+        if before is not None and before is not archive.objectives and way < 2:
+            state["gains"][way] += gain(before, archive.objectives) / shares[way]
+
+
+def _shares(island: Island) -> np.ndarray:
+    refining, annealing, _ = island.state["gains"]
+    share = 0.0
+    if island.problem.guide:
+        share = (refining + _USUAL_SHARE * _NEGLIGIBLE) / (refining + annealing + _NEGLIGIBLE)
+        share = K("share", min(max(share, _LEAST_SHARE), 1 - _LEAST_SHARE) if island.archive.feasible else 0.5)
+    return np.array([share, 1 - share, K("fill", 1.0) * (island.problem.objective_count > 1 and island.archive.feasible)])
 
 
 def _survey(island: Island) -> None:

@@ -1,9 +1,11 @@
 """Which trade between the objectives to work on next."""
 
+from functools import cache
+
 import numpy as np
 
 from wdn_cli.search.archive import normalise
-from wdn_cli.search.auto.knobs import K
+from wdn_cli.knobs import K
 from wdn_cli.search.island import Island
 
 
@@ -28,3 +30,15 @@ def draw_aim(island: Island) -> tuple[np.ndarray, int | None]:
         return (chord[::-1] + 1e-6) / span * np.exp(rng.normal(0, 0.15, 2)), member
     aim = (rng.dirichlet(np.full(count, 0.5)) + 1e-4) / span
     return aim, int(np.argmin((archive.objectives * aim).sum(axis=1)))
+
+
+def gain(before: np.ndarray, after: np.ndarray) -> float:
+    """How much better one archive's objectives are than another's, on average over some fixed aims, as a share."""
+    span = np.abs(after[0]) if after.shape[1] == 1 else np.ptp(after, axis=0)
+    aims = _fixed_aims(len(span)) / np.where(span > 0, span, 1)
+    return max(float(((aims @ before.T).min(axis=1) - (aims @ after.T).min(axis=1)).mean()), 0.0)
+
+
+@cache
+def _fixed_aims(objectives: int) -> np.ndarray:
+    return np.random.default_rng(0).dirichlet(np.full(objectives, 0.5), 1 if objectives == 1 else 16)

@@ -6,11 +6,12 @@ best designs lie. Its temperature is a share of what one step has been seen to c
 
 import numpy as np
 
+from wdn_cli.chance import seed_from
 from wdn_cli.compiled import compiled
 from wdn_cli.search.auto import moves
 from wdn_cli.search.auto.aims import draw_aim
 from wdn_cli.search.island import Island
-from wdn_cli.search.auto.knobs import K
+from wdn_cli.knobs import K
 
 _VIOLATION, _PENALTY, _SCALE, _AGE, _LENGTH, _HOT, _TIED, _RUNS = range(8)
 _MIX = np.array(K("mix", [28, 8, 16, 16, 6, 6, 10, 5, 5, 0]), dtype=float)
@@ -38,7 +39,7 @@ def anneal(island: Island) -> None:
     partners = island.rng.integers(0, len(donors), (len(owners), 2))
     candidates, kinds, thresholds, weights = moves.propose(
         designs, owners, donors, partners, np.cumsum(_MIX) / _MIX.sum(), chains[:, _TIED].copy(), allowance, heat,
-        space.sizes, space.price, space.weight, *space.neighbours, *space.siblings, moves.seed_from(island.rng),
+        space.sizes, space.price, space.weight, *space.neighbours, *space.siblings, seed_from(island.rng),
     )  # fmt: skip
     thresholds += energy[owners]
     scores = island.evaluate(candidates, np.where(frugal[owners], thresholds, np.inf) if frugal.any() else None)

@@ -2,8 +2,9 @@
 
 import numpy as np
 
+from wdn_cli.chance import seed_from
 from wdn_cli.search.auto import moves
-from wdn_cli.search.auto.knobs import K
+from wdn_cli.knobs import K
 from wdn_cli.search.island import Island
 
 _MIX = np.array(K("fmix", [22, 4, 12, 10, 4, 3, 4, 12, 14, 15]), dtype=float)
@@ -27,7 +28,7 @@ def fill_in(island: Island) -> None:
     candidates = moves.propose(
         archive.designs, owners, archive.designs, partners, np.cumsum(_MIX) / _MIX.sum(), np.full(size, 0.15),
         np.full(size, np.inf), np.zeros(size), space.sizes, space.price, space.weight, *space.neighbours,
-        *space.siblings, moves.seed_from(rng),
+        *space.siblings, seed_from(rng),
     )[0]  # fmt: skip
     island.evaluate(candidates)
     island.charge(5e-5 + count * (4e-7 + 2e-10 * candidates.shape[1]))

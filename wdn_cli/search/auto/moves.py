@@ -2,23 +2,11 @@
 
 import numpy as np
 
+from wdn_cli.chance import uniform
 from wdn_cli.compiled import compiled
 
 STEP, JUMP, TRADE, SCATTER, RUN, REROUTE, SWAP, LEVEL, GRAFT, ECHO = range(10)
 _TRIES = 40
-
-
-@compiled
-def uniform(seed: np.ndarray) -> float:
-    """In (0, 1), by SplitMix64 (Steele et al. 2014); a numpy generator is slow to pass to compiled code."""
-    seed[0] += np.uint64(0x9E3779B97F4A7C15)
-    mixed = (seed[0] ^ (seed[0] >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
-    mixed = (mixed ^ (mixed >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
-    return (np.int64((mixed ^ (mixed >> np.uint64(31))) >> np.uint64(11)) + 0.5) / 2.0**53
-
-
-def seed_from(rng: np.random.Generator) -> np.ndarray:
-    return np.array([rng.bit_generator.random_raw()], dtype=np.uint64)
 
 
 @compiled
