@@ -11,6 +11,7 @@ from wdn_cli.analysis.searching import starting_designs
 from wdn_cli.case.document import Key
 from wdn_cli.case.faults import Fault, Place, listed
 from wdn_cli.hydraulics.model import Kind
+from wdn_cli.hydraulics.network import Network
 from wdn_cli.planning.assessment import Assessor, Violation
 from wdn_cli.planning.designs import design_in_file
 from wdn_cli.planning.problem import Problem
@@ -98,23 +99,34 @@ def _placeholders_left(study: Study) -> Iterator[Fault]:
         yield _in_network(study, f"{message}; size them, or close them if they stand for no pipe")
 
 
+def _pieces(network: Network, links: np.ndarray) -> np.ndarray:
+    """[node] a number that nodes share if these links join them."""
+    ends, count = network.ends[links], len(network.nodes)
+    graph = coo_array((np.ones(len(ends)), ends.T), shape=(count, count))
+    return np.asarray(connected_components(graph, directed=False)[1])
+
+
+def islands(network: Network) -> np.ndarray:
+    """[node] whether not even a closed link leads to a source. EPANET then fails, with or without a demand there."""
+    piece = _pieces(network, np.ones(len(network.links), dtype=bool))
+    return ~np.isin(piece, piece[~network.is_junction])
+
+
 def _unconnected(study: Study) -> Iterator[Fault]:
     """Nodes that no design can supply. Each is named once, for the first branch in which it is alone."""
     network, model = study.model.base, study.model
     usable = network.open | network.controlled | ~network.is_pipe
     sources = ~network.is_junction
     sources[list(model.sites.values())] = True
-    told, seen = np.zeros(len(network.nodes), dtype=bool), set()
+    told, seen, apart = np.zeros(len(network.nodes), dtype=bool), set(), islands(network)
     for branch, situations in zip(study.tree.branches, study.limits.situation, strict=True):
         if branch.exists.tobytes() in seen:
             continue
         seen.add(branch.exists.tobytes())
-        ends = network.ends[usable & branch.exists[network.ends].all(axis=1)]
-        graph = coo_array((np.ones(len(ends)), ends.T), shape=(len(told), len(told)))
-        piece = connected_components(graph, directed=False)[1]
+        piece = _pieces(network, usable & branch.exists[network.ends].all(axis=1))
         alone = branch.exists & ~np.isin(piece, piece[sources & branch.exists])
         consumers = study.limits.consumers[situations].any(axis=0)
-        alone &= np.isin(piece, piece[consumers[: len(told)]]) & ~told
+        alone &= (np.isin(piece, piece[consumers[: len(told)]]) | apart) & ~told
         if alone.any():
             told |= alone
             message = f"no open link joins nodes {_nodes(study, alone)} to a reservoir or tank"

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from wdn_cli.analysis.doubts import PLACEHOLDER
+from wdn_cli.analysis.doubts import PLACEHOLDER, islands
 from wdn_cli.analysis.searching import default_evaluations
 from wdn_cli.analysis.starter_text import Draft
 from wdn_cli.case.faults import InputError, listed
@@ -72,20 +72,21 @@ def starter(network_name: str, out: Path) -> tuple[str, list[str]]:
     """The text of a case that is to be saved as `out`, and what the user should know about it."""
     path = locate(network_name, Path())
     network = open_network(read_bytes(path), network_name)
-    if not (network.is_pipe & network.open).any():
-        raise InputError.at(network_name, "it has no open pipe to size")
-    written = network_name if network_name.startswith("epyt:") else _relative(path, out)
-    blank = Draft(path.stem, written, network.units)
+    if not (network.is_pipe & network.open & ~islands(network)[network.ends[:, 0]]).any():
+        raise InputError.at(network_name, "it has no open pipe to size that a source could supply")
+    # The folder of `out` may not exist yet, so the trials cannot go by a path that is relative to it.
+    blank = Draft(path.stem, path.absolute().as_posix(), network.units, cut_off=_nodes(network, islands(network)))
     best = _least_flawed(_drafts(network, blank), out)
     if best.flaws.unusable and network.pumps:
         pumped = _least_flawed(_drafts(network, replace(blank, lift=_lift(network))), out)
         best = best if pumped.flaws.unusable else pumped
     if best.flaws.cut_off and not best.flaws.unusable:
-        cut_off = tuple(network.nodes[node] for node in np.flatnonzero(np.isnan(best.lowest)))
+        cut_off = blank.cut_off + _nodes(network, np.isnan(best.lowest))
         best = _try(replace(best.draft, cut_off=cut_off), out)
     budget = min(default_evaluations(best.problem), max(int(float(f"{_SECONDS / best.problem.effort:.1g}")), 50))
     draft = replace(best.draft if best.flaws.unusable else _with_limits(best, network), evaluations=budget)
-    return draft.text(), list(_remarks(_try(draft, out), network))
+    written = network_name if network_name.startswith("epyt:") else _relative(path, out)
+    return replace(draft, network=written).text(), list(_remarks(_try(draft, out), network))
 
 
 def _least_flawed(drafts: Iterator[Draft], out: Path) -> _Trial:
@@ -122,6 +123,10 @@ def _drafts(network: Network, blank: Draft) -> Iterator[Draft]:
         if real.any():
             yield replace(draft, left_out=_names(network, network.is_pipe & ~real))
         yield replace(draft, left_out=_names(network, network.is_pipe & ~pipes), from_network=False)
+
+
+def _nodes(network: Network, nodes: np.ndarray) -> tuple[str, ...]:
+    return tuple(network.nodes[node] for node in np.flatnonzero(nodes[: len(network.nodes)]))
 
 
 def _names(network: Network, links: np.ndarray) -> tuple[str, ...]:
@@ -202,7 +207,7 @@ def _remarks(trial: _Trial, network: Network) -> Iterator[str]:
         yield "the file's pumps supply too few consumers, so the case decides their lift; see `decisions`"
     if draft.cut_off:
         yield f"nothing supplies {listed(draft.cut_off)}, so the case leaves them out; see `future.areas`"
-    if negative := [network.nodes[node] for node in np.flatnonzero(trial.lowest < 0)]:
+    if negative := _nodes(network, trial.lowest < 0):
         yield f"the pressure is negative at {listed(negative)}, and the limits allow that; check the network"
     if violations := Assessor(trial.problem.study).assess(trial.design).violations:
         yield f"no feasible design is known: {violations[0].message}; check the network in EPANET"

@@ -118,6 +118,8 @@ def parse_yaml(text: str, place: Place, folder: Path, faults: list[Fault]) -> No
             raise InputError([Fault(at(excess[0]), excess[1])])
         root = yaml.compose(text, _LOADER)
     except yaml.MarkedYAMLError as error:
+        if "nesting depth" in str(error.problem):  # Some versions of libyaml look ahead and stop first.
+            raise InputError([Fault(at(error.problem_mark), f"nested more than {DEEPEST} deep")]) from None
         opened = f" ({error.context} from line {error.context_mark.line + 1})" if error.context_mark else ""
         remedy = "check the indenting and brackets, and put quotes around text that holds : # * or ,"
         raise InputError(

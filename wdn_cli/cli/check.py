@@ -55,13 +55,14 @@ def _facts(study: "Study") -> dict[str, str]:
     years = f" of {', '.join(number(count) for count in tree.years)} years" if tree.years.any() else ""
     plan = f", {study.spec.future.plan} plan" if len(tree.scenarios) > 1 else ""
     parts = ", ".join(_counted(count, kind) for kind, count in elements.items())
-    decisions = ", ".join(f"{count:,} {kind}" for kind, count in kinds.items()) or "none"
+    decisions = ", ".join(f"{count:,} {kind}" for kind, count in kinds.items())
+    count = f"{10**designs:,.0f}" if designs < 9 else f"about 10^{designs:.0f}"
     return {
         "Network": f"{parts}; {network.formula}, {model}",
         "Units": ", ".join(f"{name} in {units[name]}" for name in ("flow", "pressure", "length", "diameter")),
         "Future": f"{_counted(len(tree.years), 'stage')}{years}, {_counted(len(tree.scenarios), 'scenario')}{plan}",
         "Conditions": listed(c.name + (f" ({c.duration / 3600:g} h)" if c.duration else "") for c in study.conditions),
-        "Decisions": f"{decisions}; about 10^{designs:.0f} designs",
+        "Decisions": f"{decisions}; {count} designs" if decisions else "none",
         "Objectives": ", ".join(f"{'max' if o.metric.maximise else 'min'} {o.name}" for o in study.objectives),
         "States": f"{study.states:,} per design: {_counted(len(tree.branches), 'branch')} x "
         + _counted(len(study.conditions), "condition"),

@@ -59,7 +59,7 @@ def _expand(reader: Reader, spec: schema.Condition, path: Path) -> list[Conditio
     duration, start = (round(reader.si(time)) if time else 0 for time in (spec.duration, spec.start))
     if max(duration, start) > LONGEST:
         reader.fault(path, "its duration and start may be at most a year; a bare number is in hours")
-        duration = start = 0
+        duration, start = min(duration, network.times.step), 0
     # EPANET would run past such a duration, and from such a start would change the demands late.
     for key, seconds in (("duration", duration), ("start", start if duration else 0)):
         if seconds % network.times.step:

@@ -51,12 +51,11 @@ class Reader:
         self.si = self.units.si
 
     def fault(self, path: Path, message: str) -> None:
-        place = self.case.where(*path)
         if self.blind and (not path or path[0] not in _WITHOUT_NETWORK or "limits" in path):
             return
         # What is missing only because a faulty part was left out is no further fault.
-        if not any(dropped.key.startswith(place.key) for dropped in self.case.dropped):
-            self.faults.append(Fault(place, message))
+        if not self._damaged(path):
+            self.faults.append(Fault(self.case.where(*path), message))
 
     def note(self, path: Path, message: str) -> None:
         self.notes.append(Fault(self.case.where(*path), message))
@@ -64,6 +63,10 @@ class Reader:
     def lost(self, key: str) -> bool:
         """Whether something under this key was left out as faulty, so that references to it cannot be checked."""
         return any(dropped.key.startswith(key) or key.startswith(f"{dropped.key}.") for dropped in self.case.dropped)
+
+    def _damaged(self, path: Path) -> bool:
+        key = self.case.where(*path).key
+        return any(dropped.key.startswith(key) for dropped in self.case.dropped)
 
     def raise_faults(self) -> None:
         if self.faults:
@@ -114,7 +117,8 @@ class Reader:
         return (self.network.link_index if kind in LINK_KINDS else self.network.node_index)[name]
 
     def select(self, kind: str, selection: Selection, path: Path) -> list[int]:
-        if self.blind:
+        # Without its faulty key, a selection would take in elements that were never meant.
+        if self.blind or (selection.ids is None and self._damaged(path)):
             return []
         names, before = self.names(kind), len(self.faults)
         chosen = np.flatnonzero(self._kinds[kind]).tolist()

@@ -21,7 +21,7 @@ def case_rules(plan: Plan) -> list[Rule]:
             rules.append(
                 Rule("budget", labels, lambda it: it.spent.max(axis=1), np.array(limits.budget[:stages]), weight)
             )
-        else:
+        elif not plan.reader.lost("future.stages"):
             plan.reader.fault(("limits", "budget"), f"give one value, or one for each of the {stages} stages")
     if limits.min_robustness is not None:
         labels = [f"stage {branch.stage + 1} {branch.id}" for branch in plan.tree.branches]
