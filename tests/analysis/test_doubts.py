@@ -1,0 +1,53 @@
+import pytest
+
+from tests.small_town import CASE, NETWORK, command, write
+from wdn_cli import api
+from wdn_cli.analysis.doubts import doubts
+from wdn_cli.api.cases import problem_of
+
+PUMPED = NETWORK + "[PUMPS]\nP R 11 POWER 1\n"
+INCHES = "diameter,cost\n8,1\n12,2\n"
+DOUBTFUL = {
+    'call the column "diameter (in)"': {"pipes": INCHES},
+    'call the column "diameter (mm)"': {"town": NETWORK.replace("LPS", "GPM").replace("300", "12").replace("200", "8")},
+    "it is not met at node Sé": {"limits": "node,value\nSé,47.9\n"},
+    "at nodes 11 it asks for a head above the highest source (60 m)": {"limits": "node,value\n11,200\n"},
+    "no open link joins nodes X, Y to": {"town": NETWORK + "[JUNCTIONS]\nX 0 1\nY 0 0\n[PIPES]\n9 X Y 1 200 120"},
+    "no open link joins nodes V, W to": {"town": NETWORK + "[JUNCTIONS]\nV 0 0\nW 0 0\n[PIPES]\n9 V W 1 200 120"},
+    "in branch root, no open link joins nodes Sé": {
+        "case": CASE + "future: {stages: [1, 1], areas: {between: {nodes: [11], stage: 2}}}"
+    },
+    "pipes 1, 2 does not look like a Darcy-Weisbach": {"town": NETWORK + "[OPTIONS]\nHeadloss D-W"},
+    "its roughness does not look like a Hazen-Williams": {"pipes": "diameter,cost,roughness\n200,1,250\n300,2,130\n"},
+    'the column "roughness_c" is not read': {"pipes": "diameter,cost,Roughness C\n200,1,130\n300,2,130\n"},
+    "pipes 9 are too thin": {"town": NETWORK + "[PIPES]\n9 R Sé 1 0.0001 120", "case": CASE.replace("all", "[1]")},
+    "no decisions": {"case": "network: town.inp"},
+    "no min_pressure": {"case": CASE.replace("min_pressure: limits.csv", "max_velocity: 2")},
+    "give future.stages": {"town": PUMPED, "case": CASE + "economics: {energy_price: 0.1}"},
+    "give economics.energy_price": {"town": PUMPED, "case": CASE + "future: {stages: 20}"},
+    "undelivered_demand is always zero": {"case": CASE.replace("cost", "cost, undelivered_demand")},
+    "pressure_deficit is always zero": {"case": CASE.replace("cost", "cost, pressure_deficit")},
+    "no effect without a tank": {"case": CASE.replace("limits:", "limits:\n  tank_recovery: 0")},
+    "below the min_pressure at nodes Sé": {"case": CASE.replace("limits:", "limits:\n  desired_pressure: 22")},
+}  # fmt: skip
+
+
+@pytest.mark.parametrize("warning", DOUBTFUL)
+def test_what_looks_wrong_is_named(tmp_path, warning):
+    problem = problem_of(api.load(write(tmp_path, **DOUBTFUL[warning])))
+    assert warning in doubts(problem, thorough=True)[0].message
+
+
+@pytest.mark.parametrize(
+    "changes",
+    [{}, {"town": PUMPED}, {"town": PUMPED, "case": CASE + "future: {stages: 9}\neconomics: {energy_price: 1}"}],
+)
+def test_a_sound_case_draws_no_warning(tmp_path, changes):
+    assert doubts(problem_of(api.load(write(tmp_path, **changes))), thorough=True) == []
+
+
+def test_check_and_run_print_the_warnings(tmp_path):
+    case = write(tmp_path, pipes=INCHES)
+    checked = command("check", case)
+    assert checked.exit_code == 0 and "diameter (in)" in checked.stderr and "nodes Sé, 11" in checked.stderr
+    assert "diameter (in)" in command("run", case, "--evaluations", 5, "--jobs", 1, "--out", tmp_path / "run").stderr
