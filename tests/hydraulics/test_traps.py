@@ -198,6 +198,14 @@ def test_a_run_of_tiny_steps_is_cut_short_and_infeasible(tmp_path):
     assert "tiny time steps" in violation.message
 
 
+def test_the_violation_leads_a_search_from_dry_tanks_and_from_tiny_steps_towards_what_works(tmp_path):
+    def violation(sections):
+        return Problem(study_of(tmp_path, sections)).evaluate(NOTHING).violation[0]
+
+    dry = [violation(line(CONTROLS=[f"LINK AB CLOSED AT TIME {hour}"], TIMES=["Duration 5"])) for hour in (1, 3, 5)]
+    assert dry[0] > dry[1] > dry[2] > violation(two_tanks(0.3)) > violation(line(RESERVOIRS={"R": [0]})) > 0
+
+
 def test_tanks_may_fill_many_times_a_day(tmp_path):
     series, frames = epanet_run(tmp_path, two_tanks(6)), solved(study_of(tmp_path, two_tanks(6))).frames
     assert len(series.time) > 40

@@ -12,7 +12,7 @@ from wdn_cli.metrics.breaches import add_breaches, count_stranded, layout
 from wdn_cli.planning.solved import Solved
 
 FAILED, STRANDED = 1e9, 1e5
-"""The violation for a solve that fails, and for each consumer that is cut off. No other breach comes near."""
+"""The violation for a solve that fails at once, and for each consumer cut off throughout. Other breaches are less."""
 _KNEE = 1e3
 """Beyond this many metres a breach counts by its logarithm, as no real pressure falls so low."""
 _ROUNDING = 1e-8
@@ -147,8 +147,22 @@ def violation(solved: Solved) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         total = np.minimum(total, _KNEE * (1 + np.log(np.maximum(total / _KNEE, 1))))
     broken = (cut_off > 0) | (frames.outcome != Outcome.SOLVED)
     if broken.any():
-        total = np.where(frames.outcome != Outcome.SOLVED, FAILED, total + STRANDED * cut_off)
+        total = _graded(solved, total, cut_off)
     return total, least, broken
+
+
+def _graded(solved: Solved, total: np.ndarray, cut_off: np.ndarray) -> np.ndarray:
+    """Trouble counts for less the shorter it lasts, or a search could not tell which way leads out of it.
+
+    Tiny steps come of pumping too much, which is nearer to a feasible design than leaving consumers dry.
+    """
+    frames, first = solved.frames, solved.frames.start[:-1]
+    if not solved.steady:
+        dry = np.count_nonzero(np.isnan(frames.head) & solved.study.limits.needed[solved.rows], axis=1)
+        cut_off = (cut_off + np.add.reduceat(dry * frames.share, first)) / 2
+    left = 1 - frames.time[first] / np.maximum(np.tile(solved.study.durations, solved.shape[0]), 1)
+    failed = np.where(frames.outcome == Outcome.TOO_MANY_STEPS, STRANDED / 4, FAILED / 2) * (1 + np.maximum(left, 0))
+    return np.where(frames.outcome != Outcome.SOLVED, failed, total + STRANDED * cut_off)
 
 
 def breaches(solved: Solved) -> Iterator[Breach]:

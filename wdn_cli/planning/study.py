@@ -93,6 +93,10 @@ class Study:
         return np.array([condition.hours for condition in self.conditions], dtype=float)
 
     @cached_property
+    def durations(self) -> np.ndarray:
+        return np.array([condition.duration for condition in self.conditions])
+
+    @cached_property
     def chances(self) -> np.ndarray:
         """[condition]"""
         return np.array([condition.probability for condition in self.conditions])
