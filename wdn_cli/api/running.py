@@ -156,7 +156,7 @@ def _reopen(case: Case, folder: Path, force: bool) -> tuple[dict[str, Any] | Non
 
 
 def _describe(recipe: Recipe, search: Search, overridden: Sequence[str]) -> dict[str, Any]:
-    versions = {name: metadata.version(name) for name in ("wdnopt", "epyt", "numpy", "numba", "scipy", "highspy")}
+    versions = {name: metadata.version(name) for name in ("wdnopt", "epyt", "numpy", "numba", "scipy")}
     return {
         "format": names.FORMAT,
         "status": "starting",

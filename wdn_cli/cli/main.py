@@ -29,6 +29,7 @@ class _Commands(TyperGroup):
 
 
 app = typer.Typer(cls=_Commands, no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
+command: Any
 for command in (run.run, check.check, evaluate.evaluate, report.report, start.init, start.examples, start.schema):
     app.command()(command)
 for command in (decide.choose, decide.export, stress.robustness, stress.flexibility, decide.replan):

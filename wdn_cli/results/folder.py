@@ -143,4 +143,5 @@ def read_info(folder: Path) -> dict[str, Any]:
 
 def is_complete(folder: Path) -> bool:
     """The checkpoint goes last of all, after the report is written."""
-    return (own_info(folder) or {}).get("status") == "finished" and not (folder / CHECKPOINT).exists()
+    finished = (own_info(folder) or {}).get("status") == "finished"
+    return finished and (folder / PARETO).is_file() and not (folder / CHECKPOINT).exists()

@@ -1,0 +1,23 @@
+"""Writes samples of the current format of run folders. See format-1/README.md."""
+
+import sys
+import tempfile
+from pathlib import Path
+
+from tests.small_runs import FRONT, write_case
+from wdn_cli import api
+from wdn_cli.api.running import Cores, run_case
+
+
+def make(target):
+    with tempfile.TemporaryDirectory() as scratch:
+        front = write_case(Path(scratch), FRONT, "{algorithm: nsga2, evaluations: 2000, archive: 4}")
+        api.run(front, target / "finished", jobs=1, force=True)
+        case, seen = api.load(write_case(Path(scratch), search="{algorithm: sa, evaluations: 4000, islands: 2}")), []
+        run_case(case, target / "interrupted", Cores(1), force=True, stop=lambda: seen, watch=lambda *_: seen.append(1))
+    for report in target.glob("*/report.*"):
+        report.unlink()
+
+
+if __name__ == "__main__":
+    make(Path(sys.argv[1]))
