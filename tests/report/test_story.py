@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
@@ -104,6 +106,14 @@ def test_an_interrupted_run_says_so_and_how_to_go_on(tmp_path):
     told = tell(make_run(tmp_path, TWO_LOOP, [TWO_LOOP_BEST], status="interrupted"))
     assert "interrupted" in told.warnings[0]
     assert told.commands[0][1].endswith("--resume")
+
+
+def test_results_that_the_inputs_no_longer_give_are_flagged(tmp_path):
+    run = make_run(tmp_path, TWO_LOOP, [TWO_LOOP_BEST])
+    assert tell(run).warnings == []
+    assert (
+        "does not give the cost of pareto.csv" in tell(replace(run, objectives={"cost": np.array([4e5])})).warnings[0]
+    )
 
 
 def test_detail_goes_to_the_shortlisted_first_and_the_rest_is_owned_up_to(town, monkeypatch):

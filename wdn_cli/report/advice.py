@@ -36,7 +36,7 @@ class Adviser:
     def __init__(self, shortlist: Shortlist, sheets: Sheets, sheet: Sheet, assessment: Assessment) -> None:
         self.shortlist, self.sheets, self.sheet, self.assessment = shortlist, sheets, sheet, assessment
         self.run, self.study, self.row = shortlist.run, shortlist.run.study, shortlist.lead
-        self.name, self.feasible = self.run.ids[self.row], bool(self.run.feasible[self.row])
+        self.name, self.feasible = self.run.ids[self.row], bool(self.run.feasible[self.row]) and assessment.feasible
         self.staged = len(self.study.tree.years) > 1
         # The first stage's branches differ only in a growth that is not yet known, so they build the same.
         first = [outcome.works for outcome in sheet.branches[: int(self.study.tree.paths[:, 0].max()) + 1]]

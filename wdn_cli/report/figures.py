@@ -242,7 +242,7 @@ def _map(story: Story, drawn: Map, title: str) -> Figure:
             style.label,
             _NODE_MARKERS.get(level, "o"),
             style.colour,
-            size * (0.3 if minor else 1),
+            size * 0.3 if minor else max(size, 16 * (level <= Node.TIGHT)),
             0.4 * (not minor),
         )
     for name, marker in _MARKERS.items():

@@ -15,7 +15,9 @@ def robustness_section(found: Robustness, shortlist: Shortlist) -> Section:
     rows = {name: row for row, name in enumerate(run.ids)}
     designs = [design for design in found.designs if design.design in rows]
     designs.sort(key=lambda d: (rows[d.design] != shortlist.lead, rows[d.design] not in shortlist.labels))
-    together = f"a correlation of {found.correlation:g} between nodes" if found.correlation else "each node on its own"
+    together = (
+        f"a correlation of {found.correlation:g} between nodes" if found.correlation else "no correlation between nodes"
+    )
     paragraphs = [
         f"Demands were drawn {found.samples:,} times, with a standard deviation of {words.percent(found.deviation)} "
         f"of their mean and {together}."
@@ -79,7 +81,7 @@ def flexibility_section(found: Flexibility) -> Section:
         )
         return f"{start} spends {today if other.extra_today else 'the same'} today and on average {saving}."
 
-    held = f", each doing at least as well as that design in {words.joined(found.held)}" * bool(found.held)
+    held = f", each with {words.joined(found.held)}" * bool(found.held)
     paragraphs = [
         " ".join([
             "An adaptive plan decides anew as the future unfolds.",
@@ -87,7 +89,8 @@ def flexibility_section(found: Flexibility) -> Section:
             f"Knowing the future today would be worth {amount(found.value_of_information)}: "
             "the value of perfect information, and the most that a better forecast could save.",
         ]),
-        f"The plans were searched for the lowest {found.metric.replace('_', ' ')}, from design {found.design}{held}.",
+        f"The plans were searched for the lowest {found.metric.replace('_', ' ')}{held}. The searches started from "
+        f"design {found.design}, which is expected to cost {amount(found.design_cost)}; flexibility.csv has the plans.",
     ]  # fmt: skip
     titles = ("Spent today", "Expected cost", "Adaptive plan saves")
     lines = [

@@ -1,5 +1,6 @@
 """A network's drawing, and what a design makes of it in each branch."""
 
+import math
 from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -19,6 +20,7 @@ MOST_VIEWS = 6
 _PAGE = 10_000
 """The width or height of the drawing, in its own units."""
 _MOST_LABELS = 60
+_DEVICES = {LinkKind.PUMP: "pump", LinkKind.VALVE: "valve"}
 _RENEWALS = ("line", "replace")
 _MARGINS = {"m": (2, 10), "ft": (5, 30), "psi": (3, 15), "kPa": (20, 100), "bar": (0.2, 1)}
 
@@ -99,27 +101,28 @@ class Mapper:
     def drawing(self) -> Drawing:
         study, model = self.study, self.study.model
         points, unplaced = positions(model.base)
-        corner, scale = points.min(axis=0), _PAGE / (np.ptp(points, axis=0).max() or 1)
+        corner, scale = complex(*points.min(axis=0)), _PAGE / float(np.ptp(points, axis=0).max() or 1)
         vertices = model.base.points("VERTICES") if unplaced < len(points) else {}
-        places = np.zeros((len(model.network.nodes), 2))
-        places[: len(points)] = (points - corner) * scale
-        gap = min(_PAGE / 70, _PAGE / 10 / np.sqrt(len(points)))
+        places = [(complex(x, y) - corner) * scale for x, y in points.tolist()]
+        places += [0j] * (len(model.network.nodes) - len(places))
+        gap = min(_PAGE / 70, _PAGE / 10 / len(points) ** 0.5)
         for tank, site in model.sites.items():
-            places[tank] = places[site] + (2 * gap, 3 * gap)
+            places[tank] = places[site] + (2 + 3j) * gap
         routes, beside = [], Counter[tuple]()
-        for link in self.links.tolist():
-            original, (start, end) = model.original[link], model.ends[link].tolist()
-            bends = vertices.get(model.base.links[original], []) if original >= 0 else []
-            route = places[[start, end]]
-            if bends and np.isfinite(bends).all():
-                route = np.vstack([route[0], (np.array(bends) - corner) * scale, route[1]])
+        for original, (start, end) in zip(
+            model.original[self.links].tolist(), model.ends[self.links].tolist(), strict=True
+        ):
+            given = vertices.get(model.base.links[original], []) if original >= 0 else []
+            bends = [(complex(x, y) - corner) * scale for x, y in given if math.isfinite(x + y)]
             way = (min(start, end), max(start, end), *bends)
-            routes.append(_shifted(route, beside[way] * (1 if start < end else -1), gap))
+            routes.append(_shifted([places[start], *bends, places[end]], beside[way] * (1 if start < end else -1), gap))
             beside[way] += 1
+        middles = [(route[(len(route) - 1) // 2] + route[len(route) // 2]) / 2 for route in routes]
         note = f"The file has no coordinates for {words.count(unplaced, 'node')}; each is drawn beside a neighbour."
         if unplaced == len(points):
             note = "The layout is schematic, as the network file has too few coordinates."
-        x, y = places[self.nodes].round().T
+        drawn = np.array(places)[self.nodes].round()
+        x, y = drawn.real, drawn.imag
         link_styles, node_styles = self._styles()
         dot = float(np.clip(140 / np.sqrt(len(points)), 2.5, 13).round(1))
         return Drawing(
@@ -128,12 +131,10 @@ class Mapper:
             x=x,
             y=y,
             links=[model.network.links[link] for link in self.links],
-            link_kinds=[
-                LinkKind(max(kind, LinkKind.PIPE)).name.lower() for kind in model.network.link_kind[self.links]
-            ],
+            link_kinds=[_DEVICES.get(kind, "pipe") for kind in model.network.link_kind[self.links].tolist()],
             own_links=len(model.base.links),
-            routes=[route.T.round().astype(int).tolist() for route in routes],
-            middles=[[round(axis / 2) for axis in (r[(len(r) - 1) // 2] + r[len(r) // 2]).tolist()] for r in routes],
+            routes=[[[round(at.real) for at in route], [round(at.imag) for at in route]] for route in routes],
+            middles=[[round(at.real), round(at.imag)] for at in middles],
             link_styles=link_styles,
             node_styles=node_styles,
             diameter_unit=study.units.names["diameter"],
@@ -219,12 +220,11 @@ class Mapper:
             yield views
 
 
-def _shifted(route: np.ndarray, rank: int, gap: float) -> np.ndarray:
+def _shifted(route: list[complex], rank: int, gap: float) -> list[complex]:
     """Links that share a route fan out on alternate sides of the first, by their signed rank."""
-    chord = route[-1] - route[0]
-    if not rank or not (length := np.hypot(*chord)):
+    if not rank or not (chord := route[-1] - route[0]):
         return route
-    side = np.sign(rank) * (abs(rank) + 1) // 2 * (1 if rank % 2 else -1)
+    side = math.copysign((abs(rank) + 1) // 2, rank) * (1 if rank % 2 else -1)
     first, last = route[0] + 0.18 * (route[1] - route[0]), route[-1] + 0.18 * (route[-2] - route[-1])
-    inner = np.vstack([first, route[1:-1], last]) + side * min(gap / length, 0.15) * np.array([-chord[1], chord[0]])
-    return np.vstack([route[0], inner, route[-1]])
+    shift = side * min(gap / abs(chord), 0.15) * chord * 1j
+    return [route[0], *(point + shift for point in (first, *route[1:-1], last)), route[-1]]

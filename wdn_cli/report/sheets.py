@@ -75,7 +75,8 @@ class Sheets:
         sampled = study.spec.limits.min_robustness is not None
         sampled |= any(objective.metric.needs == "sampling" for objective in study.objectives)
         solves = study.frames * (branches * (1 + (len(study.samples) if sampled else 0)) + self.mapped)
-        listing = 6e-6 * len(study.works.items) + 5e-7 * self.cells * self.mapped
+        parts = sum(len(variable.parts) for variable in study.variables)
+        listing = 6e-6 * len(study.works.items) + 1.5e-5 * parts + 5e-7 * self.cells * self.mapped
         return 2e-3 + 6e-4 * branches + listing + self.assessor.scorer.solver.effort * solves
 
     def sheet(self, design: np.ndarray) -> tuple[Sheet, Assessment]:

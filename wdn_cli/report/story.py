@@ -8,6 +8,7 @@ import numpy as np
 
 from wdn_cli.analysis.choosing import Filters
 from wdn_cli.analysis.findings import read_flexibility, read_robustness
+from wdn_cli.planning.assessment import Assessment
 from wdn_cli.planning.study import Study
 from wdn_cli.report import provenance, words
 from wdn_cli.report.advice import Advice, Adviser
@@ -76,10 +77,10 @@ def tell(run: Run, designs: Sequence[str] = (), filters: Filters | None = None, 
     robustness, flexibility = read_robustness(run), read_flexibility(run)
     sheets, packer = Sheets(study), Packer()
     sheet, assessment = sheets.sheet(run.designs[shortlist.lead])
-    packed = {shortlist.lead: packer.pack(sheet)}
+    packed, effort = {shortlist.lead: packer.pack(sheet)}, sheets.effort()
     for row in chain(shortlist.labels, shortlist.others()):
         budget = _SHORTLIST_EFFORT if row in shortlist.labels else _EFFORT
-        fits = min(budget / sheets.effort(), _MOST_BYTES / packer.size * len(packed))
+        fits = min(budget / effort, _MOST_BYTES / packer.size * len(packed))
         if row not in shortlist.asked and len(packed) + 1 > (detail or fits):
             break
         if row not in packed:
@@ -90,7 +91,6 @@ def tell(run: Run, designs: Sequence[str] = (), filters: Filters | None = None, 
         *([flexibility_section(flexibility)] if flexibility else []),
         provenance.search_section(run),
     ]
-    interrupted = "The search was interrupted, so these are only the best designs that it had found so far."
     spent = np.array([outcome.works.cost for outcome in sheet.branches])[tree.paths].sum(axis=1)
     # The scenario that builds most has most to show; of equals, the one with least pressure to spare.
     spare = [scenario.metrics["min_surplus"] for scenario in assessment.scenarios]
@@ -100,7 +100,7 @@ def tell(run: Run, designs: Sequence[str] = (), filters: Filters | None = None, 
     return Story(
         title=study.spec.name or "Water distribution plan",
         scope=provenance.scope(study),
-        warnings=[interrupted] * (run.info["status"] != "finished"),
+        warnings=list(_warnings(run, shortlist.lead, assessment)),
         advice=advice,
         front=front,
         shortlist=shortlist.table(),
@@ -123,11 +123,27 @@ def tell(run: Run, designs: Sequence[str] = (), filters: Filters | None = None, 
     )
 
 
+def _warnings(run: Run, row: int, assessment: Assessment) -> Iterator[str]:
+    if run.info["status"] != "finished":
+        yield "The search was interrupted, so these are only the best designs that it had found so far."
+    saved = {name: run.objectives[name][row] for name in assessment.objectives}
+    changed = [
+        name
+        for name, value in assessment.objectives.items()
+        if np.isfinite(saved[name]) and not np.isclose(value, saved[name], rtol=1e-3, atol=1e-3)
+    ]
+    if changed:
+        yield (
+            f"Solved afresh, design {run.ids[row]} does not give the {words.joined(changed)} of pareto.csv. "
+            "The run folder or wdnopt has changed since the run; repeat the run before relying on this report."
+        )
+
+
 def _forks(study: Study) -> Iterator[Fork]:
     tree = study.tree
     for branch, weight in zip(tree.branches, tree.weights.tolist(), strict=True):
         earlier = len(tree.branches[branch.parent].steps) if branch.parent >= 0 else 0
-        name = ", ".join(branch.steps[earlier:]) or (f"Stage {branch.stage + 1}" if branch.stage else "Now")
+        name = ", ".join(branch.steps[earlier:]) or ("Continues" if branch.stage else "Now")
         born = int((branch.born == branch.stage).sum()) if branch.stage else 0
         change = f"{words.count(born, 'node')} added" * bool(born)
         yield Fork(branch.id, name, branch.stage, branch.parent, weight, words.percent(weight), change)

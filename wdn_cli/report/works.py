@@ -135,7 +135,11 @@ class Lister:
         item = partial(item, between="", order=0.0, length=0.0)
         if choice.decision == "schedule":
             return item("Run pump", "", size=_timetable([work.choice for work in works]))
-        size = words.joined((self._setting(work.choice) for work in works), 6).replace(" and ", ", ")
+        size = (
+            words.joined((self._setting(work.choice) for work in works), 6)
+            .replace(" and ", ", ")
+            .replace(", lift ", ", ")
+        )
         if choice.decision == "tank":
             return item("Build a tank at node", "tank", size=size)
         if choice.decision != "pump":

@@ -19,6 +19,7 @@ function plot(node, name, traces, layout, config = {}) {
     hoverlabel: { bgcolor: "#fff", bordercolor: "#A9B3BD", font: { color: INK }, align: "left" },
     hovermode: "closest",
     width: node.clientWidth,
+    meta: { height: layout.height },
   };
   return Plotly.react(node, traces, { ...common, ...layout }, {
     displaylogo: false,
@@ -28,9 +29,12 @@ function plot(node, name, traces, layout, config = {}) {
   });
 }
 
-function fitPlots() {
+/** On paper the tall ones are lower too, so that pages fill. */
+function fitPlots(printing) {
   for (const node of document.querySelectorAll(".js-plotly-plot")) {
-    if (node.clientWidth && node.clientWidth !== node.layout.width) Plotly.relayout(node, { width: node.clientWidth });
+    const full = node.layout.meta.height, width = node.clientWidth;
+    const height = printing && !node.layout.yaxis.ticktext && full > 400 ? Math.round(0.68 * full) : full;
+    if (width && (width !== node.layout.width || height !== node.layout.height)) Plotly.relayout(node, { width, height });
   }
 }
 
@@ -51,7 +55,8 @@ function trace(chart, series, place) {
   }
   const dash = place < data.colours.length ? "solid" : "dash";
   return {
-    ...common, y: series.y, mode: chart.kind === "points" ? "markers" : "lines", marker: { color: colour, size: 7 },
+    ...common, y: series.y, mode: { points: "markers", steps: "lines+markers", lines: "lines" }[chart.kind],
+    marker: { color: colour, size: chart.kind === "points" ? 7 : 2 },
     line: { color: colour, width: 2, dash, shape: chart.kind === "steps" ? "hv" : "linear" },
     hovertext: series.x.map((x, n) => lines(name, `${chart.x}: ${number(x)}`, `${chart.y}: ${number(series.y[n])}`)),
   };

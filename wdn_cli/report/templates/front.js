@@ -30,7 +30,7 @@ const shownAxes = () => ["x-axis", "y-axis"].map((id, place) => front.axes[byId(
 function ring(selected) {
   const [xanchor, yanchor] = shownAxes().map(({ values }) => values[places.get(selected)]);
   return [{
-    type: "circle", xsizemode: "pixel", ysizemode: "pixel", xanchor, yanchor, x0: -11, x1: 11, y0: -11, y1: 11, layer: "between",
+    type: "circle", xsizemode: "pixel", ysizemode: "pixel", xanchor, yanchor, x0: -11, x1: 11, y0: -11, y1: 11, layer: "above",
     line: { color: SELECTED, width: 2.5 }, visible: xanchor !== null && yanchor !== null,
   }];
 }
@@ -113,5 +113,6 @@ function drawParallel(selected, select) {
     shape("text", { x: across(n), y: top + height + 22 }, amount(number(scales[n].worst), it.unit)),
   ]);
   const attributes = { viewBox: `0 0 ${width} ${top + height + 30}`, role: "img", "aria-label": "Parallel coordinates" };
-  refill(byId("parallel"), shape("svg", attributes, axes, routes));
+  refill(byId("parallel"), shape("svg", attributes, axes, routes),
+    every > 1 && note(`${number(drawn.length)} of the ${number(front.ids.length)} designs are drawn.`));
 }

@@ -1,7 +1,7 @@
 // The map of one branch. The classes of links and nodes are those of maps.py.
 
 const drawing = data.drawing;
-const ABSENT = 0, NEW = 3, FREE = 1, CUT_OFF = 2, FAILS = 3, SHORT = 4;
+const ABSENT = 0, NEW = 3, FREE = 1, CUT_OFF = 2, FAILS = 3, SHORT = 4, TIGHT = 5;
 const SYMBOLS = { junction: "circle", reservoir: "square", tank: "hexagon2", pump: "triangle-right", valve: "bowtie" };
 const NODE_SYMBOLS = { [CUT_OFF]: "x", [FAILS]: "triangle-down", [SHORT]: "diamond" };
 const OUTLINES = {
@@ -15,9 +15,10 @@ const pressure = (value) => amount(value.toFixed(drawing.pressure_unit === "bar"
 
 function linkTraces(map) {
   const shown = indices(drawing.links).filter((n) => map.classes[n] !== ABSENT || n < drawing.own_links);
-  const groups = new Map();
+  const groups = new Map(), fewAreNew = !drawing.labelled && map.classes.filter((kind) => kind === NEW).length < shown.length / 20;
   for (const n of shown.sort((a, b) => map.classes[a] - map.classes[b])) {
-    const kind = map.classes[n], width = kind === ABSENT ? 1 : lineWidth(map.diameters[n] || data.widest / 4);
+    const kind = map.classes[n], least = kind === NEW && fewAreNew ? 2.5 : 1;
+    const width = kind === ABSENT ? 1 : Math.max(least, lineWidth(map.diameters[n] || data.widest / 4));
     const line = { color: drawing.link_styles[kind].colour, width, dash: kind === ABSENT ? "dot" : "solid" };
     if (!groups.has(`${kind} ${width}`)) groups.set(`${kind} ${width}`, { x: [], y: [], mode: "lines", hoverinfo: "skip", line });
     const group = groups.get(`${kind} ${width}`);
@@ -58,10 +59,12 @@ function nodeTraces(view) {
     const some = indices(drawing.nodes).filter((n) =>
       drawing.node_kinds[n] === kind && (kind === "junction" ? view.classes[n] === only : view.classes[n] !== ABSENT));
     const minor = only <= FREE, style = drawing.node_styles[only];
+    // However large the network, the nodes that matter must be seen.
+    const dot = Math.max(drawing.dot, !minor && only <= TIGHT ? 6 : 0);
     const marker = {
       symbol: NODE_SYMBOLS[only] ?? SYMBOLS[kind], color: style?.colour ?? INK,
-      size: style ? drawing.dot * (minor ? 0.55 : only in NODE_SYMBOLS ? 1.2 : 1) : Math.max(drawing.dot + 3, 11),
-      line: { color: style ? INK : "#fff", width: minor ? 0 : Math.min(drawing.dot / 12, 1) },
+      size: style ? dot * (minor ? 0.55 : only in NODE_SYMBOLS ? 1.2 : 1) : Math.max(dot + 3, 11),
+      line: { color: style ? INK : "#fff", width: minor ? 0 : Math.min(dot / 12, 1) },
     };
     return some.length && {
       x: some.map((n) => drawing.x[n]), y: some.map((n) => drawing.y[n]), marker, hoverinfo: "text", meta: "nodes",

@@ -117,12 +117,13 @@ function start() {
   for (const node of document.querySelectorAll("[data-charts]")) drawCharts(node, data.charts[node.dataset.charts]);
 
   const printing = (on) => () => {
-    document.body.classList.toggle("printing", on);
-    fitPlots();
+    document.documentElement.classList.toggle("printing", on);
+    fitTree(on);
+    fitPlots(on);
   };
   addEventListener("beforeprint", printing(true));
   addEventListener("afterprint", printing(false));
-  addEventListener("resize", fitPlots);
+  addEventListener("resize", () => fitPlots(document.documentElement.classList.contains("printing")));
   document.body.dataset.ready = "true";
 }
 

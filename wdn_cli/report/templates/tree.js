@@ -43,3 +43,11 @@ function drawTree(sheet, selected, select) {
     isLarge && note(`The tree has ${number(tree.length)} branches, and opens along the selected one.`));
   if (focused) node.querySelector("[aria-pressed=true]").focus({ preventScroll: true });
 }
+
+/** On paper the tree shrinks to one page, as far as it stays readable. */
+function fitTree(printing) {
+  const node = byId("tree"), room = 700;
+  if (!node) return;
+  node.style.zoom = 1;
+  if (printing) node.style.zoom = Math.min(1, Math.max(room / node.offsetHeight, 0.7));
+}
