@@ -169,6 +169,8 @@ class Growth(Keys):
     """One for each outcome; by default equal."""
     slowdown: Id | None = None
     """Taken off the rate for each year of a node's age at the start of the stage, down to no growth."""
+    ages: dict[str, NonNegativeFloat] = Field(default_factory=dict)
+    """For `slowdown`: the years that these nodes have existed already when the first stage starts."""
     nodes: Selection = Selection()
     """Where; by default at every junction that exists."""
 

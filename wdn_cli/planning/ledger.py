@@ -76,18 +76,18 @@ class Rates:
         tree, rate = study.tree, study.spec.economics.discount_rate
         self.start = discount(tree.starts, rate)
         self.daily = DAYS_A_YEAR * annuity(tree.years, rate) * self.start
-        self.purchases = [self._purchases(tree.starts, tree.years, s.lifetime, rate) for s in study.plan.stations]
+        self.purchases = [self._purchases(tree.starts, tree.years, station, rate) for station in study.plan.stations]
 
     @staticmethod
-    def _purchases(starts: np.ndarray, years: np.ndarray, lifetime: float | None, rate: float) -> list[tuple]:
+    def _purchases(starts: np.ndarray, years: np.ndarray, station: Station, rate: float) -> list[tuple]:
         """For a pump first needed in each stage: that stage, then each purchase's stages, discount and number."""
-        ends, result = starts + years, []
-        for first, start in enumerate(starts):
+        ends, lifetime, result = starts + years, station.lifetime, []
+        for first, start in enumerate([starts[0] - station.age, *starts[1:]]):
             dates = np.arange(start, ends[-1] - 1e-9, lifetime) if lifetime and years.any() else np.array([start])
             for number, date in enumerate(dates):
                 served = np.flatnonzero((ends > date + 1e-9) & (starts < date + (lifetime or np.inf) - 1e-9))
                 result.append(
-                    (first, served if len(served) else np.array([first]), float(discount(date, rate)), number)
+                    (first, served if len(served) else np.array([first]), float(discount(max(date, 0), rate)), number)
                 )
         return result
 

@@ -137,6 +137,10 @@ class _Grower:
             if area.stage is None and name not in self.developed:
                 reader.note(("future", "areas", name), "it has no stage and no branch develops it, so it never exists")
         self.rates, self.chances, self.slowdown, self.growing = self._read_growth()
+        self.ages = np.zeros(self.size)
+        for name, age in self.future.growth.ages.items() if self.future.growth else ():
+            if (node := reader.find("junction", name, ("future", "growth", "ages", name))) is not None:
+                self.ages[node] = age
 
     def _mask(self, nodes: list[int]) -> np.ndarray:
         return np.isin(np.arange(self.size), nodes)
@@ -229,7 +233,7 @@ class _Grower:
         if growth:
             # A node's age is counted at the start of the stage (Creaco et al. 2014, Eq. 2).
             starts, rate = np.cumsum(self.years) - self.years, self.rates[outcome]
-            slowed = np.maximum(rate - self.slowdown * (starts[stage] - starts[born]), min(rate, 0))
+            slowed = np.maximum(rate - self.slowdown * (starts[stage] - starts[born] + self.ages), min(rate, 0))
             slowed = np.where(self.growing & (born >= 0), slowed, 0)
             if growth.add:
                 added = added + slowed * self.years[stage]
