@@ -90,7 +90,9 @@ class EpanetSolver:
                 tank = network.tanks[element]
                 shape = [model.find(kind, element) for kind in (Kind.ELEVATION, Kind.TANK_DIAMETER, Kind.TANK_LEVEL)]
                 action = loop.SET_TANK if shape[1] >= 0 else loop.SET_LEVEL
-                return (action, node, -1, *shape), (per["length"], tank.min_level, tank.max_level)
+                # The ends were read back with rounding, and a new tank must be exactly at one to be full or empty.
+                inward = 1e-11 if action == loop.SET_TANK else 0.0
+                return (action, node, -1, *shape), (per["length"], tank.min_level + inward, tank.max_level - inward)
             case Kind.DURATION:
                 return (loop.SET_DURATION,), ()
             case Kind.START:
