@@ -3,6 +3,7 @@
 import re
 import unicodedata
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import dataclass, field
 from itertools import islice
 from pathlib import Path
@@ -29,6 +30,7 @@ TOLERANCE = 0.01
 """Metres."""
 MOST_FILES, MOST_LINKS = 200, 50_000
 """For the export that every run makes. The links are counted over all its files."""
+_HEADING = ("file", "design", "stage", "branch", "condition", "difference (m)", "note")
 _OURS = re.compile(r"stage\d+_[\w.-]+\.inp")
 
 
@@ -53,7 +55,12 @@ def export_best(run: Run) -> None:
     """The best compromise into the run's own folder: only the earliest states, if there are very many."""
     most = int(np.clip(MOST_LINKS // len(run.study.model.network.links), 1, MOST_FILES))
     row = best_compromise(run)
-    export_design(run.study, run.designs[row], run.ids[row], run.folder / FOLDER, force=True, most=most)
+    try:
+        export_design(run.study, run.designs[row], run.ids[row], run.folder / FOLDER, force=True, most=most)
+    except InputError as error:  # The run's results stand without it.
+        with suppress(InputError):
+            note = ["", run.ids[row], "", "", "", "", f"the export failed: {error}"]
+            write_atomically(run.folder / FOLDER / INDEX, csv_text([_HEADING, note]))
 
 
 def export_design(
@@ -63,7 +70,7 @@ def export_design(
     claim(folder, force)
     _clear(folder)
     assessor, result = Assessor(study), Exported()
-    index: list[list[object]] = [["file", "design", "stage", "branch", "condition", "difference (m)", "note"]]
+    index: list[list[object]] = [list(_HEADING)]
     taken: set[str] = set()
     for branch, condition, state, frames in islice(_states(assessor, design), most):
         file, path = state_file(study.model, state, frames), _file_name(branch, condition, taken)
@@ -103,7 +110,9 @@ def _verify(study: Study, frames: Frames, file: InpFile) -> tuple[float, list[st
         gap = difference(study.model, frames, file)
     except InputError as error:
         return np.nan, [*notes, f"EPANET refuses it: {error.faults[0].message}"]
-    if gap > TOLERANCE:
+    if np.isinf(gap):
+        notes.append("solved afresh, it fails or leaves a consumer without supply")
+    elif gap > TOLERANCE:
         notes.append(f"solved afresh, its pressures differ from those assessed by up to {gap:.3g} m")
     return gap, notes
 

@@ -146,8 +146,8 @@ class _NarrowedGuide:
         design = self.whole.sketch(rng, None if near is None else near + self.problem.settled)
         return None if design is None else design * self.problem.free
 
-    def response(self, design: np.ndarray, reach: int) -> Response | None:
-        found = self.whole.response(design + self.problem.settled, reach)
+    def response(self, rng: np.random.Generator, design: np.ndarray, reach: int) -> Response | None:
+        found = self.whole.response(rng, design + self.problem.settled, reach)
         if found is None:
             return None
         kept = self.problem.free[found.variable]

@@ -49,7 +49,8 @@ def robustness(
         if every:
             rows = eligible(run, Filters.parse(where or [])).tolist()
         else:
-            rows = list(dict.fromkeys(chosen_row(run, name, where) for name in design or [None]))
+            rows = list(dict.fromkeys(chosen_row(run, name, where) for name in design or []))
+            rows = rows or [chosen_row(run, None, where)]
         done, logged = [0], [time.monotonic()]
 
         def tick() -> None:
@@ -122,11 +123,12 @@ def flexibility(
     from wdn_cli.analysis.searching import cores
     from wdn_cli.api import analyses
 
+    def say(step: str) -> None:
+        if not as_json:
+            typer.echo(f"{step} ...", err=True)
+
     with analyses.opened(folder) as run:
-        row = chosen_row(run, design, where)
-        result = analyses.add_flexibility(
-            run, row, evaluations, seed, cores(jobs), lambda step: as_json or typer.echo(f"{step} ...", err=True)
-        )
+        result = analyses.add_flexibility(run, chosen_row(run, design, where), evaluations, seed, cores(jobs), say)
     if as_json:
         typer.echo(findings.as_json(result), nl=False)
     else:
@@ -153,13 +155,16 @@ def _print_flexibility(result: "Flexibility") -> None:
         if other.saving is None or other.extra_today is None:
             risk = sum(p for p, cost in zip(result.probabilities, other.costs, strict=True) if cost is None)
             typer.echo(f"{against}: the best such plan that was found fails a limit with a probability of {risk:.0%}.")
+        elif other.saving == other.extra_today == 0:
+            typer.echo(f"{against}: no better plan was found, so adapting neither spends more nor saves.")
         else:
             today = f"{money(abs(other.extra_today))} {'less' if other.extra_today < 0 else 'more'} today"
             typer.echo(f"{against}: adapting spends {today}, and is expected to save {money(other.saving)} in all.")
     typer.echo(f"Knowing the future would be worth {money(result.value_of_information)}.")
     if adaptive.expected is not None and adaptive.expected < result.design_cost * (1 - 1e-9):
-        typer.echo(f"The adaptive plan costs {money(result.design_cost - adaptive.expected)} less than design "
-                   f"{result.design}, which it started from.")  # fmt: skip
+        less = f"{money(result.design_cost - adaptive.expected)} less than design {result.design}"
+        caveat = ", but may serve only as well as that design's worst branch" if result.held else ""
+        typer.echo(f"The adaptive plan costs {less}{caveat}.")
     if len(result.scenarios) > 1:
         typer.echo(f"\nRegret{unit}, the cost above that with perfect foresight:\n")
         planned, shown = result.strategies[:-1], _spread(len(result.scenarios))

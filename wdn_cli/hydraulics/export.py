@@ -26,13 +26,19 @@ def state_file(model: Model, state: np.ndarray, frames: Frames) -> InpFile:
 
 
 def difference(model: Model, frames: Frames, file: InpFile) -> float:
-    """Solve the file afresh, and give the metres by which its heads differ most from those of `frames`."""
+    """Solve the file afresh, and give the metres by which its heads differ most from those of `frames`.
+
+    It is infinite where the solve fails, or leaves a consumer without supply.
+    """
     network, found = _solve(file)
     _, ours, theirs = np.intersect1d(frames.time, found.time, return_indices=True)
     names = [name for name in model.base.nodes if name in network.node_index]
-    expected = frames.head[np.ix_(ours, [model.network.node_index[name] for name in names])]
-    gaps = np.abs(found.head[np.ix_(theirs, [network.node_index[name] for name in names])] - expected)
-    return float(np.nan_to_num(gaps[~np.isnan(expected)], nan=np.inf).max(initial=0))
+    places = [model.network.node_index[name] for name in names]
+    expected = frames.head[ours][:, places]
+    gaps = np.abs(found.head[theirs][:, [network.node_index[name] for name in names]] - expected)
+    # Behind a pump or valve that passes nothing, a node without demand may count as cut off or not.
+    lost = np.isnan(gaps) & ~np.isnan(expected) & (frames.demand[ours][:, places] > _TRICKLE)
+    return np.inf if found.outcome[0] != Outcome.SOLVED or lost.any() else float(np.nan_to_num(gaps).max(initial=0))
 
 
 def _solve(file: InpFile) -> tuple[Network, Frames]:
