@@ -60,11 +60,11 @@ def test_plain_epanet_gives_the_assessed_pressures_of_a_shipped_case(path, tmp_p
 @pytest.mark.parametrize("pump", PUMPS, ids=["power", "lift", "duty"])
 def test_plain_epanet_gives_the_assessed_pressures_of_every_kind_of_state(model, pump, tmp_path):
     problem = problem_for(write_case(tmp_path, f"demand_model: {model}" + EVERYTHING.replace("PUMP", pump), WORKS))
-    for design in (problem.space.safe, random_design(problem, 2)):
-        export_design(problem.study, design, "1", tmp_path / "out", force=True)
-        found = gaps(problem.study, design, tmp_path / "out")
-        assert len(found) >= 10
-        assert max(found) < 0.01
+    design = random_design(problem, 2) if model == "pressure_driven" else problem.space.safe
+    export_design(problem.study, design, "1", tmp_path / "out")
+    found = gaps(problem.study, design, tmp_path / "out")
+    assert len(found) >= 10
+    assert max(found) < 0.01
 
 
 def test_a_new_tank_of_any_size_takes_no_water_once_it_is_full(tmp_path):

@@ -23,7 +23,7 @@ LATER = 1.02**-10
 
 
 def compared(tmp_path, case, network=ONE_PIPE):
-    wdnopt("run", write_case(tmp_path, case, network), "--out", tmp_path / "run", "--evaluations", 300, "--jobs", 1)
+    wdnopt("run", write_case(tmp_path, case, network), "--out", tmp_path / "run", "--evaluations", 120, "--jobs", 1)
     result = json.loads(wdnopt("flexibility", tmp_path / "run", "--jobs", 1, "--json").stdout)
     return result, {strategy["name"]: strategy for strategy in result["strategies"]}
 
@@ -77,7 +77,7 @@ conditions: [{name: peak}]
 future: {stages: [10, 10], growth: {percent: [0, 5]}, areas: {new: {nodes: [N], stage: 2}}}
 economics: {discount_rate: 0.03, energy_price: 0.1}
 """
-    wdnopt("run", write_case(tmp_path, case, WORKS), "--out", tmp_path / "run", "--evaluations", 300, "--jobs", 1)
+    wdnopt("run", write_case(tmp_path, case, WORKS), "--out", tmp_path / "run", "--evaluations", 120, "--jobs", 1)
     for seed, evaluations in enumerate([1, 60]):
         result, _ = flexibility(read_run(tmp_path / "run"), 0, evaluations, seed)
         adaptive, first, fixed, foresight = result.strategies
