@@ -67,6 +67,23 @@ def test_later_works_are_priced_when_built_and_the_chart_in_present_value(town):
     assert sum(series.x.sum() for series in by_kind.series) == pytest.approx(town.objectives["cost"][4], abs=0.05)
 
 
+@pytest.mark.parametrize(
+    ("hours", "text"),
+    [([1, 1, 0, 0, 0, 1], "00:00-02:00, 05:00-06:00"), ([0] * 6, "never"), ([1] * 6, "1 unit throughout")],
+)
+def test_a_schedule_is_put_in_words_and_builds_nothing(tmp_path, hours, text):
+    (tmp_path / "town.inp").write_text(runs.NETWORK, encoding="utf-8")
+    case = {
+        "network": "town.inp",
+        "decisions": [{"kind": "schedule", "pumps": [runs.PUMP], "step": "1 h"}],
+        "conditions": [{"name": "day", "duration": "6 h"}],
+        "objectives": ["daily_energy_cost"],
+    }
+    advice = tell(make_run(tmp_path / "run", runs.case_file(tmp_path, case), [hours])).advice
+    assert advice.headline == "Build nothing, and run the pumps as in design 1."
+    assert advice.works.summary.rows == [(f"Run pump {runs.PUMP}", text.replace("-", "\N{EN DASH}"))]
+
+
 def test_a_filter_moves_the_recommendation(town):
     told = tell(town, filters=Filters.parse([f"cost>={town.objectives['cost'][3]}"]))
     assert told.advice.design in ("4", "5")

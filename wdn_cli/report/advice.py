@@ -78,10 +78,10 @@ class Adviser:
         shortlist, study = self.shortlist, self.study
         if not self.feasible:
             nearest = f"Design {self.name} comes nearest. It is" if self.row == shortlist.best else "It is"
-            return [
-                f"{nearest} shown so that you can see what fails, and is not fit to build.",
-                "Relax the limits below, offer larger sizes, or search for longer.",
-            ]
+            remedy = "Relax the limits below, offer larger sizes, or search for longer."
+            if self.row != shortlist.best and self.run.feasible.any():
+                remedy = f"wdnopt would pick design {self.run.ids[shortlist.best]}."
+            return [f"{nearest} shown so that you can see what fails, and is not fit to build.", remedy]
         bounds = words.joined(map(str, shortlist.filters.bounds))
         among = f"the {words.count(len(shortlist.rows), 'design')} on the front" + f" with {bounds}" * bool(bounds)
         aims = words.joined(map(words.name_of, study.objectives))

@@ -180,7 +180,7 @@ class Mapper:
             classes = (
                 maps[parent].classes.clip(Link.EXISTING, Link.EARLIER) if parent >= 0 else np.ones(len(built), int)
             )
-            classes[added & (classes == Link.EXISTING) & (pipes | bought)] = Link.NEW
+            classes[added & np.where(pipes, classes == Link.EXISTING, bought)] = Link.NEW
             renewed = [
                 model.base.link_index[choice.element]
                 for choice in (work.choice for work in results[branch].works)

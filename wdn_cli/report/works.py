@@ -13,6 +13,7 @@ from wdn_cli.report import words
 from wdn_cli.report.blocks import Row, Table, table
 
 SHORT_LIST, LONGEST_LIST = 40, 1500
+_MOST_SPANS = 4
 KINDS = {
     "size": "New pipes",
     "parallel": "Parallel pipes",
@@ -179,7 +180,7 @@ def _sums(items: Sequence[Item]) -> Row:
 
 
 def _timetable(steps: list[Choice]) -> str:
-    """In time from the start of the period."""
+    """In time from the start of the period. A busy one is summed up, as the chart of running hours has it all."""
     changes = [(next(some).setting, units or 0) for units, some in groupby(steps, lambda step: step.value)]
     if len(changes) == 1:
         return f"{words.count(round(changes[0][1]), 'unit')} throughout" if changes[0][1] else "never"
@@ -191,4 +192,12 @@ def _timetable(steps: list[Choice]) -> str:
         for (start, units), (end, _) in zip(changes, [*changes[1:], (last, 0)], strict=True)
         if units
     ]
-    return ", ".join(spans)
+    if len(spans) <= _MOST_SPANS:
+        return ", ".join(spans)
+    units = [round(step.value or 0) for step in steps]
+    hours = words.number(sum(map(bool, units)) * minutes[1] / 60)
+    return (
+        f"{min(filter(None, units))} to {max(units)} units for {hours} h"
+        if several
+        else f"{hours} h in {len(spans)} spells"
+    )
