@@ -35,11 +35,17 @@ class Space:
     safe: np.ndarray
     """[variable] the design most likely to be feasible, whatever it costs."""
     neighbours: Lists
-    """Variables that can make up for each other: pipes that meet, hours that follow."""
+    """Variables that act together: pipes that meet, the hours of one pump."""
     siblings: Lists
     """The same choice in the other branches of its stage."""
     weight: np.ndarray
     """[variable] the probability that the choice is ever made."""
+    substitutes: Lists
+    """Variables whose `capacity` adds to this one's, earliest first: pipes along one route."""
+    capacity: np.ndarray
+    """[variable, option]"""
+    priced: bool = False
+    """Whether the first objective is the price and nothing else, so that spending more never lowers it."""
 
 
 @dataclass(frozen=True)

@@ -35,7 +35,7 @@ class Toy:
         self.lengths, self.flows = np.random.default_rng(0).uniform(1, 4, (2, count))
         price = self.lengths[:, None] * (1 + np.arange(sizes.max())) ** 1.5
         none = Lists.of([[]] * count)
-        self.space = Space(sizes, price, (sizes - 1).astype(DESIGN), none, none, np.ones(count))
+        self.space = Space(sizes, price, (sizes - 1).astype(DESIGN), none, none, np.ones(count), none, price, True)
 
     def __call__(self):
         """A toy is its own recipe."""

@@ -19,7 +19,7 @@ from wdn_cli.planning.study import Study, View, build_study
 
 DOUBT = 0.005
 """Metres. The fast engine's word on a design this close to a limit is not taken."""
-_SECONDS_A_BATCH = 0.003
+_SECONDS_A_BATCH = 0.002
 
 
 class Problem:
@@ -48,7 +48,7 @@ class Problem:
         self._bookkeeping = 3e-7 + 4e-9 * len(study.works.items) + 2e-8 * len(study.tree.branches)
         self.effort = self._bookkeeping + self.scorer.solver.effort * study.frames * len(study.tree.branches) * samples
         lanes = -(-self.scorer.lanes // len(study.conditions))
-        wanted = int(np.clip(_SECONDS_A_BATCH / self.effort, 4 if self.effort < 0.02 else 1, 1024))
+        wanted = int(np.clip(_SECONDS_A_BATCH / self.effort, 2 if self.effort < 0.002 else 1, 1024))
         self.batch = -(-wanted // lanes) * lanes
 
     @cached_property

@@ -27,7 +27,7 @@ def step(island: Island, _: AutoSettings) -> None:
     """Give a turn to the way that is furthest behind its share."""
     state, archive, tally = island.state, island.archive, island.problem.tally
     if not state:
-        state["turns"], state["gains"], state["work"] = np.zeros(3), np.zeros(3), np.zeros(())
+        state["turns"], state["gains"], state["work"] = np.zeros(3), np.array([1.0, 0, 0]), np.zeros(())
         _survey(island)
         return
     shares, turns = _shares(island), state["turns"]

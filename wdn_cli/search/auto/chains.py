@@ -24,7 +24,7 @@ def anneal(island: Island) -> None:
     """One move for every chain."""
     state, problem, space = island.state, island.problem, island.problem.space
     if "chains" not in state:
-        count = int(np.clip(problem.batch // _GUESSES, 1, K("chains", 64)))
+        count = int(np.clip(problem.batch ** 0.5 / K("cd", 2), 1, 64))
         state["chains"] = np.zeros((count, 8))
         state["chain_designs"] = np.tile(space.safe, (count, 1))
         state["chain_values"], state["chain_aims"] = np.zeros((2, count, problem.objective_count))
@@ -34,12 +34,13 @@ def anneal(island: Island) -> None:
     for chain in np.flatnonzero(chains[:, _AGE] >= chains[:, _LENGTH]):
         _restart(island, chain)
     heat, allowance, energy, frugal = _outlook(chains, values, aims)
+    allowance[:] = allowance if space.priced else np.inf
     owners = np.repeat(np.arange(len(chains)), max(problem.batch // len(chains), 1))
     donors = island.archive.designs if problem.objective_count > 1 and len(island.archive) else designs
     partners = island.rng.integers(0, len(donors), (len(owners), 2))
     candidates, kinds, thresholds, weights = moves.propose(
         designs, owners, donors, partners, np.cumsum(_MIX) / _MIX.sum(), chains[:, _TIED].copy(), allowance, heat,
-        space.sizes, space.price, space.weight, *space.neighbours, *space.siblings, seed_from(island.rng),
+        *moves.tables(space), seed_from(island.rng),
     )  # fmt: skip
     thresholds += energy[owners]
     scores = island.evaluate(candidates, np.where(frugal[owners], thresholds, np.inf) if frugal.any() else None)
@@ -53,8 +54,9 @@ def _restart(island: Island, chain: int) -> None:
     row, single = state["chains"][chain], island.problem.objective_count == 1
     aim, member = draw_aim(island)
     first = row[_RUNS] == 0
-    fresh = first or (single and rng.random() < K("fresh", 0.6)) or (not single and not aim[1:].any() and rng.random() < 0.5)
-    if member is not None and (first or not fresh or not single):
+    fresh = first or (single and rng.random() < K("fresh", 0.8) * (1 - island.progress)) or (not single and not aim[1:].any() and rng.random() < 0.5)
+    lost = member is not None and not state["chain_values"][chain, 0] < archive.objectives[0, 0] + 0.1 * abs(archive.objectives[0, 0])
+    if member is not None and (first or lost or not fresh or not single):
         state["chain_designs"][chain], state["chain_values"][chain] = archive.designs[member], archive.objectives[member]
         row[_VIOLATION] = archive.violation[member]
     elif first:

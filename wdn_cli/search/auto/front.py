@@ -27,8 +27,7 @@ def fill_in(island: Island) -> None:
     partners[:, 1] = np.clip(partners[:, 0] + np.sign(away[:, 1]) * (1 + np.abs(away[:, 1]) % 3), 0, size - 1)
     candidates = moves.propose(
         archive.designs, owners, archive.designs, partners, np.cumsum(_MIX) / _MIX.sum(), np.full(size, 0.15),
-        np.full(size, np.inf), np.zeros(size), space.sizes, space.price, space.weight, *space.neighbours,
-        *space.siblings, seed_from(rng),
+        np.full(size, np.inf), np.zeros(size), *moves.tables(space), seed_from(rng),
     )[0]  # fmt: skip
     island.evaluate(candidates)
     island.charge(5e-5 + count * (4e-7 + 2e-10 * candidates.shape[1]))

@@ -4,9 +4,15 @@ import numpy as np
 
 from wdn_cli.chance import uniform
 from wdn_cli.compiled import compiled
+from wdn_cli.contract import Space
 
 STEP, JUMP, TRADE, SCATTER, RUN, REROUTE, SWAP, LEVEL, GRAFT, ECHO = range(10)
 _TRIES = 40
+
+
+def tables(space: Space) -> tuple[np.ndarray, ...]:
+    """The arguments of `propose` from `sizes` to `capacity`."""
+    return space.sizes, space.price, space.weight, *space.neighbours, *space.siblings, *space.substitutes, space.capacity
 
 
 @compiled
@@ -84,11 +90,33 @@ def _draw(
 
 
 @compiled
+def _make_up(
+    design: np.ndarray, sizes: np.ndarray, capacity: np.ndarray, start: np.ndarray, substitutes: np.ndarray,
+    seed: np.ndarray, variables: np.ndarray, options: np.ndarray, length: int,
+) -> int:  # fmt: skip
+    """Add the changes of substitutes that about keep each total capacity. Returns the move's new length."""
+    which, keep, added = uniform(seed), 0.6 + 0.6 * uniform(seed), length
+    for place in range(min(length, len(variables) - length)):
+        variable = variables[place]
+        count = start[variable + 1] - start[variable]
+        if count:
+            other = substitutes[start[variable] + int(which * count)]
+            lost = capacity[variable, design[variable]] - capacity[variable, min(max(options[place], 0), sizes[variable] - 1)]
+            wanted = capacity[other, design[other]] + keep * lost
+            variables[added], options[added] = other, 0
+            for option in range(1, sizes[other]):
+                if capacity[other, option] + capacity[other, option - 1] < 2 * wanted:
+                    options[added] = option
+            added += 1
+    return added
+
+
+@compiled
 def propose(
     parents: np.ndarray, owners: np.ndarray, donors: np.ndarray, partners: np.ndarray, mix: np.ndarray,
     tied: np.ndarray, allowance: np.ndarray, heat: np.ndarray, sizes: np.ndarray, price: np.ndarray,
     weight: np.ndarray, start: np.ndarray, items: np.ndarray, sibling_start: np.ndarray, siblings: np.ndarray,
-    seed: np.ndarray,
+    substitute_start: np.ndarray, substitutes: np.ndarray, capacity: np.ndarray, seed: np.ndarray,
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:  # fmt: skip
     """A changed copy of `parents[owner]` for each owner, with its kind of move, its threshold and its weight.
 
@@ -110,6 +138,8 @@ def propose(
             while mix[kind] < chance and kind + 1 < len(mix):
                 kind += 1
             length = _draw(kind, parent, donor, other, sizes, start, items, seed, variables, options)
+            if len(substitutes) and kind < GRAFT and uniform(seed) < 0.35:
+                length = _make_up(parent, sizes, capacity, substitute_start, substitutes, seed, variables, options, length)
             together = uniform(seed) < tied[owner]
             extra = heaviest = 0.0
             for undo in range(2):
