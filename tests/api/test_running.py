@@ -9,6 +9,7 @@ import pytest
 from tests.small_runs import FRONT, files_in, info_of, quicken, replace_in, result_of, rows_of, wdnopt, write_case
 from wdn_cli import api
 from wdn_cli.api.running import Cores, run_case
+from wdn_cli.planning import problem
 from wdn_cli.results.folder import locked
 from wdn_cli.search import registry
 
@@ -37,6 +38,7 @@ def unbroken(case, tmp_path):
 
 
 def interrupted_after(rounds, case, out):
+    vars(problem._THREAD).clear()  # As in a new process.
     seen = []
     return run_case(case, out, Cores(1), True, stop=lambda: len(seen) >= rounds, watch=lambda *_: seen.append(1))
 
@@ -247,8 +249,10 @@ def test_force_removes_an_earlier_runs_files_and_keeps_the_users(case, out):
     assert "notes.txt" in result.stderr
 
 
-def test_force_sets_aside_the_users_files_that_have_our_names(case, out):
-    theirs = put(out, "designs.csv", "report.md", "run.json", "designs.csv.1.bak")
+def test_force_sets_aside_the_users_files_that_have_our_names(case, out, monkeypatch):
+    monkeypatch.undo()
+    theirs = put(out, "designs.csv", "report.md", "run.json", "designs.csv.1.bak", "export/design.csv")
+    theirs |= put(out, "export/stage1_root_base.inp")
     assert api.run(case, out, jobs=1, force=True).info["status"] == "finished"
     assert set(files_in(out).values()) > set(theirs.values())
 

@@ -18,6 +18,8 @@ INFO, PARETO, DESIGNS, HISTORY = "run.json", "pareto.csv", "designs.csv", "conve
 INPUTS, CHECKPOINT, LOCK = "inputs", "checkpoint.npz", ".wdnopt.lock"
 RESULTS: tuple[str, ...] = (CHECKPOINT, PARETO, DESIGNS, HISTORY, "report.html", "report.md", "robustness.json")
 RESULTS += ("flexibility.json", "flexibility.csv")
+EXPORT, _EXPORTED = "export", ("states.csv", "quantities.csv", "design.csv", "stage[0-9]*_*.inp")
+"""Each run's export replaces the one before."""
 _STATUSES = ("starting", "running", "interrupted", "finished")
 
 
@@ -52,7 +54,7 @@ def contents(folder: Path) -> list[str]:
 
 def foreign(folder: Path) -> list[str]:
     """What `start` leaves alone: the user's files, and the figures and exports that they asked for."""
-    return [name for name in contents(folder) if name not in (INFO, INPUTS, *RESULTS)]
+    return [name for name in contents(folder) if name not in (INFO, INPUTS, EXPORT, *RESULTS)]
 
 
 def refuse_occupied(folder: Path) -> None:
@@ -86,6 +88,8 @@ def start(folder: Path, info: dict[str, Any], inputs: Mapping[str, bytes]) -> di
                 path.unlink(missing_ok=True)
         else:
             set_aside(folder, (INFO, *RESULTS))
+            clashes = (path.name for pattern in _EXPORTED for path in (folder / EXPORT).glob(pattern))
+            set_aside(folder / EXPORT, tuple(clashes))
     except OSError as error:
         raise unwritable(folder, error) from None
     info = info | {"status": "starting", "inputs": {name: fingerprint(content) for name, content in new.items()}}
