@@ -145,7 +145,7 @@ def test_a_front_of_5000_designs_on_1274_pipes_stays_small_and_says_what_it_left
 
     with opened(browser, seed.folder) as page:
         assert f"detail of {len(story.packed)} of the 5,000 designs" in page.inner_text("#left-out")
-        assert page.locator("#front .scatterlayer .point").count() == 5001
+        assert page.locator("#front .scatterlayer .point").count() == 5000
         missing = next(name for name in ids if name not in story.packed)
         page.select_option("#design-picker", missing)
         assert shown(page)[0] == round(objectives["cost"][ids.index(missing)])

@@ -1,7 +1,8 @@
 // Charts by plotly.
 
-/** plotly reads a little HTML in every label, and entities. */
-const plain = (text) => String(text).replaceAll("&", "&amp;").replaceAll("<", "&lt;").replaceAll(">", "&gt;");
+/** plotly reads a little HTML in every label, entities, and in some labels `%{templates}`. */
+const ENTITIES = { "&": "&amp;", "<": "&lt;", ">": "&gt;", "{": "&#123;" };
+const plain = (text) => String(text).replace(/[&<>{]/g, (letter) => ENTITIES[letter]);
 const lines = (...texts) => texts.flat().filter(Boolean).map(plain).join("<br>");
 
 function axis(title, more = {}) {
@@ -19,8 +20,8 @@ function plot(node, name, traces, layout, config = {}) {
     hoverlabel: { bgcolor: "#fff", bordercolor: "#A9B3BD", font: { color: INK }, align: "left" },
     hovermode: "closest",
     width: node.clientWidth,
-    meta: { height: layout.height },
   };
+  node.dataset.height = layout.height;
   return Plotly.react(node, traces, { ...common, ...layout }, {
     displaylogo: false,
     modeBarButtons: [["toImage", "zoomIn2d", "zoomOut2d", "resetScale2d"]],
@@ -32,7 +33,7 @@ function plot(node, name, traces, layout, config = {}) {
 /** On paper the tall ones are lower too, so that pages fill. */
 function fitPlots(printing) {
   for (const node of document.querySelectorAll(".js-plotly-plot")) {
-    const full = node.layout.meta.height, width = node.clientWidth;
+    const full = Number(node.dataset.height), width = node.clientWidth;
     const height = printing && !node.layout.yaxis.ticktext && full > 400 ? Math.round(0.68 * full) : full;
     if (width && (width !== node.layout.width || height !== node.layout.height)) Plotly.relayout(node, { width, height });
   }

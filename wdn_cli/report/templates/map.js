@@ -67,7 +67,7 @@ function nodeTraces(view) {
       line: { color: style ? INK : "#fff", width: minor ? 0 : Math.min(dot / 12, 1) },
     };
     return some.length && {
-      x: some.map((n) => drawing.x[n]), y: some.map((n) => drawing.y[n]), marker, hoverinfo: "text", meta: "nodes",
+      x: some.map((n) => drawing.x[n]), y: some.map((n) => drawing.y[n]), marker, hoverinfo: "text",
       hovertext: some.map((n) => describeNode(view, n)), mode: drawing.labelled && only !== ABSENT ? "markers+text" : "markers",
       text: some.map((n) => plain(drawing.nodes[n])), textposition: "top right", textfont: { color: INK, size: 11 },
     };
