@@ -16,7 +16,10 @@ function plot(node, name, traces, layout, config = {}) {
   const common = {
     font: { family: getComputedStyle(document.body).fontFamily, size: 12, color: SOFT },
     margin: { l: 10, r: 14, t: 14, b: 10 },
-    legend: { orientation: "h", x: 0, y: 1, yanchor: "bottom", traceorder: "normal", itemclick: false, itemdoubleclick: false },
+    legend: {
+      orientation: "h", x: 0, y: 1, yanchor: "bottom", traceorder: "normal", bgcolor: "rgba(0,0,0,0)",
+      itemclick: false, itemdoubleclick: false,
+    },
     hoverlabel: { bgcolor: "#fff", bordercolor: "#A9B3BD", font: { color: INK }, align: "left" },
     hovermode: "closest",
     width: node.clientWidth,
@@ -30,11 +33,11 @@ function plot(node, name, traces, layout, config = {}) {
   });
 }
 
-/** On paper the tall ones are lower too, so that pages fill. */
+/** On paper the front and small networks' maps are lower too, so that pages fill. */
 function fitPlots(printing) {
   for (const node of document.querySelectorAll(".js-plotly-plot")) {
     const full = Number(node.dataset.height), width = node.clientWidth;
-    const height = printing && !node.layout.yaxis.ticktext && full > 400 ? Math.round(0.68 * full) : full;
+    const height = printing && !node.layout.yaxis.ticktext && full > 400 && full < 600 ? 360 : full;
     if (width && (width !== node.layout.width || height !== node.layout.height)) Plotly.relayout(node, { width, height });
   }
 }

@@ -43,7 +43,7 @@ function moveRing(selected) {
 /** With room for the labels. */
 function span({ values, band: limits }) {
   const known = [values, limits ?? []].flat(2).filter((value) => value !== null);
-  const [low, high] = [Math.min(...known), Math.max(...known)], room = 0.07 * (high - low || Math.abs(high) || 1);
+  const [low, high] = [Math.min(...known), Math.max(...known)], room = 0.1 * (high - low || Math.abs(high) || 1);
   return known.length ? [low - room, high + room] : [0, 1];
 }
 
@@ -73,7 +73,8 @@ function drawFront(selected) {
   const title = (it) => `${heading(it.title, it.unit)}, ${it.maximise ? "higher" : "lower"} is better`;
   plot(byId("front"), "front", traces.filter(Boolean), {
     height: 440, showlegend: true, xaxis: axis(title(x), { range: span(x) }), yaxis: axis(title(y), { range: span(y) }),
-    shapes: ring(selected),
+    // Margins that have to grow make plotly draw every point again.
+    shapes: ring(selected), margin: { l: 100, r: 30, t: 60, b: 70 },
   });
 }
 
