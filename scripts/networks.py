@@ -50,7 +50,8 @@ def pressure_gaps(case_file: Path, network: Path) -> tuple[float, float, str]:
         if solved.frames.outcome[0] != Outcome.SOLVED or (converged and times != list(expected)):
             return np.inf, np.inf, f"{Outcome(solved.frames.outcome[0]).name}, {len(times)} steps for {len(expected)}"
         gap = np.abs(solved.pressure - np.array([expected[at] for at in times]) * study.units.factor("pressure"))
-        gaps.append(float(np.nanmax(gap[:, study.limits.consumers[0]] if sized else gap)))
+        consumers = study.limits.consumers[0]
+        gaps.append(float(np.nanmax(gap[:, consumers] if sized and consumers.any() else gap)))
         # A node that is cut off has no pressure here, and one without meaning in EPANET.
         cut_off = np.isnan(gap).any(axis=0).sum()
         span = f"{times[-1] / 3600:g} h" + f"; {cut_off} nodes cut off at times" * bool(cut_off) if converged else span

@@ -108,6 +108,7 @@ LAUGHS = "a0: &a0 [x, x]\n" + "".join(f"a{n}: &a{n} [*a{n - 1}, *a{n - 1}]\n" fo
         ("name: " + "[" * 100_000, "nested more than 60 deep"),
         (LAUGHS, "more than 500,000 values"),
         ("name: &a [*a, *a]", "aliases nest more than 60 deep"),
+        ("economics: {carbon_price: 1e308}", "at most 1e30"),
         ("extends: case.yaml", "goes in a circle"),
         ("future: {stages: [" + "1, " * 30 + "], growth: {percent: [1, 2]}}", "the limit is 100,000"),
         ("conditions: [{name: long, duration: 400 d}]", "at most a year"),

@@ -36,7 +36,8 @@ def respelt(node: Node, annotations: tuple[Any, ...], key: str = "") -> Node:
 def _parts(annotations: tuple[Any, ...]) -> tuple[dict[str, tuple[Any, ...]], tuple[Any, ...], set[str]]:
     """The types of each key of these models; those of the values, where the keys are the user's; and the keywords."""
     fields: dict[str, tuple[Any, ...]] = {}
-    free, keywords, waiting = [], set(), list(annotations)
+    keywords: set[str] = set()
+    free, waiting = [], list(annotations)
     while waiting:
         annotation = waiting.pop()
         origin, arguments = typing.get_origin(annotation), typing.get_args(annotation)

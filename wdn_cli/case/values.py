@@ -2,7 +2,16 @@
 
 from typing import Annotated, Any, ClassVar, Generic, Self, TypeVar
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, PlainValidator, WithJsonSchema, model_validator
+from pydantic import (
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    PlainValidator,
+    WithJsonSchema,
+    field_validator,
+    model_validator,
+)
 
 from wdn_cli.case.files import TABLE_SUFFIXES
 from wdn_cli.case.units import Quantity, parse_quantity
@@ -16,6 +25,13 @@ class Keys(BaseModel):
     """A mapping of the case file. Each field's docstring is its entry in the reference."""
 
     model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False, use_attribute_docstrings=True)
+
+    @field_validator("*")
+    @classmethod
+    def _cannot_overflow(cls, value: Any) -> Any:
+        if isinstance(value, float) and abs(value) > 1e30:
+            raise ValueError(f"must be at most 1e30, not {value:g}")
+        return value
 
 
 class Short(Keys):
