@@ -76,6 +76,16 @@ class Scores(NamedTuple):
         return Scores(*columns)
 
 
+class Evenness(NamedTuple):
+    """A term of the objectives: for each group, its weight times the mean over the largest of its members' sizes."""
+
+    groups: Lists
+    sizes: np.ndarray
+    """[member, option]; zero is no member. The variables come first, then members that have only option 0."""
+    weights: np.ndarray
+    """[group, objective]"""
+
+
 class Response(NamedTuple):
     """What single changes to one design are expected to do. The effects of several changes roughly add up."""
 
@@ -91,6 +101,8 @@ class Response(NamedTuple):
     """[change, limit] the change in each margin."""
     coupling: np.ndarray
     """[change] 0 where the effect is exact whatever else changes, up to 1 where it alters every other effect."""
+    evenness: Evenness | None = None
+    """The part of `objectives` that does not add up when neighbours change together."""
 
 
 class Guide(Protocol):

@@ -9,6 +9,7 @@ from wdn_cli.contract import Response
 from wdn_cli.hydraulics.frames import Frames
 from wdn_cli.hydraulics.linear import Predictor
 from wdn_cli.planning.checks import CHECKS, stranded
+from wdn_cli.planning.guide.evenness import Junctions
 from wdn_cli.planning.ledger import Ledger
 from wdn_cli.planning.scorer import MARGIN, VIOLATION
 from wdn_cli.planning.solved import Solved
@@ -26,6 +27,7 @@ class Responder:
         """`pipes` are the variables that choose a diameter."""
         self.problem, self.study, self.pipes = problem, problem.study, pipes
         self.predictor = Predictor(self.study.model)
+        self.junctions = Junctions(self.study, problem.space.price.shape[1])
         self.links = len(self.study.model.network.links)
         self.omissible = np.array([self.study.variables[index].options[0] is None for index in pipes])
 
@@ -74,8 +76,8 @@ class Responder:
         if not len(usable):
             return None
         kept, matrix = _nearest_limits(margins, effects, usable, len(designs))
-        changes = objectives[usable] - objectives[-1]
-        return Response(variables[usable], options[usable], changes, kept, matrix, coupling[usable])
+        changes, evenness = objectives[usable] - objectives[-1], self.junctions.evenness(base)
+        return Response(variables[usable], options[usable], changes, kept, matrix, coupling[usable], evenness)
 
     def _predict(self, base: Solved, designs: np.ndarray, rows: np.ndarray) -> Solved:
         study, count, network = self.study, len(base.states), self.study.model.network

@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from wdn_cli.contract import DESIGN
 from wdn_cli.search.auto.aims import gain
 from wdn_cli.search.auto.chains import anneal
 from wdn_cli.search.auto.front import fill_in
 from wdn_cli.search.auto.guided import refine
+from wdn_cli.search.auto.opening import descend, descending, survey
 from wdn_cli.knobs import K
 from wdn_cli.search.island import Algorithm, Island, Settings
 
@@ -28,7 +28,10 @@ def step(island: Island, _: AutoSettings) -> None:
     state, archive, tally = island.state, island.archive, island.problem.tally
     if not state:
         state["turns"], state["gains"], state["work"] = np.zeros(3), np.array([1.0, 0, 0]), np.zeros(())
-        _survey(island)
+        survey(island)
+        return
+    if descending(island):
+        descend(island)
         return
     shares, turns = _shares(island), state["turns"]
     way = int(np.argmin(np.where(shares > 0, turns, np.inf)))
@@ -51,16 +54,6 @@ def _shares(island: Island) -> np.ndarray:
         share = (refining + _USUAL_SHARE * _NEGLIGIBLE) / (refining + annealing + _NEGLIGIBLE)
         share = K("share", min(max(share, _LEAST_SHARE), 1 - _LEAST_SHARE) if island.archive.feasible else 0.5)
     return np.array([share, 1 - share, K("fill", 1.0) * (island.problem.objective_count > 1 and island.archive.feasible)])
-
-
-def _survey(island: Island) -> None:
-    """Designs with everything at one level, and what may be left out at another: a quick way down from the largest."""
-    space = island.problem.space
-    free = (space.price[:, 0] == 0) & (space.price.max(axis=1) > 0)
-    levels = np.linspace(1, 0, 8 if island.problem.effort < 0.05 else 2)
-    pairs = [(one, other) for one in levels for other in ((0, one) if free.any() else (one,))]
-    designs = np.array([np.round(space.safe * np.where(free, other, one)) for one, other in pairs], dtype=DESIGN)
-    island.evaluate(np.concatenate([space.safe[None], designs[island.index % 4 :: 4]]))
 
 
 ALGORITHM = Algorithm("auto", "annealing, local search and moves from the hydraulics", AutoSettings, step, islands=4)

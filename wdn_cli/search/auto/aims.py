@@ -9,13 +9,13 @@ from wdn_cli.knobs import K
 from wdn_cli.search.island import Island
 
 
-def draw_aim(island: Island) -> tuple[np.ndarray, int | None]:
-    """Weights on the objectives, and the row of the archive to start from. The first objective alone has weight 1."""
+def draw_aim(island: Island, alone: float) -> tuple[np.ndarray, int | None]:
+    """Weights on the objectives, and the row of the archive to start from. `alone` is the chance of (1, 0, ...)."""
     archive, rng, count = island.archive, island.rng, island.problem.objective_count
     first = np.eye(count)[0]
     if not len(archive):
         return first, None
-    if count == 1 or not archive.feasible or rng.random() < K("pure", 0.15):
+    if count == 1 or not archive.feasible or rng.random() < alone:
         return first, 0
     span = np.ptp(archive.objectives, axis=0)
     span = np.where(span > 0, span, np.maximum(np.abs(archive.objectives[0]), 1))

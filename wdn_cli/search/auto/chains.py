@@ -1,83 +1,88 @@
 """Annealing chains that may cross infeasible ground, each on its own weighting of the objectives.
 
-A chain's penalty rises while it is infeasible and falls while it is not, so it keeps close to the limits, where the
-best designs lie. Its temperature is a share of what one step has been seen to change, so nothing needs a scale.
+A chain's fine for violation rises while it is infeasible and falls while it is not, so it keeps close to the limits,
+where the best designs lie. Its temperature is a share of what one step has been seen to change, so nothing needs a
+scale. It draws its threshold before it moves, so a move that costs too much is never solved.
 """
 
 import numpy as np
 
-from wdn_cli.chance import seed_from
+from wdn_cli.chance import seed_from, uniform
 from wdn_cli.compiled import compiled
+from wdn_cli.knobs import K
 from wdn_cli.search.auto import moves
 from wdn_cli.search.auto.aims import draw_aim
 from wdn_cli.search.island import Island
-from wdn_cli.knobs import K
 
-_VIOLATION, _PENALTY, _SCALE, _AGE, _LENGTH, _HOT, _TIED, _RUNS = range(8)
-_MIX = np.array(K("mix", [28, 8, 16, 16, 6, 6, 10, 5, 5, 0]), dtype=float)
-_COLD = K("cold", 0.03)
-_GUESSES = K("guesses", 8)
-"""Moves tried at once from each chain. Most are rejected, so little is lost by not waiting to see."""
+_VIOLATION, _FINE, _SCALE, _PHASE, _LENGTH, _HOT, _TIED, _RUNS, _CAP = range(9)
+"""The columns of `chains`. The phase goes from 0 to 1 over a run of `_LENGTH` moves. Beyond `_CAP` the last objective
+counts as violation, which reaches the hollows of a front that no weighting can."""
+_MIX = moves.mix(step=28, jump=8, trade=16, scatter=16, run=6, reroute=6, swap=10, level=5, graft=5, echo=0)
+_COLD = 0.02
+_SWEEPS = 400
+"""The moves for each variable in a full run from a high temperature."""
 
 
 def anneal(island: Island) -> None:
-    """One move for every chain."""
+    """Each chain tries a few moves at once. Most are rejected, so little is lost by not waiting to see."""
     state, problem, space = island.state, island.problem, island.problem.space
     if "chains" not in state:
-        count = int(np.clip(problem.batch ** 0.5 / K("cd", 2), 1, 64))
-        state["chains"] = np.zeros((count, 8))
+        count = int(np.clip(problem.batch**0.5 / 2, 1, 64))
+        state["chains"] = np.zeros((count, 9))
+        state["chains"][:, _PHASE] = 1
         state["chain_designs"] = np.tile(space.safe, (count, 1))
-        state["chain_values"], state["chain_aims"] = np.zeros((2, count, problem.objective_count))
-        state["chain_steps"] = np.zeros(())
+        state["chain_values"] = np.full((count, problem.objective_count), np.inf)
+        state["chain_aims"], state["chain_moves"] = np.zeros((count, problem.objective_count)), np.zeros(())
     chains, designs, values, aims = (state[key] for key in ("chains", "chain_designs", "chain_values", "chain_aims"))
-    state["chain_steps"] += 1
-    for chain in np.flatnonzero(chains[:, _AGE] >= chains[:, _LENGTH]):
-        _restart(island, chain)
-    heat, allowance, energy, frugal = _outlook(chains, values, aims)
-    allowance[:] = allowance if space.priced else np.inf
-    owners = np.repeat(np.arange(len(chains)), max(problem.batch // len(chains), 1))
+    guesses = max(problem.batch // len(chains), 1)
+    state["chain_moves"] += guesses
+    left = float(state["chain_moves"]) * (1 - island.progress) / island.progress if island.progress > 0.02 else np.inf
+    for chain in np.flatnonzero(chains[:, _PHASE] >= 1):
+        _restart(island, chain, left)
+    heat, allowance, energy, frugal = _outlook(chains, values, aims, guesses, max(0.8 * left, 50.0))
+    owners = np.repeat(np.arange(len(chains)), guesses)
     donors = island.archive.designs if problem.objective_count > 1 and len(island.archive) else designs
-    partners = island.rng.integers(0, len(donors), (len(owners), 2))
+    seed = seed_from(island.rng)
     candidates, kinds, thresholds, weights = moves.propose(
-        designs, owners, donors, partners, np.cumsum(_MIX) / _MIX.sum(), chains[:, _TIED].copy(), allowance, heat,
-        *moves.tables(space), seed_from(island.rng),
+        designs, owners, donors, _partners(len(owners), len(donors), seed), _MIX, chains[:, _TIED].copy(),
+        allowance if space.priced else allowance + np.inf, heat, *moves.tables(space), seed,
     )  # fmt: skip
     thresholds += energy[owners]
     scores = island.evaluate(candidates, np.where(frugal[owners], thresholds, np.inf) if frugal.any() else None)
-    _settle(chains, designs, values, aims, owners, candidates, kinds, thresholds, weights, scores.objectives, scores.violation)
-    island.charge(len(owners) * (4e-7 + 2e-10 * designs.shape[1]))
+    _settle(chains, designs, values, aims, owners, candidates, kinds, thresholds, weights, *scores[:2])
+    island.charge(len(owners) * (6e-7 + 3e-10 * designs.shape[1]))
 
 
-def _restart(island: Island, chain: int) -> None:
-    """Runs grow longer. They start hot from where the last one ended, or warm from a design of the archive."""
+def _restart(island: Island, chain: int, left: float) -> None:
+    """A short run first. Then long runs from a high temperature, and short ones that warm a design of the archive."""
     state, rng, archive, space = island.state, island.rng, island.archive, island.problem.space
     row, single = state["chains"][chain], island.problem.objective_count == 1
-    aim, member = draw_aim(island)
-    first = row[_RUNS] == 0
-    fresh = first or (single and rng.random() < K("fresh", 0.8) * (1 - island.progress)) or (not single and not aim[1:].any() and rng.random() < 0.5)
-    lost = member is not None and not state["chain_values"][chain, 0] < archive.objectives[0, 0] + 0.1 * abs(archive.objectives[0, 0])
-    if member is not None and (first or lost or not fresh or not single):
+    aim, member = draw_aim(island, K("pure", 0.15))
+    row[_CAP] = np.inf
+    if len(aim) == 2 and aim[1] and rng.random() < K("cap", 0.3):
+        row[_CAP], aim = archive.objectives[member, 1], np.array([1.0, 0.0])
+    tied = (1 / (1 + np.diff(space.siblings.start)))[space.sizes > 1].sum() + 1
+    affordable = left > K("afford", 60) * tied
+    long = row[_RUNS] > 0 and affordable and not aim[1:].any() and rng.random() < (1 if single and row[_RUNS] == 1 else K("long", 0.3))
+    if member is not None:
         state["chain_designs"][chain], state["chain_values"][chain] = archive.designs[member], archive.objectives[member]
-        row[_VIOLATION] = archive.violation[member]
-    elif first:
-        state["chain_values"][chain], row[_VIOLATION] = np.inf, np.inf
-    if first or not single:
-        row[_SCALE] = row[_PENALTY] = 0
+    row[_VIOLATION] = np.inf if member is None else archive.violation[member]
+    if not (single and row[_RUNS]):
+        row[_SCALE] = row[_FINE] = 0
     state["chain_aims"][chain] = aim
-    independent = np.count_nonzero(space.sizes > 1) if not fresh else (1 / (1 + np.diff(space.siblings.start))).sum()
-    length = K("len", 20) * independent * K("grow", 1.5) ** min(row[_RUNS], 60) * rng.uniform(0.7, 1.4)
-    if aim[1:].any():
-        length = min(length, K("molen", 60) * independent)
-    if island.progress > 0.02:  # End in time to be of use.
-        steps_left = state["chain_steps"] * (1 - island.progress) / island.progress
-        length = min(length, max(0.7 * steps_left * _guesses(island), 100))
-    hot = rng.uniform(*K("hot", (0.5, 1.5))) if fresh else np.exp(rng.uniform(*np.log(K("warm", (0.1, 0.7)))))
-    row[[_AGE, _LENGTH, _HOT, _TIED]] = 0, length, hot, 1.0 if fresh else 0.15
+    if long:
+        length, hot = _SWEEPS * tied * 1.05 ** min(row[_RUNS], 40) * (1 if single else K("molong", 0.5)), rng.uniform(*K("hot", (0.4, 0.9)))
+    else:
+        sweeps = np.exp(rng.uniform(*np.log(K("sw", (10, 60))))) if row[_RUNS] else 10
+        length, hot = sweeps * (len(space.sizes) * tied) ** 0.5, np.exp(rng.uniform(*np.log(K("warm", (0.08, 0.5)))))
+        length *= K("moshort", 1) if aim[1:].any() else 1
+    row[[_PHASE, _LENGTH, _HOT, _TIED]] = 0, length, hot, 1.0 if long or not row[_RUNS] else 0.15
     row[_RUNS] += 1
 
 
-def _guesses(island: Island) -> int:
-    return max(island.problem.batch // len(island.state["chains"]), 1)
+@compiled
+def _partners(count: int, donors: int, seed: np.ndarray) -> np.ndarray:
+    return np.array([int(uniform(seed) * donors) for _ in range(2 * count)]).reshape(count, 2)
 
 
 @compiled
@@ -89,49 +94,62 @@ def _worth(values: np.ndarray, aim: np.ndarray) -> float:
 
 
 @compiled
-def _outlook(chains: np.ndarray, values: np.ndarray, aims: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
-    """By chain: temperature, the price that a move may add for free, energy, and whether only the price matters."""
+def _excess(row: np.ndarray, values: np.ndarray, violation: float) -> float:
+    """The violation, with one more for each hundredth by which the cap is passed."""
+    over = values[-1] - row[_CAP] if row[_CAP] < np.inf else 0.0
+    return violation + (over / (0.01 * abs(row[_CAP]) + 0.1 * (row[_CAP] >= 0)) if over > 0 else 0.0)
+
+
+@compiled
+def _outlook(
+    chains: np.ndarray, values: np.ndarray, aims: np.ndarray, guesses: int, left: float
+) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
+    """Advance each chain's phase, faster if the budget would otherwise end first.
+
+    Gives its temperature, the price that a move may add for free, its energy, and whether only the price matters.
+    """
     heat, allowance, energy = np.empty(len(chains)), np.empty(len(chains)), np.empty(len(chains))
     frugal = np.empty(len(chains), np.bool_)
     for chain in range(len(chains)):
         row = chains[chain]
-        heat[chain] = row[_SCALE] * row[_HOT] * (_COLD / row[_HOT]) ** (row[_AGE] / row[_LENGTH])
-        worth, fine = _worth(values[chain], aims[chain]), row[_PENALTY] * row[_VIOLATION]
+        row[_PHASE] += guesses * max(1 / row[_LENGTH], (1.05 - row[_PHASE]) / left)
+        heat[chain] = row[_SCALE] * row[_HOT] * (_COLD / row[_HOT]) ** row[_PHASE]
+        worth, fine = _worth(values[chain], aims[chain]), row[_FINE] * row[_VIOLATION]
         energy[chain] = worth + fine if row[_SCALE] > 0 and np.isfinite(worth + fine) else np.inf
         frugal[chain] = aims[chain, 0] == 1 and aims[chain].sum() == 1
         allowance[chain] = fine if frugal[chain] and energy[chain] < np.inf else np.inf
     return heat, allowance, energy, frugal
 
 
-_UP, _DOWN = K("up", 1.004), K("down", 0.994)
-
-
 @compiled
 def _settle(
     chains: np.ndarray, designs: np.ndarray, values: np.ndarray, aims: np.ndarray, owners: np.ndarray,
     candidates: np.ndarray, kinds: np.ndarray, thresholds: np.ndarray, weights: np.ndarray, objectives: np.ndarray,
-    violation: np.ndarray,
+    violations: np.ndarray,
 ) -> None:  # fmt: skip
     """Each chain takes the first of its candidates that comes under its threshold."""
     moved = -1
     for candidate in range(len(owners)):
         chain = owners[candidate]
-        row = chains[chain]
-        row[_AGE] += 1
         if chain == moved:
             continue
+        row = chains[chain]
         worth, before = _worth(objectives[candidate], aims[chain]), _worth(values[chain], aims[chain])
+        violation = _excess(row, objectives[candidate], violations[candidate])
         if thresholds[candidate] < np.inf:
-            accepted = worth + row[_PENALTY] * violation[candidate] <= thresholds[candidate]
-        else:  # No scale yet, or no value to compare with.
-            accepted = violation[candidate] <= row[_VIOLATION] and violation[candidate] < np.inf
-            accepted |= row[_VIOLATION] == np.inf
+            accepted = worth + row[_FINE] * violation <= thresholds[candidate]
+        else:  # There is no scale yet, or no value to compare with.
+            accepted = violation <= row[_VIOLATION]
         change = abs(worth - before) / max(weights[candidate], 1e-9)
         if (kinds[candidate] == moves.STEP or row[_SCALE] == 0) and 0 < change < np.inf:
             if row[_SCALE] == 0:
-                row[_SCALE] = row[_PENALTY] = change
+                row[_SCALE] = row[_FINE] = change
             row[_SCALE] += 0.03 * (min(change, 10 * row[_SCALE]) - row[_SCALE])
         if accepted:
-            moved, row[_VIOLATION] = chain, violation[candidate]
-            designs[chain], values[chain] = candidates[candidate], objectives[candidate]
-        row[_PENALTY] = min(max(row[_PENALTY] * (_UP if row[_VIOLATION] > 0 else _DOWN), 1e-4 * row[_SCALE]), 1e6 * row[_SCALE])
+            moved, row[_VIOLATION] = chain, violation
+            for variable in range(designs.shape[1]):
+                designs[chain, variable] = candidates[candidate, variable]
+            for objective in range(values.shape[1]):
+                values[chain, objective] = objectives[candidate, objective]
+        fine = row[_FINE] * (1.005 if row[_VIOLATION] > 0 else 0.993)
+        row[_FINE] = min(max(fine, 1e-4 * row[_SCALE]), 1e6 * row[_SCALE])

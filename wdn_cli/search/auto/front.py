@@ -7,7 +7,7 @@ from wdn_cli.search.auto import moves
 from wdn_cli.knobs import K
 from wdn_cli.search.island import Island
 
-_MIX = np.array(K("fmix", [22, 4, 12, 10, 4, 3, 4, 12, 14, 15]), dtype=float)
+_MIX = moves.mix(**K("fmix", dict(step=22, jump=4, trade=12, scatter=10, run=4, reroute=3, swap=4, level=12, graft=14, echo=15)))
 
 
 def fill_in(island: Island) -> None:
@@ -26,7 +26,7 @@ def fill_in(island: Island) -> None:
     partners = np.clip(owners[:, None] + away, 0, size - 1)
     partners[:, 1] = np.clip(partners[:, 0] + np.sign(away[:, 1]) * (1 + np.abs(away[:, 1]) % 3), 0, size - 1)
     candidates = moves.propose(
-        archive.designs, owners, archive.designs, partners, np.cumsum(_MIX) / _MIX.sum(), np.full(size, 0.15),
+        archive.designs, owners, archive.designs, partners, _MIX, np.full(size, 0.15),
         np.full(size, np.inf), np.zeros(size), *moves.tables(space), seed_from(rng),
     )[0]  # fmt: skip
     island.evaluate(candidates)

@@ -10,6 +10,11 @@ STEP, JUMP, TRADE, SCATTER, RUN, REROUTE, SWAP, LEVEL, GRAFT, ECHO = range(10)
 _TRIES = 40
 
 
+def mix(**shares: float) -> np.ndarray:
+    """The cumulative share of each kind of move, which are named in their order."""
+    return np.cumsum(list(shares.values())) / sum(shares.values())
+
+
 def tables(space: Space) -> tuple[np.ndarray, ...]:
     """The arguments of `propose` from `sizes` to `capacity`."""
     return space.sizes, space.price, space.weight, *space.neighbours, *space.siblings, *space.substitutes, space.capacity

@@ -1,0 +1,75 @@
+"""A Response laid out for `surrogate`, to be annealed under one aim or several."""
+
+import numpy as np
+
+from wdn_cli.chance import seed_from
+from wdn_cli.contract import Evenness, Lists, Response
+from wdn_cli.search.auto.surrogate import UNIT, anneal_changes
+from wdn_cli.search.island import Island
+
+_COLD = 0.005
+
+
+class Predictions:
+    def __init__(self, island: Island, design: np.ndarray, response: Response) -> None:
+        self.island, self.design, self.response = island, design, response
+        space, limits = island.problem.space, len(response.margins)
+        self.variables = np.unique(response.variable)
+        variable = np.append(response.variable, self.variables)
+        option = np.append(response.option, design[self.variables])
+        self.order = np.lexsort((option, variable))
+        variable, self.option = variable[self.order], option[self.order]
+        self.first = np.searchsorted(variable, np.append(self.variables, len(design)))
+        self.coupling = self._rows(response.coupling, -1.0)
+
+        largest = 2**27 // (limits + 1)  # So that the sum over all limits fits in 32 bits.
+        self.effects = np.zeros((len(variable), limits), np.int32)
+        changes = np.argsort(self.order)[: len(response.variable)]
+        self.effects[changes] = np.clip(response.effects * np.float32(1 / UNIT), -largest, largest)
+        self.margins = np.floor(np.clip(response.margins / UNIT, -2 * largest, 8 * largest)).astype(np.int32)
+
+        place = np.full(len(design), -1)
+        place[self.variables] = np.arange(len(self.variables))
+        owner, other = np.repeat(place, np.diff(space.neighbours.start)), place[space.neighbours.items]
+        linked = (owner >= 0) & (other >= 0)
+        self.neighbours = Lists(np.searchsorted(owner[linked], np.arange(len(self.variables) + 1)), other[linked])
+
+        none = Evenness(Lists.of([]), np.zeros(space.price.shape), np.zeros((0, response.objectives.shape[1])))
+        groups, sizes, self.weights = response.evenness or none
+        self.size = sizes[variable, self.option]
+        self.now = sizes[np.arange(len(sizes)), np.pad(design, (0, len(sizes) - len(design)))]
+        group = np.repeat(np.arange(len(groups.start) - 1), np.diff(groups.start))
+        self.members, self.groups = _padded(group, groups.items, len(self.weights)), _padded(groups.items, group, len(sizes))
+        island.charge(3e-4 + 4e-9 * self.effects.size)
+
+    def _rows(self, by_change: np.ndarray, unchanged: float) -> np.ndarray:
+        return np.append(by_change, np.full(len(self.variables), unchanged))[self.order]
+
+    def best(self, aim: np.ndarray, trust: float, heat: float, sweeps: float) -> np.ndarray:
+        """Two designs: the best that is predicted to be feasible, and where the annealing ended.
+
+        `heat` is a share of what one step gains on average.
+        """
+        response, moves = self.response, int(sweeps * len(self.variables))
+        gains, weights = (response.objectives * aim).sum(axis=1), (self.weights * aim).sum(axis=1)
+        steps = np.abs(gains[(np.abs(response.option - self.design[response.variable]) == 1) & (gains != 0)])
+        scale, even = float(steps.mean()) if len(steps) else 1.0, bool(weights.any())
+        *found, sums = anneal_changes(
+            self.variables, self.first, self._rows(gains, 0.0), self.coupling, self.size, self.margins, self.effects,
+            *self.neighbours, self.groups if even else self.groups[:, :0].copy(), self.members,
+            weights if even else weights[:0], self.now, float(trust), heat * scale, _COLD * scale, scale, moves,
+            seed_from(self.island.rng),
+        )  # fmt: skip
+        self.island.charge(1e-4 + moves * (1e-7 if even else 4e-8) + sums * (3e-8 + 3e-10 * len(self.margins)))
+        designs = np.tile(self.design, (2, 1))
+        designs[:, self.variables] = self.option[np.array(found)]
+        return designs
+
+
+def _padded(rows: np.ndarray, items: np.ndarray, count: int) -> np.ndarray:
+    """[row, place] each row's items, then -1."""
+    order = np.argsort(rows, kind="stable")
+    places = np.arange(len(rows)) - np.searchsorted(rows[order], rows[order])
+    table = np.full((count, places.max(initial=-1) + 1), -1)
+    table[rows[order], places] = items[order]
+    return table
