@@ -101,6 +101,8 @@ class Response(NamedTuple):
     """[change, limit] the change in each margin."""
     coupling: np.ndarray
     """[change] 0 where the effect is exact whatever else changes, up to 1 where it alters every other effect."""
+    fines: np.ndarray
+    """[limit, objective] what each unit of breach adds, beside `objectives`. A limit with no fine must be met."""
     evenness: Evenness | None = None
     """The part of `objectives` that does not add up when neighbours change together."""
 

@@ -152,7 +152,8 @@ class _NarrowedGuide:
             return None
         kept = self.problem.free[found.variable]
         changes = {name: getattr(found, name)[kept] for name in ("variable", "option", "effects", "coupling")}
-        return found._replace(objectives=found.objectives[kept, :1], evenness=None, **changes)
+        # What the other objectives would fine is a limit here.
+        return found._replace(objectives=found.objectives[kept, :1], fines=found.fines[:, :1], evenness=None, **changes)
 
 
 def _slots(study: Study) -> Iterator[list[tuple]]:

@@ -14,7 +14,9 @@ def law_of(network: Network) -> tuple[int, float]:
 
 
 @compiled
-def head_loss(law: tuple[int, float], flow: float, length: float, diameter: float, roughness: float, minor: float) -> float:
+def head_loss(
+    law: tuple[int, float], flow: float, length: float, diameter: float, roughness: float, minor: float
+) -> float:
     """With the sign of the flow. Darcy-Weisbach goes straight from laminar to turbulent."""
     rate = abs(flow)
     velocity = rate / (np.pi / 4 * diameter**2)

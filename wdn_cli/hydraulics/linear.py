@@ -1,4 +1,4 @@
-"""Predicts states that differ from a solved one in a few pipes, without solving them.
+"""Predicts states that differ from a solved one in a few pipes or lifts, without solving them.
 
 The network is linearised around its solution, and each changed pipe is then solved exactly against that linear rest.
 The prediction is exact for a pipe that is on no loop, since its flow cannot change.
@@ -29,6 +29,9 @@ class Predictor:
         for knobs in self.knobs:
             chosen = (knobs >= 0) & network.is_pipe
             self.link_of[knobs[chosen]] = np.flatnonzero(chosen)
+        self.valves = np.full(len(network.links), -1)
+        for pump, valve in model.lifts.items():
+            self.link_of[model.find(Kind.LIFT, pump)], self.valves[pump] = pump, valve
         self.kinds = np.where(model.real, np.where(network.is_pipe, 1, 2), 0)
 
     def predict(self, state: np.ndarray, solved: Frames, others: np.ndarray, into: Frames, rows: np.ndarray) -> None:
@@ -49,8 +52,8 @@ class Predictor:
         place[links] = np.arange(len(links))
         ripples = self._ripples(conductance, slope, free, links)
         _superpose(
-            self.law, state, others, rows, self.link_of, self.knobs, self.pipes, model.ends, conductance, slope,
-            network.is_junction, ripples, place, head, demand, solved.shortfall[0], flow,
+            self.law, state, others, rows, self.link_of, self.knobs, self.pipes, self.valves, model.ends, conductance,
+            slope, network.is_junction, ripples, place, head, demand, solved.shortfall[0], flow,
             into.head, into.demand, into.shortfall, into.flow,
         )  # fmt: skip
         into.speed[rows] = solved.speed[0]
@@ -113,13 +116,15 @@ def _conductances(
 @compiled
 def _superpose(
     law: tuple[int, float], state: np.ndarray, others: np.ndarray, rows: np.ndarray, link_of: np.ndarray,
-    knobs: np.ndarray, pipes: np.ndarray, ends: np.ndarray, conductance: np.ndarray, slope: np.ndarray,
-    junction: np.ndarray, ripples: np.ndarray, place: np.ndarray, head: np.ndarray, demand: np.ndarray,
-    shortfall: np.ndarray, flow: np.ndarray, heads: np.ndarray, demands: np.ndarray, shortfalls: np.ndarray,
-    flows: np.ndarray,
+    knobs: np.ndarray, pipes: np.ndarray, valves: np.ndarray, ends: np.ndarray, conductance: np.ndarray,
+    slope: np.ndarray, junction: np.ndarray, ripples: np.ndarray, place: np.ndarray, head: np.ndarray,
+    demand: np.ndarray, shortfall: np.ndarray, flow: np.ndarray, heads: np.ndarray, demands: np.ndarray,
+    shortfalls: np.ndarray, flows: np.ndarray,
 ) -> None:  # fmt: skip
     rise, seen = np.empty(len(head)), np.full(len(flow), -1)
-    at_sources = np.array([link for link in range(len(flow)) if not (junction[ends[link, 0]] and junction[ends[link, 1]])])
+    at_sources = np.array(
+        [link for link in range(len(flow)) if not (junction[ends[link, 0]] and junction[ends[link, 1]])]
+    )
     for row in rows:
         rise[:] = 0.0
         for link in range(len(flow)):
@@ -131,15 +136,22 @@ def _superpose(
             seen[link], ripple, start, end = row, ripples[place[link]], ends[link, 0], ends[link, 1]
             length, diameter, roughness, minor = _pipe(others[row], knobs, pipes, link)
             before, resistance = head[start] - head[end], ripple[start] - ripple[end]
-            if np.isnan(before) or (diameter == 0 and conductance[link] == 0):
+            if np.isnan(before) or (valves[link] < 0 and diameter == 0 and conductance[link] == 0):
                 continue
             # What the rest of the network conducts between the pipe's ends.
             rest = 1 / max(resistance, 1e-12) - conductance[link]
-            rest, rate = rest if rest > 1e-4 * conductance[link] else 0.0, flow[link] if diameter > 0 else 0.0
+            rest, rate = rest if rest > 1e-7 + 1e-7 * conductance[link] else 0.0, flow[link] if diameter > 0 else 0.0
             after = before + flow[link] / rest if rest > 0 else np.nan
+            if valves[link] >= 0:  # A pump gives its lift, unless water would then flow back.
+                if others[row, knob] >= 0 and not -others[row, knob] >= after:
+                    after = -others[row, knob]
+                    rate = flow[link] - rest * (after - before)
+                flows[row, valves[link]] = rate
             for _ in range(40 if diameter > 0 else 0):
                 after = head_loss(law, rate, length, diameter, roughness, minor)
-                step = (rest * (after - before) + rate - flow[link]) / (1 + (1.9 * rest * after / rate if rate else 0.0))
+                step = (rest * (after - before) + rate - flow[link]) / (
+                    1 + (1.9 * rest * after / rate if rate else 0.0)
+                )
                 if abs(step) <= 1e-5 * abs(rate):
                     break
                 rate -= step

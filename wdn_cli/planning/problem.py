@@ -48,7 +48,11 @@ class Problem:
         self._bookkeeping = 3e-7 + 4e-9 * len(study.works.items) + 2e-8 * len(study.tree.branches)
         self.effort = self._bookkeeping + self.scorer.solver.effort * study.frames * len(study.tree.branches) * samples
         lanes = -(-self.scorer.lanes // len(study.conditions))
-        wanted = int(np.clip(_SECONDS_A_BATCH / self.effort, 2 if self.effort < 0.002 else 1, 1024))
+        # A move solves only the branches that its variable acts on.
+        moved = (
+            self.effort * len(study.decoder.in_force.items) / max(len(study.tree.branches) * len(study.variables), 1)
+        )
+        wanted = int(np.clip(_SECONDS_A_BATCH / (moved + self._bookkeeping), 2 if moved < 0.002 else 1, 1024))
         self.batch = -(-wanted // lanes) * lanes
 
     @cached_property

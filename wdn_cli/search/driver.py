@@ -10,6 +10,7 @@ from typing import Any
 
 import joblib
 import numpy as np
+from numba.core.event import install_timer
 from threadpoolctl import threadpool_limits
 
 from wdn_cli.contract import DESIGN, Problem
@@ -95,10 +96,8 @@ def rounds(
     if (search.evaluations or np.inf) * search.problem().effort < WORKER_START:
         processes = 1
     with nullcontext(remote) if remote else workers(processes) as parallel:
-        if search.seconds and not remote:
-            _warm_up(search)
-        if processes > 1:
-            list(parallel(joblib.delayed(_warm_up)(search) for _ in range(processes)))
+        if processes > 1:  # Start the workers before the clock.
+            list(parallel(joblib.delayed(_load)(search) for _ in range(processes)))
         while progress.share(search) < 1:
             started = time.time()
             # Another machine's clock may be set differently.
@@ -116,7 +115,7 @@ def rounds(
             results = list(parallel(tasks))
             if len(results) < len(allowances):
                 return
-            for index, (strand, archive, counts) in zip(allowances, results, strict=True):
+            for index, (strand, archive, counts, _) in zip(allowances, results, strict=True):
                 progress.strands[index] = strand
                 progress.archive.add(archive.designs, archive.objectives, archive.violation)
                 progress.evaluations += counts[0]
@@ -125,7 +124,7 @@ def rounds(
                 progress.rejected += counts[3]
             progress.archive.trim()
             progress.rounds += 1
-            progress.seconds += time.time() - started
+            progress.seconds += max(time.time() - started - max(result[3] for result in results), 1e-3)
             _record(progress)
             yield progress
 
@@ -167,18 +166,19 @@ def _advance(
     share: float,
     deadline: float,
     threads: int,
-) -> tuple[Strand, Archive, tuple[int, int, int, int]]:
-    """One island's round."""
+) -> tuple[Strand, Archive, tuple[int, int, int, int], float]:
+    """One island's round. It also gives its counts, and the seconds that went into compiling and so do not count."""
     problem = search.problem()
     problem.reset(threads)
     rng = np.random.Generator(np.random.PCG64())
     rng.bit_generator.state = strand.rng
     starts = np.empty((0, archive.designs.shape[1]), DESIGN) if search.starts is None else search.starts
     island = Island(problem, index, rng, copy.deepcopy(strand.state), copy.copy(archive), starts, allowance, share)
-    if not len(archive):
-        island.evaluate(starts)
+    compiling: list[float] = []
     # One thread for linear algebra: its sums then come out the same whatever the number of jobs.
-    with threadpool_limits(1):
+    with threadpool_limits(1), install_timer("numba:compiler_lock", compiling.append):
+        if not len(archive):
+            island.evaluate(starts)
         for step in itertools.count():
             # The very first step is always taken, so that even the shortest run has something to show.
             island.deadline = deadline if step or len(archive) or index else np.inf
@@ -190,14 +190,16 @@ def _advance(
     after = Strand(
         dict(rng.bit_generator.state), island.state, island.finished, max(0, strand.owed + tally.work - work)
     )
-    return after, island.archive, (island.evaluations, tally.solves, tally.failed_solves, tally.rejected)
+    return (
+        after,
+        island.archive,
+        (island.evaluations, tally.solves, tally.failed_solves, tally.rejected),
+        sum(compiling),
+    )
 
 
-def _warm_up(search: Search) -> None:
-    """Load, or on the first run compile, the inner loops before the clock starts."""
-    if search.problem().effort < 0.01:
-        trial = begin(search)
-        _advance(search, 0, trial.strands[0], trial.archive, 200, 0.02, 0.0, np.inf, 1)
+def _load(search: Search) -> None:
+    search.problem()
 
 
 def _record(progress: Progress) -> None:

@@ -10,20 +10,23 @@ from wdn_cli.planning.guide.sketch import Sketcher
 if TYPE_CHECKING:
     from wdn_cli.planning.problem import Problem
 
-_MOST_STATES = 32
+_MOST_STATES = 64
 
 
 class HydraulicGuide:
-    def __init__(self, problem: "Problem", pipes: np.ndarray) -> None:
-        self.response = Responder(problem, pipes).response
+    def __init__(self, problem: "Problem", variables: np.ndarray) -> None:
+        self.response = Responder(problem, variables).response
         self.sketch = Sketcher(problem).sketch
 
 
 def guide_for(problem: "Problem") -> HydraulicGuide | None:
-    """None unless the states are few and steady, and most of the variables choose a pipe."""
+    """None unless the states are few and steady, and most of the variables choose a pipe or a lift."""
     study = problem.study
-    pipes = np.flatnonzero([variable.dimension == "diameter" for variable in study.variables])
+    # Of the heads, a lift is the one that does not last.
+    variables = np.flatnonzero(
+        [v.dimension == "diameter" or (v.dimension == "head" and not v.lasts) for v in study.variables]
+    )
     sampled = any(objective.metric.needs == "sampling" for objective in problem.needed)
-    if study.extended or sampled or study.states > _MOST_STATES or 2 * len(pipes) <= len(study.variables):
+    if study.extended or sampled or study.states > _MOST_STATES or 2 * len(variables) <= len(study.variables):
         return None
-    return HydraulicGuide(problem, pipes)
+    return HydraulicGuide(problem, variables)

@@ -13,7 +13,7 @@ class Junctions:
         self.study = study
         self.rewarded = np.array([objective.metric.name == "network_resilience" for objective in study.objectives])
         laying = [(n, v) for n, v in enumerate(study.variables) if v.decision in ("size", "parallel")]
-        unsized = [link for link in np.flatnonzero(network.is_pipe) if link not in study.plan.sized]
+        unsized = [link for link in np.flatnonzero(network.is_pipe).tolist() if link not in study.plan.sized]
         # A pipe that no variable sizes is a member all the same, with one option.
         self.sizes = np.zeros((len(study.variables) + len(unsized), options))
         self.sizes[len(study.variables) :, 0] = network.diameter[unsized]

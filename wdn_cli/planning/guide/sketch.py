@@ -13,12 +13,14 @@ from wdn_cli.hydraulics.model import Kind
 from wdn_cli.hydraulics.network import LinkKind
 from wdn_cli.planning.guide.trees import LEVELS, Layout, best_sizes
 from wdn_cli.planning.solved import Solved
-from wdn_cli.knobs import K
 
 if TYPE_CHECKING:
     from wdn_cli.planning.problem import Problem
 
 _MOST_TABLES = 300_000
+"""In one sketch; a move makes about three times the square root of the number of nodes."""
+_FINE = 0.02
+"""For each metre that a node lacks, as a share of what two sizes up would cost on every pipe."""
 
 
 class Sketcher:
@@ -50,7 +52,7 @@ class Sketcher:
         shape = (links, space.sizes[self.variable[sized]].max())
         diameter, roughness, price = np.full(shape, np.nan), np.zeros(shape), np.zeros(shape)
         diameter[:, 0], roughness[:] = network.diameter * network.is_pipe, network.roughness[:, None]
-        for link in sized:
+        for link in sized.tolist():
             variable, count = study.variables[self.variable[link]], space.sizes[self.variable[link]]
             tables = {model.find(Kind.DIAMETER, link): diameter, model.find(Kind.ROUGHNESS, link): roughness}
             for effect in variable.effects:
@@ -72,18 +74,25 @@ class Sketcher:
             network.ends, *Lists.of(touching), network.length, network.minor_loss, np.nan_to_num(drop),
             network.link_kind != LinkKind.PIPE, np.nan_to_num(fastest, nan=np.inf), diameter, roughness, price,
             np.bincount(model.home, wanted)[:nodes] * network.is_junction, np.nan_to_num(floor, nan=lowest),
-            np.where(network.is_junction, np.nan, head), float(lowest), float(np.nanmax(head) + 0.5 - lowest) / (LEVELS - 1),
-            float(K("fine", 0.02) * price[sized, min(2, shape[1] - 1)].sum() + 1e-9),
+            np.where(network.is_junction, np.nan, head), float(lowest),
+            float(np.nanmax(head) + 0.5 - lowest) / (LEVELS - 1), float(_FINE * price[sized, min(2, shape[1] - 1)].sum() + 1e-9),
         )  # fmt: skip
 
     def _tree(self, layout: Layout, lengths: np.ndarray, shortest: bool) -> np.ndarray:
         """[node] its link towards a source, in the tree of shortest paths or else of least total length."""
         nodes, links = len(layout.demand), np.unique(layout.touching)
+        # All sources are one node, and of the links between two nodes the shortest stands for all.
         links = links[np.argsort(-lengths[links], kind="stable")]
         ends = np.sort(np.where(np.isnan(layout.source), np.arange(nodes), nodes)[layout.ends[links]], axis=1)
-        best = {(first, second): link for (first, second), link in zip(ends.tolist(), links, strict=True) if first != second}
-        graph = sparse.csr_array((lengths[list(best.values())], np.array(list(best), np.int32).reshape(-1, 2).T), (nodes + 1,) * 2)
-        above = csgraph.dijkstra(graph if shortest else csgraph.minimum_spanning_tree(graph), False, nodes, True)[1].tolist()
+        best = {
+            (first, second): link for (first, second), link in zip(ends.tolist(), links, strict=True) if first != second
+        }
+        graph = sparse.csr_array(
+            (lengths[list(best.values())], np.array(list(best), np.int32).reshape(-1, 2).T), (nodes + 1,) * 2
+        )
+        above = csgraph.dijkstra(graph if shortest else csgraph.minimum_spanning_tree(graph), False, nodes, True)[
+            1
+        ].tolist()
         return np.array([best.get((min(node, above[node]), max(node, above[node])), -1) for node in range(nodes)])
 
     def sketch(self, rng: np.random.Generator, near: np.ndarray | None) -> np.ndarray | None:
@@ -96,11 +105,15 @@ class Sketcher:
             flow = self._solve(near).frames.of(self.condition).flow[0, : len(layout.length)]
             feeder = self._tree(layout, 1 / (np.abs(flow) + 1e-9), False)
             tally.solves += len(self.problem.study.conditions)
-        cuts = len(layout.touching) // 2 - np.count_nonzero(feeder >= 0)
-        kicks = 0 if near is None else int(rng.integers(1, K("kicks", 3) + 1))
-        moves = min(int(cuts * (K("tm", 150) if near is None else K("tn", 2) * rng.random())), _MOST_TABLES // int(3 * len(feeder) ** 0.5))
-        hot = (K("th", 0.5) if near is None else 0.1) / len(feeder) ** 0.5 / 10
-        options, changed, tables = best_sizes(layout, self.law, feeder, kicks * (cuts > 0), moves, hot, hot / K("tc", 30), seed_from(rng))
+        cuts = len(layout.touching) // 2 - int(np.count_nonzero(feeder >= 0))
+        kicks = 0 if near is None else int(rng.integers(1, 4))
+        moves = min(
+            int(cuts * (150 if near is None else 2 * rng.random())), _MOST_TABLES // int(3 * len(feeder) ** 0.5)
+        )
+        hot = (0.05 if near is None else 0.01) / len(feeder) ** 0.5
+        options, changed, tables = best_sizes(
+            layout, self.law, feeder, kicks * (cuts > 0), moves, hot, hot / 30, seed_from(rng)
+        )
         tally.work += 1e-3 + 4e-6 * tables + 4e-8 * moves * len(feeder)
         links = np.flatnonzero((self.variable >= 0) & (changed | (near is None)))
         design = (self.problem.space.safe if near is None else near).astype(DESIGN)

@@ -75,7 +75,9 @@ def _above(layout: Layout, feeder: np.ndarray, node: int) -> int:
 
 
 @compiled
-def _option(layout: Layout, law: tuple[int, float], link: int, option: int, node: int, flow: float) -> tuple[float, float]:
+def _option(
+    layout: Layout, law: tuple[int, float], link: int, option: int, node: int, flow: float
+) -> tuple[float, float]:
     """The levels lost in feeding `node` this way, and the price with any fines."""
     diameter, price, loss = layout.diameter[link, option], layout.price[link, option], layout.drop[link]
     if layout.forward[link] and layout.ends[link, 0] == node:
@@ -95,7 +97,9 @@ def _at(layout: Layout, table: np.ndarray, level: float) -> float:
 
 
 @compiled
-def _gather(layout: Layout, feeder: np.ndarray, node: int, tables: np.ndarray, side: np.ndarray, into: np.ndarray) -> None:
+def _gather(
+    layout: Layout, feeder: np.ndarray, node: int, tables: np.ndarray, side: np.ndarray, into: np.ndarray
+) -> None:
     """The cost of all below a node, for each head at it."""
     short, slope = (layout.floor[node] - layout.lowest) * layout.fine, layout.spacing * layout.fine
     for level in range(LEVELS):

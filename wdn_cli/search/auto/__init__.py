@@ -7,7 +7,6 @@ from wdn_cli.search.auto.chains import anneal
 from wdn_cli.search.auto.front import fill_in
 from wdn_cli.search.auto.guided import refine
 from wdn_cli.search.auto.opening import descend, descending, survey
-from wdn_cli.knobs import K
 from wdn_cli.search.island import Algorithm, Island, Settings
 
 
@@ -18,8 +17,9 @@ class AutoSettings(Settings):
 _WAYS = (refine, anneal, fill_in)
 _LEAST_SHARE, _USUAL_SHARE = 0.15, 0.2
 """Of the work that refining and annealing divide: the least for either, and that of refining while neither gains."""
-_NEGLIGIBLE = 2e-4
-_MEMORY = 0.15
+_NEGLIGIBLE = 1e-3
+_FIRST_CREDIT, _LARGEST_GAIN = 0.02, 0.05
+_MEMORY = 0.08
 """A gain fades over this share of the work done so far."""
 
 
@@ -27,7 +27,10 @@ def step(island: Island, _: AutoSettings) -> None:
     """Give a turn to the way that is furthest behind its share."""
     state, archive, tally = island.state, island.archive, island.problem.tally
     if not state:
-        state["turns"], state["gains"], state["work"] = np.zeros(3), np.array([1.0, 0, 0]), np.zeros(())
+        state["turns"], state["gains"], state["work"] = np.zeros(3), np.array([_FIRST_CREDIT, 0]), np.zeros(())
+        state["batch"] = np.array(
+            min(island.problem.batch, max(island.allowance // 200, 4))
+        )  # A small budget in many steps.
         survey(island)
         return
     if descending(island):
@@ -40,20 +43,21 @@ def step(island: Island, _: AutoSettings) -> None:
     _WAYS[way](island)
     work = tally.work - work + 1e-5
     turns[way] += work / shares[way]
-    if island.problem.guide:
-        state["work"] += work
-        state["gains"] *= np.exp(-work / (_MEMORY * state["work"] + 1))
-        if before is not None and before is not archive.objectives and way < 2:
-            state["gains"][way] += gain(before, archive.objectives) / shares[way]
+    state["work"] += work
+    state["gains"] *= np.exp(-work / (_MEMORY * state["work"] + 0.5))
+    if before is not None and before is not archive.objectives and _WAYS[way] is not fill_in:
+        state["gains"][way] += min(gain(before, archive.objectives), _LARGEST_GAIN) / shares[way]
 
 
 def _shares(island: Island) -> np.ndarray:
-    refining, annealing, _ = island.state["gains"]
+    refining, annealing = island.state["gains"]
     share = 0.0
     if island.problem.guide:
         share = (refining + _USUAL_SHARE * _NEGLIGIBLE) / (refining + annealing + _NEGLIGIBLE)
-        share = K("share", min(max(share, _LEAST_SHARE), 1 - _LEAST_SHARE) if island.archive.feasible else 0.5)
-    return np.array([share, 1 - share, K("fill", 1.0) * (island.problem.objective_count > 1 and island.archive.feasible)])
+        share = min(max(share, _LEAST_SHARE), 1 - _LEAST_SHARE) if island.archive.feasible else 0.5
+    # Filling in pays once the front has stopped moving.
+    filling = max(0.3 + island.progress, 1 - 50 * (refining + annealing))
+    return np.array([share, 1 - share, filling * (island.problem.objective_count > 1 and island.archive.feasible)])
 
 
 ALGORITHM = Algorithm("auto", "annealing, local search and moves from the hydraulics", AutoSettings, step, islands=4)

@@ -5,7 +5,6 @@ from functools import cache
 import numpy as np
 
 from wdn_cli.search.archive import normalise
-from wdn_cli.knobs import K
 from wdn_cli.search.island import Island
 
 
@@ -23,7 +22,7 @@ def draw_aim(island: Island, alone: float) -> tuple[np.ndarray, int | None]:
         # The front's own slope at a point along it, so that hollows in it get their turn too.
         points = normalise(archive.objectives)
         along = np.cumsum(np.abs(np.diff(points, axis=0, prepend=points[:1])).sum(axis=1))
-        at = rng.uniform(0, along[-1])
+        at = min(rng.uniform(0, 1.15), 1) * along[-1]  # The far end, too, is a design that people ask for.
         member = min(int(np.searchsorted(along, at)), len(archive) - 1)
         low, high = np.searchsorted(along, [at - 0.03, at + 0.03])
         chord = np.abs(points[min(max(high, member + 1), len(archive) - 1)] - points[max(min(low, member - 1), 0)])

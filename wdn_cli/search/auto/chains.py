@@ -9,7 +9,6 @@ import numpy as np
 
 from wdn_cli.chance import seed_from, uniform
 from wdn_cli.compiled import compiled
-from wdn_cli.knobs import K
 from wdn_cli.search.auto import moves
 from wdn_cli.search.auto.aims import draw_aim
 from wdn_cli.search.island import Island
@@ -19,25 +18,26 @@ _VIOLATION, _FINE, _SCALE, _PHASE, _LENGTH, _HOT, _TIED, _RUNS, _CAP = range(9)
 counts as violation, which reaches the hollows of a front that no weighting can."""
 _MIX = moves.mix(step=28, jump=8, trade=16, scatter=16, run=6, reroute=6, swap=10, level=5, graft=5, echo=0)
 _COLD = 0.02
-_SWEEPS = 400
-"""The moves for each variable in a full run from a high temperature."""
+_SWEEPS, _FEWEST_SWEEPS = 400, 60
+"""The moves for each variable in a run from a high temperature, and the fewest for which one is worth starting."""
 
 
 def anneal(island: Island) -> None:
     """Each chain tries a few moves at once. Most are rejected, so little is lost by not waiting to see."""
     state, problem, space = island.state, island.problem, island.problem.space
     if "chains" not in state:
-        count = int(np.clip(problem.batch**0.5 / 2, 1, 64))
+        count = int(np.clip(state["batch"] ** 0.5 / 2, 1, 64))
         state["chains"] = np.zeros((count, 9))
         state["chains"][:, _PHASE] = 1
         state["chain_designs"] = np.tile(space.safe, (count, 1))
         state["chain_values"] = np.full((count, problem.objective_count), np.inf)
         state["chain_aims"], state["chain_moves"] = np.zeros((count, problem.objective_count)), np.zeros(())
     chains, designs, values, aims = (state[key] for key in ("chains", "chain_designs", "chain_values", "chain_aims"))
-    guesses = max(problem.batch // len(chains), 1)
+    guesses = max(int(state["batch"]) // len(chains), 1)
     state["chain_moves"] += guesses
     left = float(state["chain_moves"]) * (1 - island.progress) / island.progress if island.progress > 0.02 else np.inf
-    for chain in np.flatnonzero(chains[:, _PHASE] >= 1):
+    left = min(left, island.allowance / len(chains))
+    for chain in np.flatnonzero(chains[:, _PHASE] >= 1).tolist():
         _restart(island, chain, left)
     heat, allowance, energy, frugal = _outlook(chains, values, aims, guesses, max(0.8 * left, 50.0))
     owners = np.repeat(np.arange(len(chains)), guesses)
@@ -45,7 +45,7 @@ def anneal(island: Island) -> None:
     seed = seed_from(island.rng)
     candidates, kinds, thresholds, weights = moves.propose(
         designs, owners, donors, _partners(len(owners), len(donors), seed), _MIX, chains[:, _TIED].copy(),
-        allowance if space.priced else allowance + np.inf, heat, *moves.tables(space), seed,
+        allowance if space.priced else allowance + np.inf, heat, seed, *moves.tables(space),
     )  # fmt: skip
     thresholds += energy[owners]
     scores = island.evaluate(candidates, np.where(frugal[owners], thresholds, np.inf) if frugal.any() else None)
@@ -57,25 +57,28 @@ def _restart(island: Island, chain: int, left: float) -> None:
     """A short run first. Then long runs from a high temperature, and short ones that warm a design of the archive."""
     state, rng, archive, space = island.state, island.rng, island.archive, island.problem.space
     row, single = state["chains"][chain], island.problem.objective_count == 1
-    aim, member = draw_aim(island, K("pure", 0.15))
+    aim, member = draw_aim(island, 0.15)
     row[_CAP] = np.inf
-    if len(aim) == 2 and aim[1] and rng.random() < K("cap", 0.3):
+    if len(aim) == 2 and aim[1] and rng.random() < 0.3:
         row[_CAP], aim = archive.objectives[member, 1], np.array([1.0, 0.0])
+    # A run whose siblings move together has only this many variables.
     tied = (1 / (1 + np.diff(space.siblings.start)))[space.sizes > 1].sum() + 1
-    affordable = left > K("afford", 60) * tied
-    long = row[_RUNS] > 0 and affordable and not aim[1:].any() and rng.random() < (1 if single and row[_RUNS] == 1 else K("long", 0.3))
+    long = row[_RUNS] > 0 and left > _FEWEST_SWEEPS * tied and not aim[1:].any()
+    long = long and ((single and row[_RUNS] == 1) or rng.random() < 0.3)
     if member is not None:
-        state["chain_designs"][chain], state["chain_values"][chain] = archive.designs[member], archive.objectives[member]
+        state["chain_designs"][chain], state["chain_values"][chain] = (
+            archive.designs[member],
+            archive.objectives[member],
+        )
     row[_VIOLATION] = np.inf if member is None else archive.violation[member]
     if not (single and row[_RUNS]):
         row[_SCALE] = row[_FINE] = 0
     state["chain_aims"][chain] = aim
     if long:
-        length, hot = _SWEEPS * tied * 1.05 ** min(row[_RUNS], 40) * (1 if single else K("molong", 0.5)), rng.uniform(*K("hot", (0.4, 0.9)))
+        length, hot = _SWEEPS * tied * 1.05 ** min(row[_RUNS], 40) * (1 if single else 0.5), rng.uniform(0.4, 0.9)
     else:
-        sweeps = np.exp(rng.uniform(*np.log(K("sw", (10, 60))))) if row[_RUNS] else 10
-        length, hot = sweeps * (len(space.sizes) * tied) ** 0.5, np.exp(rng.uniform(*np.log(K("warm", (0.08, 0.5)))))
-        length *= K("moshort", 1) if aim[1:].any() else 1
+        sweeps = np.exp(rng.uniform(*np.log((10, 60)))) if row[_RUNS] else 10
+        length, hot = sweeps * (len(space.sizes) * tied) ** 0.5, np.exp(rng.uniform(*np.log((0.08, 0.5))))
     row[[_PHASE, _LENGTH, _HOT, _TIED]] = 0, length, hot, 1.0 if long or not row[_RUNS] else 0.15
     row[_RUNS] += 1
 

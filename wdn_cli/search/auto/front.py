@@ -4,19 +4,20 @@ import numpy as np
 
 from wdn_cli.chance import seed_from
 from wdn_cli.search.auto import moves
-from wdn_cli.knobs import K
 from wdn_cli.search.island import Island
 
-_MIX = moves.mix(**K("fmix", dict(step=22, jump=4, trade=12, scatter=10, run=4, reroute=3, swap=4, level=12, graft=14, echo=15)))
+_MIX = moves.mix(step=22, jump=4, trade=12, scatter=10, run=4, reroute=3, swap=4, level=12, graft=14, echo=15)
 
 
 def fill_in(island: Island) -> None:
     """Change designs of the archive a little, or give them a part of a design nearby."""
-    archive, rng, space, count = island.archive, island.rng, island.problem.space, island.problem.batch
+    archive, rng, space, count = island.archive, island.rng, island.problem.space, int(island.state["batch"])
     size = len(archive)
     owners = rng.integers(0, size, count)
     if island.problem.objective_count == 2:  # Half are spread along the front's length, which favours its gaps.
-        gaps = np.abs(np.diff(archive.objectives, axis=0)) / np.maximum(np.abs(archive.objectives[-1] - archive.objectives[0]), 1e-300)
+        gaps = np.abs(np.diff(archive.objectives, axis=0)) / np.maximum(
+            np.abs(archive.objectives[-1] - archive.objectives[0]), 1e-300
+        )
         along = np.cumsum(gaps[:, 0] + gaps[:, 1])
         if size > 1:
             half = count // 2
@@ -27,7 +28,7 @@ def fill_in(island: Island) -> None:
     partners[:, 1] = np.clip(partners[:, 0] + np.sign(away[:, 1]) * (1 + np.abs(away[:, 1]) % 3), 0, size - 1)
     candidates = moves.propose(
         archive.designs, owners, archive.designs, partners, _MIX, np.full(size, 0.15),
-        np.full(size, np.inf), np.zeros(size), *moves.tables(space), seed_from(rng),
+        np.full(size, np.inf), np.zeros(size), seed_from(rng), *moves.tables(space),
     )[0]  # fmt: skip
     island.evaluate(candidates)
     island.charge(5e-5 + count * (4e-7 + 2e-10 * candidates.shape[1]))

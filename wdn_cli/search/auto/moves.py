@@ -7,7 +7,11 @@ from wdn_cli.compiled import compiled
 from wdn_cli.contract import Space
 
 STEP, JUMP, TRADE, SCATTER, RUN, REROUTE, SWAP, LEVEL, GRAFT, ECHO = range(10)
+"""One variable by a step, or further; two neighbours in opposite ways; a few anywhere; a line of them one way, or half
+each way; two exchange options; a patch takes one option; a patch is copied from a donor; or it changes as the donor
+differs from another design."""
 _TRIES = 40
+"""Draws of a move before a hopeless one is given all the same."""
 
 
 def mix(**shares: float) -> np.ndarray:
@@ -17,7 +21,15 @@ def mix(**shares: float) -> np.ndarray:
 
 def tables(space: Space) -> tuple[np.ndarray, ...]:
     """The arguments of `propose` from `sizes` to `capacity`."""
-    return space.sizes, space.price, space.weight, *space.neighbours, *space.siblings, *space.substitutes, space.capacity
+    return (
+        space.sizes,
+        space.price,
+        space.weight,
+        *space.neighbours,
+        *space.siblings,
+        *space.substitutes,
+        space.capacity,
+    )
 
 
 @compiled
@@ -46,7 +58,9 @@ def _draw(
             options[0] = design[first] + way * int((sizes[first] / 4) ** uniform(seed))
     elif kind == JUMP:
         chance = uniform(seed)
-        options[0] = 0 if chance < 0.25 else design[first] + 2 * way if chance < 0.6 else int(uniform(seed) * sizes[first])
+        options[0] = (
+            0 if chance < 0.25 else design[first] + 2 * way if chance < 0.6 else int(uniform(seed) * sizes[first])
+        )
     elif kind <= SCATTER:
         length = 2 if kind == TRADE or uniform(seed) < 0.4 else 3 + int(uniform(seed) ** 3 * 3)
         for place in range(1, length):
@@ -106,7 +120,10 @@ def _make_up(
         count = start[variable + 1] - start[variable]
         if count:
             other = substitutes[start[variable] + int(which * count)]
-            lost = capacity[variable, design[variable]] - capacity[variable, min(max(options[place], 0), sizes[variable] - 1)]
+            lost = (
+                capacity[variable, design[variable]]
+                - capacity[variable, min(max(options[place], 0), sizes[variable] - 1)]
+            )
             wanted = capacity[other, design[other]] + keep * lost
             variables[added], options[added] = other, 0
             for option in range(1, sizes[other]):
@@ -119,9 +136,9 @@ def _make_up(
 @compiled
 def propose(
     parents: np.ndarray, owners: np.ndarray, donors: np.ndarray, partners: np.ndarray, mix: np.ndarray,
-    tied: np.ndarray, allowance: np.ndarray, heat: np.ndarray, sizes: np.ndarray, price: np.ndarray,
+    tied: np.ndarray, allowance: np.ndarray, heat: np.ndarray, seed: np.ndarray, sizes: np.ndarray, price: np.ndarray,
     weight: np.ndarray, start: np.ndarray, items: np.ndarray, sibling_start: np.ndarray, siblings: np.ndarray,
-    substitute_start: np.ndarray, substitutes: np.ndarray, capacity: np.ndarray, seed: np.ndarray,
+    substitute_start: np.ndarray, substitutes: np.ndarray, capacity: np.ndarray,
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:  # fmt: skip
     """A changed copy of `parents[owner]` for each owner, with its kind of move, its threshold and its weight.
 
@@ -144,7 +161,9 @@ def propose(
                 kind += 1
             length = _draw(kind, parent, donor, other, sizes, start, items, seed, variables, options)
             if len(substitutes) and kind < GRAFT and uniform(seed) < 0.35:
-                length = _make_up(parent, sizes, capacity, substitute_start, substitutes, seed, variables, options, length)
+                length = _make_up(
+                    parent, sizes, capacity, substitute_start, substitutes, seed, variables, options, length
+                )
             together = uniform(seed) < tied[owner]
             extra = heaviest = 0.0
             for undo in range(2):

@@ -13,7 +13,7 @@ _COLD = 0.005
 class Predictions:
     def __init__(self, island: Island, design: np.ndarray, response: Response) -> None:
         self.island, self.design, self.response = island, design, response
-        space, limits = island.problem.space, len(response.margins)
+        space = island.problem.space
         self.variables = np.unique(response.variable)
         variable = np.append(response.variable, self.variables)
         option = np.append(response.option, design[self.variables])
@@ -22,11 +22,8 @@ class Predictions:
         self.first = np.searchsorted(variable, np.append(self.variables, len(design)))
         self.coupling = self._rows(response.coupling, -1.0)
 
-        largest = 2**27 // (limits + 1)  # So that the sum over all limits fits in 32 bits.
-        self.effects = np.zeros((len(variable), limits), np.int32)
-        changes = np.argsort(self.order)[: len(response.variable)]
-        self.effects[changes] = np.clip(response.effects * np.float32(1 / UNIT), -largest, largest)
-        self.margins = np.floor(np.clip(response.margins / UNIT, -2 * largest, 8 * largest)).astype(np.int32)
+        self.soft = np.count_nonzero(response.fines, axis=1) > 0
+        self.hard = self._whole(~self.soft, 1.0)
 
         place = np.full(len(design), -1)
         place[self.variables] = np.arange(len(self.variables))
@@ -39,11 +36,23 @@ class Predictions:
         self.size = sizes[variable, self.option]
         self.now = sizes[np.arange(len(sizes)), np.pad(design, (0, len(sizes) - len(design)))]
         group = np.repeat(np.arange(len(groups.start) - 1), np.diff(groups.start))
-        self.members, self.groups = _padded(group, groups.items, len(self.weights)), _padded(groups.items, group, len(sizes))
-        island.charge(3e-4 + 4e-9 * self.effects.size)
+        self.members, self.groups = (
+            _padded(group, groups.items, len(self.weights)),
+            _padded(groups.items, group, len(sizes)),
+        )
+        island.charge(3e-4 + 4e-9 * response.effects.size)
 
     def _rows(self, by_change: np.ndarray, unchanged: float) -> np.ndarray:
         return np.append(by_change, np.full(len(self.variables), unchanged))[self.order]
+
+    def _whole(self, limits: np.ndarray, weight: np.ndarray | float) -> tuple[np.ndarray, np.ndarray]:
+        """Some limits' margins and [row, limit] effects, in whole units whose sum fits in 32 bits."""
+        response, count = self.response, np.count_nonzero(limits)
+        largest, factor = 2**27 // (count + 1), np.float32(weight / UNIT)
+        effects = np.zeros((len(self.order), count), np.int32)
+        given = response.effects if count == len(limits) else response.effects[:, limits]
+        effects[np.argsort(self.order)[: len(given)]] = np.clip(given * factor, -largest, largest)
+        return np.floor(np.clip(response.margins[limits] * factor, -2 * largest, 8 * largest)).astype(np.int32), effects
 
     def best(self, aim: np.ndarray, trust: float, heat: float, sweeps: float) -> np.ndarray:
         """Two designs: the best that is predicted to be feasible, and where the annealing ended.
@@ -54,13 +63,16 @@ class Predictions:
         gains, weights = (response.objectives * aim).sum(axis=1), (self.weights * aim).sum(axis=1)
         steps = np.abs(gains[(np.abs(response.option - self.design[response.variable]) == 1) & (gains != 0)])
         scale, even = float(steps.mean()) if len(steps) else 1.0, bool(weights.any())
+        fines = (response.fines[self.soft] * aim).sum(axis=1)
+        rate = float(fines.max(initial=0)) or 1.0
         *found, sums = anneal_changes(
-            self.variables, self.first, self._rows(gains, 0.0), self.coupling, self.size, self.margins, self.effects,
-            *self.neighbours, self.groups if even else self.groups[:, :0].copy(), self.members,
+            self.variables, self.first, self._rows(gains, 0.0), self.coupling, self.size, *self.hard,
+            *self._whole(self.soft, fines / rate), rate, *self.neighbours,
+            self.groups if even else self.groups[:, :0].copy(), self.members,
             weights if even else weights[:0], self.now, float(trust), heat * scale, _COLD * scale, scale, moves,
             seed_from(self.island.rng),
         )  # fmt: skip
-        self.island.charge(1e-4 + moves * (1e-7 if even else 4e-8) + sums * (3e-8 + 3e-10 * len(self.margins)))
+        self.island.charge(1e-4 + moves * (1e-7 if even else 4e-8) + sums * (3e-8 + 3e-10 * len(response.margins)))
         designs = np.tile(self.design, (2, 1))
         designs[:, self.variables] = self.option[np.array(found)]
         return designs

@@ -1,6 +1,6 @@
 """Finds the best set of changes that a Response predicts, by annealing at millions of moves a second.
 
-Each variable has some consecutive rows, in the order of their options; the one that changes nothing has a coupling of -1.
+Each variable has some consecutive rows, in the order of their options; the row for no change has a coupling of -1.
 """
 
 import numpy as np
@@ -18,7 +18,15 @@ def _breach(margins: np.ndarray, effects: np.ndarray, new: int, old: int, other_
     for limit in range(len(margins)):
         one, other = effects[new, limit] - effects[old, limit], effects[other_new, limit] - effects[other_old, limit]
         total = np.int32(total + min(np.int32(margins[limit] + one + other), np.int32(0)))
-    return -total
+    return -int(total)
+
+
+@compiled
+def _shift(margins: np.ndarray, effects: np.ndarray, new: int, old: int, other_new: int, other_old: int) -> None:
+    for limit in range(len(margins)):
+        margins[limit] += (
+            effects[new, limit] - effects[old, limit] + effects[other_new, limit] - effects[other_old, limit]
+        )
 
 
 @compiled
@@ -42,12 +50,14 @@ def _evenness(groups: np.ndarray, members: np.ndarray, weights: np.ndarray, now:
 @compiled
 def anneal_changes(
     variables: np.ndarray, first: np.ndarray, gain: np.ndarray, coupling: np.ndarray, size: np.ndarray,
-    margins: np.ndarray, effects: np.ndarray, start: np.ndarray, beside: np.ndarray, groups: np.ndarray,
+    margins: np.ndarray, effects: np.ndarray, soft_margins: np.ndarray, soft_effects: np.ndarray, rate: float,
+    start: np.ndarray, beside: np.ndarray, groups: np.ndarray,
     members: np.ndarray, weights: np.ndarray, now: np.ndarray, trust: float, hot: float, cold: float, fine: float,
     moves: int, seed: np.ndarray,
 ) -> tuple[np.ndarray, np.ndarray, int]:  # fmt: skip
     """Minimise the gains, the evenness and a `fine` for each unit of breach, with couplings that add up to `trust`.
 
+    The soft limits need not be met, but each unit of their breach counts at `rate`.
     Gives the rows of the best feasible choice seen (or else the last), those of the last, and the number of sums made.
     """
     count, even = len(variables), len(weights) > 0
@@ -60,6 +70,8 @@ def anneal_changes(
             gain[row] -= _evenness(groups, members, weights, now, variable) - before  # It is counted afresh below.
         now[variable] = own
     breach, value, coupled = _breach(margins, effects, 0, 0, 0, 0), 0.0, 0.0
+    soft_margins = soft_margins.copy()
+    owed = rate * UNIT * _breach(soft_margins, soft_effects, 0, 0, 0, 0)
     best, least, sums, heat = chosen.copy(), np.inf, 0, hot
     cooling, lightest = (cold / hot) ** (64 / moves), fine * 1e-3
     for move in range(moves):
@@ -95,7 +107,7 @@ def anneal_changes(
                 now[variables[place]] = size[row]
                 more += _evenness(groups, members, weights, now, variables[place])
             now[variables[two]], now[variables[one]] = size[other_old], size[old]
-        room = fine * UNIT * breach - more
+        room = fine * UNIT * breach + owed - more
         if room < -12 * heat:
             continue
         room -= heat * np.log(uniform(seed))
@@ -103,13 +115,13 @@ def anneal_changes(
             continue
         sums += 1
         after = _breach(margins, effects, new, old, other_new, other_old)
-        if fine * UNIT * after <= room:
-            for limit in range(len(margins)):
-                margins[limit] += effects[new, limit] - effects[old, limit]
-                margins[limit] += effects[other_new, limit] - effects[other_old, limit]
+        owing = rate * UNIT * _breach(soft_margins, soft_effects, new, old, other_new, other_old)
+        if fine * UNIT * after + owing <= room:
+            _shift(margins, effects, new, old, other_new, other_old)
+            _shift(soft_margins, soft_effects, new, old, other_new, other_old)
             chosen[two], now[variables[two]] = other_new, size[other_new]
             chosen[one], now[variables[one]] = new, size[new]
-            breach, value, coupled = after, value + more, tangled
+            breach, value, owed, coupled = after, value + more + owing - owed, owing, tangled
             if breach == 0 and value < least:
                 least = value
                 for place in range(count):

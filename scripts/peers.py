@@ -1,0 +1,133 @@
+"""What wdnopt is measured against: the scripts that people write around EPyT, and a bare compiled loop."""
+
+import contextlib
+import ctypes
+import io
+import tempfile
+import time
+import warnings
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import numba
+import numpy as np
+
+from wdn_cli.analysis.export import INDEX, export_design
+from wdn_cli.hydraulics import toolkit
+from wdn_cli.hydraulics.epanet_loop import call
+from wdn_cli.hydraulics.network import Network
+from wdn_cli.planning.problem import Problem
+from wdn_cli.planning.study import Study
+
+
+@contextlib.contextmanager
+def epyt_class(content: bytes) -> Iterator[Any]:
+    """EPyT's `epanet` class on a copy of a file, since it writes and deletes files beside its input."""
+    from epyt import epanet
+
+    with tempfile.TemporaryDirectory() as folder, warnings.catch_warnings(), contextlib.redirect_stdout(io.StringIO()):
+        path = Path(folder, "network.inp")
+        path.write_bytes(content)
+        model = epanet(str(path))
+        warnings.simplefilter("ignore")
+        model.openHydraulicAnalysis()
+        try:
+            yield model
+        finally:
+            model.closeHydraulicAnalysis()
+            model.unload()
+
+
+def _steps(model: Any) -> Iterator[int]:
+    model.initializeHydraulicAnalysis(10)
+    while True:
+        yield model.runHydraulicAnalysis()
+        if not model.nextHydraulicAnalysisStep():
+            return
+
+
+def epyt_script(network: Network, diameters: np.ndarray, seconds: float) -> float:
+    """Solves a second, with hydraulics kept open. `diameters` is [design, pipe] in the file's units."""
+    pipes, solves = (np.flatnonzero(network.is_pipe) + 1).tolist(), 0
+    with epyt_class(network.file.to_bytes()) as model:
+        started = time.perf_counter()
+        while time.perf_counter() - started < seconds:
+            model.setLinkDiameter(pipes, diameters[solves % len(diameters)].tolist())
+            for _ in _steps(model):
+                model.getNodePressure()
+            solves += 1
+        return solves / (time.perf_counter() - started)
+
+
+class BareLoop:
+    """Set every diameter, solve, read the heads, and nothing else."""
+
+    def __init__(self, network: Network) -> None:
+        self.project = toolkit.Project(network.file)
+        names = ("EN_setlinkvalue", "EN_initH", "EN_runH", "EN_nextH", "EN_getnodevalues")
+        self.api = np.array([ctypes.cast(getattr(toolkit.library(), name), ctypes.c_void_p).value for name in names])
+        self.pipes, self.heads = np.flatnonzero(network.is_pipe) + 1, np.zeros(len(network.nodes))
+        self.extended = network.times.duration > 0
+
+    def __call__(self, diameters: np.ndarray) -> None:
+        clock = np.zeros(1, np.int64)
+        _bare(self.api, self.project.handle.value, self.pipes, diameters, self.heads, clock, self.extended)
+
+
+@numba.njit
+def _bare(
+    api: np.ndarray, handle: int, pipes: np.ndarray, diameters: np.ndarray, heads: np.ndarray, clock: np.ndarray,
+    extended: bool,
+) -> None:  # fmt: skip
+    for design in diameters:
+        for pipe in range(len(pipes)):
+            call(api[0], (handle, pipes[pipe], toolkit.DIAMETER, design[pipe]))
+        call(api[1], (handle, toolkit.FRESH_FLOWS))
+        while True:
+            call(api[2], (handle, clock.ctypes.data))
+            call(api[4], (handle, toolkit.HEAD, heads.ctypes.data))
+            if not extended or call(api[3], (handle, clock.ctypes.data)) >= 100 or not clock[0]:
+                break
+
+
+def fresh_margin(study: Study, design: np.ndarray) -> float:
+    """The metres by which a design keeps its least pressures and tank levels when EPyT runs its exported files."""
+    network, bounds, least = study.model.network, study.limits.bounds, np.inf
+    with tempfile.TemporaryDirectory() as folder:
+        export_design(study, design, "best", Path(folder))
+        index = Path(folder, INDEX).read_text("utf-8").splitlines()[1:]
+        for line, situation in zip(index, study.limits.situation.ravel(), strict=True):
+            with epyt_class(Path(folder, line.partition(",")[0]).read_bytes()) as model:
+                nodes = [network.node_index[name] for name in model.getNodeNameID()]
+                heads = np.array([model.getNodeHydraulicHead() for _ in _steps(model)]) * study.units.factor("length")
+            margins = [heads.min(axis=0) - bounds["min_pressure"][situation, nodes]]
+            if "tank_recovery" in bounds:
+                margins.append(bounds["tank_recovery"][situation, nodes] - (heads[0] - heads[-1]))
+            least = min(least, np.nanmin(margins))
+    return float(least)
+
+
+def pymoo_nsga2(problem: Problem, seconds: float, seed: int, threads: int) -> np.ndarray:
+    """The feasible front's objectives. It gets our batch evaluator, so only the method differs."""
+    from pymoo.algorithms.moo.nsga2 import NSGA2
+    from pymoo.core.problem import Problem as PymooProblem
+    from pymoo.operators.crossover.sbx import SBX
+    from pymoo.operators.mutation.pm import PM
+    from pymoo.operators.repair.rounding import RoundingRepair
+    from pymoo.operators.sampling.rnd import IntegerRandomSampling
+    from pymoo.optimize import minimize
+    from pymoo.termination.max_time import TimeBasedTermination
+
+    class Wrapped(PymooProblem):
+        def _evaluate(self, x: np.ndarray, out: dict[str, np.ndarray], *_: Any, **__: Any) -> None:
+            scores = problem.evaluate(np.ascontiguousarray(x, dtype=np.int16))
+            out["F"], out["G"] = np.minimum(scores.objectives, 1e30), np.minimum(scores.violation, 1e30)
+
+    sizes = problem.space.sizes
+    problem.reset(threads)
+    whole = {"eta": 3.0, "vtype": float, "repair": RoundingRepair()}
+    method = NSGA2(100, IntegerRandomSampling(), crossover=SBX(**whole), mutation=PM(**whole))
+    wrapped = Wrapped(len(sizes), problem.objective_count, n_ieq_constr=1, xl=0, xu=sizes - 1, vtype=int)
+    found = minimize(wrapped, method, TimeBasedTermination(seconds), seed=seed, copy_algorithm=False).F
+    return np.empty((0, problem.objective_count)) if found is None else np.atleast_2d(found)

@@ -1,0 +1,201 @@
+"""How well `auto` searches, from nothing and with its defaults. Run it on an idle machine: `make bench-search`."""
+
+import argparse
+import sys
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from pathlib import Path
+
+import moocore
+import numpy as np
+
+from scripts import peers
+from scripts.trials import front, heading, row, shipped, sizing, trial
+from wdn_cli import api
+from wdn_cli.analysis.comparing import hypervolume_ratio
+from wdn_cli.case.load import Case
+from wdn_cli.planning.problem import Problem, Recipe
+from wdn_cli.search import registry
+
+JOBS = 2
+Verdict = tuple[bool, str, int]
+"""Whether the target is met, what was reached, and the row of the design to confirm."""
+Judge = Callable[[Problem, np.ndarray, np.ndarray], Verdict]
+"""From designs and their objectives."""
+
+
+@dataclass(frozen=True)
+class Target:
+    name: str
+    case: Case
+    goal: str
+    judge: Judge
+    seconds: float
+    seeds: int = 1
+    needed: int = 1
+    engine: str = "epanet"
+
+
+def at_most(cost: float) -> tuple[str, Judge]:
+    return f"{cost:,}", lambda _, __, values: (
+        values[0, 0] <= cost + 0.5 * (cost > 1e4),
+        f"{values[0, 0]:,.{0 if cost > 1e4 else 2}f}",
+        0,
+    )
+
+
+def covers(*points: tuple[float, float]) -> tuple[str, Judge]:
+    def judge(_: Problem, __: np.ndarray, values: np.ndarray) -> Verdict:
+        costs = [values[values[:, 1] <= deficit, 0].min(initial=np.inf) for _, deficit in points]
+        return (
+            all(ours <= cost for ours, (cost, _) in zip(costs, points, strict=True)),
+            "; ".join(f"{c:,.0f}" for c in costs),
+            -1,
+        )
+
+    return "; ".join(f"{cost:,} at {deficit} m" for cost, deficit in points), judge
+
+
+def worst_surplus(cost: float, surplus: float) -> tuple[str, Judge]:
+    def judge(problem: Problem, designs: np.ndarray, values: np.ndarray) -> Verdict:
+        cheap = np.flatnonzero(values[:, 0] < cost)[-20:]
+        worst = -problem.evaluate(designs[cheap]).outcomes[:, 0].max(axis=1)
+        if not (worst >= surplus).any():
+            return False, f"{worst.max(initial=-np.inf):.2f} m", 0
+        first = int(np.argmax(worst >= surplus))
+        return True, f"{values[cheap[first], 0]:,.0f} at {worst[first]:.2f} m", cheap[first]
+
+    return f"under {cost:,} at {surplus} m", judge
+
+
+def below_fixed(fixed: float, share: float) -> tuple[str, Judge]:
+    def judge(_: Problem, __: np.ndarray, values: np.ndarray) -> Verdict:
+        return values[0, 0] < fixed * (1 - share), f"{values[0, 0]:,.0f}, {1 - values[0, 0] / fixed:.1%} less", 0
+
+    return f"{share:.0%} under the best fixed plan, {fixed:,}", judge
+
+
+def published_front(path: Path, ratio: float | None) -> tuple[str, Judge]:
+    """With no ratio, every point must be found, to the 0.00001 by which two versions of EPANET differ."""
+    points = np.loadtxt(path, delimiter=",", skiprows=1) * [1e6, -1]
+
+    def judge(_: Problem, __: np.ndarray, values: np.ndarray) -> Verdict:
+        if ratio is None:
+            found = sum((values <= point + np.array([1, 1e-5])).all(axis=1).any() for point in points)
+            return found == len(points), f"{found} points", 0
+        reached = hypervolume_ratio(values, points)
+        return reached >= ratio, f"{reached:.4f}", 0
+
+    return f"hypervolume ratio {ratio}" if ratio else f"all {len(points)} points", judge
+
+
+def targets(public: Path | None) -> Iterator[Target]:
+    def own(name: str, *rest: object) -> Target:
+        return Target(name.removesuffix(".yaml"), shipped(name), *rest)
+
+    yield own("two-loop", *at_most(419_000), 10, 10, 10)
+    yield own("grid-layout", *at_most(38_600), 10, 10, 10)
+    yield own("hanoi", *at_most(6_081_130), 30, 10, 9)
+    yield own("new-york", *at_most(38_643_535), 30, 10, 9)
+    yield own("contingency/peak.yaml", *at_most(9_890_460), 30, 10, 9)
+    yield own("winnipeg", *at_most(1_692_522), 60, 5, 4)
+    yield own("winnipeg/looped.yaml", *at_most(1_942_274), 60, 5, 4)
+    yield own("phasing/high-growth.yaml", *at_most(372_791), 60, 5, 4)
+    yield own("balerma", *at_most(1_925_000), 300, 3, 2)
+    yield own("balerma", *at_most(1_923_426), 600, 1, 1, "fast")
+    yield own("contingency", *covers((12_161_790, 0), (11_975_000, 1.87), (10_557_000, 218.64)), 180)
+    yield own("phasing", *worst_surplus(395_400, 1.6), 600, 1, 1, "fast")
+    yield own("phasing/adaptive.yaml", *below_fixed(372_791, 0.05), 600, 1, 1, "fast")
+    if public:
+        yield Target("modena", api.load(public / "modena.yaml"), *at_most(2_560_000), 300, 3, 2)
+        yield Target("van-zyl", api.load(public / "van-zyl.yaml"), *at_most(344.43), 120, 3, 2)
+        cases = {name: shipped(f"{name}/resilience.yaml") for name in ("two-loop", "hanoi", "new-york", "balerma")}
+        cases |= {name: api.load(public / f"{name}-resilience.yaml") for name in ("fossolo", "modena")}
+        for name, code, ratio, seconds, engine in (
+            ("two-loop", "TLN", None, 30, "epanet"),
+            ("hanoi", "HAN", 0.999, 60, "epanet"),
+            ("new-york", "NYT", 0.999, 60, "epanet"),
+            ("fossolo", "FOS", 0.999, 60, "epanet"),
+            ("balerma", "BIN", 0.99, 600, "epanet"),
+            ("modena", "MOD", 0.99, 600, "epanet"),
+            ("hanoi", "HAN", 1.0, 600, "fast"),
+            ("balerma", "BIN", 1.0, 600, "fast"),
+            ("modena", "MOD", 1.0, 600, "fast"),
+        ):
+            goal = published_front(public / "fronts" / f"{code}.csv", ratio)
+            yield Target(f"{name} front", cases[name], *goal, seconds, engine=engine)
+
+
+def reach(target: Target) -> bool:
+    """Each seed runs until it meets the target. The best of them is then run afresh through EPyT."""
+    results = []
+    for seed in range(1, target.seeds + 1):
+        search, progress = trial(
+            target.case, [f"time={target.seconds}", f"seed={seed}", f"engine={target.engine}"], JOBS,
+            lambda search, now: target.judge(search.problem(), now.archive.designs, now.archive.objectives)[0],
+        )  # fmt: skip
+        designs, values = front(search, progress)
+        met, reached, best = target.judge(search.problem(), designs, values)
+        results.append((values[0, 0], met, progress.evaluations, progress.seconds, reached, designs[best]))
+    _, met, evaluations, seconds, _, _ = zip(*results, strict=True)
+    reached, design = min(results, key=lambda result: result[0])[-2:]
+    passed = sum(met) >= target.needed
+    row(
+        target.name + ", fast engine" * (target.engine == "fast"), target.goal, f"{target.seconds} s",
+        f"{sum(met)} of {target.seeds}" + " (missed)" * (not passed), f"{np.median(evaluations):,.0f}",
+        f"{np.median(seconds):.1f} s", reached, f"{peers.fresh_margin(search.problem().study, design) * 1000:,.1f} mm",
+    )  # fmt: skip
+    return passed
+
+
+def side_by_side(name: str, case: Case, seconds: float) -> bool:
+    """The least cost, or with several objectives the hypervolume as a share of that of all the fronts together."""
+    problem, fronts = Recipe(case)(), {}
+    for algorithm in registry.NAMES:
+        if problem.objective_count == 1 or registry.algorithm(algorithm).many_objectives:
+            settings = [f"time={seconds}", "seed=1", f"algorithm={algorithm}", "engine=epanet"]
+            fronts[algorithm] = front(*trial(case, settings, JOBS))[1]
+    fronts["pymoo"] = peers.pymoo_nsga2(problem, seconds, 1, JOBS)
+    if problem.objective_count == 1:
+        scores = {key: -values.min(initial=np.inf) for key, values in fronts.items()}
+        shown = {key: f"{-score:,.0f}" for key, score in scores.items()}
+    else:
+        reference = moocore.filter_dominated(np.concatenate(list(fronts.values())))
+        scores = {key: hypervolume_ratio(values, reference) for key, values in fronts.items()}
+        shown = {key: f"{score:.3f}" for key, score in scores.items()}
+    cells = (
+        "-" if key not in fronts else shown[key] if len(fronts[key]) else "none" for key in (*registry.NAMES, "pymoo")
+    )
+    row(name, "least cost" if problem.objective_count == 1 else "hypervolume", *cells)
+    return scores["auto"] >= max(scores.values())
+
+
+def rivals() -> Iterator[tuple[str, Case]]:
+    yield from ((name, shipped(name)) for name in ("hanoi", "expansion", "many-objective"))
+    yield "ZJ", sizing("asce-tf-wdst/ZJ.inp", "mm", "{min_pressure: 22}")
+    both = "objectives: [cost, network_resilience]"
+    yield "RuralNetwork", sizing("asce-tf-wdst/RuralNetwork.inp", "mm", "{min_pressure: 30}", both)
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("names", nargs="*", help="only the rows with these names")
+    parser.add_argument("--public", type=Path, help="a folder with the cases and fronts that docs/search.md lists")
+    parser.add_argument("--part", choices=("targets", "rivals"), help="only one of the two tables")
+    parser.add_argument("--seconds", type=float, default=15, help="for each algorithm, side by side")
+    options, verdicts = parser.parse_args(), []
+    if options.part != "rivals":
+        heading("Targets", "Case", "Target", "Within", "Met", "Evaluations", "Time", "Best at the stop", "Fresh margin")
+        verdicts += [
+            reach(target) for target in targets(options.public) if target.name in (options.names or [target.name])
+        ]
+    if options.part != "targets":
+        heading(f"Side by side, {options.seconds:g} s each", "Case", "Measure", *registry.NAMES, "pymoo NSGA-II")
+        verdicts += [
+            side_by_side(name, case, options.seconds) for name, case in rivals() if name in (options.names or [name])
+        ]
+    sys.exit(not all(verdicts))
+
+
+if __name__ == "__main__":
+    main()
