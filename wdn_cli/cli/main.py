@@ -28,7 +28,10 @@ class _Commands(TyperGroup):
             raise typer.Exit(INTERRUPTED) from None
 
 
-app = typer.Typer(cls=_Commands, no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
+# Help in rich's boxes would take twice as long to appear.
+app = typer.Typer(
+    cls=_Commands, no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None
+)
 command: Any
 for command in (run.run, check.check, evaluate.evaluate, report.report, start.init, start.examples, start.schema):
     app.command()(command)

@@ -52,7 +52,7 @@ class Problem:
         moved = (
             self.effort * len(study.decoder.in_force.items) / max(len(study.tree.branches) * len(study.variables), 1)
         )
-        wanted = int(np.clip(_SECONDS_A_BATCH / (moved + self._bookkeeping), 2 if moved < 0.002 else 1, 1024))
+        wanted = int(np.clip(_SECONDS_A_BATCH / (moved + self._bookkeeping), 4 if moved < 0.01 else 1, 1024))
         self.batch = -(-wanted // lanes) * lanes
 
     @cached_property

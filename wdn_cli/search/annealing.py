@@ -17,6 +17,9 @@ from wdn_cli.search.island import Island, State
 from wdn_cli.search.restarts import known_designs, may_restart
 from wdn_cli.search.schedule import REPAIRING, WARMING, AnnealingSettings, Schedule
 
+_FEWEST_CHAINS = 4
+"""With fewer, a batch of a hot chain spends as long in Python as in the solver."""
+
 
 class Verdict(NamedTuple):
     """On each [candidate]: where its chain would go, and whether it does. Only heeded where both are feasible."""
@@ -68,7 +71,7 @@ class Annealer:
             # Each chain needs about fifty temperatures' work, but a front of many objectives gains more from breadth.
             one_chain = 50 * settings.sweeps * max(1, len(free)) / max(1, island.problem.objective_count - 1) ** 2
             chains = min(chains, int(schedule.evaluations_left(island) / one_chain))
-        chains = settings.chains or max(1, chains)
+        chains = settings.chains or max(chains, min(island.problem.batch, _FEWEST_CHAINS))
         origins = known_designs(island, int(schedule.run))
         if schedule.run and not island.archive.feasible:
             origins = island.random_designs(chains)

@@ -75,7 +75,8 @@ class Sketcher:
             network.link_kind != LinkKind.PIPE, np.nan_to_num(fastest, nan=np.inf), diameter, roughness, price,
             np.bincount(model.home, wanted)[:nodes] * network.is_junction, np.nan_to_num(floor, nan=lowest),
             np.where(network.is_junction, np.nan, head), float(lowest),
-            float(np.nanmax(head) + 0.5 - lowest) / (LEVELS - 1), float(_FINE * price[sized, min(2, shape[1] - 1)].sum() + 1e-9),
+            float(np.nanmax(head) + 0.5 - lowest) / (LEVELS - 1),
+            float(_FINE * price[sized, min(2, shape[1] - 1)].sum() + 1e-9),
         )  # fmt: skip
 
     def _tree(self, layout: Layout, lengths: np.ndarray, shortest: bool) -> np.ndarray:
