@@ -26,7 +26,11 @@ def epyt_class(content: bytes) -> Iterator[Any]:
     """EPyT's `epanet` class on a copy of a file, since it writes and deletes files beside its input."""
     from epyt import epanet
 
-    with tempfile.TemporaryDirectory() as folder, warnings.catch_warnings(), contextlib.redirect_stdout(io.StringIO()):
+    with (
+        tempfile.TemporaryDirectory() as folder,
+        warnings.catch_warnings(record=True),
+        contextlib.redirect_stdout(io.StringIO()),
+    ):
         path = Path(folder, "network.inp")
         path.write_bytes(content)
         model = epanet(str(path))

@@ -105,7 +105,7 @@ def targets(public: Path | None) -> Iterator[Target]:
     yield own("balerma", *at_most(1_923_426), 600, 1, 1, "fast")
     yield own("contingency", *covers((12_161_790, 0), (11_975_000, 1.87), (10_557_000, 218.64)), 180)
     yield own("phasing", *worst_surplus(395_400, 1.6), 600, 1, 1, "fast")
-    yield own("phasing/adaptive.yaml", *below_fixed(372_791, 0.05), 600, 1, 1, "fast")
+    yield own("phasing/adaptive.yaml", *below_fixed(372_791, 0.03), 600, 1, 1, "fast")
     if public:
         yield Target("modena", api.load(public / "modena.yaml"), *at_most(2_560_000), 300, 3, 2)
         yield Target("van-zyl", api.load(public / "van-zyl.yaml"), *at_most(344.43), 120, 3, 2)

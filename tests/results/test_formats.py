@@ -5,10 +5,15 @@ from pathlib import Path
 
 import pytest
 
+from tests.results.make_samples import other_settings
 from tests.small_runs import info_of, replace_in, rows_of, wdnopt
 from wdn_cli import api
+from wdn_cli.analysis.searching import search_for
+from wdn_cli.planning.problem import Recipe
+from wdn_cli.results.checkpoint import load_checkpoint
 from wdn_cli.results.folder import FORMAT
 from wdn_cli.results.run import read_run
+from wdn_cli.search.driver import rounds
 
 
 @pytest.fixture(params=range(1, FORMAT + 1))
@@ -40,6 +45,17 @@ def test_a_checkpoint_resumes_from_where_it_was(samples):
     assert (info_of(folder)["status"], info_of(folder)["evaluations"]) == ("finished", 4000)
     assert rows_of(folder / "convergence.csv")[: len(history)] == history
     assert 419_000 <= float(rows_of(folder / "pareto.csv")[0]["cost"]) <= float(before["cost"])
+
+
+def test_each_algorithm_goes_on_from_its_checkpoint(samples):
+    case, saved = api.load(samples / "interrupted/inputs/case.yaml"), sorted((samples / "checkpoints").iterdir())
+    assert len(saved) >= 6
+    for path in saved:
+        progress = load_checkpoint(path)
+        before = (progress.evaluations, progress.archive.objectives[0, 0])
+        next(rounds(search_for(Recipe(case.changed(*other_settings(path.stem)))), progress))
+        assert progress.evaluations > before[0] > 0
+        assert 419_000 <= progress.archive.objectives[0, 0] <= before[1]
 
 
 def test_a_later_format_asks_for_an_upgrade(samples):

@@ -9,6 +9,7 @@ from wdn_cli.case.faults import listed
 from wdn_cli.hydraulics import toolkit as en
 from wdn_cli.hydraulics.epanet import EpanetSolver
 from wdn_cli.hydraulics.frames import Solver
+from wdn_cli.hydraulics.merged import MergingSolver, mergeable
 from wdn_cli.hydraulics.model import Kind, Model
 from wdn_cli.hydraulics.network import LinkKind
 
@@ -20,7 +21,8 @@ _LEVEL_MARGIN = 1e-6
 def open_solver(model: Model, engine: str) -> Solver:
     """`engine` is "epanet" or "fast". Ask `obstacles` before choosing the second."""
     if engine == "epanet":
-        return EpanetSolver(model)
+        twins = mergeable(model)
+        return MergingSolver(model, twins) if len(twins) else EpanetSolver(model)
     if engine != "fast":
         raise ValueError(f'there is no engine "{engine}"')
     if reasons := obstacles(model, extended=False):

@@ -165,7 +165,7 @@ def propose(
                     parent, sizes, capacity, substitute_start, substitutes, seed, variables, options, length
                 )
             together = uniform(seed) < tied[owner]
-            extra = heaviest = 0.0
+            extra, heaviest, differing = 0.0, 0.0, 0
             for undo in range(2):
                 for place in range(length):
                     variable, moved = variables[place], 0.0
@@ -174,6 +174,7 @@ def propose(
                         option = parent[one] if undo else min(max(options[place], 0), sizes[one] - 1)
                         if option != design[one]:
                             extra += price[one, option] - price[one, design[one]]
+                            differing += int(option != parent[one]) - int(design[one] != parent[one])
                             moved += weight[one] + 1e-9
                             design[one] = option
                     heaviest = max(heaviest, moved)
@@ -181,7 +182,7 @@ def propose(
                     break
                 kinds[row], weights[row] = kind, heaviest
                 thresholds[row] = -heat[owner] * heaviest * np.log(uniform(seed))
-                if attempt == _TRIES - 1 or (heaviest > 0 and extra <= thresholds[row] + allowance[owner]):
+                if attempt == _TRIES - 1 or (differing > 0 and extra <= thresholds[row] + allowance[owner]):
                     length = -1
                     break
             if length < 0:

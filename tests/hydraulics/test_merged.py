@@ -1,0 +1,47 @@
+"""One wider pipe in place of parallel ones, against EPANET on the pipes themselves."""
+
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from wdn_cli import api
+from wdn_cli.hydraulics.epanet import EpanetSolver
+from wdn_cli.hydraulics.merged import MergingSolver, mergeable
+from wdn_cli.hydraulics.toolkit import ACCURACY
+from wdn_cli.planning.problem import Recipe
+
+CASES = Path(__file__).parents[2] / "cases"
+BURST = "conditions=[{name: plain}, {name: burst, closed: [3, 14]}]"
+
+
+@pytest.mark.parametrize(
+    ("name", "settings"),
+    [
+        ("new-york/case.yaml", [BURST, "future={stages: [20, 20], ageing: -0.5}"]),
+        ("phasing/high-growth.yaml", [BURST, "future.ageing=0.00005"]),
+    ],
+    ids=["Hazen-Williams", "Manning"],
+)
+def test_heads_and_the_flow_in_every_pipe_are_those_of_separate_pipes(name, settings):
+    problem = Recipe(api.load(CASES / name, settings=settings))()
+    study, sizes, rng = problem.study, problem.space.sizes, np.random.default_rng(0)
+    designs = rng.integers(sizes // 2, sizes, (10, len(sizes)))
+    designs[:, [variable.decision == "parallel" for variable in study.variables]] *= rng.integers(0, 2, (10, 1))
+    pairs = np.indices((10, len(study.tree.branches))).reshape(2, -1)
+    states = study.decoder.states(designs.astype(np.int16), *pairs)
+    merging, plain = MergingSolver(study.model, mergeable(study.model)), EpanetSolver(study.model)
+    for solver in (merging.solver, plain):  # At the file's accuracy, two ways to the same answer end millimetres apart.
+        solver.project.call("setoption", ACCURACY, 1e-5)
+    merged, separate = merging.solve(states), plain.solve(states)
+    sound = np.nanmin(separate.head, axis=1) > -100
+    assert sound.mean() > 0.5
+    assert merged.head[sound] == pytest.approx(separate.head[sound], abs=2e-3, nan_ok=True)
+    assert merged.flow[sound] == pytest.approx(separate.flow[sound], abs=2e-3 * np.abs(separate.flow[sound]).max())
+
+
+def test_pipes_stay_separate_under_darcy_weisbach():
+    settings = ["decisions=[{kind: parallel, pipes: [1, 2], catalogue: [{diameter: 200, cost: 1}]}]"]
+    model = Recipe(api.load(CASES / "balerma/case.yaml", settings=settings))().study.model
+    assert len(model.network.links) == len(model.base.links) + 2
+    assert not len(mergeable(model))

@@ -1,0 +1,108 @@
+"""The guide's predictions against real solves, and its trees against enumeration."""
+
+import itertools
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from wdn_cli import api
+from wdn_cli.contract import DESIGN
+from wdn_cli.planning.assessment import Assessor
+from wdn_cli.planning.problem import Recipe
+
+CASES = Path(__file__).parents[2] / "cases"
+BRANCHED = """
+[JUNCTIONS]
+a 10 {demand}
+b 18 {demand}
+c 4 {demand}
+d 12 {demand}
+[RESERVOIRS]
+r {head}
+[PIPES]
+1 r a 900 300 {roughness} 2
+2 a b 700 300 {roughness}
+3 a c 1200 300 {roughness}
+4 c d 500 300 {roughness}
+[OPTIONS]
+Units LPS
+Headloss {formula}
+"""
+FORMULAS = {"H-W": 120, "D-W": 0.2, "C-M": 0.012}
+
+
+def branched(folder, formula, more="", head=60):
+    network = BRANCHED.format(demand=12, head=head, roughness=FORMULAS[formula], formula=formula)
+    (folder / "network.inp").write_text(network, "utf-8")
+    rows = ", ".join(f"{{diameter: {size}, cost: {size**1.5 / 50:.1f}}}" for size in (100, 125, 150, 200, 250, 300))
+    decisions = f"decisions: [{{kind: size, pipes: all, catalogue: [{rows}]}}]"
+    (folder / "case.yaml").write_text(f"network: network.inp\n{decisions}\n{more}", "utf-8")
+    return Recipe(api.load(folder / "case.yaml"))()
+
+
+def changed(design, response):
+    designs = np.tile(design, (len(response.variable), 1))
+    designs[np.arange(len(designs)), response.variable] = response.option
+    return designs
+
+
+def least_margin(problem, design):
+    solved = Assessor(problem.study).solve(design, 0)
+    return np.nanmin(solved.frames.head - problem.study.limits.bounds["min_pressure"])
+
+
+@pytest.mark.parametrize("formula", FORMULAS)
+def test_predictions_are_exact_and_add_up_where_there_is_no_loop(tmp_path, formula):
+    problem, design = branched(tmp_path, formula, "limits: {min_pressure: 25}"), np.array([4, 2, 3, 2], DESIGN)
+    response = problem.guide.response(np.random.default_rng(0), design, 1)
+    smaller = response.option < design[response.variable]
+    predicted = (response.margins + response.effects[smaller].sum(axis=0)).min()
+    assert predicted == pytest.approx(least_margin(problem, design - 1), abs=0.01)
+    assert response.coupling.max() < 1e-4
+    costs = problem.evaluate(np.array([design, design - 1])).objectives[:, 0]
+    assert response.objectives[smaller].sum() == pytest.approx(costs[1] - costs[0])
+
+
+def test_a_deficit_comes_as_limits_with_a_fine(tmp_path):
+    more = "limits: {min_pressure: 0, desired_pressure: 38}\nobjectives: [cost, pressure_deficit]"
+    problem, design = branched(tmp_path, "H-W", more), np.array([4, 2, 3, 2], DESIGN)
+    response = problem.guide.response(np.random.default_rng(0), design, 1)
+    predicted = np.maximum(-(response.margins + response.effects), 0) @ response.fines[:, 1]
+    solved = problem.evaluate(changed(design, response)).objectives[:, 1]
+    assert solved.max() > 1
+    assert predicted == pytest.approx(solved, abs=0.01)
+
+
+def test_predictions_in_loops_are_close():
+    problem = Recipe(api.load(CASES / "two-loop/resilience.yaml"))()
+    design = np.array([11, 8, 9, 6, 8, 6, 7, 6], DESIGN)
+    response = problem.guide.response(np.random.default_rng(0), design, 1)
+    solved = problem.evaluate(changed(design, response)).objectives - problem.evaluate(design[None]).objectives
+    assert response.objectives[:, 1] == pytest.approx(solved[:, 1], abs=0.003)
+    assert (response.coupling[response.variable == 0] < 1e-4).all()  # The main from the reservoir is on no loop.
+    assert (response.coupling[response.variable > 0] > 1e-2).all()
+
+
+def test_the_energy_of_another_lift_is_predicted():
+    problem = Recipe(api.load(CASES / "expansion/case.yaml", settings=["objectives=[daily_energy_cost]"]))()
+    design = problem.space.safe - 20 * (problem.space.sizes > 30).astype(DESIGN)
+    response = problem.guide.response(np.random.default_rng(0), design, 1)
+    solved = problem.evaluate(changed(design, response)).objectives - problem.evaluate(design[None]).objectives
+    steps = (problem.space.sizes[response.variable] > 30) & (np.abs(response.option - design[response.variable]) == 1)
+    assert np.abs(solved[steps]).min() > 0
+    assert response.objectives[steps] == pytest.approx(solved[steps], rel=0.1)
+
+
+@pytest.mark.parametrize(("formula", "head"), list(itertools.product(FORMULAS, (52, 60, 75))))
+def test_a_sketch_of_a_branched_network_is_about_the_cheapest(tmp_path, formula, head):
+    problem = branched(tmp_path, formula, "limits: {min_pressure: 25}", head)
+    scores = problem.evaluate(np.array(list(itertools.product(range(6), repeat=4)), DESIGN))
+    sketch = problem.evaluate(problem.guide.sketch(np.random.default_rng(0), None)[None])
+    assert sketch.objectives[0, 0] <= scores.objectives[scores.violation == 0, 0].min() * 1.01
+    assert sketch.violation[0] < 2
+
+
+@pytest.mark.parametrize("name", ["pumped-two-loop/case.yaml", "phasing/case.yaml"])
+def test_there_is_no_guide_for_an_extended_period_or_very_many_states(name):
+    assert Recipe(api.load(CASES / name))().guide is None

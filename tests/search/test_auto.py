@@ -1,0 +1,103 @@
+"""`auto` on problems whose answers come from enumeration or from the literature."""
+
+import itertools
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from tests.search.toys import Toy, Treacherous, finish, search_of, true_front
+from wdn_cli import api
+from wdn_cli.analysis.searching import optimise, search_for
+from wdn_cli.chance import seed_from
+from wdn_cli.contract import DESIGN, Evenness, Lists, Response
+from wdn_cli.planning.problem import Recipe
+from wdn_cli.search.archive import Archive
+from wdn_cli.search.auto import moves
+from wdn_cli.search.auto.predictions import Predictions
+from wdn_cli.search.island import Island
+
+CASES = Path(__file__).parents[2] / "cases"
+
+
+@pytest.mark.parametrize(
+    "problem",
+    [Toy((6,) * 6, limit=0.12), Toy((1, 9, 9), limit=0.5, batch=1024), Treacherous((6,) * 5, limit=0.4), Toy((7,))],
+    ids=["plain", "tiny", "safe design fails", "one variable"],
+)
+def test_finds_the_least_cost_without_a_guide(problem):
+    assert finish(search_of("auto", problem, 3000)).archive.objectives == pytest.approx(true_front(problem))
+
+
+@pytest.mark.parametrize(("objectives", "sizes"), [(2, (6,) * 5), (3, (4,) * 4), (4, (4,) * 4)])
+def test_finds_the_whole_front_of_any_number_of_objectives(objectives, sizes):
+    problem = Toy(sizes, objectives)
+    assert finish(search_of("auto", problem, 12_000)).archive.objectives == pytest.approx(true_front(problem))
+
+
+def test_moves_stay_in_range_change_something_and_keep_siblings_together():
+    space = Recipe(api.load(CASES / "phasing/adaptive.yaml"))().space
+    rng, count = np.random.default_rng(0), 2000
+    parents = np.array([space.safe // 2, space.safe, 0 * space.safe], dtype=DESIGN)
+    owners, everything = rng.integers(0, 3, count), moves.mix(**dict.fromkeys("abcdefghij", 1))
+    designs = moves.propose(
+        parents, owners, parents, rng.integers(0, 3, (count, 2)), everything, np.ones(3), np.full(3, np.inf),
+        np.zeros(3), seed_from(rng), *moves.tables(space),
+    )[0]  # fmt: skip
+    assert ((designs >= 0) & (designs < space.sizes)).all()
+    assert (designs != parents[owners]).any(axis=1).all()
+    owner = np.repeat(np.arange(len(space.sizes)), np.diff(space.siblings.start))
+    assert (designs[:, owner] == designs[:, space.siblings.items]).all()
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_annealing_on_predictions_finds_what_enumeration_does(seed):
+    """With hard limits, a limit with a fine, and a reward for neighbours that are alike."""
+    rng, problem = np.random.default_rng(seed), Toy((4,) * 5)
+    design, sizes = np.full(5, 3, DESIGN), np.tile([1.0, 2, 3, 4], (5, 1))
+    price, head = np.sort(rng.uniform(0, 9, (5, 4))), np.sort(rng.uniform(0, 3, (3, 5, 4)), axis=2)
+    margins, groups = np.array([4, 4, 1], np.float32), [[0, 1], [1, 2, 3], [3, 4]]
+
+    def parts(options):
+        """The objective without the fine, and the margins."""
+        even = sum(sizes[0, options[group]].mean() / sizes[0, options[group]].max() for group in groups)
+        return price[range(5), options].sum() - 6 * even, margins + (head[:, range(5), options] - head[:, :, 3]).sum(1)
+
+    def total(options):
+        value, left = parts(np.array(options))
+        return value + 2 * max(-left[2], 0) if left[:2].min() >= 0 else np.inf
+
+    variable, option = np.indices((5, 3)).reshape(2, -1)
+    singles = [parts(np.where(np.arange(5) == v, o, design)) for v, o in zip(variable, option, strict=True)]
+    response = Response(
+        variable, option, np.array([[value - parts(design)[0]] for value, _ in singles]), margins,
+        np.array([left - margins for _, left in singles], np.float32), np.zeros(15), np.array([[0], [0], [2.0]]),
+        Evenness(Lists.of(groups), sizes, np.full((3, 1), -6.0)),
+    )  # fmt: skip
+    island = Island(problem, 0, rng, {}, Archive.empty(5, 1, 1), design[None], 0)
+    found = Predictions(island, design, response).best(np.ones(1), 1, 1, 20_000)[0]
+    assert total(found) == pytest.approx(min(map(total, itertools.product(range(4), repeat=5))))
+
+
+@pytest.mark.parametrize("engine", ["epanet", "fast"])
+@pytest.mark.parametrize(
+    ("name", "evaluations", "best_known"), [("grid-layout", 30_000, 38_600), ("hanoi", 20_000, 6_081_130)]
+)
+def test_reaches_the_best_known_cost_and_epanet_agrees(name, evaluations, best_known, engine):
+    case = api.load(CASES / name / "case.yaml", settings=[f"search.evaluations={evaluations}"])
+    scores = Recipe(case)().evaluate(optimise(search_for(Recipe(case, engine))))
+    assert scores.violation[0] == 0
+    assert best_known - 5 < scores.objectives[0, 0] <= best_known
+
+
+@pytest.mark.parametrize("spare", [2e-5, -2e-5])
+def test_epanet_decides_on_a_design_that_is_a_hair_from_its_limit(spare):
+    """The engines differ by more than this, so the fast one alone would be wrong on one side or the other."""
+    optimum = np.array([[10, 6, 9, 3, 9, 6, 6, 0]], DESIGN)  # Alperovits and Shamir's network: 18 10 16 4 16 10 10 1.
+    plain = Recipe(api.load(CASES / "two-loop/case.yaml", settings=["objectives=[min_surplus]"]))()
+    limit = 30 - plain.evaluate(optimum).objectives[0, 0] - spare
+    problem = Recipe(api.load(CASES / "two-loop/case.yaml", settings=[f"limits.min_pressure={limit}"]), "fast")()
+    island = Island(problem, 0, np.random.default_rng(0), {}, Archive.empty(8, 1, 1), optimum, 1)
+    assert problem.evaluate(optimum).doubtful[0]
+    island.evaluate(optimum)
+    assert island.archive.feasible == (spare > 0)
