@@ -8,7 +8,6 @@ import pytest
 from wdn_cli import api
 from wdn_cli.hydraulics.epanet import EpanetSolver
 from wdn_cli.hydraulics.merged import MergingSolver, mergeable
-from wdn_cli.hydraulics.toolkit import ACCURACY
 from wdn_cli.planning.problem import Recipe
 
 CASES = Path(__file__).parents[2] / "cases"
@@ -30,11 +29,10 @@ def test_heads_and_the_flow_in_every_pipe_are_those_of_separate_pipes(name, sett
     designs[:, [variable.decision == "parallel" for variable in study.variables]] *= rng.integers(0, 2, (10, 1))
     pairs = np.indices((10, len(study.tree.branches))).reshape(2, -1)
     states = study.decoder.states(designs.astype(np.int16), *pairs)
-    merging, plain = MergingSolver(study.model, mergeable(study.model)), EpanetSolver(study.model)
-    for solver in (merging.solver, plain):  # At the file's accuracy, two ways to the same answer end millimetres apart.
-        solver.project.call("setoption", ACCURACY, 1e-5)
-    merged, separate = merging.solve(states), plain.solve(states)
-    sound = np.nanmin(separate.head, axis=1) > -100
+    merged = MergingSolver(study.model, mergeable(study.model)).solve(states)
+    separate = EpanetSolver(study.model).solve(states)
+    # A consumer that is cut off draws through closed pipes, so the rest of its state means nothing.
+    sound = ~(np.isnan(separate.head) & (separate.demand > 0)).any(axis=1)
     assert sound.mean() > 0.5
     assert merged.head[sound] == pytest.approx(separate.head[sound], abs=2e-3, nan_ok=True)
     assert merged.flow[sound] == pytest.approx(separate.flow[sound], abs=2e-3 * np.abs(separate.flow[sound]).max())

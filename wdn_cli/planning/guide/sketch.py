@@ -21,6 +21,8 @@ _MOST_TABLES = 300_000
 """In one sketch; a move makes about three times the square root of the number of nodes."""
 _FINE = 0.02
 """For each metre that a node lacks, as a share of what two sizes up would cost on every pipe."""
+_SHORT = 0.5
+"""Metres that a sketch may lack at a node. The links that it cuts change its heads by more."""
 
 
 class Sketcher:
@@ -112,10 +114,17 @@ class Sketcher:
             int(cuts * (150 if near is None else 2 * rng.random())), _MOST_TABLES // int(3 * len(feeder) ** 0.5)
         )
         hot = (0.05 if near is None else 0.01) / len(feeder) ** 0.5
-        options, changed, tables = best_sizes(
-            layout, self.law, feeder, kicks * (cuts > 0), moves, hot, hot / 30, seed_from(rng)
-        )
-        tally.work += 1e-3 + 4e-6 * tables + 4e-8 * moves * len(feeder)
+        changed, kicks = np.zeros(len(layout.length), dtype=bool), kicks * (cuts > 0)
+        for _ in range(5):
+            feeder, options, moved, lack, tables = best_sizes(
+                layout, self.law, feeder, kicks, moves, hot, hot / 30, seed_from(rng)
+            )
+            tally.work += 1e-3 + 4e-6 * tables + 4e-8 * moves * len(feeder)
+            changed |= moved
+            if lack < _SHORT:
+                break
+            # Where head is scarce, a metre is worth more than the fine.
+            layout, kicks, moves = layout._replace(fine=4 * layout.fine), 0, moves // 4
         links = np.flatnonzero((self.variable >= 0) & (changed | (near is None)))
         design = (self.problem.space.safe if near is None else near).astype(DESIGN)
         design[self.variable[links]] = 0

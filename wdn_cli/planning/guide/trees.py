@@ -181,11 +181,11 @@ def _move_cut(layout: Layout, feeder: np.ndarray, stale: np.ndarray, seed: np.nd
 def best_sizes(
     layout: Layout, law: tuple[int, float], feeder: np.ndarray, kicks: int, moves: int, hot: float, cold: float,
     seed: np.ndarray,
-) -> tuple[np.ndarray, np.ndarray, int]:  # fmt: skip
+) -> tuple[np.ndarray, np.ndarray, np.ndarray, float, int]:  # fmt: skip
     """Anneal the tree `feeder`, each node's link towards its source, after some moves that are always taken.
 
-    The temperatures are shares of the tree's cost. Gives each link's option, -1 if it is cut; whether its flow differs
-    from the first tree's; and the number of tables that were made.
+    The temperatures are shares of the tree's cost. Gives the last tree; each link's option, -1 if it is cut; whether
+    its flow differs from the first tree's; the most metres that a node lacks; and the number of tables that were made.
     """
     nodes = len(feeder)
     tables, side = np.empty((nodes, 2, LEVELS), np.float32), np.zeros(nodes, np.int64)
@@ -216,4 +216,5 @@ def best_sizes(
                     left = level[_above(layout, feeder, node)] - lost
                     if price + _at(layout, below, left) < least:
                         least, options[link], level[node] = price + _at(layout, below, left), option, left
-    return options, np.abs(carried[0] - carried[1]) > 1e-9, made
+    lack = np.nanmax(layout.floor - layout.lowest - level * layout.spacing)
+    return feeder, options, np.abs(carried[0] - carried[1]) > 1e-9, lack, made
