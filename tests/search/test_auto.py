@@ -6,11 +6,13 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+from tests.planning import oracle, town
 from tests.search.toys import Toy, Treacherous, finish, search_of, true_front
 from wdn_cli import api
 from wdn_cli.analysis.searching import optimise, search_for
 from wdn_cli.chance import seed_from
 from wdn_cli.contract import DESIGN, Evenness, Lists, Response
+from wdn_cli.planning.measures import METRICS
 from wdn_cli.planning.problem import Recipe
 from wdn_cli.search.archive import Archive
 from wdn_cli.search.auto import moves
@@ -101,3 +103,43 @@ def test_epanet_decides_on_a_design_that_is_a_hair_from_its_limit(spare):
     assert problem.evaluate(optimum).doubtful[0]
     island.evaluate(optimum)
     assert island.archive.feasible == (spare > 0)
+
+
+STEADY = [condition for condition in town.CONDITIONS if "duration" not in condition]
+MORE_LIMITS = {
+    "max_velocity": 2.5,
+    "min_velocity": 0.001,
+    "max_pressure": 90,
+    "min_delivery": 0.3,
+    "min_connections": 1,
+    "source_volume": 9000,
+    "source_flow": 200,
+    "budget": 3e6,
+}
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_any_mix_of_decisions_limits_and_objectives_ends_no_worse_than_the_safe_design(tmp_path, seed):
+    rng = np.random.default_rng(seed)
+
+    def some(items, most):
+        return [list(items)[index] for index in rng.permutation(len(items))[: rng.integers(1, most + 1)]]
+
+    kinds = some(["size", "optional", "parallel", "rehabilitate"], 4) + some(["lift", "duty"], 1)[: seed % 2]
+    metrics = some([name for name, metric in METRICS.items() if not metric.needs], 3)
+    study = oracle.study_of(
+        tmp_path,
+        town.TOWN,
+        decisions=[town.DECISIONS[kind] for kind in kinds + ["tank"] * (seed % 5 == 4)],
+        conditions=[*STEADY, {"name": "fire", "fire": {"C": 10}}][: rng.integers(1, 4)],
+        limits=town.LIMITS | {name: MORE_LIMITS[name] for name in some(MORE_LIMITS, 3)},
+        future=town.FUTURE if rng.random() < 0.4 else {},
+        demand_model=some(["demand_driven", "pressure_driven"], 1)[0],
+        economics=town.ECONOMICS | {"penalties": {"pressure": 10}},
+        objectives=[{"metric": name, "futures": some(["expected", "sum", "cvar", "rank"], 1)[0]} for name in metrics],
+        search={"evaluations": 600, "islands": 1, "seed": seed},
+    )
+    problem = Recipe(study.case)()
+    found, safe = (problem.confirm(x) for x in (optimise(search_for(Recipe(study.case))), problem.space.safe[None]))
+    assert found.violation[0] <= safe.violation[0]
+    assert safe.violation[0] > 0 or (found.objectives <= safe.objectives).all(axis=1).any()

@@ -12,6 +12,8 @@ from wdn_cli.planning.problem import Problem, Recipe
 
 _FAST_GAIN = 6
 """Of whole runs; see docs/performance.md."""
+_PREDICTING = 0.5
+"""What `auto` typically spends on predictions, as a share of its time on solves."""
 
 
 @dataclass(frozen=True)
@@ -24,7 +26,7 @@ class Forecast:
 
 
 def forecast(problem: Problem, jobs: int | None) -> Forecast:
-    """From the time that a few designs take. Many of a search's designs need less, so it errs on the long side."""
+    """From the time that a few designs take. Many of a search's designs need less, so it is only rough."""
     study, space = problem.study, problem.space
     search, count = search_for(Recipe(study.case, study.spec.search.engine)), cores(jobs)
     designs = np.random.default_rng(0).integers(space.sizes // 2, space.sizes, (problem.batch, len(space.sizes)))
@@ -34,6 +36,10 @@ def forecast(problem: Problem, jobs: int | None) -> Forecast:
     started = time.perf_counter()
     problem.scorer.score(designs.astype(DESIGN), keys)
     each = (time.perf_counter() - started) / len(designs)
-    seconds = min((search.evaluations or np.inf) * each / count + 2, search.seconds or np.inf)
+    solving = (search.evaluations or np.inf) * each / count
+    predicting = solving * _PREDICTING * (search.algorithm.name == "auto" and problem.guide is not None)
+    seconds = min(solving + predicting + 2, search.seconds or np.inf)
     could_gain = problem.engine == "epanet" and not obstacles(study.model, study.extended)
-    return Forecast(search.evaluations, count, seconds, seconds * (1 - 1 / _FAST_GAIN) if could_gain else 0.0)
+    return Forecast(
+        search.evaluations, count, seconds, min(solving, seconds) * (1 - 1 / _FAST_GAIN) if could_gain else 0.0
+    )
