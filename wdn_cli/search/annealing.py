@@ -17,8 +17,8 @@ from wdn_cli.search.island import Island, State
 from wdn_cli.search.restarts import known_designs, may_restart
 from wdn_cli.search.schedule import REPAIRING, WARMING, AnnealingSettings, Schedule
 
-_FEWEST_CHAINS = 4
-"""With fewer, a batch of a hot chain spends as long in Python as in the solver."""
+_SMALL_BATCH = 4
+"""A batch this small gets a chain for each design. One hot chain would spend as long in Python as in the solver."""
 
 
 class Verdict(NamedTuple):
@@ -71,7 +71,8 @@ class Annealer:
             # Each chain needs about fifty temperatures' work, but a front of many objectives gains more from breadth.
             one_chain = 50 * settings.sweeps * max(1, len(free)) / max(1, island.problem.objective_count - 1) ** 2
             chains = min(chains, int(schedule.evaluations_left(island) / one_chain))
-        chains = settings.chains or max(chains, min(island.problem.batch, _FEWEST_CHAINS))
+        batch = island.problem.batch
+        chains = settings.chains or (batch if batch <= _SMALL_BATCH else max(1, chains))
         origins = known_designs(island, int(schedule.run))
         if schedule.run and not island.archive.feasible:
             origins = island.random_designs(chains)
