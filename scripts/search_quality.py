@@ -182,7 +182,7 @@ def main() -> None:
     parser.add_argument("names", nargs="*", help="only the rows with these names")
     parser.add_argument("--public", type=Path, help="a folder with the cases and fronts that docs/search.md lists")
     parser.add_argument("--part", choices=("targets", "rivals"), help="only one of the two tables")
-    parser.add_argument("--seconds", type=float, default=15, help="for each algorithm, side by side")
+    parser.add_argument("--seconds", type=float, default=10, help="for each algorithm, side by side")
     options, verdicts = parser.parse_args(), []
     if options.part != "rivals":
         heading("Targets", "Case", "Target", "Within", "Met", "Evaluations", "Time", "Best at the stop", "Fresh margin")

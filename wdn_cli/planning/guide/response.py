@@ -71,9 +71,9 @@ class Responder:
                 values = measure(guess)
                 measured[column, :, branch] = values[-1]
                 measured[column, rows, branch] = values
-            coupling[rows] = np.maximum(
-                coupling[rows], _coupling(guess.frames.flow, guess.frames.head, base.frames.head)
-            )
+            coupling[rows] += _coupling(guess.frames.flow, guess.frames.head, base.frames.head) / len(
+                study.tree.branches
+            )  # It disturbs only the changes in its own branches.
             for name, bounds in study.limits.bounds.items():
                 values, owners = CHECKS[name].observe(guess)
                 values = values.reshape(len(rows), -1)

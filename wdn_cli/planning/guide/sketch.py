@@ -93,9 +93,8 @@ class Sketcher:
         graph = sparse.csr_array(
             (lengths[list(best.values())], np.array(list(best), np.int32).reshape(-1, 2).T), (nodes + 1,) * 2
         )
-        above = csgraph.dijkstra(graph if shortest else csgraph.minimum_spanning_tree(graph), False, nodes, True)[
-            1
-        ].tolist()
+        graph = graph if shortest else csgraph.minimum_spanning_tree(graph)
+        above = csgraph.dijkstra(graph, directed=False, indices=nodes, return_predecessors=True)[1].tolist()
         return np.array([best.get((min(node, above[node]), max(node, above[node])), -1) for node in range(nodes)])
 
     def sketch(self, rng: np.random.Generator, near: np.ndarray | None) -> np.ndarray | None:

@@ -18,7 +18,8 @@ _WAYS = (refine, anneal, fill_in)
 _LEAST_SHARE, _USUAL_SHARE = 0.15, 0.2
 """Of the work that refining and annealing divide: the least for either, and that of refining while neither gains."""
 _NEGLIGIBLE = 1e-3
-_FIRST_CREDIT, _LARGEST_GAIN = 0.02, 0.05
+_FIRST_CREDIT, _LARGEST_GAIN = 3.0, 0.05
+"""Refining leads for the first seconds: it is by far the quickest way down."""
 _MEMORY = 0.08
 """A gain fades over this share of the work done so far."""
 
@@ -28,9 +29,8 @@ def step(island: Island, _: AutoSettings) -> None:
     state, archive, tally = island.state, island.archive, island.problem.tally
     if not state:
         state["turns"], state["gains"], state["work"] = np.zeros(3), np.array([_FIRST_CREDIT, 0]), np.zeros(())
-        state["batch"] = np.array(
-            min(island.problem.batch, max(island.allowance // 200, 4))
-        )  # A small budget in many steps.
+        # A small budget is spent in many small steps.
+        state["batch"] = np.array(min(island.problem.batch, max(island.allowance // 200, 4)))
         survey(island)
         return
     if descending(island):
