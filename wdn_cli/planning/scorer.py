@@ -19,7 +19,7 @@ from wdn_cli.planning.study import Study
 
 VIOLATION, MARGIN = ("violation", "sum"), ("margin", "worst")
 _SLOTS = 2**16
-_CELLS = 2**17
+_CELLS = 2**18
 """Frames times links in one call to the solver: enough to hide the call, few enough to stay in the cache."""
 
 
@@ -112,9 +112,9 @@ def _look_up(
     """[column, design, branch] as far as it is known; where each other value will come from; the pairs to solve."""
     values, source = np.empty((known.shape[1], keys.shape[0], keys.shape[1])), np.empty(keys.shape, np.int32)
     rows, branches, count = np.empty(keys.size, np.int64), np.empty(keys.size, np.int64), 0
-    # Branch by branch, so that a state is like the one before it.
-    for branch in range(keys.shape[1]):
-        for row in range(keys.shape[0]):
+    # Design by design, so that a state is like the one before it.
+    for row in range(keys.shape[0]):
+        for branch in range(keys.shape[1]):
             slot = np.int64(keys[row, branch] % np.uint64(_SLOTS))
             if stored[slot] != keys[row, branch]:
                 stored[slot], pending[slot] = keys[row, branch], count

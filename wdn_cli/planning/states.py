@@ -57,6 +57,9 @@ class Decoder:
             for branch, indices in zip(branches, in_force, strict=True)
             for shared in (True, False)
         ]
+        first: dict[tuple, int] = {}
+        self.alike = np.array([first.setdefault(tuple(shared), place) for place, shared in enumerate(effects[::2])])
+        """[branch] the first branch on which a design has the same effects."""
         self.effect_start = np.cumsum([0, *map(len, effects)])
         self.effects = np.array([row for group in effects for row in group], dtype=np.int32).reshape(-1, 5)
 
@@ -64,8 +67,18 @@ class Decoder:
         """[pair x condition, knob] for each pair of a row of `designs` and a branch."""
         return _decode(
             designs, rows, branches, self.base, self.effect_start, self.effects, self.settings, self.multipliers,
-            self.demands, self.override_start, self.overrides, self.override_values, self.exists,
+            self.demands, self.override_start, self.overrides, self.override_values, self.exists, self.alike,
         )  # fmt: skip
+
+
+@compiled
+def _apply(design: np.ndarray, effects: np.ndarray, settings: np.ndarray, states: np.ndarray, knobs: int) -> None:
+    """Onto one pair's states, end to end. Unsigned indices and a select in place of a branch nearly halve its time."""
+    for effect in range(len(effects)):
+        master, place = effects[effect, 1], np.uint64(max(effects[effect, 4], 0) * knobs + effects[effect, 2])
+        value, old = settings[np.uint64(effects[effect, 3] + design[np.uint64(effects[effect, 0])])], states[place]
+        if master < 0 or design[np.uint64(master)] > 0:
+            states[place] = old if np.isnan(value) else value
 
 
 @compiled
@@ -73,23 +86,21 @@ def _decode(
     designs: np.ndarray, rows: np.ndarray, branches: np.ndarray, base: np.ndarray, effect_start: np.ndarray,
     effects: np.ndarray, settings: np.ndarray, multipliers: np.ndarray, demands: np.ndarray,
     override_start: np.ndarray, overrides: np.ndarray, override_values: np.ndarray, exists: np.ndarray,
+    alike: np.ndarray,
 ) -> np.ndarray:  # fmt: skip
     count, knobs = len(multipliers), base.shape[1]
     states = np.empty((len(rows) * count, knobs))
+    chosen = np.empty(knobs)
     for pair in range(len(rows)):
-        row, branch, first = rows[pair], branches[pair], pair * count
-        for knob in range(knobs):
-            states[first, knob] = base[branch, knob]
-        # The effects that all conditions share go into the first state, which is then copied; the others follow.
-        for group in range(2):
-            for effect in range(effect_start[2 * branch + group], effect_start[2 * branch + group + 1]):
-                master = effects[effect, 1]
-                value = settings[effects[effect, 3] + designs[row, effects[effect, 0]]]
-                if not np.isnan(value) and (master < 0 or designs[row, master] > 0):
-                    states[first + max(effects[effect, 4], 0), effects[effect, 2]] = value
-            for state in range(first + 1, first + count if group == 0 else 0):
-                for knob in range(knobs):
-                    states[state, knob] = states[first, knob]
+        design, branch, first = designs[rows[pair]], branches[pair], pair * count
+        if pair == 0 or rows[pair] != rows[pair - 1] or alike[branch] != alike[branches[pair - 1]]:
+            chosen[:] = np.nan
+            _apply(design, effects[effect_start[2 * branch] : effect_start[2 * branch + 1]], settings, chosen, knobs)
+        own, start = states[first : first + count].reshape(-1), base[branch]
+        for state in range(first, first + count):
+            for knob in range(knobs):
+                states[state, knob] = start[knob] if np.isnan(chosen[knob]) else chosen[knob]
+        _apply(design, effects[effect_start[2 * branch + 1] : effect_start[2 * branch + 2]], settings, own, knobs)
         for condition in range(count):
             state = first + condition
             if multipliers[condition] != 1:

@@ -26,6 +26,12 @@ class Works:
         self.items = np.array([item for branch in items for item in branch], dtype=np.int32).reshape(-1, 6)
         self.tables, self.crowding = np.concatenate(tables), np.array(crowding, dtype=float)
         self.parents = np.array([branch.parent for branch in branches])
+        first: dict[tuple, int] = {}
+        alike: list[int] = []
+        for index, (parent, own) in enumerate(zip(self.parents, items, strict=True)):
+            alike.append(first.setdefault((alike[parent] if parent >= 0 else -1, tuple(own)), index))
+        self.alike = np.array(alike)
+        """[branch] the first branch with the same works after the same works, as the outcomes of growth have."""
         self.tokens = np.random.default_rng(0).integers(1, 2**64, start + len(branches), dtype=np.uint64)
         links = len(plan.reader.network.links) if (self.crowding != 1).any() else 0
         self.pipes = np.array([link not in plan.sized for link in range(links)], dtype=np.int8)
@@ -41,14 +47,22 @@ class Works:
 
     def _run(self, designs: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
         return _account(
-            designs, self.parents, self.start, self.items, self.tables, self.crowding, self.tokens, self.pipes
+            designs,
+            self.parents,
+            self.alike,
+            self.start,
+            self.items,
+            self.tables,
+            self.crowding,
+            self.tokens,
+            self.pipes,
         )
 
 
 @compiled
 def _account(
-    designs: np.ndarray, parents: np.ndarray, start: np.ndarray, items: np.ndarray, tables: np.ndarray,
-    crowding: np.ndarray, tokens: np.ndarray, first_pipes: np.ndarray,
+    designs: np.ndarray, parents: np.ndarray, alike: np.ndarray, start: np.ndarray, items: np.ndarray,
+    tables: np.ndarray, crowding: np.ndarray, tokens: np.ndarray, first_pipes: np.ndarray,
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:  # fmt: skip
     shape = (len(designs), len(parents))
     money, carbon, keys = np.empty(shape), np.empty(shape), np.empty(shape, np.uint64)
@@ -56,7 +70,11 @@ def _account(
     lasting, pipes = np.empty(len(parents), np.uint64), np.empty((len(parents), len(first_pipes)), np.int8)
     for row in range(len(designs)):
         for branch in range(len(parents)):
-            parent = parents[branch]
+            parent, twin = alike[parents[branch]] if parents[branch] >= 0 else -1, alike[branch]
+            if twin != branch and row > 0:  # The first design is itemised in full.
+                money[row, branch], carbon[row, branch] = money[row, twin], carbon[row, twin]
+                keys[row, branch] = keys[row, twin] - tokens[len(tables) + twin] + tokens[len(tables) + branch]
+                continue
             for link in range(len(first_pipes)):
                 pipes[branch, link] = pipes[parent, link] if parent >= 0 else first_pipes[link]
             # The key is a sum of random tokens, one for each option taken (Zobrist 1970).
