@@ -58,7 +58,7 @@ class Responder:
         designs[np.arange(len(variables)), variables] = options
         money, carbon, keys = study.works.account(designs)
         measured = np.zeros((len(scorer.columns), *keys.shape))
-        coupling, margins, effects, fines = np.zeros(len(designs)), [], [], []
+        coupling, margins, effects, fines = np.zeros(keys.shape), [], [], []
         for branch in range(len(study.tree.branches)):
             base = next(scorer.solved(design, np.array([branch])))
             problem.tally.solves += len(base.states)
@@ -71,9 +71,7 @@ class Responder:
                 values = measure(guess)
                 measured[column, :, branch] = values[-1]
                 measured[column, rows, branch] = values
-            coupling[rows] += _coupling(guess.frames.flow, guess.frames.head, base.frames.head) / len(
-                study.tree.branches
-            )  # It disturbs only the changes in its own branches.
+            coupling[rows, branch] = _coupling(guess.frames.flow, guess.frames.head, base.frames.head)
             for name, bounds in study.limits.bounds.items():
                 values, owners = CHECKS[name].observe(guess)
                 values = values.reshape(len(rows), -1)
@@ -87,6 +85,8 @@ class Responder:
                 effects.append((guess.frames.head.reshape(len(rows), -1), rows, 1.0))
                 fines.append(self._fines(base))
                 margins[-1][~fines[-1].any(axis=1)] = np.nan
+        # A change disturbs only the others in its own scenarios.
+        coupling = coupling[:, study.tree.paths].max(axis=2).mean(axis=1)
         columns = dict(zip(scorer.columns, measured, strict=True))
         columns[MARGIN] = columns[VIOLATION]
         objectives = problem.scores_of(Ledger(study, problem.rates, designs, money, carbon, columns), scorer).objectives

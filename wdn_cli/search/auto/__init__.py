@@ -18,8 +18,8 @@ _WAYS = (refine, anneal, fill_in)
 _LEAST_SHARE, _USUAL_SHARE = 0.15, 0.2
 """Of the work that refining and annealing divide: the least for either, and that of refining while neither gains."""
 _NEGLIGIBLE = 1e-3
-_FIRST_CREDIT, _LARGEST_GAIN = 3.0, 0.05
-"""Refining leads for the first seconds: it is by far the quickest way down."""
+_FIRST_CREDIT, _LARGEST_GAIN = 0.02, 0.05
+"""Refining starts in the lead, since it is the quickest way down."""
 _MEMORY = 0.08
 """A gain fades over this share of the work done so far."""
 

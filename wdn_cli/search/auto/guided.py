@@ -26,7 +26,7 @@ def refine(island: Island) -> None:
         if "refined_turn" not in state:
             aim, member = np.eye(len(aim))[0], 0 if len(island.archive) else None
         design = island.problem.space.safe if member is None else island.archive.designs[member]
-        if aim[1:].any() and island.rng.random() > 0.3:
+        if aim[1:].any() and island.rng.random() > 0.15:
             _push_front(island, guide, aim, design)
             return
         _begin(island, guide, aim, design)
