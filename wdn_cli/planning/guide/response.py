@@ -85,8 +85,8 @@ class Responder:
                 effects.append((guess.frames.head.reshape(len(rows), -1), rows, 1.0))
                 fines.append(self._fines(base))
                 margins[-1][~fines[-1].any(axis=1)] = np.nan
-        # A change disturbs only the others in its own scenarios.
-        coupling = coupling[:, study.tree.paths].max(axis=2).mean(axis=1)
+        # Where the future branches, most changes are in different branches and cannot disturb each other.
+        coupling = coupling.mean(axis=1) if len(study.tree.scenarios) > 1 else coupling.max(axis=1)
         columns = dict(zip(scorer.columns, measured, strict=True))
         columns[MARGIN] = columns[VIOLATION]
         objectives = problem.scores_of(Ledger(study, problem.rates, designs, money, carbon, columns), scorer).objectives

@@ -18,8 +18,9 @@ _WAYS = (refine, anneal, fill_in)
 _LEAST_SHARE, _USUAL_SHARE = 0.15, 0.2
 """Of the work that refining and annealing divide: the least for either, and that of refining while neither gains."""
 _NEGLIGIBLE = 1e-3
-_FIRST_CREDIT, _LARGEST_GAIN = 0.02, 0.05
-"""Refining starts in the lead, since it is the quickest way down."""
+_LARGEST_GAIN = 0.05
+_FIRST_CREDIT, _FIRST_CREDIT_ON_A_TREE = 0.02, 3.0
+"""Refining starts in the lead, and keeps it longer on a tree, where it improves all branches at once."""
 _MEMORY = 0.08
 """A gain fades over this share of the work done so far."""
 
@@ -28,7 +29,8 @@ def step(island: Island, _: AutoSettings) -> None:
     """Give a turn to the way that is furthest behind its share."""
     state, archive, tally = island.state, island.archive, island.problem.tally
     if not state:
-        state["turns"], state["gains"], state["work"] = np.zeros(3), np.array([_FIRST_CREDIT, 0]), np.zeros(())
+        credit = _FIRST_CREDIT_ON_A_TREE if island.problem.space.weight.min() < 0.999 else _FIRST_CREDIT
+        state["turns"], state["gains"], state["work"] = np.zeros(3), np.array([credit, 0]), np.zeros(())
         # A small budget is spent in many small steps.
         state["batch"] = np.array(min(island.problem.batch, max(island.allowance // 200, 4)))
         survey(island)
@@ -55,8 +57,8 @@ def _shares(island: Island) -> np.ndarray:
     if island.problem.guide:
         share = (refining + _USUAL_SHARE * _NEGLIGIBLE) / (refining + annealing + _NEGLIGIBLE)
         share = min(max(share, _LEAST_SHARE), 1 - _LEAST_SHARE) if island.archive.feasible else 0.5
-    # Filling in pays once the front has stopped moving.
-    filling = max(0.3 + island.progress, 1 - 50 * (refining + annealing))
+    # Filling in pays once the front has stopped moving, and from the start where many objectives make it wide.
+    filling = max(0.3 + island.progress, 1 - 50 * (refining + annealing), island.problem.objective_count - 3)
     return np.array([share, 1 - share, filling * (island.problem.objective_count > 1 and island.archive.feasible)])
 
 
