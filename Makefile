@@ -7,7 +7,7 @@ DEV_READY := $(VENV)/installed-dev
 .PHONY: demo test lint bench bench-search reproduce sweep docs
 
 demo: $(READY) ## Plan a town that may grow in four directions
-	$(BIN)/wdnopt run cases/expansion/case.yaml --evaluations 40000 --out runs/demo --force
+	$(BIN)/wdnopt run cases/expansion/case.yaml --evaluations 20000 --out runs/demo --force
 
 test: lint ## Everything that a change must pass
 	$(BIN)/pytest -n auto

@@ -17,7 +17,7 @@ from scripts.trials import CASES, heading, row, shipped, sizing, trial
 from wdn_cli.case.load import Case
 from wdn_cli.planning.problem import Problem, Recipe
 
-SECONDS = 4
+SECONDS = 3
 missed: list[str] = []
 
 
