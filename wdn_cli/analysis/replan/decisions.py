@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from wdn_cli.analysis.replan_past import Past
+from wdn_cli.analysis.replan.past import Past
 from wdn_cli.case import decisions as kinds
 from wdn_cli.case.faults import listed
 from wdn_cli.hydraulics.inp import LINK_SECTIONS, NODE_SECTIONS

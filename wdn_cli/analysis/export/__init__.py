@@ -11,7 +11,7 @@ from pathlib import Path
 import numpy as np
 
 from wdn_cli.analysis.choosing import best_compromise
-from wdn_cli.analysis.quantities import bill_of_quantities
+from wdn_cli.analysis.export.quantities import bill_of_quantities
 from wdn_cli.case.faults import InputError, listed
 from wdn_cli.hydraulics.export import difference, state_file
 from wdn_cli.hydraulics.frames import Frames, Outcome

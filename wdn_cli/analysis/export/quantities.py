@@ -11,7 +11,7 @@ from wdn_cli.planning.ledger import Rates
 from wdn_cli.planning.study import Study
 
 
-def is_operation(choice: Choice) -> bool:
+def _is_operation(choice: Choice) -> bool:
     return choice.decision == "schedule" or choice.setting.startswith("lift:")
 
 
@@ -25,7 +25,7 @@ def bill_of_quantities(study: Study, assessment: Assessment) -> list[list[object
     pumps: dict[tuple[int, str], np.ndarray] = defaultdict(lambda: np.zeros(2))
     for branch, result in zip(tree.branches, assessment.branches, strict=True):
         for work in result.works:
-            if not is_operation(work.choice):
+            if not _is_operation(work.choice):
                 kind, element, _, name, setting, value = astuple(work.choice)
                 item = (kind, element, setting, value, work.unit, work.length or None, work.carbon, work.cost)
                 chances[branch.stage, name, *item] += result.probability

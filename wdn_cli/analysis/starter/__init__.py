@@ -12,7 +12,7 @@ import numpy as np
 
 from wdn_cli.analysis.doubts import PLACEHOLDER, islands
 from wdn_cli.analysis.searching import default_evaluations
-from wdn_cli.analysis.starter_text import Draft
+from wdn_cli.analysis.starter.draft import Draft
 from wdn_cli.case.faults import InputError, listed
 from wdn_cli.case.files import locate
 from wdn_cli.case.load import parse_case

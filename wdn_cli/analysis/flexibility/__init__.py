@@ -10,7 +10,8 @@ import joblib
 import numpy as np
 
 from wdn_cli.analysis.findings import Flexibility, Strategy
-from wdn_cli.analysis.flexibility_search import Service, Task, carried
+from wdn_cli.analysis.flexibility.carrying import carried
+from wdn_cli.analysis.flexibility.tasks import Service, Task
 from wdn_cli.case.faults import InputError
 from wdn_cli.planning.assessment import Assessor
 from wdn_cli.planning.ledger import Ledger

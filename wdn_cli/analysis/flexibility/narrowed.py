@@ -1,0 +1,83 @@
+"""A problem as a least-cost search sees it once some of its choices are made."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from wdn_cli.contract import DESIGN, Guide, Response, Scores
+from wdn_cli.planning.problem import Problem
+
+
+class Narrowed:
+    """A problem with only its first objective, in which a settled variable has the one option 0."""
+
+    objective_count, ranking = 1, None
+
+    def __init__(self, whole: Problem, frozen: Sequence[tuple[int, int]]) -> None:
+        self.whole, space = whole, whole.space
+        self.free, self.settled = np.ones(len(space.sizes), dtype=bool), np.zeros(len(space.sizes), DESIGN)
+        for variable, option in frozen:
+            self.free[variable], self.settled[variable] = False, option
+        sizes, price = np.where(self.free, space.sizes, 1), space.price * self.free[:, None]
+        self.space = replace(space, sizes=sizes, price=price, safe=space.safe * self.free)
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self.whole, name)
+
+    @property
+    def guide(self) -> Guide | None:
+        return _NarrowedGuide(self, self.whole.guide) if self.whole.guide else None
+
+    def evaluate(self, designs: np.ndarray, ceiling: np.ndarray | None = None) -> Scores:
+        scores = self.whole.evaluate(designs + self.settled, ceiling)
+        # The fast engine knows how near it is to the case's limits, but not to the level of service.
+        unsure = self.whole.engine != "epanet" and self.whole.objective_count > 1
+        doubtful = scores.doubtful | (unsure & (scores.violation == 0))
+        return scores._replace(objectives=scores.objectives[:, :1].copy(), doubtful=doubtful)
+
+    def confirm(self, designs: np.ndarray) -> Scores:
+        scores = self.whole.confirm(designs + self.settled)
+        return scores._replace(objectives=scores.objectives[:, :1].copy())
+
+    def ranked(self, designs: np.ndarray) -> np.ndarray:
+        """The rows, best first."""
+        scores = self.confirm(designs)
+        return np.lexsort((scores.objectives[:, 0], scores.violation))
+
+    def trimmed(self, design: np.ndarray, evaluations: int) -> np.ndarray:
+        """Step single variables down while that is better, so that no plan loses by a work that it does not need."""
+
+        def score(candidate: np.ndarray) -> tuple[float, float]:
+            scores = self.confirm(candidate[None])
+            return float(scores.violation[0]), float(scores.objectives[0, 0])
+
+        best, variable, unchanged = score(design), 0, 0
+        while evaluations > 0 and unchanged < len(design):
+            candidate = design.copy()
+            candidate[variable] -= 1
+            evaluations -= bool(design[variable])
+            if design[variable] and (found := score(candidate)) < best:
+                design, best, unchanged = candidate, found, 0
+            else:
+                variable, unchanged = (variable + 1) % len(design), unchanged + 1
+        return design
+
+
+class _NarrowedGuide:
+    def __init__(self, problem: Narrowed, whole: Guide) -> None:
+        self.problem, self.whole = problem, whole
+
+    def sketch(self, rng: np.random.Generator, near: np.ndarray | None) -> np.ndarray | None:
+        design = self.whole.sketch(rng, None if near is None else near + self.problem.settled)
+        return None if design is None else design * self.problem.free
+
+    def response(self, rng: np.random.Generator, design: np.ndarray, reach: int) -> Response | None:
+        found = self.whole.response(rng, design + self.problem.settled, reach)
+        if found is None:
+            return None
+        kept = self.problem.free[found.variable]
+        changes = {name: getattr(found, name)[kept] for name in ("variable", "option", "effects", "coupling")}
+        # What the other objectives would fine is a limit here.
+        return found._replace(objectives=found.objectives[kept, :1], fines=found.fines[:, :1], evenness=None, **changes)
