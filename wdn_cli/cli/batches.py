@@ -23,7 +23,10 @@ def sweep(
     force: Annotated[bool, typer.Option("--force", help="Start every run again.")] = False,
     quiet: common.Quiet = False,
 ) -> None:
-    """Run every combination in a sweep file. Repeat the command to go on with it."""
+    """Run every combination of cases, settings and seeds.
+
+    Repeat the command to go on: finished runs are skipped, and the others resumed.
+    """
     from wdn_cli.analysis.searching import cores
     from wdn_cli.api.sweeping import PLOT, SUMMARY, run_sweep, withdraw
     from wdn_cli.case.sweep import read_sweep
@@ -61,21 +64,23 @@ def sweep(
 
 
 def compare(
-    folders: Annotated[list[Path], typer.Argument(metavar="RUN...", help="Run folders, or folders that hold runs.")],
+    folders: Annotated[list[Path], typer.Argument(metavar="RUN", help="Run folders, or folders that hold runs.")],
     reference: Annotated[
         Path | None,
         typer.Option(metavar="FRONT.csv", help="The front to measure against. By default the best of all the runs."),
     ] = None,
 ) -> None:
-    """Compare runs by hypervolume and IGD+, with the best and the median over seeds."""
+    """Compare runs, by their best and median over seeds.
+
+    One objective is compared by its value, and several by the hypervolume ratio and IGD+.
+    """
     from wdn_cli.analysis.standings import contests, run_folders
     from wdn_cli.case.faults import InputError
 
     ready, unready = run_folders(folders)
     if not ready:
-        raise InputError.at(
-            unready[0], f"this run has no results yet; finish it with `wdnopt run {unready[0]} --resume`"
-        )
+        again = f"wdnopt run {common.quoted(unready[0])} --resume"
+        raise InputError.at(unready[0], f"this run has no results yet; finish it with `{again}`")
     found = contests(ready, reference)
     common.warn(f"{folder} has no results yet, and is left out" for folder in unready)
     entrants = (entrant for contest in found for entrant in contest.entrants)

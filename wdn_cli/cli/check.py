@@ -22,11 +22,15 @@ def check(
     engine: common.Engine = None,
     jobs: common.Jobs = None,
 ) -> None:
-    """Validate a case, show what it means, and warn of what looks wrong."""
+    """List a case's faults, or show what it means.
+
+    It shows the units, the tree, the decisions and the time that a run will take, and warns of what looks wrong.
+    """
     from wdn_cli.analysis.doubts import doubts
     from wdn_cli.api.cases import load, problem_of
 
-    problem = problem_of(load(case_file, config or [], common.search_settings(settings, engine=engine)))
+    with common.search_settings(settings, engine=engine) as flags:
+        problem = problem_of(load(common.case_in(case_file), config or [], flags))
     study = problem.study
     typer.echo(f"{study.spec.name}: the case is valid\n")
     for label, text in (_facts(study) | _effort(problem, jobs)).items():

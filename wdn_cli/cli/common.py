@@ -2,6 +2,7 @@
 
 import math
 import os
+import re
 import sys
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager, suppress
@@ -10,6 +11,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from wdn_cli.case.faults import Fault, InputError, Place
 from wdn_cli.interrupts import Stop, at_once
 
 if TYPE_CHECKING:
@@ -17,14 +19,19 @@ if TYPE_CHECKING:
 
 FAILED, BAD_INPUT, INFEASIBLE, INTERRUPTED = 1, 2, 3, 130
 
-CaseFile = Annotated[Path, typer.Argument(metavar="CASE", help="The case file.", show_default=False)]
+CaseFile = Annotated[
+    Path,
+    typer.Argument(metavar="CASE", help="A case file, a folder with a case.yaml, or a run folder.", show_default=False),
+]
 RunFolder = Annotated[Path, typer.Argument(metavar="RUN", help="A folder that `wdnopt run` wrote.", show_default=False)]
 Config = Annotated[
     list[Path] | None, typer.Option(metavar="FILE", help="Lay this file over the case. May be repeated.")
 ]
 Set = Annotated[list[str] | None, typer.Option("--set", metavar="KEY=VALUE", help="Change one key. May be repeated.")]
-Jobs = Annotated[int | None, typer.Option(min=1, help="Cores to use. By default all.")]
-Engine = Annotated[str | None, typer.Option(help="epanet or fast. Every reported number is EPANET's either way.")]
+Jobs = Annotated[int | None, typer.Option(min=1, metavar="N", help="Cores to use. By default all.")]
+Engine = Annotated[
+    str | None, typer.Option(metavar="epanet|fast", help="What guides the search. Every reported number is EPANET's.")
+]
 Force = Annotated[bool, typer.Option("--force", help="Overwrite what the folder holds.")]
 Quiet = Annotated[bool, typer.Option("--quiet", help="Print only errors.")]
 Scheduler = Annotated[
@@ -50,9 +57,40 @@ def cluster(address: str | None, stop: Stop) -> Iterator["Cluster | None"]:
         yield found
 
 
-def search_settings(settings: list[str] | None, **flags: object) -> list[str]:
-    """The `--set` settings, then the flags that stand for keys of `search`."""
-    return [*(settings or []), *(f"search.{key}={value}" for key, value in flags.items() if value is not None)]
+def case_in(path: Path) -> Path:
+    """The file that the argument CASE stands for."""
+    from wdn_cli.case.files import is_file
+    from wdn_cli.case.load import CASE_FILE
+    from wdn_cli.results.folder import INFO, INPUTS
+
+    if is_file(path / INFO):
+        return path / INPUTS / CASE_FILE
+    return path / CASE_FILE if is_file(path / CASE_FILE) else path
+
+
+def count(text: str) -> int:
+    """As in a case, where 1e6 is a whole number."""
+    with suppress(ValueError):
+        if (value := float(text)) >= 1 and value.is_integer():
+            return int(value)
+    raise typer.BadParameter(f"{text!r} is not a whole number above zero, such as 20000 or 1e6")
+
+
+@contextmanager
+def search_settings(settings: list[str] | None, **flags: object) -> Iterator[list[str]]:
+    """The `--set` settings, then the flags that stand for keys of `search`. A fault in a flag names that flag."""
+    given = {key: value for key, value in flags.items() if value is not None}
+    try:
+        yield [*(settings or []), *(f"search.{key}={value}" for key, value in given.items())]
+    except InputError as error:
+        places = {Place("--set", 0, f"search.{key}"): Place(f"--{key}") for key in given}
+        error.faults = [Fault(places.get(fault.place, fault.place), fault.message) for fault in error.faults]
+        raise
+
+
+def quoted(path: Path) -> str:
+    """For a command to copy. Double quotes serve in every common shell."""
+    return f'"{path}"' if re.search(r"[\s&;()'<>|]", str(path)) else str(path)
 
 
 def number(value: float) -> str:

@@ -17,7 +17,7 @@ Design = Annotated[
 ]
 Where = Annotated[
     list[str] | None,
-    typer.Option(metavar="FILTER", help='Consider only designs with, say, "cost<=12e6". May be repeated.'),
+    typer.Option(metavar="FILTER", help='Only designs that pass, such as "cost<=12e6". May be repeated.'),
 ]
 Json = Annotated[bool, typer.Option("--json", help="Print only JSON.")]
 _MOST_SHOWN = 25
@@ -41,7 +41,11 @@ def objectives(run: "Run", row: int) -> dict[str, float]:
 
 
 def choose(folder: common.RunFolder, where: Where = None, as_json: Json = False) -> None:
-    """List the designs that matter, and the works on which nearly all designs agree."""
+    """List the designs that matter, and the no-regret works.
+
+    It gives the best compromise, the best in each objective and a representative of each cluster. No-regret
+    works are those that nearly all designs build now.
+    """
     from wdn_cli.analysis import choosing
     from wdn_cli.results.run import read_run
 
@@ -97,7 +101,10 @@ def export(
     where: Where = None,
     force: common.Force = False,
 ) -> None:
-    """Write a design as one EPANET file for each branch and condition, with its bill of quantities."""
+    """Write a design as EPANET files and a bill of quantities.
+
+    There is one file for each branch and condition.
+    """
     from wdn_cli.analysis.export import INDEX, QUANTITIES, export_design
     from wdn_cli.results.run import read_run
 
@@ -120,12 +127,16 @@ def replan(
         str | None, typer.Option(metavar="ID", help="The design that was built. By default the best compromise.")
     ] = None,
     stage: Annotated[
-        int | None, typer.Option(min=2, help="The stage that starts now, where the branch lasts for several.")
+        int | None,
+        typer.Option(min=2, metavar="N", help="The stage that starts now, where the branch lasts for several."),
     ] = None,
     where: Where = None,
     force: common.Force = False,
 ) -> None:
-    """Write a new case for the stages that are left, with what was built now existing."""
+    """Write a new case for the stages that are left.
+
+    What the design has built by then is part of the new case's network.
+    """
     from wdn_cli.analysis import replan as replanning
     from wdn_cli.case.load import CASE_FILE
     from wdn_cli.results.run import read_run
@@ -138,4 +149,4 @@ def replan(
     typer.echo(f"Design {run.ids[row]} is built up to year {result.year:g}, and stage {result.stage} is now the first.")
     left = f"{stages} stage{'s' * (stages > 1)} and {scenarios:,} scenario{'s' * (scenarios > 1)}"
     typer.echo(f"The new case has {left}; its costs are present values in year {result.year:g}.")
-    typer.echo(f"Next: wdnopt {'run' if result.study.variables else 'evaluate'} {out / CASE_FILE}")
+    typer.echo(f"Next: wdnopt {'run' if result.study.variables else 'evaluate'} {common.quoted(out / CASE_FILE)}")

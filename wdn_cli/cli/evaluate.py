@@ -15,21 +15,19 @@ def evaluate(
     case_file: common.CaseFile,
     table: Annotated[
         Path | None,
-        typer.Argument(
-            metavar="[DESIGN.csv]", help="Rows like those of designs.csv. Without it, the network as it is."
-        ),
+        typer.Argument(metavar="DESIGN.csv", help="Rows like those of designs.csv. Without it, the network as it is."),
     ] = None,
     design: Annotated[str | None, typer.Option(metavar="ID", help="Which design, if the table holds several.")] = None,
     as_json: Annotated[bool, typer.Option("--json", help="Print only JSON.")] = False,
     config: common.Config = None,
     settings: common.Set = None,
 ) -> None:
-    """Score one design with EPANET."""
+    """Score one design, or the network as it is, with EPANET."""
     from wdn_cli.api import cases
     from wdn_cli.planning.measures import METRICS
     from wdn_cli.planning.objectives import Objective
 
-    case = cases.load(case_file, config or [], settings or [])
+    case = cases.load(common.case_in(case_file), config or [], settings or [])
     result, study = cases.evaluate(case, table, design), cases.problem_of(case).study
     if as_json:
         typer.echo(json.dumps(result.as_json(), indent=2))

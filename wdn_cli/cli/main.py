@@ -30,14 +30,20 @@ class _Commands(TyperGroup):
 
 # Help in rich's boxes would take twice as long to appear.
 app = typer.Typer(
-    cls=_Commands, no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None
+    cls=_Commands,
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+    context_settings={"help_option_names": ["-h", "--help"]},
+    epilog="Start with `wdnopt init NETWORK.inp` or `wdnopt examples DIR`. Every command has its own --help.",
 )
 command: Any
-for command in (run.run, check.check, evaluate.evaluate, report.report, start.init, start.examples, start.schema):
-    app.command()(command)
-for command in (decide.choose, decide.export, stress.robustness, stress.flexibility, decide.replan):
-    app.command()(command)
-for command in (batches.sweep, batches.compare, reproduce.reproduce):
+for command in (
+    *(start.init, check.check, run.run, evaluate.evaluate),
+    *(report.report, decide.choose, stress.robustness, stress.flexibility, decide.export, decide.replan),
+    *(batches.sweep, batches.compare, reproduce.reproduce, start.examples, start.schema),
+):
     app.command()(command)
 
 

@@ -23,9 +23,11 @@ def report(
     detail: Annotated[
         int | None, typer.Option(min=1, metavar="N", help="Give this many designs in full. By default as many as fit.")
     ] = None,
-    figures: Annotated[Format | None, typer.Option(help="Also save the figures, in RUN/figures.")] = None,
+    figures: Annotated[
+        Format | None, typer.Option(metavar="svg|png", help="Also save the figures, in RUN/figures.")
+    ] = None,
 ) -> None:
-    """Write a run's report.html and report.md again, and save its figures."""
+    """Write a run's report again, or save its figures."""
     from wdn_cli.analysis.choosing import Filters
     from wdn_cli.api.analyses import opened
     from wdn_cli.report.writing import HTML, MARKDOWN, write_report

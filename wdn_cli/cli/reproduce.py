@@ -14,9 +14,7 @@ from wdn_cli.cli import common
 def reproduce(
     cases: Annotated[
         list[Path] | None,
-        typer.Argument(
-            metavar="[CASES]...", help="Case files, folders, or shipped cases by name. By default all shipped."
-        ),
+        typer.Argument(metavar="CASE", help="Case files, folders, or shipped cases by name. By default all shipped."),
     ] = None,
     quick: Annotated[bool, typer.Option("--quick", help="Leave out the searches that would take long.")] = False,
     jobs: common.Jobs = None,
@@ -24,18 +22,21 @@ def reproduce(
     config: common.Config = None,
     settings: common.Set = None,
 ) -> None:
-    """Check cases against their published values, and fail on a miss."""
+    """Check cases against their published values.
+
+    The exit status is 1 if any value is missed.
+    """
     from wdn_cli.analysis.reproducing import Benchmark, too_long
     from wdn_cli.analysis.searching import cores
     from wdn_cli.api.cases import load
     from wdn_cli.case.load import read_case
 
-    overrides = common.search_settings(settings, engine=engine)
-    benchmarks = [
-        Benchmark(name, load(path, config or [], overrides))
-        for name, path in dict(_case_files(cases or [])).items()
-        if (case := read_case(path)).spec.published or case.faults
-    ]
+    with common.search_settings(settings, engine=engine) as flags:
+        benchmarks = [
+            Benchmark(name, load(path, config or [], flags))
+            for name, path in dict(_case_files(cases or [])).items()
+            if (case := read_case(path)).spec.published or case.faults
+        ]
     if not benchmarks:
         raise InputError.at(cases[0] if cases else "cases", "there is no `published` entry to check")
     for benchmark in benchmarks:

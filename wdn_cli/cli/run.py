@@ -13,6 +13,7 @@ import typer
 from wdn_cli.case.faults import listed
 from wdn_cli.cli import common
 from wdn_cli.cli.common import duration, number
+from wdn_cli.cli.decide import headings, objectives
 from wdn_cli.interrupts import interruptions
 
 if TYPE_CHECKING:
@@ -27,11 +28,19 @@ def run(
     out: Annotated[
         Path | None, typer.Option(metavar="DIR", help="The run folder. By default a new one in runs/.")
     ] = None,
-    seed: Annotated[int | None, typer.Option(min=0, help="The same seed and evaluations give the same result.")] = None,
+    seed: Annotated[
+        int | None, typer.Option(min=0, metavar="N", help="The same seed and evaluations give the same result.")
+    ] = None,
     jobs: common.Jobs = None,
-    algorithm: Annotated[str | None, typer.Option(help="auto, sa, amosa, nsga2, cmaes or mocmaes.")] = None,
-    evaluations: Annotated[int | None, typer.Option(min=1, help="Stop after this many designs.")] = None,
-    seconds: Annotated[float | None, typer.Option("--time", metavar="SECONDS", help="Stop after this long.")] = None,
+    algorithm: Annotated[
+        str | None, typer.Option(metavar="NAME", help="auto (the default), sa, amosa, nsga2, cmaes or mocmaes.")
+    ] = None,
+    evaluations: Annotated[
+        int | None, typer.Option(parser=common.count, metavar="N", help="Stop after this many designs.")
+    ] = None,
+    seconds: Annotated[
+        str | None, typer.Option("--time", metavar="SECONDS", help="Stop after this long, such as 90, 10min or 2h.")
+    ] = None,
     engine: common.Engine = None,
     config: common.Config = None,
     settings: common.Set = None,
@@ -40,7 +49,11 @@ def run(
     scheduler: common.Scheduler = None,
     quiet: common.Quiet = False,
 ) -> None:
-    """Optimise a case, and write its designs and report to a run folder."""
+    """Optimise a case, and write its designs and a report.
+
+    Without --evaluations or --time it takes the case's budget, or one that suits the problem; `wdnopt check` says how
+    long that will take. Ctrl-C saves the front so far. The exit status is 3 if no design is feasible.
+    """
     with ExitStack() as stack:
         stop = stack.enter_context(interruptions(common.announce_stop))
         from wdn_cli.analysis.doubts import doubts
@@ -49,16 +62,17 @@ def run(
         from wdn_cli.api.running import Cores, case_to_run, run_case
         from wdn_cli.results.folder import INPUTS, foreign
 
-        if (case_file / INPUTS).is_dir():
-            case_file, out = case_file / INPUTS / "case.yaml", out or (case_file if resume else None)
+        named, case_file = case_file, common.case_in(case_file)
+        if resume and case_file.parent == named / INPUTS:
+            out = out or named
         out = out or _default_folder(case_file, resume or force)
         # A budget on the command line replaces the case's whole budget.
         budget = {"evaluations": evaluations, "time": seconds}
         unset = [f"search.{key}=null" for key in budget] if evaluations or seconds is not None else []
-        flags = common.search_settings(
+        with common.search_settings(
             [*unset, *(settings or [])], seed=seed, algorithm=algorithm, engine=engine, **budget
-        )
-        case, overridden = case_to_run(case_file, config or [], flags, out if resume else None, force)
+        ) as flags:
+            case, overridden = case_to_run(case_file, config or [], flags, out if resume else None, force)
         problem = problem_of(case)
         if not quiet:
             common.warn(doubts(problem))
@@ -70,7 +84,8 @@ def run(
         if force and (kept := foreign(out)):
             common.warn([f"{out} still holds {listed(kept)}, which this run did not write"])
     if result.info["status"] == "interrupted":
-        typer.echo(f"Interrupted. {out} has the front so far; go on with: wdnopt run {_quoted(out)} --resume", err=True)
+        again = f"wdnopt run {common.quoted(out)} --resume"
+        typer.echo(f"Interrupted. {out} has the front so far; go on with: {again}", err=True)
         raise typer.Exit(common.INTERRUPTED)
     if not result.feasible.any():
         from wdn_cli.planning.assessment import Assessor
@@ -80,11 +95,6 @@ def run(
         typer.echo("\n  ".join([*lines, *(violation.message for violation in violations[:5])]), err=True)
         typer.echo("Relax those limits, offer larger sizes, or search for longer.", err=True)
         raise typer.Exit(common.INFEASIBLE)
-
-
-def _quoted(path: Path) -> str:
-    """Double quotes serve in every common shell."""
-    return f'"{path}"' if " " in str(path) else str(path)
 
 
 def _default_folder(case_file: Path, reuse: bool) -> Path:
@@ -137,10 +147,6 @@ def _summarise(result: "Run") -> None:
     typer.echo(
         f"{info['evaluations']:,} designs tried in {info['solves']:,} solves{failed}; {len(result.ids):,} kept\n"
     )
-    heading = [f"{o.name} ({o.unit(study)})" if o.unit(study) else o.name for o in study.objectives]
-    rows = [
-        [label, result.ids[row], *(result.objectives[objective.name][row] for objective in study.objectives)]
-        for label, row in shortlist(result)
-    ]
-    common.print_table(["", "design", *heading], rows)
+    rows = [[label, result.ids[row], *objectives(result, row).values()] for label, row in shortlist(result)]
+    common.print_table(["", "design", *headings(result)], rows)
     typer.echo(f"\nReport: {result.folder / 'report.html'}")

@@ -1,7 +1,6 @@
 """`wdnopt init`, `wdnopt examples` and `wdnopt schema`"""
 
 import json
-import shlex
 from pathlib import Path
 from typing import Annotated
 
@@ -19,7 +18,10 @@ def init(
     out: Annotated[Path, typer.Option(metavar="FILE", help="The case file to write.")] = Path("case.yaml"),
     force: Annotated[bool, typer.Option("--force", help="Overwrite the file.")] = False,
 ) -> None:
-    """Write a commented case for a network. It runs as it is."""
+    """Write a commented case for your network.
+
+    The case runs as it is, and sizes every pipe at made-up prices.
+    """
     from wdn_cli.analysis.starter import starter
     from wdn_cli.results.files import write_atomically
 
@@ -31,7 +33,7 @@ def init(
     text, remarks = starter(network, out)
     write_atomically(out, text)
     common.warn(remarks)
-    typer.echo(f"Wrote {out}. Its prices are made up, so put in your own. Next: wdnopt run {shlex.quote(str(out))}")
+    typer.echo(f"Wrote {out}. Its prices are made up, so put in your own. Next: wdnopt run {common.quoted(out)}")
 
 
 def examples(
@@ -51,13 +53,13 @@ def examples(
             write_atomically(folder / name, content)
     cases = sorted(name.parent for name in files if name.name == "case.yaml")
     typer.echo(f"Copied the configs and {len(cases)} cases to {folder}: {', '.join(case.name for case in cases)}")
-    typer.echo(f"Next: wdnopt run {shlex.quote(str(folder / 'cases' / 'NAME' / 'case.yaml'))}")
+    typer.echo(f"Next: wdnopt run {common.quoted(folder / 'cases' / 'two-loop')}")
 
 
 def schema(
     out: Annotated[Path | None, typer.Option(metavar="FILE", help="Write it here, not to standard output.")] = None,
 ) -> None:
-    """Print the JSON Schema of case files, which gives editors completion."""
+    """Print the JSON Schema of a case, for completion in editors."""
     from wdn_cli.analysis.editor_schema import editor_schema
     from wdn_cli.results.files import write_atomically
 

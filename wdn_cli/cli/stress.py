@@ -26,17 +26,28 @@ def robustness(
     every: Annotated[bool, typer.Option("--all", help="The whole front, or all that pass --where.")] = False,
     where: Where = None,
     deviation: Annotated[
-        str | None, typer.Option(metavar="SHARE", help="Of each demand, such as 0.1 or 10%. By default the case's.")
+        str | None,
+        typer.Option(
+            metavar="SHARE", help="Standard deviation of each demand, as 0.2 or 20%. By default the case's, or 10%."
+        ),
     ] = None,
     correlation: Annotated[
-        str | None, typer.Option(metavar="SHARE", help="Between any two demands, from 0 to 1. By default the case's.")
+        str | None,
+        typer.Option(metavar="SHARE", help="Between any two demands, from 0 to 1. By default the case's, or 0."),
     ] = None,
-    samples: Annotated[int | None, typer.Option(min=2, help="By default the case's, or 1,000.")] = None,
-    seed: Annotated[int | None, typer.Option(min=0, help="Draws the samples, which all designs share.")] = None,
+    samples: Annotated[
+        int | None, typer.Option(min=2, metavar="N", help="Demands to draw. By default the case's, or 1,000.")
+    ] = None,
+    seed: Annotated[
+        int | None, typer.Option(min=0, metavar="N", help="Draws the samples, which all designs share.")
+    ] = None,
     jobs: common.Jobs = None,
     as_json: Json = False,
 ) -> None:
-    """Give the chance that all limits hold under uncertain demand, and what fails first."""
+    """Give the chance that limits hold under uncertain demand.
+
+    It also lists what fails first, and adds its findings to the run's report.
+    """
     from wdn_cli.analysis import findings
     from wdn_cli.analysis.choosing import Filters, eligible
     from wdn_cli.analysis.searching import cores
@@ -112,13 +123,20 @@ def flexibility(
     design: Design = None,
     where: Where = None,
     evaluations: Annotated[
-        int | None, typer.Option(min=1, help="For each search of the whole tree. By default up to the run's own.")
+        int | None,
+        typer.Option(
+            parser=common.count, metavar="N", help="For each search of the whole tree. By default up to the run's own."
+        ),
     ] = None,
-    seed: Annotated[int | None, typer.Option(min=0, help="By default the run's.")] = None,
+    seed: Annotated[int | None, typer.Option(min=0, metavar="N", help="Of the searches. By default the run's.")] = None,
     jobs: common.Jobs = None,
     as_json: Json = False,
 ) -> None:
-    """Set the adaptive plan beside a first stage alone, one fixed plan, and perfect foresight."""
+    """Put a value on deciding later.
+
+    It sets the adaptive plan beside a first stage alone, one fixed plan and perfect foresight, and adds its findings
+    to the run's report.
+    """
     from wdn_cli.analysis import findings
     from wdn_cli.analysis.searching import cores
     from wdn_cli.api import analyses
