@@ -8,6 +8,7 @@ from wdn_cli.report.blocks import Chart, Section, Series, rounded, table
 from wdn_cli.report.front import Shortlist
 
 MOST_DESIGNS, MOST_WEAKNESSES, MOST_SCENARIOS = 15, 8, 30
+_RIVALS = ("first_stage", "fixed")
 
 
 def robustness_section(found: Robustness, shortlist: Shortlist) -> Section:
@@ -85,7 +86,7 @@ def flexibility_section(found: Flexibility) -> Section:
     paragraphs = [
         " ".join([
             "An adaptive plan decides anew as the future unfolds.",
-            *(beside(strategy) for strategy in found.strategies if strategy.name in ("first_stage", "fixed")),
+            *(beside(strategy) for strategy in found.strategies if strategy.name in _RIVALS),
             f"Knowing the future today would be worth {amount(found.value_of_information)}: "
             "the value of perfect information, and the most that a better forecast could save.",
         ]),
@@ -94,7 +95,7 @@ def flexibility_section(found: Flexibility) -> Section:
     ]  # fmt: skip
     titles = ("Spent today", "Expected cost", "Adaptive plan saves")
     lines = [
-        (words.capital(s.label), money(s.today), money(s.expected), "" if s.name == "adaptive" else money(s.saving))
+        (words.capital(s.label), money(s.today), money(s.expected), money(s.saving) * (s.name in _RIVALS))
         for s in found.strategies
     ]
     regretful = [strategy for strategy in found.strategies if strategy.name != "foresight"]

@@ -73,7 +73,7 @@ class Shortlist:
             found.setdefault(self.extremes[objective.name], []).append(words.best(objective))
         if self.extremes and len(self.rows) > len(found):
             for row in choosing.representatives(self.run, self.rows):
-                found.setdefault(row, ["typical of its group"])
+                found.setdefault(row, ["representative of its cluster"])
         return {row: words.capital(", ".join(names)) for row, names in found.items()}
 
     def others(self) -> Iterator[int]:

@@ -65,17 +65,14 @@ def commands(run: Run, design: str) -> list[tuple[str, str]]:
     found = [
         *[("Finish this run", "wdnopt run . --resume")] * (info["status"] != "finished"),
         (exact, "wdnopt run inputs/case.yaml --out ../repeat"),
-        (
-            "Write the design as EPANET files and a bill of quantities",
-            f"wdnopt export . --design {design}",
-        ),
+        ("Write the design as EPANET files and a bill of quantities", f"wdnopt export . --design {design}"),
     ]
     if run.feasible.any():
         found.append(("Test it under uncertain demand", f"wdnopt robustness . --design {design}"))
-        found += [("Put a value on deciding later", "wdnopt flexibility .")] * (
+        found += [("Put a value on deciding later", f"wdnopt flexibility . --design {design}")] * (
             len(study.tree.years) > 1 < len(study.tree.scenarios)
         )
-    return [*found, ("Save the figures", "wdnopt report . --figures svg")]
+    return [*found, ("Save its figures", f"wdnopt report . --design {design} --figures svg")]
 
 
 def versions(run: Run) -> str:
