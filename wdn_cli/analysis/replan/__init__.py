@@ -10,15 +10,11 @@ import numpy as np
 from wdn_cli.analysis.export import claim
 from wdn_cli.analysis.replan.cutter import Cutter
 from wdn_cli.analysis.replan.past import Past, find_turn
-from wdn_cli.case import schema as schema
 from wdn_cli.case.document import dump_yaml
 from wdn_cli.case.faults import InputError
 from wdn_cli.case.load import CASE_FILE, read_case
 from wdn_cli.case.tables import read_table
-from wdn_cli.case.values import NodeLimit as NodeLimit, PipeLimit as PipeLimit
-from wdn_cli.planning.assessment import Assessor as Assessor
 from wdn_cli.planning.designs import COLUMNS, choice_of, is_active, read_design
-from wdn_cli.planning.ledger import Ledger as Ledger, Rates as Rates
 from wdn_cli.planning.study import Study, build_study
 from wdn_cli.results.files import csv_text, write_atomically
 
