@@ -18,6 +18,10 @@ PAGE = Path(__file__).resolve().parents[1] / "docs" / "reference.md"
 INTRODUCTION = Path(__file__).with_name("reference-introduction.md")
 
 Schema = dict[str, Any]
+Told = dict[str, list[tuple[str, str, str, str]]]
+"""The rows of the tables of keys so far, by their headings."""
+_KEY_COLUMNS = ("Key", "Value", "Default", "Meaning")
+_WORTH_A_LINK = 8
 _TYPES = {"string": "text", "integer": "whole number", "boolean": "`true` or `false`", "object": "mapping"}
 _BOUNDS = {"minimum": "≥", "exclusiveMinimum": ">", "maximum": "≤", "exclusiveMaximum": "<"}
 _STAGES = {"sum": "summed", "worst": "the worst", "mean": "mean by years"}
@@ -40,6 +44,10 @@ def _title(mapping: Schema) -> str:
     return re.sub(r"(?<=.)(?=[A-Z])", " ", mapping["title"].partition("[")[0]).capitalize()
 
 
+def _anchor(title: str) -> str:
+    return re.sub(r"[^\w -]", "", title.lower()).replace(" ", "-")
+
+
 def _description(mapping: Schema) -> str:
     """Pydantic gives `NodeLimit[Pressure]` no description, so that of `NodeLimit` stands for it."""
     return mapping.get("description") or getattr(values, mapping["title"].partition("[")[0]).__doc__
@@ -48,28 +56,36 @@ def _description(mapping: Schema) -> str:
 class Keys:
     """The tables of one model, and of all the mappings within it."""
 
-    def __init__(self, model: type[BaseModel]) -> None:
+    def __init__(self, model: type[BaseModel], told: Told | None = None) -> None:
         self.root = model.model_json_schema()
+        self.told = {} if told is None else told
         self.sections: dict[str, str] = {}
         self.found: list[Schema] = []
 
-    def table(self, mapping: Schema) -> str:
+    def table(self, mapping: Schema, title: str) -> str:
+        """Where an earlier table has many of the same rows, a link stands for them."""
         generic = "[" in mapping["title"]
         rows = [
             (f"`{key}`", self._type(schema, generic), _default(schema, key in mapping.get("required", [])),
              schema.get("description") or self._resolved(schema).get("description", ""))
             for key, schema in sorted(mapping["properties"].items(), key=lambda item: item[0] != "kind")
         ]  # fmt: skip
-        return table(("Key", "Value", "Default", "Meaning"), rows)
+        for other, theirs in self.told.items():
+            if len(shared := [row for row in rows if row in theirs]) >= _WORTH_A_LINK:
+                link = f"As in [{other}](#{_anchor(other)}): {', '.join(row[0] for row in shared)}."
+                own = [row for row in rows if row not in shared]
+                return link + f" And:\n\n{table(_KEY_COLUMNS, own)}" * bool(own)
+        self.told[title] = rows
+        return table(_KEY_COLUMNS, rows)
 
-    def within(self, mapping: Schema) -> str:
+    def within(self, mapping: Schema, title: str) -> str:
         """The table of a mapping, followed by a section for each mapping in it that has none yet."""
         self.found = []
-        own = self.table(mapping)
+        own = self.table(mapping, title)
         for inner in list(self.found):
-            if (title := _title(inner)) not in self.sections:
-                self.sections[title] = ""  # Takes its place before the mappings that it holds.
-                self.sections[title] = f"### {title}\n\n{_description(inner)}\n\n{self.within(inner)}"
+            if (name := _title(inner)) not in self.sections:
+                self.sections[name] = ""  # Takes its place before the mappings that it holds.
+                self.sections[name] = f"### {name}\n\n{_description(inner)}\n\n{self.within(inner, name)}"
         return own
 
     def _resolved(self, schema: Schema) -> Schema:
@@ -98,7 +114,7 @@ class Keys:
     def _link(self, mapping: Schema) -> str:
         self.found.append(mapping)
         title = _title(mapping).lower()
-        link = f"[{title}](#{title.replace(' ', '-')})"
+        link = f"[{title}](#{_anchor(title)})"
         return (
             f"{link} of {self._type(next(iter(mapping['properties'].values())))}" if "[" in mapping["title"] else link
         )
@@ -144,12 +160,13 @@ def metrics() -> str:
 
 
 def algorithms() -> Iterable[str]:
+    told: Told = {}
     for name in registry.NAMES:
-        algorithm = registry.algorithm(name)
-        keys = Keys(algorithm.settings)
+        algorithm, title = registry.algorithm(name), f"`search.{name}`"
+        keys = Keys(algorithm.settings, told)
         scope = "" if algorithm.many_objectives else " It takes one objective."
-        yield f"### `search.{name}`\n\n{algorithm.summary[0].upper()}{algorithm.summary[1:].rstrip('.')}.{scope}"
-        yield keys.within(keys.root) if keys.root["properties"] else "It has no settings."
+        yield f"### {title}\n\n{algorithm.summary[0].upper()}{algorithm.summary[1:].rstrip('.')}.{scope}"
+        yield keys.within(keys.root, title) if keys.root["properties"] else "It has no settings."
         yield from keys.sections.values()
 
 
@@ -161,7 +178,7 @@ def page() -> str:
         "## Units",
         units(),
         "## Keys",
-        keys.within(keys.root),
+        keys.within(keys.root, "Keys"),
         *keys.sections.values(),
         "## Metrics",
         "A metric is reduced over a branch's conditions, then over a scenario's stages, then over the scenarios. "

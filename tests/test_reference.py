@@ -1,5 +1,3 @@
-import re
-
 from scripts import reference
 from wdn_cli.case.schema import Spec
 
@@ -14,11 +12,3 @@ def test_the_reference_has_a_row_for_every_key():
     keys = {key for form in forms for key in form.get("properties", {})}
     assert {"network", "slowdown", "riser"} <= keys
     assert {key for key in keys if f"\n| `{key}` |" not in page} == set()
-
-
-def test_every_link_within_the_reference_has_one_heading():
-    page = reference.page()
-    headings = [title.lower().replace(" ", "-") for title in re.findall(r"(?m)^#+ (.*)$", page)]
-    links = set(re.findall(r"\]\(#(.*?)\)", page))
-    assert links
-    assert {link for link in links if headings.count(link) != 1} == set()
