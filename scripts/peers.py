@@ -1,7 +1,6 @@
 """What wdnopt is measured against: the scripts that people write around EPyT, and a bare compiled loop."""
 
 import contextlib
-import ctypes
 import io
 import tempfile
 import time
@@ -70,7 +69,7 @@ class BareLoop:
     def __init__(self, network: Network) -> None:
         self.project = toolkit.Project(network.file)
         names = ("EN_setlinkvalue", "EN_initH", "EN_runH", "EN_nextH", "EN_getnodevalues")
-        self.api = np.array([ctypes.cast(getattr(toolkit.library(), name), ctypes.c_void_p).value for name in names])
+        self.api = np.array(toolkit.addresses(names))
         self.pipes, self.heads = np.flatnonzero(network.is_pipe) + 1, np.zeros(len(network.nodes))
         self.extended = network.times.duration > 0
 

@@ -28,8 +28,8 @@ class EpanetSolver:
             self.project.call("setdemandmodel", 0, 0.0, 1.0, 0.5)
         self.project.call("settimeparam", en.DURATION, ctypes.c_long(0))
 
-        addresses = [ctypes.cast(getattr(en.library(), name), ctypes.c_void_p).value for name in loop.FUNCTIONS]
-        self.api = np.array([*addresses, self.project.handle.value, ctypes.addressof(_NO_NAME)], dtype=np.int64)
+        pointers = [*en.addresses(loop.FUNCTIONS), self.project.handle.value, ctypes.addressof(_NO_NAME)]
+        self.api = np.array(pointers, dtype=np.int64)
         self._per = {name: 1 / network.units.factor(name) for name in network.units.names}
         wiring = [self._wire(knob) for knob in model.knobs]
         self.codes = np.array([(*codes, *[-1] * 5)[:6] for codes, _ in wiring], dtype=np.int64).reshape(-1, 6)

@@ -10,7 +10,7 @@ import numpy as np
 from wdn_cli.hydraulics.epanet import EpanetSolver
 from wdn_cli.hydraulics.frames import Frames, Outcome
 from wdn_cli.hydraulics.inp import LINK_SECTIONS, NODE_SECTIONS, InpFile, Line, row
-from wdn_cli.hydraulics.model import ABSENT, CLOSED, HYDRANT_DEPTH, Kind, Model, Workshop
+from wdn_cli.hydraulics.model import ABSENT, CLOSED, HYDRANT_DEPTH, Kind, Model, Workshop, stub_size
 from wdn_cli.hydraulics.network import WEIGHT, Network, read_network
 from wdn_cli.hydraulics.portable import make_portable
 
@@ -131,17 +131,11 @@ def drop_links(file: InpFile, links: Collection[str]) -> set[str]:
 
 def set_curve(file: InpFile, model: Model, pump: str, points: Iterable[tuple[float, float]]) -> None:
     """Give the pump a curve of its own, from flows and heads in SI."""
-    curve, own = _unused(file, pump, "curve"), model.base.units.own
+    curve, own = file.new_id(pump, "curve", file.ids()), model.base.units.own
     file.sections.setdefault("CURVES", []).append(Line(f";PUMP: {pump}"))
     for flow, head in points:
         file.add("CURVES", curve, own(flow, "flow"), own(head, "head"))
     file.set_pump(pump, HEAD=curve, POWER=None)
-
-
-def _unused(file: InpFile, stem: str, suffix: str) -> str:
-    taken = {line.words[0] for line in file.rows(*NODE_SECTIONS, *LINK_SECTIONS, "CURVES", "PATTERNS")}
-    stem = stem.encode(file.encoding)[:20].decode(file.encoding, errors="ignore")
-    return next(name for count in range(len(taken) + 1) if (name := f"{stem}-{suffix}{count or ''}") not in taken)
 
 
 def _clock(seconds: float) -> str:
@@ -265,7 +259,7 @@ class _State:
         self._demand_model(driven)
         for node, ground in grounds.items() if driven else ():
             self._move_demands(base.nodes[node], self._outlet(node, "use", ground))
-        flat = [_unused(self.text, "fire", "flat")] if fires and len(base.patterns) > 1 else []
+        flat = [self.text.new_id("fire", "flat", self.text.ids())] if fires and len(base.patterns) > 1 else []
         for pattern in flat:
             self.text.add("PATTERNS", pattern, 1)
         for node, flow in fires.items():
@@ -313,7 +307,7 @@ class _State:
     def _outlet(self, junction: int, suffix: str, ground: float) -> str:
         """A node beside the junction, whose ground decides when its demand is curtailed."""
         site = self.network.nodes[junction]
-        name = _unused(self.text, site, suffix)
+        name = self.text.new_id(site, suffix, self.text.ids())
         self.text.add("JUNCTIONS", name, self.own(ground, "length"), 0)
         for line in self.text.rows("COORDINATES"):
             if line.words[0] == site:
@@ -322,6 +316,4 @@ class _State:
         return name
 
     def _stub(self, name: str, start: str, end: str, status: str, purpose: str) -> None:
-        roughness = {"H-W": 140.0, "D-W": self.own(1e-5, "roughness"), "C-M": 0.01}[self.network.formula]
-        size = (self.own(0.01, "length"), self.own(1.0, "diameter"), roughness)
-        self.text.add("PIPES", name, start, end, *size, 0, status, f";{purpose}")
+        self.text.add("PIPES", name, start, end, *stub_size(self.network), status, f";{purpose}")

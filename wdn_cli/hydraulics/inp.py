@@ -1,10 +1,10 @@
 """An EPANET input file as lines of text, so that an edit keeps everything else as the user wrote it."""
 
 import re
-from collections.abc import Callable, Collection, Iterator
+from collections.abc import Callable, Collection, Container, Iterator
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from itertools import pairwise
+from itertools import chain, count, pairwise
 
 from wdn_cli.case.faults import Fault, InputError, Place, suggest
 from wdn_cli.case.text import decode
@@ -16,6 +16,7 @@ SECTIONS = (
 )  # fmt: skip
 NODE_SECTIONS = ("JUNCTIONS", "RESERVOIRS", "TANKS")
 LINK_SECTIONS = ("PIPES", "PUMPS", "VALVES")
+NAMING_SECTIONS = (*NODE_SECTIONS, *LINK_SECTIONS, "PATTERNS", "CURVES")
 _LINK_WORDS = ("LINK", "PIPE", "PUMP", "VALVE")
 _NODE_WORDS = ("NODE", "JUNC", "RESERV", "TANK")
 _UNSOLVED = ("TITLE", "TAGS", "REPORT", "COORDINATES", "VERTICES", "LABELS", "BACKDROP")
@@ -82,7 +83,7 @@ class InpFile:
                 continue
             word = (heading[1] or heading[2] or "").strip().upper()
             known = next((full for full in SECTIONS if full.startswith(word) and len(word) >= min(len(full), 4)), "")
-            misspelt = not heading[3].strip() and suggest(word, SECTIONS)
+            misspelt = not known and not heading[3].strip() and suggest(word, SECTIONS)
             if not known and (heading[2] or (section == "TITLE" and not misspelt)):
                 lines.append(replace(line, text=f";{line.text}") if section == "TITLE" else line)
                 continue
@@ -113,6 +114,15 @@ class InpFile:
 
     def rows(self, *sections: str) -> list[Line]:
         return [line for section in sections for line in self.sections.get(section, []) if line.words]
+
+    def ids(self) -> set[str]:
+        """Of nodes, links, patterns and curves."""
+        return {line.words[0] for line in self.rows(*NAMING_SECTIONS)}
+
+    def new_id(self, stem: str, suffix: str, taken: Container[str]) -> str:
+        """One that is not `taken`, within EPANET's 31 bytes."""
+        stem = stem.encode(self.encoding)[:20].decode(self.encoding, errors="ignore")
+        return next(name for number in chain([""], count(2)) if (name := f"{stem}-{suffix}{number}") not in taken)
 
     def add(self, section: str, *words: object) -> None:
         self.sections.setdefault(section, []).append(row(*words))

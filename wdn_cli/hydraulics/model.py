@@ -99,6 +99,13 @@ class Model:
         return np.array([name in names for name in self.network.links], dtype=bool)
 
 
+def stub_size(network: Network) -> tuple[float, ...]:
+    """The numbers in [PIPES] of a pipe that loses a hundredth of a millimetre at one cubic metre a second."""
+    own = network.units.own
+    roughness = {"H-W": 140.0, "D-W": own(1e-5, "roughness"), "C-M": 0.01}[network.formula]
+    return own(0.01, "length"), own(1.0, "diameter"), roughness, 0
+
+
 class Workshop:
     """Builds a Model. Asking twice for a knob gives the same one."""
 
@@ -114,7 +121,7 @@ class Workshop:
         self.defaults: list[float] = []
         self.hydrants: dict[int, int] = {}
         self.sites: dict[int, int] = {}
-        self._taken = {*base.nodes, *base.links, *(line.words[0] for line in self.file.rows("CURVES", "PATTERNS"))}
+        self._taken = self.file.ids()
         self._coordinates = base.points("COORDINATES")
 
     def knob(self, kind: Kind, element: int | np.integer = 0, part: int = 0, default: float | None = None) -> int:
@@ -145,12 +152,7 @@ class Workshop:
                 return 0.0
 
     def _name(self, stem: str, suffix: str) -> str:
-        """An unused id within EPANET's 31 bytes."""
-        stem = stem.encode(self.file.encoding)[:20].decode(self.file.encoding, errors="ignore")
-        name, count = f"{stem}-{suffix}", 1
-        while name in self._taken:
-            count += 1
-            name = f"{stem}-{suffix}{count}"
+        name = self.file.new_id(stem, suffix, self._taken)
         self._taken.add(name)
         return name
 
@@ -301,9 +303,6 @@ class Workshop:
         return stubs
 
     def _stub(self, file: InpFile, name: str, start: str, end: str, status: str) -> int:
-        """A pipe that loses a hundredth of a millimetre at one cubic metre a second."""
-        own = self.base.units.own
-        roughness = {"H-W": 140.0, "D-W": own(1e-5, "roughness"), "C-M": 0.01}[self.base.formula]
-        file.add("PIPES", name, start, end, own(0.01, "length"), own(1.0, "diameter"), roughness, 0, status)
+        file.add("PIPES", name, start, end, *stub_size(self.base), status)
         self.links.append(name)
         return len(self.links) - 1

@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterator
 
 from wdn_cli.case.faults import Fault, InputError, Place, nearest
-from wdn_cli.hydraulics.inp import LINK_SECTIONS, NODE_SECTIONS, InpFile, Line
+from wdn_cli.hydraulics.inp import NAMING_SECTIONS, InpFile, Line
 from wdn_cli.hydraulics.network import Network, read_network
 from wdn_cli.hydraulics.toolkit import Project
 
@@ -70,8 +70,7 @@ def _further(faults: list[Fault], faulty: list[Line]) -> list[Fault]:
 def _mistakes(file: InpFile) -> Iterator[tuple[Line, str]]:
     """Of two for one line, the later is the more telling."""
     file = file.for_solving()
-    named = (*NODE_SECTIONS, *LINK_SECTIONS, "PATTERNS", "CURVES")
-    ids = {line.words[0] for line in file.rows(*named)}
+    ids = file.ids()
     for section in file.sections:
         fields = _FIELDS.get(section, ())
         for line in file.rows(section):
@@ -85,7 +84,7 @@ def _mistakes(file: InpFile) -> Iterator[tuple[Line, str]]:
                 yield line, message
             if (len(words) > _MOST_WORDS and section != "PATTERNS") or max(map(len, words)) > _LONGEST_WORD:
                 yield line, "this line is too long for EPANET; start a comment with a semicolon"
-            if section in named and len(words[0].encode(file.encoding, errors="replace")) > LONGEST_ID:
+            if section in NAMING_SECTIONS and len(words[0].encode(file.encoding, errors="replace")) > LONGEST_ID:
                 accents = "" if words[0].isascii() else ", and a letter with an accent may take two or more"
                 yield line, f"an id may have at most {LONGEST_ID} bytes{accents}; shorten it"
             if section != "OPTIONS" and any('"' in word for word in words):

@@ -5,11 +5,13 @@ EPyT's own class takes a second to import, writes beside the user's file and del
 
 import ctypes
 import os
+import platform
 import re
 import sys
 import tempfile
 import threading
 import weakref
+from collections.abc import Iterable
 from functools import cache
 from pathlib import Path
 from typing import Any
@@ -22,11 +24,11 @@ from wdn_cli.hydraulics.inp import LINK_SECTIONS, NODE_SECTIONS, InpFile, Line
 
 # Codes from epanet2_enums.h.
 ELEVATION, NODE_PATTERN, EMITTER, TANK_LEVEL, DEMAND, HEAD, TANK_DIAMETER, MIN_VOLUME = 0, 2, 3, 8, 9, 10, 17, 18
-VOLUME_CURVE, MIN_LEVEL, MAX_LEVEL, TANK_VOLUME, DEMAND_DEFICIT, FULL_DEMAND = 19, 20, 21, 24, 27, 32
+VOLUME_CURVE, MIN_LEVEL, MAX_LEVEL, TANK_VOLUME, DEMAND_DEFICIT = 19, 20, 21, 24, 27
 DIAMETER, LENGTH, ROUGHNESS, MINOR_LOSS, INIT_STATUS, INIT_SETTING, FLOW, STATUS, SETTING = 0, 1, 2, 3, 4, 5, 8, 11, 12
 LINK_PATTERN, PUMP_POWER, PUMP_CURVE, EFFICIENCY_CURVE, ENERGY_PRICE, PRICE_PATTERN = 15, 18, 19, 20, 21, 22
 LEAK_AREA = 26
-DURATION, HYDRAULIC_STEP, PATTERN_STEP, PATTERN_START, REPORT_STEP, START_TIME = 0, 1, 3, 4, 5, 10
+DURATION, HYDRAULIC_STEP, PATTERN_STEP, PATTERN_START, START_TIME = 0, 1, 3, 4, 10
 TRIALS, ACCURACY, MULTIPLIER, FORMULA, GLOBAL_EFFICIENCY, GLOBAL_PRICE, GLOBAL_PATTERN = 0, 1, 4, 7, 8, 9, 10
 DEMAND_CHARGE, SPECIFIC_GRAVITY, VISCOSITY, DEFAULT_PATTERN, PRESSURE_UNITS = 11, 12, 13, 23, 25
 NODES, LINKS, PATTERNS, CONTROLS = 0, 2, 3, 5
@@ -34,12 +36,24 @@ ITERATIONS, TIMER, FRESH_FLOWS, UNBALANCED = 0, 2, 10, 1
 
 _OPENING = threading.Lock()
 """EPANET's parser uses strtok, which is not safe on two threads."""
+_LIBRARIES = {"win32": "win/epanet2.dll", "darwin": "mac/libepanet2.dylib", "linux": "glnx/libepanet2.so"}
 
 
 @cache
 def library() -> ctypes.CDLL:
-    names = {"win32": "win/epanet2.dll", "darwin": "mac/libepanet2.dylib"}
-    return ctypes.CDLL(str(epyt_folder() / "libraries" / names.get(sys.platform, "glnx/libepanet2.so")))
+    path = epyt_folder() / "libraries" / _LIBRARIES.get(sys.platform, _LIBRARIES["linux"])
+    try:
+        return ctypes.CDLL(str(path))
+    except OSError as error:  # Linux says of a library for another processor that there is no such file.
+        built = (
+            "EPyT ships it for x86-64 Linux and Windows and for Apple silicon; Python must be built for one of those"
+        )
+        raise OSError(f"EPANET cannot be loaded on {sys.platform} {platform.machine()}. {built} ({error})") from None
+
+
+def addresses(functions: Iterable[str]) -> list[int]:
+    """Where these functions of the library are, for compiled code to call."""
+    return [ctypes.cast(getattr(library(), name), ctypes.c_void_p).value or 0 for name in functions]
 
 
 def version() -> str:
@@ -68,6 +82,7 @@ class Project:
             if self._open(path, Path(os.devnull)) >= 100:
                 # Only the report says what is wrong, and only once it is closed.
                 report = Path(folder, "report.txt")
+                report.touch()
                 library().EN_close(self.handle)
                 code = self._open(path, report)
                 library().EN_close(self.handle)
@@ -76,8 +91,7 @@ class Project:
         self.call("setstatusreport", 0)
 
     def _open(self, path: Path, report: Path) -> int:
-        names = [str(name).encode("mbcs") if sys.platform == "win32" else bytes(name) for name in (path, report)]
-        code: int = library().EN_open(self.handle, *names, b"")
+        code: int = library().EN_open(self.handle, _c_name(path), _c_name(report), b"")
         if code >= 100:
             return code
         if self.get("getflowunits", kind=ctypes.c_int) >= 5:
@@ -119,6 +133,20 @@ class Project:
         text = ctypes.create_string_buffer(64)
         self.call(f"get{kind}id", index, text)
         return text.value.decode(self.file.encoding, errors="replace")
+
+
+def _c_name(path: Path) -> bytes:
+    """The name of a file that exists, as C's fopen takes it."""
+    if sys.platform != "win32":
+        return bytes(path)
+    # The temporary folder is under the user's name, which the system's code page may be unable to spell.
+    name, short = str(path), ctypes.create_unicode_buffer(32768)
+    if not name.isascii() and ctypes.windll.kernel32.GetShortPathNameW(name, short, len(short)):
+        name = short.value
+    try:
+        return name.encode("mbcs")
+    except UnicodeEncodeError:
+        raise OSError(f"EPANET cannot open {path}; set TMP to a folder whose name has only English letters") from None
 
 
 def rated_power(file: InpFile) -> dict[str, float]:
