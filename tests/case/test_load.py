@@ -1,6 +1,7 @@
 import os
 import subprocess
 import sys
+import tracemalloc
 import unicodedata
 
 import pytest
@@ -8,6 +9,7 @@ import pytest
 from tests.small_town import CASE, COST, NETWORK, assert_reads_as_clean, command, faults, write
 from wdn_cli import api
 from wdn_cli.case.formula import Formula
+from wdn_cli.case.text import read_bytes
 
 SAME = {
     "byte-order mark": CASE.encode("utf-8-sig"),
@@ -156,3 +158,27 @@ def test_neither_the_case_folder_nor_the_working_directory_is_written_to(tmp_pat
     result = subprocess.run(arguments, cwd="/proc", capture_output=True, encoding="utf-8")
     assert (result.returncode, result.stderr) == (0, "")
     assert (case.parent.stat().st_mtime_ns, sorted(os.listdir(case.parent))) == before  # noqa: PTH208
+
+
+def test_a_table_that_is_named_in_two_letter_cases_is_stored_once(tmp_path):
+    """Where case does not count, the two could not both be written to a run's inputs."""
+    case = write(
+        tmp_path, case=CASE.replace("limits:", "  - {kind: parallel, pipes: all, catalogue: PIPES.csv}\nlimits:")
+    )
+    (tmp_path / "PIPES.csv").write_bytes((tmp_path / "pipes.csv").read_bytes())
+    assert sorted(api.load(case).as_files()) == ["case.yaml", "limits.csv", "pipes.csv", "town.inp"]
+    (tmp_path / "other").mkdir()
+    (tmp_path / "other" / "PIPES.csv").write_bytes(b"diameter,cost\n100,5\n")
+    assert "PIPES-2.csv" in api.load(case, settings=[f"decisions.1.catalogue={tmp_path}/other/PIPES.csv"]).files
+
+
+def test_reading_a_file_takes_memory_by_its_size_and_not_by_the_limit(tmp_path):
+    (tmp_path / "file").write_bytes(content := os.urandom(2**20 + 1))
+    tracemalloc.start()
+    try:
+        assert read_bytes(tmp_path / "file", 2**32) == content
+        assert tracemalloc.get_traced_memory()[1] < 4 * len(content)
+    finally:
+        tracemalloc.stop()
+    with pytest.raises(api.InputError, match="larger than the limit of 1 MB"):
+        read_bytes(tmp_path / "file", 2**20)

@@ -1,6 +1,7 @@
 """Lays a case over those it extends, applies overrides, and reads every file that it names."""
 
 import hashlib
+import itertools
 import json
 import re
 from collections.abc import Mapping, Sequence
@@ -152,11 +153,11 @@ class _Collector:
         except InputError as error:
             self.faults.append(Fault(node.place, f"{written}: {error.faults[0].message}"))
             return written
-        taken = {name.lower(): other.content for name, other in (self.known | self.files).items()} | {CASE_FILE: b""}
-        name, count = path.name, 1
-        while taken.get(name.lower(), file.content) != file.content:
-            count += 1
-            name = f"{path.stem}-{count}{path.suffix}"
+        # Names that differ only in letter case are one name on Windows and macOS.
+        taken = {name.lower(): (name, other.content) for name, other in (self.known | self.files).items()}
+        names = itertools.chain([path.name], (f"{path.stem}-{n}{path.suffix}" for n in itertools.count(2)))
+        holders = (taken.get(name.lower(), (name, file.content)) for name in names if name.lower() != CASE_FILE)
+        name = next(name for name, content in holders if content == file.content)
         self.files[name] = file
         return name
 

@@ -10,6 +10,7 @@ from pathlib import Path
 from wdn_cli.case.faults import InputError, suggest
 
 LARGEST_FILE = 200 * 2**20
+_PIECE = 2**18
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -25,8 +26,11 @@ def read_bytes(path: Path, largest: int = LARGEST_FILE) -> bytes:
     try:
         if path.is_dir():
             raise InputError.at(path, "this is a folder; name a file")
+        content = bytearray()
         with path.open("rb") as file:
-            content = file.read(largest + 1)
+            # A read sets aside all that it is asked for, and Windows must have that memory at once.
+            while len(content) <= largest and (piece := file.read(_PIECE)):
+                content += piece
     except FileNotFoundError:
         others = next(os.walk(path.parent), ("", [], []))[2]
         similar = [name for name in others if Path(name).suffix.lower() == path.suffix.lower()]
@@ -35,7 +39,7 @@ def read_bytes(path: Path, largest: int = LARGEST_FILE) -> bytes:
         raise InputError.at(path, f"cannot be read ({getattr(error, 'strerror', error)})") from None
     if len(content) > largest:
         raise InputError.at(path, f"the file is larger than the limit of {largest // 2**20} MB")
-    return content
+    return bytes(content)
 
 
 def decode(content: bytes) -> tuple[str, str]:
