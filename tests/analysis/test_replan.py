@@ -113,3 +113,15 @@ def test_a_branch_that_lasts_needs_its_stage_and_a_wrong_one_is_explained(tmp_pa
     with pytest.raises(InputError, match="--force"):
         replan(study, design, "root", tmp_path)
     assert not (tmp_path / "new").exists()
+
+
+@pytest.mark.parametrize(
+    "table", ["pipe;value (ft/s)\n7.0;2,5\n", "pipe,value\n7.0,0.762\n", "pipe;value\n7;2,5 ft/s\n"]
+)
+def test_a_limit_in_a_spreadsheets_table_passes_to_the_pipe_that_was_laid_beside(table, tmp_path):
+    case = "decisions: [{kind: parallel, pipes: all, catalogue: CATALOGUE}]\nlimits: {max_velocity: fastest.csv}\n"
+    (tmp_path / "fastest.csv").write_text(table, encoding="utf-8")
+    problem = problem_for(write_case(tmp_path, case + "future: {stages: [5, 5]}", ONE_PIPE.replace("P R J", "7 R J")))
+    new = replan(problem.study, problem.space.safe, "root", tmp_path / "new").study
+    assert new.model.base.links == ("7", "7-twin")
+    assert new.limits.bounds["max_velocity"][0, :2] == pytest.approx([2.5 * 0.3048] * 2)

@@ -170,6 +170,12 @@ class _Limit(Short, Generic[T]):
     def spelt_out(cls, value: Any) -> dict[str, Any]:
         return {"table" if str(value).lower().endswith(TABLE_SUFFIXES) else "default": value}
 
+    @property
+    def dimension(self) -> str:
+        """Of its values, whether it gives any in place or only names a table."""
+        sample: Any = self.model_validate("0").default
+        return str(sample.dimension)
+
 
 class NodeLimit(_Limit[T], Generic[T]):
     """One value for all nodes, the name of a table, or a mapping."""

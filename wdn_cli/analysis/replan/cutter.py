@@ -94,9 +94,9 @@ class Cutter(Remaining):
             written = keys[name] if isinstance(keys[name], dict) else {}
             named = {}
             if limit.table and (table := self.reader.table(limit.table, (word, "value"))):
-                unit = table.units.get("value", "")
-                cells = ((row.cells[word], row.cells["value"]) for row in table.rows)
-                named = {key: f"{cell} {unit}".strip() if cell[-1:].isdigit() else cell for key, cell in cells}
+                known, dimension = set(self.reader.names(word)), limit.dimension
+                given = {row.id(word, known): table.quantity(row, "value", dimension) for row in table.rows}
+                named = {key: f"{text(it.value)} {it.unit or ''}".rstrip() for key, it in given.items() if it}
             named |= written.get(f"{word}s", {})
             kept = {copy: value for key, value in named.items() if key in left for copy in (key, *copies.get(key, ()))}
             if kept != named:
