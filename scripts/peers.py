@@ -12,12 +12,13 @@ from typing import Any
 import numba
 import numpy as np
 
-from wdn_cli.analysis.export import INDEX, export_design
+from wdn_cli.analysis.export import export_design
 from wdn_cli.hydraulics import toolkit
 from wdn_cli.hydraulics.epanet_loop import call
 from wdn_cli.hydraulics.network import Network
 from wdn_cli.planning.problem import Problem
 from wdn_cli.planning.study import Study
+from wdn_cli.results.folder import INDEX
 
 
 @contextlib.contextmanager

@@ -257,6 +257,36 @@ def test_force_sets_aside_the_users_files_that_have_our_names(case, out, monkeyp
     assert set(files_in(out).values()) > set(theirs.values())
 
 
+def test_force_keeps_an_input_that_is_the_earlier_runs_under_another_name(case, out):
+    api.run(case, out, jobs=1)
+    (case.parent / "pipes.csv").rename(case.parent / "Pipes.csv")
+    replace_in(case, "pipes.csv", "Pipes.csv")
+    if not (out / "inputs/Pipes.csv").exists():  # As it does on macOS.
+        (out / "inputs/Pipes.csv").symlink_to("pipes.csv")
+    api.run(case, out, jobs=1, force=True)
+    assert (out / "inputs/Pipes.csv").read_bytes() == (case.parent / "Pipes.csv").read_bytes()
+
+
+def test_files_that_a_virus_scanner_briefly_holds_are_moved_and_removed_after_all(case, out, monkeypatch, unbroken):
+    def refusing_every_other_time(original):
+        calls = itertools.count()
+
+        def change(path, *arguments, **named):
+            if path.exists() and not path.name.endswith(".lock") and next(calls) % 2 == 0:
+                raise PermissionError(errno.EACCES, "The file is being used by another process")
+            return original(path, *arguments, **named)
+
+        return change
+
+    put(out, "designs.csv")
+    monkeypatch.setattr("wdn_cli.results.files._RETRIES", (0,))
+    for name in ("replace", "rename", "unlink"):
+        monkeypatch.setattr(Path, name, refusing_every_other_time(getattr(Path, name)))
+    for _ in ("over the user's file", "over the earlier run"):
+        assert result_of(api.run(case, out, jobs=1, force=True).folder) == unbroken
+        assert not (out / "checkpoint.npz").exists()
+
+
 def test_force_never_replaces_a_users_own_inputs(tmp_path):
     case = write_case(tmp_path / "inputs", name="case.yaml")
     before = files_in(tmp_path)

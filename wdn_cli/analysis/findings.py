@@ -8,10 +8,10 @@ from pydantic import TypeAdapter
 
 from wdn_cli.case.faults import InputError
 from wdn_cli.results.files import write_atomically
+from wdn_cli.results.folder import FLEXIBILITY, ROBUSTNESS
 from wdn_cli.results.run import Run
 
 FORMAT = 1
-ROBUSTNESS, FLEXIBILITY = "robustness.json", "flexibility.json"
 CONFIDENCE = 0.95
 
 

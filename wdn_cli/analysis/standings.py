@@ -11,7 +11,7 @@ import numpy as np
 
 from wdn_cli.analysis.comparing import hypervolume_ratio, igd_plus
 from wdn_cli.case.faults import InputError, listed
-from wdn_cli.case.load import CASE_FILE, read_case
+from wdn_cli.case.load import read_case
 from wdn_cli.case.tables import column_name, read_table
 from wdn_cli.case.text import read_bytes
 from wdn_cli.planning.measures import METRICS
@@ -69,7 +69,7 @@ def contests(folders: Sequence[Path], reference: Path | None = None) -> list[Con
     found: dict[tuple, Contest] = {}
     groups: dict[tuple, list[Entrant]] = defaultdict(list)
     for folder in folders:
-        info, case = names.read_info(folder), read_case(folder / names.INPUTS / CASE_FILE)
+        info, case = names.read_info(folder), read_case(names.case_file(folder))
         if case.faults:
             raise InputError(case.faults)
         objectives = tuple(objective.name or objective.metric for objective in case.spec.objectives)

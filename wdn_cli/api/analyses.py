@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from wdn_cli.analysis.findings import Flexibility, Robustness, read_robustness, write_findings
-from wdn_cli.analysis.flexibility import PLANS, flexibility
+from wdn_cli.analysis.flexibility import flexibility
 from wdn_cli.analysis.robustness import merged, robustness
 from wdn_cli.case.faults import InputError
 from wdn_cli.report.writing import write_report
@@ -40,7 +40,7 @@ def add_flexibility(
 ) -> Flexibility:
     result, plans = flexibility(run, row, evaluations, seed, jobs, say)
     designs = np.array(list(plans.designs.values()))
-    write_atomically(run.folder / PLANS, design_lines(plans.study, list(plans.designs), designs))
+    write_atomically(run.folder / names.PLANS, design_lines(plans.study, list(plans.designs), designs))
     write_findings(run, result)
     write_report(run)
     return result

@@ -9,17 +9,19 @@ from importlib import metadata
 from pathlib import Path
 from typing import Any, Protocol
 
+from wdn_cli.analysis.export import export_best
 from wdn_cli.analysis.regret import needs_optima, scenario_optima
 from wdn_cli.analysis.searching import cores, search_for, with_search_faults
 from wdn_cli.api.cases import load, problem_of
-from wdn_cli.api.outputs import write_outputs
 from wdn_cli.case.faults import InputError
-from wdn_cli.case.load import CASE_FILE, Case, read_case
+from wdn_cli.case.load import Case, read_case
 from wdn_cli.hydraulics import toolkit
 from wdn_cli.interrupts import Stop, at_once, interruptions, never
 from wdn_cli.planning.problem import Recipe
+from wdn_cli.report.writing import write_report
 from wdn_cli.results import folder as names
 from wdn_cli.results.checkpoint import load_checkpoint, save_checkpoint
+from wdn_cli.results.files import remove
 from wdn_cli.results.inputs import differences, refuse_changed
 from wdn_cli.results.run import Run, read_run, tabulate, write_run
 from wdn_cli.search.driver import Progress, Search, begin, conclude, rounds
@@ -76,7 +78,7 @@ def case_to_run(
     case = read_case(path, configs, settings)
     with suppress(InputError) if force else nullcontext():
         if resumed and not case.faults and _has_begun(resumed):
-            stored = resumed / names.INPUTS / CASE_FILE
+            stored = names.case_file(resumed)
             refuse_changed(resumed, case, names.read_info(resumed).get("overridden", ()))
             refuse_changed(resumed, read_case(stored, configs, settings))
             return load(stored), []
@@ -109,8 +111,8 @@ def run_case(
     with names.locked(folder):
         info, progress = _reopen(case, folder, force) if resume else (None, None)
         if info is None:
-            if not (force or (resume and names.own_info(folder))):
-                names.refuse_occupied(folder)
+            earlier = bool(names.own_info(folder))
+            names.claim(folder, force or (resume and earlier), resumable=earlier)
             info = names.start(folder, _describe(recipe, search, overridden), case.as_files())
         if names.is_complete(folder):
             return read_run(folder)
@@ -137,8 +139,14 @@ def run_case(
         write_run(result)
         write_outputs(result)
         if info["status"] == "finished":
-            (folder / names.CHECKPOINT).unlink()
+            remove(folder / names.CHECKPOINT)
     return result
+
+
+def write_outputs(run: Run) -> None:
+    """What every run writes beside its tables."""
+    export_best(run)
+    write_report(run)
 
 
 def _reopen(case: Case, folder: Path, force: bool) -> tuple[dict[str, Any] | None, Progress | None]:

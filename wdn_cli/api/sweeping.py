@@ -14,12 +14,12 @@ from wdn_cli.analysis.searching import with_search_faults
 from wdn_cli.analysis.standings import Contest, contests
 from wdn_cli.api.cases import problem_of
 from wdn_cli.api.running import Cores, Machines, run_case
-from wdn_cli.case.faults import InputError, listed
+from wdn_cli.case.faults import InputError
 from wdn_cli.case.load import Case
 from wdn_cli.case.sweep import Cell, Sweep
 from wdn_cli.interrupts import Stop, never
 from wdn_cli.results import folder as names
-from wdn_cli.results.files import csv_text, write_atomically
+from wdn_cli.results.files import csv_text, remove, write_atomically
 from wdn_cli.results.inputs import refuse_changed
 from wdn_cli.search.workers import workers
 
@@ -53,8 +53,8 @@ class Outcome:
 
 def withdraw(folder: Path) -> None:
     """Ask the sweep's workers to stop. They ignore signals, and a file can be removed even on a full disk."""
-    with suppress(OSError):
-        (folder / _GO_ON).unlink()
+    with suppress(InputError):
+        remove(folder / _GO_ON)
 
 
 def run_sweep(
@@ -69,11 +69,7 @@ def run_sweep(
     """`tell` hears of each run as it ends. Whatever makes `stop` true must also call `withdraw`."""
     with names.locked(folder):
         if not (folder / INDEX).is_file():
-            if not force and (present := names.contents(folder)):
-                message = (
-                    f"this folder already holds {listed(present, 3)}; add --force to use it, or choose another --out"
-                )
-                raise InputError.at(folder, message)
+            names.claim(folder, force)
             names.set_aside(folder, (SUMMARY, PLOT))
         plans = [plan for cell in sweep.cells if not stop() for plan in _plan(cell, sweep.seeds, folder, force)]
         if stop():
@@ -199,5 +195,5 @@ def _summarise(root: Path, outcomes: list[Outcome]) -> list[Contest]:
     if found:
         write_atomically(root / PLOT, sweep_plot(found))
     else:
-        (root / PLOT).unlink(missing_ok=True)
+        remove(root / PLOT)
     return found

@@ -4,8 +4,9 @@ import csv
 import io
 import os
 import time
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from contextlib import suppress
+from functools import partial
 from pathlib import Path
 
 from wdn_cli.case.faults import InputError
@@ -14,7 +15,7 @@ from wdn_cli.case.tables import guarded
 Content = bytes | str | Iterable[str]
 _PARTIAL = ".partial"
 _RETRIES = (0.02, 0.1, 0.5)
-"""Seconds. Windows cannot replace a file while it is open, as it briefly is for a virus scanner or a reader."""
+"""Seconds. Windows cannot replace, move or remove an open file, and a virus scanner briefly opens each new one."""
 
 
 def write_atomically(path: Path, content: Content) -> None:
@@ -33,23 +34,36 @@ def write_together(files: Mapping[Path, Content]) -> None:
                 file.writelines(piece if isinstance(piece, bytes) else piece.encode() for piece in pieces)
                 file.flush()
                 os.fsync(file.fileno())
-        for path, partial in partials.items():
-            _replace(partial, path)
+        for path, written in partials.items():
+            _patiently(path, partial(written.replace, path))
     except OSError as error:
         raise unwritable(path, error) from None
     finally:
-        for partial in partials.values():
+        for written in partials.values():
             with suppress(OSError):
-                partial.unlink()
+                written.unlink()
 
 
-def _replace(partial: Path, path: Path) -> None:
-    for pause in _RETRIES:
-        with suppress(PermissionError):
-            partial.replace(path)
-            return
-        time.sleep(pause)
-    partial.replace(path)
+def remove(path: Path) -> None:
+    """It need not be there. Raises InputError."""
+    _patiently(path, partial(path.unlink, missing_ok=True))
+
+
+def move(path: Path, target: Path) -> None:
+    """Raises InputError."""
+    _patiently(path, partial(path.replace, target))
+
+
+def _patiently(path: Path, change: Callable[[], object]) -> None:
+    try:
+        for pause in _RETRIES:
+            with suppress(PermissionError):
+                change()
+                return
+            time.sleep(pause)
+        change()
+    except OSError as error:
+        raise unwritable(path, error) from None
 
 
 def is_partial(name: str) -> bool:

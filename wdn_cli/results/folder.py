@@ -11,23 +11,26 @@ from typing import Any
 import filelock
 
 from wdn_cli.case.faults import InputError, listed
-from wdn_cli.results.files import is_partial, unwritable, write_atomically, write_together
+from wdn_cli.case.load import CASE_FILE
+from wdn_cli.results.files import is_partial, move, remove, unwritable, write_atomically, write_together
 
 FORMAT = 1
 INFO, PARETO, DESIGNS, HISTORY = "run.json", "pareto.csv", "designs.csv", "convergence.csv"
 INPUTS, CHECKPOINT, LOCK = "inputs", "checkpoint.npz", ".wdnopt.lock"
-RESULTS: tuple[str, ...] = (CHECKPOINT, PARETO, DESIGNS, HISTORY, "report.html", "report.md", "robustness.json")
-RESULTS += ("flexibility.json", "flexibility.csv")
-EXPORT, _EXPORTED = "export", ("states.csv", "quantities.csv", "design.csv", "stage[0-9]*_*.inp")
+HTML, MARKDOWN = "report.html", "report.md"
+ROBUSTNESS, FLEXIBILITY, PLANS = "robustness.json", "flexibility.json", "flexibility.csv"
+RESULTS = (CHECKPOINT, PARETO, DESIGNS, HISTORY, HTML, MARKDOWN, ROBUSTNESS, FLEXIBILITY, PLANS)
+EXPORT = "export"
 """Each run's export replaces the one before."""
+INDEX, QUANTITIES, DESIGN = "states.csv", "quantities.csv", "design.csv"
+_EXPORTED = (INDEX, QUANTITIES, DESIGN, "stage[0-9]*_*.inp")
 _STATUSES = ("starting", "running", "interrupted", "finished")
 
 
 @contextmanager
 def locked(folder: Path) -> Iterator[None]:
     """The system lifts the lock when its process ends, however it ends."""
-    if folder.is_file():
-        raise InputError.at(folder, "this is a file; name a folder")
+    _refuse_file(folder)
     lock = filelock.FileLock(folder / LOCK)
     try:
         folder.mkdir(parents=True, exist_ok=True)
@@ -57,12 +60,22 @@ def foreign(folder: Path) -> list[str]:
     return [name for name in contents(folder) if name not in (INFO, INPUTS, EXPORT, *RESULTS)]
 
 
-def refuse_occupied(folder: Path) -> None:
+def claim(folder: Path, force: bool, resumable: bool = False) -> None:
+    """Refuse a folder that holds anything, unless forced."""
+    _refuse_file(folder)
+    if not force and (names := contents(folder)):
+        what = "a run; add --resume to go on with it, or" if resumable else f"{listed(names, 3)}; add"
+        raise InputError.at(folder, f"this folder already holds {what} --force to overwrite, or choose another --out")
+
+
+def _refuse_file(folder: Path) -> None:
     if folder.is_file():
         raise InputError.at(folder, "this is a file; name a folder")
-    if names := contents(folder):
-        what = "a run; add --resume to go on with it, or" if own_info(folder) else f"{listed(names, 3)}; add"
-        raise InputError.at(folder, f"this folder already holds {what} --force to overwrite, or choose another --out")
+
+
+def case_file(folder: Path) -> Path:
+    """The resolved case that the run began with."""
+    return folder / INPUTS / CASE_FILE
 
 
 def fingerprint(content: bytes) -> str:
@@ -78,14 +91,14 @@ def start(folder: Path, info: dict[str, Any], inputs: Mapping[str, bytes]) -> di
     ours = [path for path in _entries(folder / INPUTS) if earlier and path.name in earlier.get("inputs", ())]
     try:
         for path in (folder / INPUTS / name for name in inputs):
-            if path.exists() and path not in ours and path.read_bytes() != inputs[path.name]:
+            if not _free(path, ours) and path.read_bytes() != inputs[path.name]:
                 raise InputError.at(path, "the run would replace this file of yours; move it, or choose another --out")
         # A file of the user's that already holds the right bytes serves, and stays theirs.
         new = {name: content for name, content in inputs.items() if _free(folder / INPUTS / name, ours)}
         if earlier:
             write_info(folder, earlier | {"status": "starting"})
             for path in [*(folder / name for name in RESULTS), *ours]:
-                path.unlink(missing_ok=True)
+                remove(path)
         else:
             set_aside(folder, (INFO, *RESULTS))
             clashes = (path.name for pattern in _EXPORTED for path in (folder / EXPORT).glob(pattern))
@@ -104,17 +117,15 @@ def _entries(folder: Path) -> list[Path]:
 
 
 def _free(path: Path, ours: list[Path]) -> bool:
-    return path in ours or not path.exists()
+    """On macOS, Pipes.csv and pipes.csv are one file but two paths."""
+    return not path.exists() or any(own.exists() and path.samefile(own) for own in ours)
 
 
 def set_aside(folder: Path, names: tuple[str, ...]) -> None:
     """Files that have our names but are not ours become NAME.1.bak, or the next number that is free."""
     for path in (folder / name for name in names if (folder / name).exists()):
         spares = (path.with_name(f"{path.name}.{number}.bak") for number in count(1))
-        try:
-            path.rename(next(spare for spare in spares if not spare.exists()))
-        except OSError as error:
-            raise unwritable(path, error) from None
+        move(path, next(spare for spare in spares if not spare.exists()))
 
 
 def info_text(info: dict[str, Any]) -> str:

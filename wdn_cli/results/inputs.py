@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from wdn_cli.case.faults import InputError, listed
-from wdn_cli.case.load import CASE_FILE, Case, read_case
+from wdn_cli.case.load import Case, read_case
 from wdn_cli.results import folder as names
 
 _SCALARS = ("algorithm", "evaluations", "seconds", "seed", "engine")
@@ -57,7 +57,7 @@ def stored_case(folder: Path) -> Case:
                 "cannot resume: this file has changed since the run began; restore it, or start again with --force"
             )
             raise InputError.at(path, message)
-    return read_case(folder / names.INPUTS / CASE_FILE)
+    return read_case(names.case_file(folder))
 
 
 def refuse_changed(folder: Path, case: Case, excused: Collection[str] = ()) -> None:

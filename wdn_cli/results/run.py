@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from wdn_cli.case.faults import InputError, Place, listed
-from wdn_cli.case.load import CASE_FILE, read_case
+from wdn_cli.case.load import read_case
 from wdn_cli.case.tables import Row, Table, unguarded
 from wdn_cli.case.text import decode, read_bytes
 from wdn_cli.planning.assessment import Assessor
@@ -114,7 +114,7 @@ def read_run(folder: Path) -> Run:
     info = names.read_info(folder)
     ids, feasible, objectives = read_front(folder)
     optima = np.array(info["optima"]) if info.get("optima") else None
-    study = build_study(read_case(folder / names.INPUTS / CASE_FILE), optima=optima)
+    study = build_study(read_case(names.case_file(folder)), optima=optima)
     if missing := [objective.name for objective in study.objectives if objective.name not in objectives]:
         raise InputError.at(folder / names.PARETO, f"the column {listed(missing)} is missing")
     history = read_history(folder)

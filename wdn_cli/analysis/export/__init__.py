@@ -12,7 +12,7 @@ import numpy as np
 
 from wdn_cli.analysis.choosing import best_compromise
 from wdn_cli.analysis.export.quantities import bill_of_quantities
-from wdn_cli.case.faults import InputError, listed
+from wdn_cli.case.faults import InputError
 from wdn_cli.hydraulics.export import difference, state_file
 from wdn_cli.hydraulics.frames import Frames, Outcome
 from wdn_cli.hydraulics.inp import InpFile, Line
@@ -21,11 +21,10 @@ from wdn_cli.planning.assessment import Assessor
 from wdn_cli.planning.conditions import Condition
 from wdn_cli.planning.study import Study
 from wdn_cli.planning.tree import Branch
-from wdn_cli.results.files import csv_text, unwritable, write_atomically
-from wdn_cli.results.folder import contents
+from wdn_cli.results.files import csv_text, remove, unwritable, write_atomically
+from wdn_cli.results.folder import DESIGN, EXPORT, INDEX, QUANTITIES, claim
 from wdn_cli.results.run import Run, design_lines
 
-FOLDER, INDEX, QUANTITIES, DESIGN = "export", "states.csv", "quantities.csv", "design.csv"
 TOLERANCE = 0.01
 """Metres."""
 MOST_FILES, MOST_LINKS = 200, 50_000
@@ -42,25 +41,16 @@ class Exported:
     warnings: list[str] = field(default_factory=list)
 
 
-def claim(folder: Path, force: bool) -> None:
-    """Refuse a folder that holds anything, unless forced."""
-    if folder.is_file():
-        raise InputError.at(folder, "this is a file; name a folder")
-    if not force and (names := contents(folder)):
-        remedy = "add --force to overwrite, or choose another --out"
-        raise InputError.at(folder, f"this folder already holds {listed(names, 3)}; {remedy}")
-
-
 def export_best(run: Run) -> None:
     """The best compromise into the run's own folder: only the earliest states, if there are very many."""
     most = int(np.clip(MOST_LINKS // len(run.study.model.network.links), 1, MOST_FILES))
     row = best_compromise(run)
     try:
-        export_design(run.study, run.designs[row], run.ids[row], run.folder / FOLDER, force=True, most=most)
+        export_design(run.study, run.designs[row], run.ids[row], run.folder / EXPORT, force=True, most=most)
     except InputError as error:  # The run's results stand without it.
         with suppress(InputError):
             note = ["", run.ids[row], "", "", "", "", f"the export failed: {error}"]
-            write_atomically(run.folder / FOLDER / INDEX, csv_text([_HEADING, note]))
+            write_atomically(run.folder / EXPORT / INDEX, csv_text([_HEADING, note]))
 
 
 def export_design(
@@ -138,6 +128,6 @@ def _clear(folder: Path) -> None:
     try:
         lines = (folder / INDEX).read_text("utf-8", "replace").splitlines() if (folder / INDEX).is_file() else []
         for name in filter(_OURS.fullmatch, (line.partition(",")[0] for line in lines)):
-            (folder / name).unlink(missing_ok=True)
+            remove(folder / name)
     except OSError as error:
         raise unwritable(folder, error) from None

@@ -21,7 +21,6 @@ from wdn_cli.planning.study import Study, View
 from wdn_cli.results.run import Run
 from wdn_cli.search.workers import workers
 
-PLANS = "flexibility.csv"
 LABELS = {
     "adaptive": "Adaptive plan",
     "first_stage": "First stage alone, reinforced later",

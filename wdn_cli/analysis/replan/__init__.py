@@ -7,7 +7,6 @@ from typing import Any
 
 import numpy as np
 
-from wdn_cli.analysis.export import claim
 from wdn_cli.analysis.replan.cutter import Cutter
 from wdn_cli.analysis.replan.past import Past, find_turn
 from wdn_cli.case.document import dump_yaml
@@ -17,6 +16,7 @@ from wdn_cli.case.tables import read_table
 from wdn_cli.planning.designs import COLUMNS, choice_of, is_active, read_design
 from wdn_cli.planning.study import Study, build_study
 from wdn_cli.results.files import csv_text, write_atomically
+from wdn_cli.results.folder import claim
 
 PLAN = "plan.csv"
 
