@@ -135,17 +135,19 @@ class Selection(Short):
         return {} if value in ("all", "All", "ALL") else {"ids": value}
 
 
-class Range(Short, Generic[T]):
+class _Generic(Short):
+    """Its fields are described by argument: pydantic would search the whole stack for the source of each `Range[T]`."""
+
+    model_config = ConfigDict(use_attribute_docstrings=False)
+
+
+class Range(_Generic, Generic[T]):
     """`{min, max, step}`, a list of values, or one value."""
 
-    min: T | None = None
-    """The first value."""
-    max: T | None = None
-    """No value is above this."""
-    step: T | None = None
-    """From one value to the next."""
-    values: Many[T] = ()
-    """The values themselves."""
+    min: T | None = Field(default=None, description="The first value.")
+    max: T | None = Field(default=None, description="No value is above this.")
+    step: T | None = Field(default=None, description="From one value to the next.")
+    values: Many[T] = Field(default=(), description="The values themselves.")
 
     @classmethod
     def spelt_out(cls, value: Any) -> dict[str, Any]:
@@ -158,13 +160,13 @@ class Range(Short, Generic[T]):
         return self
 
 
-class _Limit(Short, Generic[T]):
+class _Limit(_Generic, Generic[T]):
     forms: ClassVar[list[dict[str, Any]]] = [_SCALAR]
 
-    default: T | None = None
-    """For every element that is not named."""
-    table: str | None = None
-    """A CSV or .xlsx file with the columns `node` (or `pipe`) and `value`."""
+    default: T | None = Field(default=None, description="For every element that is not named.")
+    table: str | None = Field(
+        default=None, description="A CSV or .xlsx file with the columns `node` (or `pipe`) and `value`."
+    )
 
     @classmethod
     def spelt_out(cls, value: Any) -> dict[str, Any]:
@@ -180,15 +182,13 @@ class _Limit(Short, Generic[T]):
 class NodeLimit(_Limit[T], Generic[T]):
     """One value for all nodes, the name of a table, or a mapping."""
 
-    nodes: dict[str, T] = Field(default_factory=dict)
-    """A value for each of these nodes."""
+    nodes: dict[str, T] = Field(default_factory=dict, description="A value for each of these nodes.")
 
 
 class PipeLimit(_Limit[T], Generic[T]):
     """One value for all pipes, the name of a table, or a mapping."""
 
-    pipes: dict[str, T] = Field(default_factory=dict)
-    """A value for each of these pipes."""
+    pipes: dict[str, T] = Field(default_factory=dict, description="A value for each of these pipes.")
 
 
 class Catalogue(Short):
