@@ -4,6 +4,7 @@ import pytest
 
 from wdn_cli.api import load, run
 from wdn_cli.api.cases import problem_of
+from wdn_cli.case.load import read_case
 from wdn_cli.case.shipped import shipped
 
 CASES = shipped("cases")
@@ -29,12 +30,13 @@ def test_a_folder_is_described_in_its_readme_and_in_the_docs(folder):
 
 @pytest.mark.parametrize("folder", FOLDERS)
 def test_no_case_inherits_the_published_values_of_another(folder):
-    published = [load(file).spec.published for file in (CASES / folder).glob("*.yaml")]
+    published = [read_case(file).spec.published for file in (CASES / folder).glob("*.yaml")]
     assert all(published.count(entries) == 1 for entries in published if entries)
 
 
 @pytest.mark.parametrize("folder", FOLDERS)
-def test_a_short_run_finds_a_feasible_design(folder, tmp_path):
+def test_a_short_run_finds_a_feasible_design(folder, tmp_path, monkeypatch):
+    monkeypatch.setattr("wdn_cli.analysis.export.MOST_FILES", 2)  # tests/analysis checks each case's export.
     settings = [f"search.evaluations={EVALUATIONS.get(folder, 200)}", "search.seed=1"]
     run(load(CASES / folder / "case.yaml", settings=settings), tmp_path / "run", jobs=1)
     with (tmp_path / "run" / "pareto.csv").open(encoding="utf-8", newline="") as table:

@@ -19,6 +19,7 @@ from tests.small_runs import (
     workers_of,
     write_case,
 )
+from wdn_cli.results.checkpoint import load_checkpoint
 
 pytestmark = pytest.mark.skipif(sys.platform == "win32", reason="Windows has no process groups to signal")
 ENDLESS = "{algorithm: sa, evaluations: 1e12, islands: 2}"
@@ -67,13 +68,27 @@ with workers(2) as parallel:
 
 def test_a_killed_run_resumes_to_the_unbroken_result(tmp_path, monkeypatch):
     monkeypatch.setattr("wdn_cli.api.running.write_outputs", lambda run: None)
+    script = """
+import signal
+from wdn_cli.api import running
+from wdn_cli.cli.main import main
+
+def save_and_freeze(path, progress, save=running.save_checkpoint):
+    save(path, progress)
+    signal.raise_signal(signal.SIGSTOP)
+
+running.save_checkpoint, running._SECONDS_BETWEEN_CHECKPOINTS = save_and_freeze, 0
+main()
+"""
+    (tmp_path / "freezing.py").write_text(script, encoding="utf-8")
     case, out = write_case(tmp_path, search="{algorithm: sa, islands: 2}"), tmp_path / "out"
-    with started("run", case, "--out", out, "--jobs", 1, "--seed", 4, "--set", "search.evaluations=4e4") as process:
+    flags = ("--out", out, "--jobs", 1, "--seed", 4, "--set", "search.evaluations=5e3")
+    with started("run", case, *flags, module="freezing", cwd=tmp_path) as process:
         wait_until((out / "checkpoint.npz").exists, process)
-        process.send_signal(signal.SIGSTOP)
         second = wdnopt("run", case, "--out", out, "--resume")
     assert "another wdnopt is working in this folder" in second.stderr
     assert info_of(out)["status"] == "running"
+    assert 0 < load_checkpoint(out / "checkpoint.npz").evaluations < 5e3
     assert wdnopt("run", case, "--out", out, "--resume", "--jobs", 1).exit_code == 0
     wdnopt("run", out, "--out", tmp_path / "whole", "--jobs", 1)
     assert result_of(out) == result_of(tmp_path / "whole")

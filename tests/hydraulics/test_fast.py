@@ -126,9 +126,9 @@ def test_random_designs_agree_with_epanet(name, count, wagner):
 def test_every_epyt_network_that_it_accepts_agrees_with_epanet():
     compared = []
     for path in sorted(NETWORKS.rglob("*.inp")):
-        if "broken" in path.name or InpFile.parse(path.read_bytes(), path.name).rows("VALVES"):
+        if "broken" in path.name or (file := InpFile.parse(path.read_bytes(), path.name)).rows("VALVES"):
             continue
-        network = read(path)
+        network = read_network(file)
         model = Workshop(network, network.wagner).finish()
         if not obstacles(model, extended=False) and compare(model, model.defaults[None]):
             compared.append(path.stem)
