@@ -44,8 +44,14 @@ class Space:
     """Variables whose `capacity` adds to this one's, earliest first: pipes along one route."""
     capacity: np.ndarray
     """[variable, option]"""
+    subtrees: Lists
+    """The variables of each choice and of all that follow from it, a parent before its children. The first is all."""
     priced: bool = False
     """Whether the first objective is the price and nothing else, so that spending more never lowers it."""
+
+    @property
+    def branching(self) -> bool:
+        return len(self.subtrees.start) > 2
 
 
 @dataclass(frozen=True)
@@ -107,14 +113,28 @@ class Response(NamedTuple):
     """The part of `objectives` that does not add up when neighbours change together."""
 
 
+class Focus(NamedTuple):
+    """What a Response is asked for."""
+
+    reach: int
+    """How many options up and down each variable moves."""
+    subtree: int = 0
+    """Whose variables move."""
+    level: float = np.nan
+    """From `Guide.level`. It becomes a limit, in place of the objectives that measure it."""
+
+
 class Guide(Protocol):
     """Moves that come from knowing the physics."""
 
     def sketch(self, rng: np.random.Generator, near: np.ndarray | None) -> np.ndarray | None:
         """A promising design, not always feasible: a new one, or a rearrangement of `near`."""
 
-    def response(self, rng: np.random.Generator, design: np.ndarray, reach: int) -> Response | None:
-        """The effect of moving each variable by up to `reach` options; None if the design cannot be solved."""
+    def level(self, objectives: np.ndarray) -> float:
+        """A level of service worth holding near a design with these objectives; NaN if they measure none."""
+
+    def response(self, rng: np.random.Generator, design: np.ndarray, focus: Focus) -> Response | None:
+        """The effects of single changes; None if the design cannot be solved."""
 
 
 @dataclass
@@ -125,6 +145,14 @@ class Tally:
     """Designs that the engine took for feasible and the final judge did not."""
     work: float = 0.0
     """Seconds on a typical core, estimated from counts alone, so that it is the same on every machine."""
+
+
+class Rehearsal(NamedTuple):
+    """A much smaller problem whose good designs are good places to start."""
+
+    problem: "Problem"
+    source: np.ndarray
+    """[variable of the whole problem] the variable whose option it takes."""
 
 
 class Problem(Protocol):
@@ -139,6 +167,10 @@ class Problem(Protocol):
 
     @property
     def guide(self) -> Guide | None: ...
+
+    @property
+    def rehearsal(self) -> Rehearsal | None:
+        """It counts on the same tally."""
 
     @property
     def batch(self) -> int:

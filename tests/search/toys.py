@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from wdn_cli.contract import DESIGN, Lists, Ranking, Scores, Space, Tally
+from wdn_cli.contract import DESIGN, Lists, Ranking, Rehearsal, Scores, Space, Tally
 from wdn_cli.search.driver import Search, begin, rounds
 from wdn_cli.search.registry import algorithm
 
@@ -25,6 +25,7 @@ class Toy:
     effort: float = 2e-5
     ranking: Ranking | None = None
     guide: None = None
+    rehearsal: Rehearsal | None = None
     tally: Tally = field(default_factory=Tally)
     asked: int = 0
     """The designs passed to `evaluate`; `reset` leaves it alone."""
@@ -35,7 +36,8 @@ class Toy:
         self.lengths, self.flows = np.random.default_rng(0).uniform(1, 4, (2, count))
         price = self.lengths[:, None] * (1 + np.arange(sizes.max())) ** 1.5
         none = Lists.of([[]] * count)
-        self.space = Space(sizes, price, (sizes - 1).astype(DESIGN), none, none, np.ones(count), none, price, True)
+        safe, whole = (sizes - 1).astype(DESIGN), Lists.of([list(range(count))])
+        self.space = Space(sizes, price, safe, none, none, np.ones(count), none, price, whole, True)
 
     def __call__(self):
         """A toy is its own recipe."""

@@ -84,6 +84,8 @@ def search_for(recipe: Recipe) -> Search:
     evaluations = int(keys.evaluations) if keys.evaluations else None if keys.time else default_evaluations(problem)
     algorithm, settings = registry.algorithm(keys.algorithm), _settings(case, keys.algorithm, [])
     starts = None if recipe.view else starting_designs(problem.study)
+    if algorithm.edges and problem.ranking:
+        recipe = replace(recipe, edges=True)
     return Search(recipe, algorithm, settings, keys.seed, evaluations, keys.seconds, keys.islands, keys.archive, starts)
 
 

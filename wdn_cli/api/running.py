@@ -122,7 +122,7 @@ def run_case(
             recipe = replace(recipe, optima=tuple(info["optima"]))
         names.write_info(folder, info | {"status": "running"})
         # The default budget may be another in the release that resumes.
-        search = replace(search, problem=recipe, **info["budget"])
+        search = replace(search_for(recipe), **info["budget"])
         progress = progress or begin(search)
         _search(search, progress, folder / names.CHECKPOINT, machines, stop, watch)
         designs, rejected = conclude(search, progress)

@@ -1,14 +1,14 @@
 """A study as something to search: designs in, scores out."""
 
 import threading
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
 from wdn_cli.case.faults import Fault
 from wdn_cli.case.load import Case
-from wdn_cli.contract import Guide, Ranking, Scores, Tally
+from wdn_cli.contract import Guide, Ranking, Rehearsal, Scores, Tally
 from wdn_cli.hydraulics.engines import obstacles
 from wdn_cli.planning.ledger import Ledger, Rates
 from wdn_cli.planning.measures import METRICS
@@ -23,16 +23,18 @@ _SECONDS_A_BATCH = 0.002
 
 
 class Problem:
-    def __init__(self, study: Study, engine: str = "epanet") -> None:
-        self.study, self.tally, self.rates = study, Tally(), Rates(study)
+    def __init__(self, study: Study, engine: str = "epanet", edges: bool = False, tally: Tally | None = None) -> None:
+        """With `edges`, the worst scenario of each ranked objective is a further objective, after the case's own."""
+        self.study, self.tally, self.rates = study, tally or Tally(), Rates(study)
         reasons = [] if engine == "epanet" else obstacles(study.model, study.extended)
         self.engine = "epanet" if reasons else engine
         self.notes = study.notes + [
             Fault(study.case.where("search", "engine"), f"EPANET is used, not the fast engine: {reason}")
             for reason in reasons
         ]
-        self.objectives = study.objectives
-        self.objective_count = len(study.objectives)
+        banded = [o for o in study.objectives if edges and o.futures == "rank" and len(study.tree.scenarios) > 1]
+        self.objectives = study.objectives + [replace(objective, futures="worst") for objective in banded]
+        self.objective_count = len(self.objectives)
         self.needed = list(study.objectives)
         """What must be measured for the objectives and the rules."""
         if study.spec.limits.min_robustness is not None:
@@ -61,11 +63,26 @@ class Problem:
 
         return guide_for(self)
 
+    @cached_property
+    def rehearsal(self) -> Rehearsal | None:
+        """The same case with the highest growth for certain, where growth is uncertain."""
+        study, tree = self.study, self.study.tree
+        if len(tree.scenarios) == 1 or all(branch.severest for branch in tree.branches) or study.optima is not None:
+            return None
+        small = build_study(study.case, View(stages=len(tree.years), severest=True))
+        twins = {(branch.stage, branch.events): index for index, branch in enumerate(small.tree.branches)}
+        source = np.zeros(len(study.variables), dtype=np.int64)
+        for index, branch in enumerate(tree.branches):
+            source[study.decoder.in_force.row(index)] = small.decoder.in_force.row(twins[branch.stage, branch.events])
+        return Rehearsal(Problem(small, self.engine, tally=self.tally), source)
+
     def reset(self, threads: int = 1) -> None:
         self.tally.solves = self.tally.failed_solves = self.tally.rejected = 0
         self.tally.work = 0.0
         self.judge.reset(threads)
         self.scorer.reset(threads)
+        if rehearsal := vars(self).get("rehearsal"):
+            rehearsal.problem.reset(threads)
 
     def evaluate(self, designs: np.ndarray, ceiling: np.ndarray | None = None) -> Scores:
         return self._scores(self.scorer, designs, ceiling)
@@ -120,13 +137,14 @@ class Recipe:
     engine: str = "epanet"
     view: View | None = None
     optima: tuple[float, ...] | None = None
+    edges: bool = False
 
     def __call__(self) -> Problem:
-        key = (self.case.digest, self.case.faults, self.engine, self.view, self.optima)
+        key = (self.case.digest, self.case.faults, self.engine, self.view, self.optima, self.edges)
         built: dict[tuple, Problem] = vars(_THREAD).setdefault("built", {})
         if key not in built:
             if len(built) >= 4:
                 del built[next(iter(built))]
             optima = None if self.optima is None else np.array(self.optima)
-            built[key] = Problem(build_study(self.case, self.view, optima), self.engine)
+            built[key] = Problem(build_study(self.case, self.view, optima), self.engine, self.edges)
         return built[key]

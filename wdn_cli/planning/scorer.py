@@ -63,7 +63,9 @@ class Scorer:
             _fill_in(values, source, found, keys, rows, branches, self._pending, self._known)
             self.tally.solves += sum(result[1] for result in results)
             self.tally.failed_solves += sum(result[2] for result in results)
-            self.tally.work += 1e-4 + self.solver.effort * sum(result[3] for result in results)
+            self.tally.work += (
+                5e-5 + 2.5e-5 * len(self.columns) + self.solver.effort * sum(result[3] for result in results)
+            )
         return dict(zip(self.columns, values, strict=True))
 
     def solved(self, design: np.ndarray, branches: np.ndarray) -> Iterator[Solved]:

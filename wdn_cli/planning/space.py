@@ -6,12 +6,10 @@ from collections.abc import Callable, Hashable, Sequence
 import numpy as np
 
 from wdn_cli.contract import DESIGN, Lists, Space
+from wdn_cli.planning.decisions.pipes import CONVEYANCE
 from wdn_cli.planning.ledger import Rates
 from wdn_cli.planning.study import Study
 from wdn_cli.planning.variables import Variable
-
-_CONVEYANCE = 2.63
-"""Under one head loss, a pipe's flow grows as about this power of its diameter."""
 
 
 def space_of(study: Study, rates: Rates) -> Space:
@@ -23,7 +21,7 @@ def space_of(study: Study, rates: Rates) -> Space:
         spent = sum(part.cost * part.crowding for part in variable.parts)
         price[index, : sizes[index]] = spent * rates.start[variable.stage] * weight[index]
         if _lays(variable):
-            capacity[index, : sizes[index]] = [(o.value or 0) ** _CONVEYANCE if o else 0 for o in variable.options]
+            capacity[index, : sizes[index]] = [(o.value or 0) ** CONVEYANCE if o else 0 for o in variable.options]
 
     through = [0] * len(tree.branches)
     for scenario, path in enumerate(tree.paths.tolist()):
@@ -53,8 +51,22 @@ def space_of(study: Study, rates: Rates) -> Space:
         weight=weight,
         substitutes=_sharing([[variable.parts[0].link] * _lays(variable) for variable in variables], meet),
         capacity=capacity,
+        subtrees=_subtrees(study),
         priced=first.metric.name == "cost" and first.futures in ("expected", "rank") and not running,
     )
+
+
+def _subtrees(study: Study) -> Lists:
+    branches = study.tree.branches
+    below: dict[tuple[int, str], list[int]] = {(branch.stage, branch.known): [] for branch in branches}
+    for index, variable in enumerate(study.variables if study.tree.adaptive else ()):
+        branch = variable.taken[0]
+        while branch >= 0:
+            below[branches[branch].stage, branches[branch].known].append(index)
+            branch = branches[branch].parent
+    # A stage that is certain to come divides nothing.
+    rows = [row for (stage, _), row in below.items() if row and len(study.tree.choices[stage]) > 1]
+    return Lists.of([list(range(len(study.variables))), *rows])
 
 
 def _lays(variable: Variable) -> bool:

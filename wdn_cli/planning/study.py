@@ -34,6 +34,7 @@ class View:
 
     scenario: int | None = None
     stages: int | None = None
+    severest: bool = False
 
 
 @dataclass(frozen=True, eq=False)
@@ -126,7 +127,7 @@ def build_study(case: Case, view: View | None = None, optima: np.ndarray | None 
     tree = read_tree(reader)
     plan = Plan(
         reader,
-        tree.only(view.scenario, view.stages) if view else tree,
+        tree.only(view.scenario, view.stages, view.severest) if view else tree,
         conditions,
         Workshop(network, demand_model(reader)),
     )

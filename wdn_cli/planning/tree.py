@@ -32,6 +32,10 @@ class Branch:
     """On the file's demand."""
     added: np.ndarray
     """m3/s on top of that."""
+    events: tuple[str, ...] = ()
+    """Its steps without the outcomes of growth."""
+    severest: bool = True
+    """Whether every stage so far had the highest growth."""
 
     @property
     def id(self) -> str:
@@ -87,9 +91,10 @@ class Tree:
             stages[branch.stage].setdefault(branch.known if self.adaptive else "", []).append(index)
         return stages
 
-    def only(self, scenario: int | None, stages: int | None) -> "Tree":
-        """Cut down to one scenario, or to the first stages, or both."""
+    def only(self, scenario: int | None, stages: int | None, severest: bool = False) -> "Tree":
+        """Cut down to one scenario, to the first stages, or to the highest growth."""
         kept = np.unique(self.paths[slice(None) if scenario is None else [scenario], :stages]).tolist()
+        kept = [index for index in kept if self.branches[index].severest or not severest]
         place = {old: new for new, old in enumerate(kept)} | {-1: -1}
         branches = tuple(replace(self.branches[old], parent=place[self.branches[old].parent]) for old in kept)
         return Tree(self.years[:stages], branches, self.adaptive)
@@ -241,4 +246,7 @@ class _Grower:
                 scale = scale * np.maximum(1 + slowed, 0) ** self.years[stage]
         probability = parent.probability * event.probability * self.chances[outcome]
         seen = (f"g{outcome + 1}",) if growth else ()
-        return Branch(steps + seen, "/".join(steps) or ROOT, stage, index, probability, born, scale, added)
+        known, severest = "/".join(steps) or ROOT, parent.severest and outcome == int(np.argmax(self.rates))
+        return Branch(
+            steps + seen, known, stage, index, probability, born, scale, added, parent.events + event.steps, severest
+        )

@@ -50,7 +50,7 @@ def tabulate(
 ) -> Run:
     """Every number comes from EPANET, whichever engine guided the search."""
     study, scores = problem.study, problem.confirm(designs)
-    steps = np.array(history, dtype=float).reshape(-1, 4 + len(study.objectives))
+    steps = np.array(history, dtype=float) if history else np.empty((0, 4 + len(study.objectives)))
     objectives: Columns = {}
     progress = dict(zip(("evaluations", "seconds", "designs", "violation"), steps.T, strict=False))
     for place, objective in enumerate(study.objectives):

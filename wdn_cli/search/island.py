@@ -87,5 +87,7 @@ class Algorithm:
     islands: int = 1
     """How many run side by side unless the case says otherwise. It never depends on the number of cores."""
     many_objectives: bool = True
+    edges: bool = False
+    """Whether it wants the worst scenario of each ranked objective as a further objective."""
     front: Callable[[State], np.ndarray] | None = None
     """For a problem with ranked objectives: the designs to report in place of the archive."""

@@ -6,14 +6,14 @@ from typing import Any
 
 import numpy as np
 
-from wdn_cli.contract import DESIGN, Guide, Response, Scores
+from wdn_cli.contract import DESIGN, Focus, Guide, Response, Scores
 from wdn_cli.planning.problem import Problem
 
 
 class Narrowed:
     """A problem with only its first objective, in which a settled variable has the one option 0."""
 
-    objective_count, ranking = 1, None
+    objective_count, ranking, rehearsal = 1, None, None
 
     def __init__(self, whole: Problem, frozen: Sequence[tuple[int, int]]) -> None:
         self.whole, space = whole, whole.space
@@ -73,8 +73,11 @@ class _NarrowedGuide:
         design = self.whole.sketch(rng, None if near is None else near + self.problem.settled)
         return None if design is None else design * self.problem.free
 
-    def response(self, rng: np.random.Generator, design: np.ndarray, reach: int) -> Response | None:
-        found = self.whole.response(rng, design + self.problem.settled, reach)
+    def level(self, objectives: np.ndarray) -> float:
+        return np.nan
+
+    def response(self, rng: np.random.Generator, design: np.ndarray, focus: Focus) -> Response | None:
+        found = self.whole.response(rng, design + self.problem.settled, focus)
         if found is None:
             return None
         kept = self.problem.free[found.variable]

@@ -11,6 +11,9 @@ from wdn_cli.planning.catalogue import Pipes
 from wdn_cli.planning.reader import Path
 from wdn_cli.planning.variables import Effect, Part, Plan
 
+CONVEYANCE = 2.63
+"""Under one head loss, a pipe's flow grows as about this power of its diameter. It only orders and steers."""
+
 
 def read_groups(plan: Plan, decision: PipeDecision, path: Path, rights: Sequence[str]) -> list[list[int]]:
     """The decision's pipes, in sets that take one choice."""

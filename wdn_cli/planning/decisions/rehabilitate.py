@@ -7,12 +7,9 @@ import numpy as np
 from wdn_cli.case.decisions import Rehabilitate
 from wdn_cli.case.faults import listed
 from wdn_cli.planning.catalogue import Pipes, read_pipes
-from wdn_cli.planning.decisions.pipes import ends, new_roughness, openings, part, presence, read_groups
+from wdn_cli.planning.decisions.pipes import CONVEYANCE, ends, new_roughness, openings, part, presence, read_groups
 from wdn_cli.planning.reader import Path
 from wdn_cli.planning.variables import Option, Plan, Variable
-
-_CONVEYANCE = 2.63
-"""The power of the diameter to which a pipe's flow grows under one head loss; it only orders the options."""
 
 
 def add(plan: Plan, decision: Rehabilitate, path: Path) -> None:
@@ -40,7 +37,7 @@ def add(plan: Plan, decision: Rehabilitate, path: Path) -> None:
         ]
         action, row = (np.array(column) for column in zip(*offers, strict=True))
         # Lining, like a new pipe of the same size, is taken to carry a little more than the old pipe.
-        size = (pipes.diameter[row] / network.diameter[links].mean()) ** _CONVEYANCE
+        size = (pipes.diameter[row] / network.diameter[links].mean()) ** CONVEYANCE
         capacity = np.select(
             [action == "leave", action == "line", action == "duplicate"], [0, 1.3, 1 + size], 1.3 * size
         )

@@ -10,12 +10,14 @@ from wdn_cli.planning.guide.sketch import Sketcher
 if TYPE_CHECKING:
     from wdn_cli.planning.problem import Problem
 
-_MOST_STATES = 64
+_MOST_STATES = 256
+"""Without those of branches that have the same works as another."""
 
 
 class HydraulicGuide:
     def __init__(self, problem: "Problem", variables: np.ndarray) -> None:
-        self.response = Responder(problem, variables).response
+        responder = Responder(problem, variables)
+        self.response, self.level = responder.response, responder.service.level
         self.sketch = Sketcher(problem).sketch
 
 
@@ -27,6 +29,7 @@ def guide_for(problem: "Problem") -> HydraulicGuide | None:
         [v.dimension == "diameter" or (v.dimension == "head" and not v.lasts) for v in study.variables]
     )
     sampled = any(objective.metric.needs == "sampling" for objective in problem.needed)
-    if study.extended or sampled or study.states > _MOST_STATES or 2 * len(variables) <= len(study.variables):
+    states = len(np.unique(study.works.alike)) * len(study.conditions)
+    if study.extended or sampled or states > _MOST_STATES or 2 * len(variables) <= len(study.variables):
         return None
     return HydraulicGuide(problem, variables)

@@ -3,15 +3,16 @@
 import numpy as np
 
 from wdn_cli.contract import Evenness, Lists
+from wdn_cli.planning.objectives import Objective
 from wdn_cli.planning.solved import Solved
 from wdn_cli.planning.study import Study
 
 
 class Junctions:
-    def __init__(self, study: Study, options: int) -> None:
+    def __init__(self, study: Study, objectives: list[Objective], options: int) -> None:
         network = study.model.base
         self.study = study
-        self.rewarded = np.array([objective.metric.name == "network_resilience" for objective in study.objectives])
+        self.rewarded = np.array([objective.metric.name == "network_resilience" for objective in objectives])
         laying = [(n, v) for n, v in enumerate(study.variables) if v.decision in ("size", "parallel")]
         unsized = [link for link in np.flatnonzero(network.is_pipe).tolist() if link not in study.plan.sized]
         # A pipe that no variable sizes is a member all the same, with one option.

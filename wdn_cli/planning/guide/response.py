@@ -1,131 +1,112 @@
 """What changing one pipe or lift would do to a design's objectives and limits, from its sensitivities."""
 
+from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from wdn_cli.compiled import compiled
-from wdn_cli.contract import Response
+from wdn_cli.contract import Focus, Response
 from wdn_cli.hydraulics.frames import Frames
 from wdn_cli.hydraulics.linear import Predictor
 from wdn_cli.planning.checks import CHECKS, stranded
 from wdn_cli.planning.guide.evenness import Junctions
+from wdn_cli.planning.guide.margins import Block, nearest
+from wdn_cli.planning.guide.service import Service
 from wdn_cli.planning.ledger import Ledger
-from wdn_cli.planning.scorer import MARGIN, VIOLATION
+from wdn_cli.planning.scorer import MARGIN
 from wdn_cli.planning.solved import Solved
 
 if TYPE_CHECKING:
     from wdn_cli.planning.problem import Problem
 
 _CELLS = 3_000_000
-"""Changes times states times links. A larger problem is taken a random part at a time."""
-_MOST_LIMITS = 512
+"""Changes times the states that each acts on, times links. A larger problem is taken a random part at a time."""
 _FINE_RANGE = 30
 """A variable with more options than this is also moved by 4, 8, 16 and so on."""
 
 
 class Responder:
+    """Of branches with the same works, as the outcomes of growth have, the one nearest to a limit stands for all."""
+
     def __init__(self, problem: "Problem", variables: np.ndarray) -> None:
         """For the `variables` whose effects can be predicted."""
         self.problem, self.study, self.variables = problem, problem.study, variables
-        self.predictor = Predictor(self.study.model)
-        self.junctions = Junctions(self.study, problem.space.price.shape[1])
-        self.hinged = np.array(
-            [o.metric.name in ("pressure_deficit", "undelivered_demand") for o in self.study.objectives]
-        )
-        """The objectives that start to grow only below the desired pressure, so that changes to them do not add up."""
-        self.links = len(self.study.model.network.links)
-        self.omissible = np.array([self.study.variables[index].options[0] is None for index in variables])
+        study, alike = self.study, self.study.works.alike
+        self.predictor = Predictor(study.model)
+        self.junctions = Junctions(study, problem.objectives, problem.space.price.shape[1])
+        self.service = Service(study, problem.objectives)
+        self.links = len(study.model.network.links)
+        self.omissible = np.array([variable.options[0] is None for variable in study.variables])
+        firsts = np.unique(alike)
+        self.groups = [np.flatnonzero(alike == first) for first in firsts]
+        acting = np.concatenate([study.decoder.in_force.row(first) for first in firsts])
+        self.cells = np.bincount(acting, minlength=len(study.variables)) * len(study.conditions) * self.links
+        """[variable] for each change of it."""
+        self.cells += (len(study.variables) + study.tree.paths.size) // 4 * (len(study.tree.scenarios) > 1)
 
-    def _changes(self, rng: np.random.Generator, design: np.ndarray, reach: int) -> tuple[np.ndarray, np.ndarray]:
-        options, now = np.arange(self.problem.space.sizes.max()), design[self.variables, None]
+    def _changes(self, rng: np.random.Generator, design: np.ndarray, focus: Focus) -> tuple[np.ndarray, np.ndarray]:
+        space = self.problem.space
+        variables = np.intersect1d(self.variables, space.subtrees.row(focus.subtree), assume_unique=True)
+        options, now, sizes = np.arange(space.sizes.max()), design[variables, None], space.sizes[variables, None]
         away = np.abs(options - now)
-        wanted = (away <= reach) | (self.omissible[:, None] & ((options == 0) | (now == 0)))
-        wanted |= (self.problem.space.sizes[self.variables, None] > _FINE_RANGE) & (away & (away - 1) == 0)
-        wanted &= (options != now) & (options < self.problem.space.sizes[self.variables, None])
-        order = rng.permutation(len(self.variables))
-        wanted[order[np.cumsum(wanted.sum(axis=1)[order]) > max(_CELLS // (self.study.states * self.links), 100)]] = (
-            False
-        )
+        wanted = (away <= focus.reach) | (self.omissible[variables, None] & ((options == 0) | (now == 0)))
+        wanted |= (sizes > _FINE_RANGE) & (away & (away - 1) == 0)
+        wanted &= (options != now) & (options < sizes)
+        order = rng.permutation(len(variables))
+        counts = wanted.sum(axis=1)[order]
+        wanted[order[(np.cumsum(counts * self.cells[variables[order]]) > _CELLS) & (np.cumsum(counts) > 100)]] = False
         rows, chosen = np.nonzero(wanted)
-        return self.variables[rows], chosen
+        return variables[rows], chosen
 
-    def response(self, rng: np.random.Generator, design: np.ndarray, reach: int) -> Response | None:
+    def response(self, rng: np.random.Generator, design: np.ndarray, focus: Focus) -> Response | None:
         study, problem, scorer = self.study, self.problem, self.problem.scorer
-        variables, options = self._changes(rng, design, reach)
+        variables, options = self._changes(rng, design, focus)
         # The last of these designs is the unchanged one.
         designs = np.tile(design, (len(variables) + 1, 1))
         designs[np.arange(len(variables)), variables] = options
         money, carbon, keys = study.works.account(designs)
-        measured = np.zeros((len(scorer.columns), *keys.shape))
-        coupling, margins, effects, fines = np.zeros(keys.shape), [], [], []
-        for branch in range(len(study.tree.branches)):
+        problem.tally.work += 4e-9 * len(designs) * (designs.shape[1] + 4 * study.tree.paths.size)
+        known = scorer.score(designs[-1:], keys[-1:])
+        columns = {name: np.repeat(values, len(designs), axis=0) for name, values in known.items()}
+        coupling, blocks = np.zeros(keys.shape), []
+        for alike in self.groups:
+            branch = alike[np.argmin(known[MARGIN][0, alike])]
+            rows = np.append(np.flatnonzero(keys[:, branch] != keys[-1, branch]), len(variables))
+            if len(rows) == 1:
+                continue
             base = next(scorer.solved(design, np.array([branch])))
             problem.tally.solves += len(base.states)
             if base.frames.outcome.any() or stranded(base).any():
                 return None
-            rows = np.append(np.flatnonzero(keys[:, branch] != keys[-1, branch]), len(variables))
-            guess = self._predict(base, designs, rows)
+            guess, where = self._predict(base, designs, rows), np.ix_(rows, alike)
             problem.tally.work += len(base.states) * (4e-4 + 3e-8 * len(rows) * self.links + scorer.solver.effort)
-            for column, measure in enumerate(scorer.measures.values(), 2):
+            for name, measure in scorer.measures.items():
                 values = measure(guess)
-                measured[column, :, branch] = values[-1]
-                measured[column, rows, branch] = values
-            coupling[rows, branch] = _coupling(guess.frames.flow, guess.frames.head, base.frames.head)
-            for name, bounds in study.limits.bounds.items():
-                values, owners = CHECKS[name].observe(guess)
-                values = values.reshape(len(rows), -1)
-                here = bounds[guess.situation[owners[-(len(owners) // len(rows)) :]]].ravel()
-                margin = (values[-1] - here) * CHECKS[name].weight
-                margins.append(margin)
-                effects.append((values, rows, float(CHECKS[name].weight)))
-                fines.append(np.zeros((len(margin), problem.objective_count)))
-            if self.hinged.any():
-                margins.append((base.frames.head - study.limits.target[base.rows]).ravel())
-                effects.append((guess.frames.head.reshape(len(rows), -1), rows, 1.0))
-                fines.append(self._fines(base))
-                margins[-1][~fines[-1].any(axis=1)] = np.nan
-        # Where the future branches, most changes are in different branches and cannot disturb each other.
-        coupling = coupling.mean(axis=1) if len(study.tree.scenarios) > 1 else coupling.max(axis=1)
-        columns = dict(zip(scorer.columns, measured, strict=True))
-        columns[MARGIN] = columns[VIOLATION]
+                columns[name][where] += (values - values[-1])[:, None]
+            coupling[where] = _coupling(guess.frames.flow, guess.frames.head, base.frames.head)[:, None]
+            blocks += [*self._limits(guess, rows), *self.service.blocks(base, guess, rows, alike, focus.level)]
+        # Changes in different scenarios cannot disturb each other.
+        by_scenario = coupling[:, study.tree.paths].max(axis=2)
+        coupling = by_scenario.sum(axis=1) / max(np.count_nonzero(by_scenario.any(axis=0)), 1)
         objectives = problem.scores_of(Ledger(study, problem.rates, designs, money, carbon, columns), scorer).objectives
         usable = np.flatnonzero(np.isfinite(coupling[:-1]) & np.isfinite(objectives[:-1]).all(axis=1))
-        if not len(usable):
+        if not (blocks and len(usable)):
             return None
-        near, matrix = _nearest_limits(margins, effects, usable, len(designs))
-        changes, evenness = (objectives[usable] - objectives[-1]) * ~self.hinged, self.junctions.evenness(base)
-        limits = np.concatenate(margins)[near].astype(np.float32), matrix
+        near = nearest(blocks, usable, len(designs))
+        changes = (objectives[usable] - objectives[-1]) * ~self.service.replaced(focus.level) + near.fined
         return Response(
-            variables[usable],
-            options[usable],
-            changes,
-            *limits,
-            coupling[usable],
-            np.concatenate(fines)[near],
-            evenness,
-        )
+            variables[usable], options[usable], changes, near.margins, near.effects, coupling[usable], near.fines,
+            self.junctions.evenness(base),
+        )  # fmt: skip
 
-    def _fines(self, base: Solved) -> np.ndarray:
-        """[condition x node, objective] what a metre below the desired pressure adds, in any condition."""
-        study, frames, branch = self.study, base.frames, base.branches[0]
-        fines = np.zeros((*frames.head.shape, len(study.objectives)))
-        for place in np.flatnonzero(self.hinged):
-            objective, rate = study.objectives[place], np.ones(frames.head.shape)
-            if objective.metric.name == "undelivered_demand":
-                desired = np.fmax(study.limits.target[base.rows] - study.model.network.elevation, 1)
-                rate = (
-                    np.maximum(frames.demand + frames.shortfall, 0) / (2 * desired)
-                    if frames.shortfall.size
-                    else 0 * rate
-                )
-            weight = (
-                np.count_nonzero(study.tree.paths == branch)
-                if objective.futures == "sum"
-                else study.tree.weights[branch]
-            )
-            fines[:, :, place] = weight * rate * (study.chances[:, None] if objective.conditions == "expected" else 1)
-        return fines.reshape(-1, len(study.objectives))
+    def _limits(self, guess: Solved, rows: np.ndarray) -> Iterator[Block]:
+        for name, bounds in self.study.limits.bounds.items():
+            values, owners = CHECKS[name].observe(guess)
+            values, weight = values.reshape(len(rows), -1), float(CHECKS[name].weight)
+            here = bounds[guess.situation[owners[-(len(owners) // len(rows)) :]]].ravel()
+            fines = np.zeros((len(here), self.problem.objective_count))
+            yield Block((values[-1] - here) * weight, values, rows, weight, fines)
 
     def _predict(self, base: Solved, designs: np.ndarray, rows: np.ndarray) -> Solved:
         study, count, network = self.study, len(base.states), self.study.model.network
@@ -137,44 +118,6 @@ class Responder:
             own = np.arange(condition, len(states), count)
             self.predictor.predict(base.states[condition], base.frames.of(condition), states, frames, own)
         return Solved(study, lambda _: frames, branches, states)
-
-
-def _nearest_limits(
-    margins: list[np.ndarray], effects: list[tuple[np.ndarray, np.ndarray, float]], usable: np.ndarray, count: int
-) -> tuple[np.ndarray, np.ndarray]:
-    """The limits whose margins a few changes could use up, and [usable change, limit] the effects on them."""
-    harm = [_worst_effects(values, weight) for values, _, weight in effects]
-    nearness = np.concatenate(margins) / (np.concatenate(harm) + 1e-9)
-    chosen = np.argsort(nearness, kind="stable")[:_MOST_LIMITS]
-    chosen = np.sort(chosen[nearness[chosen] < 2])
-    place = np.full(count, -1)
-    place[usable] = np.arange(len(usable))
-    matrix, first = np.zeros((len(usable), len(chosen)), np.float32), 0
-    for values, rows, weight in effects:
-        low, high = np.searchsorted(chosen, [first, first + values.shape[1]])
-        _copy_effects(values, weight, chosen[low:high] - first, place[rows], matrix, low)
-        first += values.shape[1]
-    return chosen, matrix
-
-
-@compiled
-def _worst_effects(values: np.ndarray, weight: float) -> np.ndarray:
-    worst = np.zeros(values.shape[1])
-    for row in range(len(values) - 1):
-        for limit in range(len(worst)):
-            harm = (values[-1, limit] - values[row, limit]) * weight
-            worst[limit] = harm if harm > worst[limit] else worst[limit]
-    return worst
-
-
-@compiled
-def _copy_effects(
-    values: np.ndarray, weight: float, limits: np.ndarray, places: np.ndarray, into: np.ndarray, first: int
-) -> None:
-    for row in range(len(values) - 1):
-        for column in range(len(limits) if places[row] >= 0 else 0):
-            effect = (values[row, limits[column]] - values[-1, limits[column]]) * weight
-            into[places[row], first + column] = 0.0 if np.isnan(effect) else effect
 
 
 @compiled

@@ -1,12 +1,16 @@
 """Our own method: several ways of searching that share one archive and take turns. See docs/search.md."""
 
+from functools import partial
+
 import numpy as np
 
 from wdn_cli.search.auto.aims import gain
 from wdn_cli.search.auto.chains import anneal
 from wdn_cli.search.auto.front import fill_in
-from wdn_cli.search.auto.guided import refine
+from wdn_cli.search.auto.guided import opened, refine
 from wdn_cli.search.auto.opening import descend, descending, survey
+from wdn_cli.search.auto.rehearsal import begin_rehearsal, rehearse, rehearsing
+from wdn_cli.search.auto.subtrees import recombine
 from wdn_cli.search.island import Algorithm, Island, Settings
 
 
@@ -14,30 +18,43 @@ class AutoSettings(Settings):
     """There is nothing to tune."""
 
 
-_WAYS = (refine, anneal, fill_in)
-_LEAST_SHARE, _USUAL_SHARE = 0.15, 0.2
-"""Of the work that refining and annealing divide: the least for either, and that of refining while neither gains."""
+_WAYS = (partial(refine, scope="whole"), partial(refine, scope="subtree"), anneal, fill_in)
+"""All but the last divide their work by what they gain."""
+_FIRST_CREDIT = (0.02, 0, 0)
+_USUAL_SHARES, _LEAST_SHARE = np.array([0.2, 0.2, 0.8]), 0.15
+"""While none of them gains."""
+_FILL = 1
 _NEGLIGIBLE = 1e-3
 _LARGEST_GAIN = 0.05
-_FIRST_CREDIT, _FIRST_CREDIT_ON_A_TREE = 0.02, 3.0
-"""Refining starts in the lead, and keeps it longer on a tree, where it improves all branches at once."""
 _MEMORY = 0.08
 """A gain fades over this share of the work done so far."""
 
 
-def step(island: Island, _: AutoSettings) -> None:
-    """Give a turn to the way that is furthest behind its share."""
-    state, archive, tally = island.state, island.archive, island.problem.tally
+def step(island: Island, _: AutoSettings | None = None) -> None:
+    state = island.state
     if not state:
-        credit = _FIRST_CREDIT_ON_A_TREE if island.problem.space.weight.min() < 0.999 else _FIRST_CREDIT
-        state["turns"], state["gains"], state["work"] = np.zeros(3), np.array([credit, 0]), np.zeros(())
+        state["turns"], state["gains"], state["work"] = np.zeros(len(_WAYS)), np.array(_FIRST_CREDIT), np.zeros(())
         # A small budget is spent in many small steps.
         state["batch"] = np.array(min(island.problem.batch, max(island.allowance // 200, 4)))
         survey(island)
-        return
-    if descending(island):
+        begin_rehearsal(island)
+    elif rehearsing(island):
+        rehearse(island, step)
+    elif descending(island):
         descend(island)
-        return
+    elif not opened(island):
+        refine(island, "opening")
+    else:
+        if "best" in state and not island.evaluations:
+            recombine(island, state["best"])  # In the last round, each island may have improved another subtree.
+        _take_turn(island)
+        if island.problem.space.branching and island.problem.objective_count == 1 and len(island.archive):
+            state["best"] = island.archive.designs[0]
+
+
+def _take_turn(island: Island) -> None:
+    """For the way that is furthest behind its share."""
+    state, archive, tally = island.state, island.archive, island.problem.tally
     shares, turns = _shares(island), state["turns"]
     way = int(np.argmin(np.where(shares > 0, turns, np.inf)))
     turns[shares == 0] = turns[way]
@@ -52,14 +69,16 @@ def step(island: Island, _: AutoSettings) -> None:
 
 
 def _shares(island: Island) -> np.ndarray:
-    refining, annealing = island.state["gains"]
-    share = 0.0
-    if island.problem.guide:
-        share = (refining + _USUAL_SHARE * _NEGLIGIBLE) / (refining + annealing + _NEGLIGIBLE)
-        share = min(max(share, _LEAST_SHARE), 1 - _LEAST_SHARE) if island.archive.feasible else 0.5
-    # Filling in pays once the front has stopped moving, and from the start where many objectives make it wide.
-    filling = max(0.3 + island.progress, 1 - 50 * (refining + annealing), island.problem.objective_count - 3)
-    return np.array([share, 1 - share, filling * (island.problem.objective_count > 1 and island.archive.feasible)])
+    problem, gains, feasible = island.problem, island.state["gains"], island.archive.feasible
+    guided = problem.guide is not None
+    possible = np.array([guided, guided and problem.space.branching and feasible, True])
+    claims = possible * (gains + _USUAL_SHARES * _NEGLIGIBLE if feasible else 1)
+    shares = possible * np.maximum(claims / claims.sum(), _LEAST_SHARE / max(possible.sum() - 1, 1))
+    # Filling in pays once the front has stopped moving.
+    filling = _FILL * max(0.3 + island.progress, 1 - 50 * gains.sum())
+    return np.append(shares / shares.sum(), filling * (problem.objective_count > 1 and feasible))
 
 
-ALGORITHM = Algorithm("auto", "annealing, local search and moves from the hydraulics", AutoSettings, step, islands=4)
+ALGORITHM = Algorithm(
+    "auto", "annealing, local search and moves from the hydraulics", AutoSettings, step, islands=4, edges=True
+)

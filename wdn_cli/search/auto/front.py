@@ -4,9 +4,12 @@ import numpy as np
 
 from wdn_cli.chance import seed_from
 from wdn_cli.search.auto import moves
+from wdn_cli.search.auto.subtrees import draw_subtrees, grafted
 from wdn_cli.search.island import Island
 
 _MIX = moves.mix(step=22, jump=4, trade=12, scatter=10, run=4, reroute=3, swap=4, level=12, graft=14, echo=15)
+_GRAFTS = 0.2
+"""The share of candidates that take a whole subtree from another design."""
 
 
 def fill_in(island: Island) -> None:
@@ -30,5 +33,14 @@ def fill_in(island: Island) -> None:
         archive.designs, owners, archive.designs, partners, _MIX, np.full(size, 0.15),
         np.full(size, np.inf), np.zeros(size), seed_from(rng), *moves.tables(space),
     )[0]  # fmt: skip
+    if space.branching:
+        rows = np.flatnonzero(rng.random(count) < _GRAFTS)
+        pairs = rng.permuted(np.column_stack([owners[rows], partners[rows, 0]]), axis=1)
+        for row, (stock, donor), subtree in zip(
+            rows, archive.designs[pairs], draw_subtrees(space, rng, len(rows)), strict=True
+        ):
+            design = grafted(space, stock, donor, subtree)
+            candidates[row] = design if (design != stock).any() else candidates[row]
+        island.charge(5e-5 + 5e-6 * len(rows))
     island.evaluate(candidates)
     island.charge(5e-5 + count * (4e-7 + 2e-10 * candidates.shape[1]))

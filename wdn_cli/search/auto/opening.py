@@ -5,6 +5,9 @@ import numpy as np
 from wdn_cli.contract import DESIGN
 from wdn_cli.search.island import Island
 
+_LONGEST_WITH_A_GUIDE = 0.05
+"""Seconds of work. Where solves are dear, predictions are the quicker way down."""
+
 
 def survey(island: Island) -> None:
     """Designs with everything at one level, and with what may be left out either there too or left out."""
@@ -26,6 +29,7 @@ def descend(island: Island) -> None:
     if not archive.feasible:
         state["stride"] *= 0
         return
+    work = island.problem.tally.work
     design, best, omissible = archive.designs[0], archive.objectives[0, 0], _omissible(island)
     designs = np.tile(design, (min(island.problem.batch, 4), 1))
     for candidate in designs:
@@ -35,6 +39,9 @@ def descend(island: Island) -> None:
     island.evaluate(designs)
     state["stride"] *= 1.6 if archive.objectives[0, 0] < best else 0.8
     np.minimum(state["stride"], len(design) / 2, out=state["stride"])
+    state["work"] += island.problem.tally.work - work
+    if state["work"] > _LONGEST_WITH_A_GUIDE and island.problem.guide:
+        state["stride"] *= 0
 
 
 def _omissible(island: Island) -> np.ndarray:

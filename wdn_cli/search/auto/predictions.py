@@ -54,6 +54,16 @@ class Predictions:
         effects[np.argsort(self.order)[: len(given)]] = np.clip(given * factor, -largest, largest)
         return np.floor(np.clip(response.margins[limits] * factor, -2 * largest, 8 * largest)).astype(np.int32), effects
 
+    def _scales(self, gains: np.ndarray) -> tuple[float, np.ndarray]:
+        """What a step gains on average in the branch where that is most, and for each variable its branch's share."""
+        response, weight = self.response, self.island.problem.space.weight
+        _, kind = np.unique(weight.round(9), return_inverse=True)
+        steps = (np.abs(response.option - self.design[response.variable]) == 1) & (gains != 0)
+        kinds, count = kind[response.variable[steps]], kind.max() + 1
+        means = np.bincount(kinds, np.abs(gains[steps]), count) / np.maximum(np.bincount(kinds, None, count), 1)
+        scale = float(means.max()) or 1.0
+        return scale, np.where(means > 0, means / scale, 1)[kind[self.variables]]
+
     def best(self, aim: np.ndarray, trust: float, heat: float, sweeps: float) -> np.ndarray:
         """Two designs: the best that is predicted to be feasible, and where the annealing ended.
 
@@ -61,12 +71,11 @@ class Predictions:
         """
         response, moves = self.response, int(sweeps * len(self.variables))
         gains, weights = (response.objectives * aim).sum(axis=1), (self.weights * aim).sum(axis=1)
-        steps = np.abs(gains[(np.abs(response.option - self.design[response.variable]) == 1) & (gains != 0)])
-        scale, even = float(steps.mean()) if len(steps) else 1.0, bool(weights.any())
+        (scale, warmth), even = self._scales(gains), bool(weights.any())
         fines = (response.fines[self.soft] * aim).sum(axis=1)
         rate = float(fines.max(initial=0)) or 1.0
         *found, sums = anneal_changes(
-            self.variables, self.first, self._rows(gains, 0.0), self.coupling, self.size, *self.hard,
+            self.variables, self.first, warmth, self._rows(gains, 0.0), self.coupling, self.size, *self.hard,
             *self._whole(self.soft, fines / rate), rate, *self.neighbours,
             self.groups if even else self.groups[:, :0].copy(), self.members,
             weights if even else weights[:0], self.now, float(trust), heat * scale, _COLD * scale, scale, moves,

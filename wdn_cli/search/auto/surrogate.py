@@ -49,15 +49,16 @@ def _evenness(groups: np.ndarray, members: np.ndarray, weights: np.ndarray, now:
 
 @compiled
 def anneal_changes(
-    variables: np.ndarray, first: np.ndarray, gain: np.ndarray, coupling: np.ndarray, size: np.ndarray,
-    margins: np.ndarray, effects: np.ndarray, soft_margins: np.ndarray, soft_effects: np.ndarray, rate: float,
-    start: np.ndarray, beside: np.ndarray, groups: np.ndarray,
+    variables: np.ndarray, first: np.ndarray, warmth: np.ndarray, gain: np.ndarray, coupling: np.ndarray,
+    size: np.ndarray, margins: np.ndarray, effects: np.ndarray, soft_margins: np.ndarray, soft_effects: np.ndarray,
+    rate: float, start: np.ndarray, beside: np.ndarray, groups: np.ndarray,
     members: np.ndarray, weights: np.ndarray, now: np.ndarray, trust: float, hot: float, cold: float, fine: float,
     moves: int, seed: np.ndarray,
 ) -> tuple[np.ndarray, np.ndarray, int]:  # fmt: skip
     """Minimise the gains, the evenness and a `fine` for each unit of breach, with couplings that add up to `trust`.
 
-    The soft limits need not be met, but each unit of their breach counts at `rate`.
+    The soft limits need not be met, but each unit of their breach counts at `rate`. A variable's temperature is
+    its `warmth` times the common one.
     Gives the rows of the best feasible choice seen (or else the last), those of the last, and the number of sums made.
     """
     count, even = len(variables), len(weights) > 0
@@ -108,9 +109,10 @@ def anneal_changes(
                 more += _evenness(groups, members, weights, now, variables[place])
             now[variables[two]], now[variables[one]] = size[other_old], size[old]
         room = fine * UNIT * breach + owed - more
-        if room < -12 * heat:
+        own_heat = heat * min(warmth[one], warmth[two])
+        if room < -12 * own_heat:
             continue
-        room -= heat * np.log(uniform(seed))
+        room -= own_heat * np.log(uniform(seed))
         if room < 0:
             continue
         sums += 1
