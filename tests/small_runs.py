@@ -15,14 +15,17 @@ from wdn_cli.case.shipped import shipped
 from wdn_cli.cli.main import app
 
 FRONT = "[cost, network_resilience]"
+GROWING = "future: {stages: [10, 10], growth: {percent: [0, 1]}}"
 
 
 def write_case(folder, objectives="[cost]", search="{algorithm: sa, evaluations: 200}", more="", name="town.yaml"):
-    """The two-loop network of Alperovits and Shamir (1977)."""
+    """The two-loop network of Alperovits and Shamir (1977). Where it is `GROWING`, pipes may be doubled."""
     folder.mkdir(parents=True, exist_ok=True)
+    kinds = ["size", "parallel"] if GROWING in more else ["size"]
     for file in ("network.inp", "pipes.csv"):
         (folder / file).write_bytes((shipped("cases") / "two-loop" / file).read_bytes())
-    text = "network: network.inp\ndecisions: [{kind: size, pipes: all, catalogue: pipes.csv}]\n"
+    decisions = ", ".join(f"{{kind: {kind}, pipes: all, catalogue: pipes.csv}}" for kind in kinds)
+    text = f"network: network.inp\ndecisions: [{decisions}]\n"
     text += f"limits: {{min_pressure: 30}}\nobjectives: {objectives}\nsearch: {search}\n{more}"
     (folder / name).write_text(text, encoding="utf-8")
     return folder / name

@@ -6,15 +6,27 @@ from pathlib import Path
 
 import pytest
 
-from tests.small_runs import FRONT, files_in, info_of, quicken, replace_in, result_of, rows_of, wdnopt, write_case
+from tests.small_runs import (
+    FRONT,
+    GROWING,
+    files_in,
+    info_of,
+    quicken,
+    replace_in,
+    result_of,
+    rows_of,
+    wdnopt,
+    write_case,
+)
 from wdn_cli import api
 from wdn_cli.api.running import Cores, run_case
 from wdn_cli.planning import problem
 from wdn_cli.results.folder import locked
 from wdn_cli.search import registry
 
-SEARCHES = [(name, FRONT) for name in registry.NAMES if registry.algorithm(name).many_objectives]
-SEARCHES += [(name, "[cost]") for name in ("auto", "sa", "cmaes")]
+SEARCHES = [(name, FRONT, "") for name in registry.NAMES if registry.algorithm(name).many_objectives]
+SEARCHES += [(name, "[cost]", "") for name in ("auto", "sa", "cmaes")]
+SEARCHES += [("auto", objectives, GROWING) for objectives in ("[cost]", "[cost, {metric: min_surplus, futures: rank}]")]
 
 
 @pytest.fixture(autouse=True)
@@ -55,10 +67,10 @@ def signal_after_first_round(monkeypatch, number=signal.SIGINT):
 
 
 @pytest.mark.parametrize("engine", ["epanet", "fast"])
-@pytest.mark.parametrize(("algorithm", "objectives"), SEARCHES)
-def test_the_result_is_the_same_on_two_cores_and_after_interruptions(tmp_path, algorithm, objectives, engine):
+@pytest.mark.parametrize(("algorithm", "objectives", "more"), SEARCHES)
+def test_the_result_is_the_same_on_two_cores_and_after_interruptions(tmp_path, algorithm, objectives, more, engine):
     search = f"{{algorithm: {algorithm}, engine: {engine}, evaluations: 600, islands: 2, seed: 5}}"
-    case = api.load(write_case(tmp_path, objectives, search))
+    case = api.load(write_case(tmp_path, objectives, search, more))
     one, two = (api.run(case, tmp_path / str(jobs), jobs=jobs) for jobs in (1, 2))
     assert one.info["engine"] == engine
     assert result_of(one.folder) == result_of(two.folder)

@@ -7,8 +7,9 @@ import numpy as np
 import pytest
 
 from wdn_cli import api
-from wdn_cli.contract import DESIGN
+from wdn_cli.contract import DESIGN, Focus
 from wdn_cli.planning.assessment import Assessor
+from wdn_cli.planning.guide.margins import Block, nearest
 from wdn_cli.planning.problem import Recipe
 
 CASES = Path(__file__).parents[2] / "cases"
@@ -55,7 +56,7 @@ def least_margin(problem, design):
 @pytest.mark.parametrize("formula", FORMULAS)
 def test_predictions_are_exact_and_add_up_where_there_is_no_loop(tmp_path, formula):
     problem, design = branched(tmp_path, formula, "limits: {min_pressure: 25}"), np.array([4, 2, 3, 2], DESIGN)
-    response = problem.guide.response(np.random.default_rng(0), design, 1)
+    response = problem.guide.response(np.random.default_rng(0), design, Focus(1))
     smaller = response.option < design[response.variable]
     predicted = (response.margins + response.effects[smaller].sum(axis=0)).min()
     assert predicted == pytest.approx(least_margin(problem, design - 1), abs=0.01)
@@ -67,7 +68,7 @@ def test_predictions_are_exact_and_add_up_where_there_is_no_loop(tmp_path, formu
 def test_a_deficit_comes_as_limits_with_a_fine(tmp_path):
     more = "limits: {min_pressure: 0, desired_pressure: 38}\nobjectives: [cost, pressure_deficit]"
     problem, design = branched(tmp_path, "H-W", more), np.array([4, 2, 3, 2], DESIGN)
-    response = problem.guide.response(np.random.default_rng(0), design, 1)
+    response = problem.guide.response(np.random.default_rng(0), design, Focus(1))
     predicted = np.maximum(-(response.margins + response.effects), 0) @ response.fines[:, 1]
     solved = problem.evaluate(changed(design, response)).objectives[:, 1]
     assert solved.max() > 1
@@ -77,7 +78,7 @@ def test_a_deficit_comes_as_limits_with_a_fine(tmp_path):
 def test_predictions_in_loops_are_close():
     problem = Recipe(api.load(CASES / "two-loop/resilience.yaml"))()
     design = np.array([11, 8, 9, 6, 8, 6, 7, 6], DESIGN)
-    response = problem.guide.response(np.random.default_rng(0), design, 1)
+    response = problem.guide.response(np.random.default_rng(0), design, Focus(1))
     solved = problem.evaluate(changed(design, response)).objectives - problem.evaluate(design[None]).objectives
     assert response.objectives[:, 1] == pytest.approx(solved[:, 1], abs=0.003)
     assert (response.coupling[response.variable == 0] < 1e-4).all()  # The main from the reservoir is on no loop.
@@ -87,7 +88,7 @@ def test_predictions_in_loops_are_close():
 def test_the_energy_of_another_lift_is_predicted():
     problem = Recipe(api.load(CASES / "expansion/case.yaml", settings=["objectives=[daily_energy_cost]"]))()
     design = problem.space.safe - 20 * (problem.space.sizes > 30).astype(DESIGN)
-    response = problem.guide.response(np.random.default_rng(0), design, 1)
+    response = problem.guide.response(np.random.default_rng(0), design, Focus(1))
     solved = problem.evaluate(changed(design, response)).objectives - problem.evaluate(design[None]).objectives
     steps = (problem.space.sizes[response.variable] > 30) & (np.abs(response.option - design[response.variable]) == 1)
     assert np.abs(solved[steps]).min() > 0
@@ -103,6 +104,32 @@ def test_a_sketch_of_a_branched_network_is_about_the_cheapest(tmp_path, formula,
     assert sketch.violation[0] < 2
 
 
-@pytest.mark.parametrize("name", ["pumped-two-loop/case.yaml", "phasing/case.yaml"])
-def test_there_is_no_guide_for_an_extended_period_or_very_many_states(name):
-    assert Recipe(api.load(CASES / name))().guide is None
+def test_a_level_of_service_becomes_a_limit_in_place_of_its_objective(tmp_path):
+    more = "limits: {min_pressure: 0, desired_pressure: 25}\nobjectives: [cost, min_surplus]"
+    problem, design = branched(tmp_path, "H-W", more), np.array([4, 2, 3, 2], DESIGN)
+    level = problem.guide.level(problem.evaluate(design[None]).objectives[0]) - 2
+    response = problem.guide.response(np.random.default_rng(0), design, Focus(1, 0, level))
+    smaller = response.option < design[response.variable]
+    surplus = -problem.evaluate(changed(design, response)).objectives[smaller, 1]
+    assert response.margins.min() == pytest.approx(2, abs=0.001)
+    assert (response.margins + response.effects[smaller]).min(axis=1) == pytest.approx(surplus - level, abs=0.01)
+    assert not response.objectives[:, 1].any()
+
+
+def test_many_limits_with_a_fine_neither_crowd_out_a_hard_one_nor_lose_their_fines():
+    """One change takes a metre from 2,000 nodes that lack 5 m each, and from one that has 1.5 m to spare."""
+
+    def block(margins, fine):
+        values = np.array([np.full(len(margins), -1.0), np.zeros(len(margins))])
+        return Block(margins, values, np.array([0, 1]), 1.0, np.full((len(margins), 1), fine))
+
+    near = nearest([block(np.full(2000, -5.0), 3.0), block(np.array([1.5]), 0.0)], np.array([0]), 2)
+    assert near.margins[~near.fines.any(axis=1)].tolist() == [1.5]
+    assert len(near.margins) < 2001
+    assert near.fined[0] - near.effects[0] @ near.fines == pytest.approx([2000 * 3])
+
+
+def test_there_is_no_guide_for_an_extended_period_or_very_many_states():
+    assert Recipe(api.load(CASES / "pumped-two-loop/case.yaml"))().guide is None
+    many = [{"name": f"load-{step}", "multiplier": 1 - step / 1000} for step in range(300)]
+    assert Recipe(api.load(CASES / "two-loop/case.yaml", settings=[f"conditions={many}"]))().guide is None

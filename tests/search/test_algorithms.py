@@ -37,7 +37,7 @@ class Undefined(Toy):
 
 
 def preset(name):
-    return yaml.safe_load((Path(__file__).parents[2] / "configs" / f"{name}.yaml").read_text())["search"]
+    return yaml.safe_load((Path(__file__).parents[2] / "configs" / f"{name}.yaml").read_text("utf-8"))["search"]
 
 
 @pytest.mark.parametrize("name", ALL)

@@ -23,7 +23,6 @@ _WAYS = (partial(refine, scope="whole"), partial(refine, scope="subtree"), annea
 _FIRST_CREDIT = (0.02, 0, 0)
 _USUAL_SHARES, _LEAST_SHARE = np.array([0.2, 0.2, 0.8]), 0.15
 """While none of them gains."""
-_FILL = 1
 _NEGLIGIBLE = 1e-3
 _LARGEST_GAIN = 0.05
 _MEMORY = 0.08
@@ -75,7 +74,7 @@ def _shares(island: Island) -> np.ndarray:
     claims = possible * (gains + _USUAL_SHARES * _NEGLIGIBLE if feasible else 1)
     shares = possible * np.maximum(claims / claims.sum(), _LEAST_SHARE / max(possible.sum() - 1, 1))
     # Filling in pays once the front has stopped moving.
-    filling = _FILL * max(0.3 + island.progress, 1 - 50 * gains.sum())
+    filling = max(0.3 + island.progress, 1 - 50 * gains.sum())
     return np.append(shares / shares.sum(), filling * (problem.objective_count > 1 and feasible))
 
 

@@ -4,6 +4,7 @@ import numpy as np
 
 from wdn_cli.contract import Focus, Guide
 from wdn_cli.search.auto.aims import draw_aim
+from wdn_cli.search.auto.opening import middling
 from wdn_cli.search.auto.predictions import Predictions
 from wdn_cli.search.auto.refinement import Refinement
 from wdn_cli.search.auto.subtrees import draw_subtrees, grafted, recombine
@@ -13,7 +14,8 @@ _SWEEPS = 200
 """The fewest moves on the predictions, for each variable in a turn."""
 _ALONE, _LEVELS, _THOROUGH = 0.03, 0.3, 0.15
 """On a front, the chances of the first objective alone, of holding a level of service, and of more than one push."""
-_AFRESH = 0.15
+_AFRESH = 0.25
+"""The chance of a random start, where there are no sketches."""
 
 
 def opened(island: Island) -> bool:
@@ -47,7 +49,7 @@ def _first(island: Island, guide: Guide) -> Refinement:
     level = guide.level(np.median(archive.objectives, axis=0)) if archive.feasible and island.index % 2 else np.nan
     design = guide.sketch(rng, None)
     if design is None:
-        design = archive.designs[0] if len(archive) else island.problem.space.safe
+        design = archive.designs[0] if len(archive) and island.index < 2 else middling(island)
     aim = np.eye(island.problem.objective_count)[0]
     return Refinement.of(design.copy(), aim, np.exp(rng.uniform(-0.7, 1)), _SWEEPS, Focus(0, 0, level))
 
@@ -71,14 +73,14 @@ def _next(island: Island, guide: Guide, partial: bool) -> Refinement | None:
 
 
 def _start(island: Island, guide: Guide, best: np.ndarray, sketches: float) -> tuple[np.ndarray, bool]:
-    """A new sketch, a sketch near the best design, the best itself or a larger one, or where an annealing chain is."""
+    """A new sketch, a sketch near the best design, a random one, the best itself, or where an annealing chain is."""
     state, rng = island.state, island.rng
     chance = rng.random()
     sketch = guide.sketch(rng, None if chance < 0.3 else best) if chance < sketches else None
     if sketch is not None:
         return sketch, True
     if chance < _AFRESH:
-        return np.minimum(best + rng.integers(0, 4, len(best)), island.problem.space.sizes - 1), False
+        return middling(island), False
     if "chains" in state and rng.random() < 0.5:
         return state["chain_designs"][rng.integers(len(state["chain_designs"]))], False
     return best, False

@@ -44,6 +44,19 @@ def descend(island: Island) -> None:
         state["stride"] *= 0
 
 
+def middling(island: Island) -> np.ndarray:
+    """A random design of middle sizes, the same in all branches. From the largest, the way down is always alike."""
+    space, rng = island.problem.space, island.rng
+    shares = np.minimum(rng.uniform(0.2, 0.7) * rng.uniform(0.5, 1.5, len(space.sizes)), 1)
+    start, siblings = space.siblings
+    has = np.flatnonzero(np.diff(start))
+    shares[has] = shares[np.minimum(has, siblings[start[has]])]
+    # What may be left out starts so, unless that is everything.
+    omitted = _omissible(island)
+    design: np.ndarray = np.round(space.safe * shares * (omitted.all() | ~omitted)).astype(DESIGN)
+    return design
+
+
 def _omissible(island: Island) -> np.ndarray:
     price = island.problem.space.price
     return (price[:, 0] == 0) & (price.max(axis=1) > 0)

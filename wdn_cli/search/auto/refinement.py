@@ -18,7 +18,7 @@ _REPAIRS, _CAUTION = 4, 0.2
 """Further turns for a design that is still infeasible, and the share by which they doubt each effect."""
 _HOPELESS = 0.02
 """A design that is this much dearer than the best once its bold turns are over is given up."""
-_TURN, _BOLDNESS, _SWEEPS, _SUBTREE, _LEVEL, _LOWEST, _REPAIRED = range(7)
+_TURN, _BOLDNESS, _SWEEPS, _SUBTREE, _LEVEL, _WORTH, _REPAIRED = range(7)
 
 
 class Refinement(NamedTuple):
@@ -66,9 +66,9 @@ class Refinement(NamedTuple):
             return len(_TRUST)
 
         worth = float(self.aim @ objectives) if np.isnan(course[_LEVEL]) else self.aim[0] * objectives[0]
-        falling = worth < course[_LOWEST] - _MUCH * abs(self.aim[0] * objectives[0])
-        again, course[_LOWEST] = falling and course[_LOWEST] < np.inf, min(worth, course[_LOWEST])
-        if turn < _BOLD_TURNS and again:
+        falling = worth < course[_WORTH] - _MUCH * abs(self.aim[0] * objectives[0])
+        course[_WORTH] = worth
+        if turn < _CAREFUL_TURN and falling:
             course[_BOLDNESS] = min(course[_BOLDNESS] * (1.5 if violation == 0 else 1), 4)
             return turn
         if self.frugal and turn and island.archive.feasible:
