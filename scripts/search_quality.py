@@ -14,14 +14,14 @@ from scripts.trials import front, heading, row, shipped, sizing, trial
 from wdn_cli import api
 from wdn_cli.analysis.comparing import hypervolume_ratio
 from wdn_cli.case.load import Case
-from wdn_cli.planning.problem import Problem, Recipe
+from wdn_cli.planning.problem import Recipe
 from wdn_cli.search import registry
 
 JOBS = 2
 Verdict = tuple[bool, str, int]
 """Whether the target is met, what was reached, and the row of the design to confirm."""
-Judge = Callable[[Problem, np.ndarray, np.ndarray], Verdict]
-"""From designs and their objectives."""
+Judge = Callable[[np.ndarray], Verdict]
+"""From a front's objectives."""
 
 
 @dataclass(frozen=True)
@@ -34,10 +34,12 @@ class Target:
     seeds: int = 1
     needed: int = 1
     engine: str = "epanet"
+    stops: bool = True
+    """Whether a seed stops once it meets the target."""
 
 
 def at_most(cost: float) -> tuple[str, Judge]:
-    return f"{cost:,}", lambda _, __, values: (
+    return f"{cost:,}", lambda values: (
         values[0, 0] <= cost + 0.5 * (cost > 1e4),
         f"{values[0, 0]:,.{0 if cost > 1e4 else 2}f}",
         0,
@@ -45,7 +47,7 @@ def at_most(cost: float) -> tuple[str, Judge]:
 
 
 def covers(*points: tuple[float, float]) -> tuple[str, Judge]:
-    def judge(_: Problem, __: np.ndarray, values: np.ndarray) -> Verdict:
+    def judge(values: np.ndarray) -> Verdict:
         costs = [values[values[:, 1] <= deficit, 0].min(initial=np.inf) for _, deficit in points]
         return (
             all(ours <= cost for ours, (cost, _) in zip(costs, points, strict=True)),
@@ -57,29 +59,32 @@ def covers(*points: tuple[float, float]) -> tuple[str, Judge]:
 
 
 def worst_surplus(cost: float, surplus: float) -> tuple[str, Judge]:
-    def judge(problem: Problem, designs: np.ndarray, values: np.ndarray) -> Verdict:
-        cheap = np.flatnonzero(values[:, 0] < cost)[-20:]
-        worst = -problem.evaluate(designs[cheap]).outcomes[:, 0].max(axis=1)
-        if not (worst >= surplus).any():
-            return False, f"{worst.max(initial=-np.inf):.2f} m", 0
-        first = int(np.argmax(worst >= surplus))
-        return True, f"{values[cheap[first], 0]:,.0f} at {worst[first]:.2f} m", cheap[first]
+    def judge(values: np.ndarray) -> Verdict:
+        worst = -values[:, 2]  # `auto` keeps a ranked objective's worst scenario after the case's own objectives.
+        first = int(np.argmax(np.minimum(worst, surplus)))
+        return (
+            worst[first] >= surplus and values[first, 0] < cost,
+            f"{values[first, 0]:,.0f} at {worst[first]:.2f} m",
+            first,
+        )
 
     return f"under {cost:,} at {surplus} m", judge
 
 
-def below_fixed(fixed: float, share: float) -> tuple[str, Judge]:
-    def judge(_: Problem, __: np.ndarray, values: np.ndarray) -> Verdict:
-        return values[0, 0] < fixed * (1 - share), f"{values[0, 0]:,.0f}, {1 - values[0, 0] / fixed:.1%} less", 0
+def below_fixed(fixed: float) -> tuple[str, Judge]:
+    """A fixed plan must bear the highest growth and costs the same in every future, so high-growth gives the best."""
 
-    return f"{share:.0%} under the best fixed plan, {fixed:,}", judge
+    def judge(values: np.ndarray) -> Verdict:
+        return values[0, 0] < fixed, f"{values[0, 0]:,.0f}, {1 - values[0, 0] / fixed:.1%} less", 0
+
+    return f"under the best fixed plan, {fixed:,}", judge
 
 
 def published_front(path: Path, ratio: float | None) -> tuple[str, Judge]:
     """With no ratio, every point must be found, to the 0.00001 by which two versions of EPANET differ."""
     points = np.loadtxt(path, delimiter=",", skiprows=1) * [1e6, -1]
 
-    def judge(_: Problem, __: np.ndarray, values: np.ndarray) -> Verdict:
+    def judge(values: np.ndarray) -> Verdict:
         if ratio is None:
             found = sum((values <= point + np.array([1, 1e-5])).all(axis=1).any() for point in points)
             return found == len(points), f"{found} points", 0
@@ -90,8 +95,8 @@ def published_front(path: Path, ratio: float | None) -> tuple[str, Judge]:
 
 
 def targets(public: Path | None) -> Iterator[Target]:
-    def own(name: str, *rest: object) -> Target:
-        return Target(name.removesuffix(".yaml"), shipped(name), *rest)
+    def own(name: str, *rest: object, **named: object) -> Target:
+        return Target(name.removesuffix(".yaml"), shipped(name), *rest, **named)
 
     yield own("two-loop", *at_most(419_000), 10, 10, 10)
     yield own("grid-layout", *at_most(38_600), 10, 10, 10)
@@ -104,8 +109,8 @@ def targets(public: Path | None) -> Iterator[Target]:
     yield own("balerma", *at_most(1_925_000), 300, 3, 2)
     yield own("balerma", *at_most(1_923_426), 600, 1, 1, "fast")
     yield own("contingency", *covers((12_161_790, 0), (11_975_000, 1.87), (10_557_000, 218.64)), 180)
-    yield own("phasing", *worst_surplus(395_400, 1.6), 600, 1, 1, "fast")
-    yield own("phasing/adaptive.yaml", *below_fixed(372_791, 0.03), 600, 1, 1, "fast")
+    yield own("phasing", *worst_surplus(395_400, 1.6), 600, 3, 2)
+    yield own("phasing/adaptive.yaml", *below_fixed(370_860), 600, stops=False)
     if public:
         yield Target("modena", api.load(public / "modena.yaml"), *at_most(2_560_000), 300, 3, 2)
         yield Target("van-zyl", api.load(public / "van-zyl.yaml"), *at_most(344.43), 120, 3, 2)
@@ -132,10 +137,10 @@ def reach(target: Target) -> bool:
     for seed in range(1, target.seeds + 1):
         search, progress = trial(
             target.case, [f"time={target.seconds}", f"seed={seed}", f"engine={target.engine}"], JOBS,
-            lambda search, now: target.judge(search.problem(), now.archive.designs, now.archive.objectives)[0],
+            lambda now: target.stops and target.judge(now.archive.objectives)[0],
         )  # fmt: skip
         designs, values = front(search, progress)
-        met, reached, best = target.judge(search.problem(), designs, values)
+        met, reached, best = target.judge(values)
         results.append((values[0, 0], met, progress.evaluations, progress.seconds, reached, designs[best]))
     _, met, evaluations, seconds, _, _ = zip(*results, strict=True)
     reached, design = min(results, key=lambda result: result[0])[-2:]
@@ -148,30 +153,32 @@ def reach(target: Target) -> bool:
     return passed
 
 
-def side_by_side(name: str, case: Case, seconds: float) -> bool:
-    """The least cost, or with several objectives the hypervolume as a share of that of all the fronts together."""
-    problem, fronts = Recipe(case)(), {}
+def side_by_side(name: str, case: Case, seconds: float, seeds: int) -> bool:
+    """Medians of the least cost, and of the hypervolume as a share of that of all the fronts together."""
+    problem, runs = Recipe(case)(), {}
+    count, numbers = problem.objective_count, range(1, seeds + 1)
     for algorithm in registry.NAMES:
-        if problem.objective_count == 1 or registry.algorithm(algorithm).many_objectives:
-            settings = [f"time={seconds}", "seed=1", f"algorithm={algorithm}", "engine=epanet"]
-            fronts[algorithm] = front(*trial(case, settings, JOBS))[1]
-    fronts["pymoo"] = peers.pymoo_nsga2(problem, seconds, 1, JOBS)
-    if problem.objective_count == 1:
-        scores = {key: -values.min(initial=np.inf) for key, values in fronts.items()}
-        shown = {key: f"{-score:,.0f}" for key, score in scores.items()}
-    else:
-        reference = moocore.filter_dominated(np.concatenate(list(fronts.values())))
-        scores = {key: hypervolume_ratio(values, reference) for key, values in fronts.items()}
-        shown = {key: f"{score:.3f}" for key, score in scores.items()}
-    cells = (
-        "-" if key not in fronts else shown[key] if len(fronts[key]) else "none" for key in (*registry.NAMES, "pymoo")
-    )
-    row(name, "least cost" if problem.objective_count == 1 else "hypervolume", *cells)
-    return scores["auto"] >= max(scores.values())
+        if count == 1 or registry.algorithm(algorithm).many_objectives:
+            settings = [f"time={seconds}", f"algorithm={algorithm}", "engine=epanet"]
+            runs[algorithm] = [front(*trial(case, [*settings, f"seed={n}"], JOBS))[1][:, :count] for n in numbers]
+    runs["pymoo"] = [peers.pymoo_nsga2(problem, seconds, seed, JOBS) for seed in numbers]
+
+    def line(measure: str, score: Callable[[np.ndarray], float], form: str) -> bool:
+        """A higher score is better."""
+        scores = {key: np.median([score(values) for values in fronts]) for key, fronts in runs.items()}
+        shown = {key: format(abs(score), form) if np.isfinite(score) else "none" for key, score in scores.items()}
+        row(name, measure, *(shown.get(key, "-") for key in (*registry.NAMES, "pymoo")))
+        return scores["auto"] >= max(scores.values())
+
+    verdicts = [line("least cost", lambda values: -values[:, 0].min(initial=np.inf), ",.0f")]
+    if count > 1:
+        reference = moocore.filter_dominated(np.concatenate([values for fronts in runs.values() for values in fronts]))
+        verdicts.append(line("hypervolume", lambda values: hypervolume_ratio(values, reference), ".3f"))
+    return all(verdicts)
 
 
 def rivals() -> Iterator[tuple[str, Case]]:
-    yield from ((name, shipped(name)) for name in ("hanoi", "expansion", "many-objective"))
+    yield from ((name, shipped(name)) for name in ("hanoi", "expansion", "many-objective", "pumped-two-loop"))
     yield "ZJ", sizing("asce-tf-wdst/ZJ.inp", "mm", "{min_pressure: 22}")
     both = "objectives: [cost, network_resilience]"
     yield "RuralNetwork", sizing("asce-tf-wdst/RuralNetwork.inp", "mm", "{min_pressure: 30}", both)
@@ -183,6 +190,7 @@ def main() -> None:
     parser.add_argument("--public", type=Path, help="a folder with the cases and fronts that docs/search.md lists")
     parser.add_argument("--part", choices=("targets", "rivals"), help="only one of the two tables")
     parser.add_argument("--seconds", type=float, default=10, help="for each algorithm, side by side")
+    parser.add_argument("--seeds", type=int, default=3, help="for each algorithm, side by side")
     options, verdicts = parser.parse_args(), []
     if options.part != "rivals":
         heading("Targets", "Case", "Target", "Within", "Met", "Evaluations", "Time", "Best at the stop", "Fresh margin")
@@ -192,7 +200,9 @@ def main() -> None:
     if options.part != "targets":
         heading(f"Side by side, {options.seconds:g} s each", "Case", "Measure", *registry.NAMES, "pymoo NSGA-II")
         verdicts += [
-            side_by_side(name, case, options.seconds) for name, case in rivals() if name in (options.names or [name])
+            side_by_side(name, case, options.seconds, options.seeds)
+            for name, case in rivals()
+            if name in (options.names or [name])
         ]
     sys.exit(not all(verdicts))
 

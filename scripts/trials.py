@@ -33,15 +33,13 @@ def sizing(network: str, unit: str, limits: str, more: str = "") -> Case:
 
 
 def trial(
-    case: Case, settings: Sequence[str], jobs: int, done: Callable[[Search, Progress], bool] | None = None
+    case: Case, settings: Sequence[str], jobs: int, done: Callable[[Progress], bool] | None = None
 ) -> tuple[Search, Progress]:
     """A search from nothing, until its budget is spent or it is `done`. Starting the workers is not timed."""
     case = case.changed("search.evaluations=null", *(f"search.{setting}" for setting in settings))
     search = search_for(Recipe(case, case.spec.search.engine))
     progress = begin(search)
-    for _ in rounds(
-        search, progress, jobs, lambda: bool(done and progress.archive.feasible and done(search, progress))
-    ):
+    for _ in rounds(search, progress, jobs, lambda: bool(done and progress.archive.feasible and done(progress))):
         pass
     return search, progress
 
