@@ -80,4 +80,4 @@ def test_without_the_extra_the_error_says_what_to_install(tmp_path, monkeypatch)
     monkeypatch.setitem(sys.modules, "distributed", None)
     result = wdnopt("run", write_case(tmp_path), "--out", tmp_path / "out", "--scheduler", "unused")
     assert result.exit_code == 2
-    assert "wdnopt[cluster]" in result.stderr
+    assert ".[cluster]" in result.stderr

@@ -54,7 +54,7 @@ def test_a_starter_case_suits_an_awkward_network(tmp_path, network, remark):
 
 def test_the_suggestions_in_a_starter_case_are_valid(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    command("init", "epyt:asce-tf-wdst/Net1.inp")
+    command("init", "epyt:Net1.inp")
     text = re.sub(r"# (?=[a-z_]+:|  )", "", (tmp_path / "case.yaml").read_text("utf-8")).replace("NODE", "22")
     (tmp_path / "case.yaml").write_text(text, "utf-8")
     spec = api.load("case.yaml").spec

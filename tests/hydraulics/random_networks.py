@@ -91,7 +91,7 @@ def random_model(rng, formula, driven):
     for junction in some(junctions, 0.1):
         workshop.fire(junction)
     for junction in some(junctions[:1], 0.3):
-        workshop.tank(junction, 60.0, Tank(3.0, 1.0, 8.0, 10.0, 0.0, True), 30.0, float(network.roughness[0]))
+        workshop.tank(junction, 60.0, Tank(3.0, 1.0, 8.0, 10.0), 30.0, float(network.roughness[0]))
     if driven and rng.random() < 0.7:
         workshop.knob(Kind.ZERO_PRESSURE, default=5.0)
         workshop.knob(Kind.FULL_PRESSURE, default=35.0)

@@ -12,9 +12,8 @@ from wdn_cli.analysis.searching import default_evaluations, search_for
 from wdn_cli.case.faults import Fault, InputError, suggest
 from wdn_cli.case.load import Case
 from wdn_cli.case.schema import Published
-from wdn_cli.case.tables import read_table
 from wdn_cli.planning.assessment import Assessment, Assessor
-from wdn_cli.planning.designs import read_design
+from wdn_cli.planning.designs import design_table, read_design
 from wdn_cli.planning.measures import METRICS
 from wdn_cli.planning.problem import Recipe
 from wdn_cli.search.driver import begin, conclude, rounds
@@ -88,7 +87,7 @@ class Benchmark:
         assessor = Assessor(recipe().study)
         for entry in given:
             file = self.case.files[str(entry.design)]
-            design = read_design(recipe().study, read_table(file.content, file.shown, ("element", "value")))
+            design = read_design(recipe().study, design_table(file.content, file.shown))
             values = _values(assessor.assess(design))
             for name, published in entry.values.items():
                 met = abs(values[name] - published) <= _tolerance(entry, name)

@@ -8,9 +8,8 @@ import numpy as np
 from wdn_cli.case.faults import Fault, InputError, suggest
 from wdn_cli.case.load import Case
 from wdn_cli.case.schema import Search as SearchKeys
-from wdn_cli.case.tables import read_table
 from wdn_cli.case.validation import validate
-from wdn_cli.planning.designs import design_in_file, read_design
+from wdn_cli.planning.designs import design_in_file, design_table, read_design
 from wdn_cli.planning.problem import Problem, Recipe
 from wdn_cli.planning.study import Study
 from wdn_cli.search import registry
@@ -70,7 +69,7 @@ def starting_designs(study: Study) -> np.ndarray | None:
     if start == "network":
         return design_in_file(study)[None]
     file = study.case.files[start]
-    table = read_table(file.content, file.shown, ("element", "value"))
+    table = design_table(file.content, file.shown)
     names = dict.fromkeys(row.cells.get("design", "") for row in table.rows)
     return np.array([read_design(study, table, name) for name in names] or [read_design(study, table)])
 

@@ -6,6 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
+from wdn_cli.analysis.choosing import Filters
 from wdn_cli.analysis.findings import Flexibility, Robustness, read_robustness, write_findings
 from wdn_cli.analysis.flexibility import flexibility
 from wdn_cli.analysis.robustness import merged, robustness
@@ -24,6 +25,14 @@ def opened(folder: Path) -> Iterator[Run]:
         yield read_run(folder)
 
 
+@contextmanager
+def added_to(folder: Path, designs: Sequence[str], where: Sequence[str]) -> Iterator[Run]:
+    """The opened run. Afterwards its report is written again, around the designs that were asked for."""
+    with opened(folder) as run:
+        yield run
+        write_report(run, designs, Filters.parse(where))
+
+
 def add_robustness(
     run: Run, rows: Sequence[int], given: dict[str, object], jobs: int, tick: Callable[[], object]
 ) -> Robustness:
@@ -31,7 +40,6 @@ def add_robustness(
     with suppress(InputError):  # A damaged file is replaced.
         earlier = read_robustness(run)
     write_findings(run, merged(earlier, result, run.ids))
-    write_report(run)
     return result
 
 
@@ -42,5 +50,4 @@ def add_flexibility(
     designs = np.array(list(plans.designs.values()))
     write_atomically(run.folder / names.PLANS, design_lines(plans.study, list(plans.designs), designs))
     write_findings(run, result)
-    write_report(run)
     return result

@@ -6,10 +6,9 @@ from pathlib import Path
 from wdn_cli.analysis.regret import needs_optima, scenario_optima
 from wdn_cli.analysis.searching import cores, with_search_faults
 from wdn_cli.case.load import Case, read_case
-from wdn_cli.case.tables import read_table
 from wdn_cli.case.text import read_bytes
 from wdn_cli.planning.assessment import Assessment, Assessor
-from wdn_cli.planning.designs import design_in_file, read_design
+from wdn_cli.planning.designs import design_in_file, design_table, read_design
 from wdn_cli.planning.problem import Problem, Recipe
 
 
@@ -34,7 +33,7 @@ def evaluate(case: Case | str | Path, design: str | Path | None = None, name: st
     if design is None:
         vector = design_in_file(study)
     else:
-        table = read_table(read_bytes(Path(design)), str(design), ("element", "value"))
+        table = design_table(read_bytes(Path(design)), str(design))
         vector = read_design(study, table, name)
     if needs_optima(study):
         study = Recipe(case, optima=scenario_optima(study, cores(None)))().study

@@ -128,7 +128,7 @@ def connect(address: str) -> Iterator[Cluster]:
     try:
         from distributed import Client
     except ImportError:
-        raise refusal('this needs Dask: pip install "wdnopt[cluster]"') from None
+        raise refusal('this needs Dask: in a copy of the repository, run pip install ".[cluster]"') from None
     logging.getLogger("distributed").setLevel(logging.CRITICAL)  # Its failures reach the user as InputError.
     try:
         client = Client(address, timeout=PATIENCE, set_as_default=False)

@@ -1,5 +1,6 @@
 """Where the files that a case names are found."""
 
+import glob
 import importlib.util
 import os
 import unicodedata
@@ -20,7 +21,9 @@ def locate(name: str, folder: Path) -> Path:
     """The path that `name` means in a file kept in `folder`."""
     name = name.replace("\\", "/")
     if name.startswith("epyt:"):
-        return epyt_folder() / "networks" / name.removeprefix("epyt:")
+        path = epyt_folder() / "networks" / name.removeprefix("epyt:")
+        namesakes = [] if is_file(path) else list(epyt_folder().glob(f"networks/*/{glob.escape(path.name)}"))
+        return namesakes[0] if len(namesakes) == 1 else path
     path = folder / (Path.home() / name[2:] if name.startswith("~/") else name)
     # A name that was made on macOS keeps its accents apart from their letters, wherever it is copied.
     decomposed = folder / unicodedata.normalize("NFD", name)

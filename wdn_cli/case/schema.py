@@ -2,7 +2,7 @@
 
 from typing import Annotated, Any, ClassVar, Literal, Self
 
-from pydantic import ConfigDict, Field, NonNegativeFloat, PositiveInt, model_validator
+from pydantic import ConfigDict, Field, NonNegativeFloat, PositiveInt, field_validator, model_validator
 
 from wdn_cli.case.decisions import Decision
 from wdn_cli.case.units import FACTORS, Quantity
@@ -164,11 +164,11 @@ class Growth(Keys):
     add: Many[SignedFlow] = ()
     """The outcomes, as flow added each year at each node."""
     percent: Many[Percent] = ()
-    """The outcomes, as per cent a year, compounded."""
+    """The outcomes, as per cent a year, compounded: `1.5` is 1.5%."""
     probabilities: Many[Share] | None = None
     """One for each outcome; by default equal."""
     slowdown: Id | None = None
-    """Taken off the rate for each year of a node's age at the start of the stage, down to no growth."""
+    """A number, taken off the rate for each year of a node's age at the start of the stage, down to no growth."""
     ages: dict[str, NonNegativeFloat] = Field(default_factory=dict)
     """For `slowdown`: the years that these nodes have existed already when the first stage starts."""
     nodes: Selection = Selection()
@@ -327,11 +327,12 @@ class Search(Keys):
     def seconds(self) -> float | None:
         return seconds(self.time, "s") if self.time else None
 
-    @model_validator(mode="after")
-    def _some_time(self) -> Self:
-        if self.seconds == 0:
+    @field_validator("time")
+    @classmethod
+    def _some_time(cls, time: Quantity | None) -> Quantity | None:
+        if time is not None and time.value == 0:
             raise ValueError("the time must be above zero")
-        return self
+        return time
 
 
 class Published(Keys):
@@ -355,7 +356,7 @@ class Spec(Keys):
     name: str = ""
     """The title of reports."""
     network: str
-    """An EPANET file, or `epyt:FOLDER/NAME.inp` for one that EPyT ships."""
+    """An EPANET file, or `epyt:NAME.inp` for one that EPyT ships."""
     decisions: tuple[Decision, ...] = ()
     """What may be built or operated."""
     limits: Limits = Limits()

@@ -13,7 +13,7 @@ from wdn_cli.cli import common
 
 def init(
     network: Annotated[
-        str, typer.Argument(metavar="NETWORK.inp", help="An EPANET file, or epyt:FOLDER/NAME.inp.", show_default=False)
+        str, typer.Argument(metavar="NETWORK.inp", help="An EPANET file, or epyt:NAME.inp.", show_default=False)
     ],
     out: Annotated[Path, typer.Option(metavar="FILE", help="The case file to write.")] = Path("case.yaml"),
     force: Annotated[bool, typer.Option("--force", help="Overwrite the file.")] = False,

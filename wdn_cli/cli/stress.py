@@ -56,7 +56,7 @@ def robustness(
 
     if every and design:
         raise InputError.at("--all", "it takes every design, and --design only some; give one of them")
-    with analyses.opened(folder) as run:
+    with analyses.added_to(folder, design or [], where or []) as run:
         if every:
             rows = eligible(run, Filters.parse(where or [])).tolist()
         else:
@@ -145,7 +145,7 @@ def flexibility(
         if not as_json:
             typer.echo(f"{step} ...", err=True)
 
-    with analyses.opened(folder) as run:
+    with analyses.added_to(folder, [design] if design else [], where or []) as run:
         result = analyses.add_flexibility(run, chosen_row(run, design, where), evaluations, seed, cores(jobs), say)
     if as_json:
         typer.echo(findings.as_json(result), nl=False)

@@ -37,8 +37,6 @@ class Tank:
     min_level: float
     max_level: float
     diameter: float
-    min_volume: float
-    cylinder: bool
 
 
 @dataclass(frozen=True)
@@ -261,8 +259,7 @@ class _Reader:
         level, low, high, diameter = (
             self.get("getnodevalue", node, code) * self.units.factor("length") for code in codes
         )
-        volume = self.get("getnodevalue", node, en.MIN_VOLUME) * self.units.factor("volume")
-        return Tank(level, low, high, diameter, volume, not self.get("getnodevalue", node, en.VOLUME_CURVE))
+        return Tank(level, low, high, diameter)
 
     def _curve(self, index: int, scale: float) -> np.ndarray:
         count = self.get("getcurvelen", index, kind=c_int) if index else 0

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from wdn_cli.case.faults import Fault, InputError, Place, listed, suggest
-from wdn_cli.case.tables import Row, Table, unguarded
+from wdn_cli.case.tables import Row, Table, read_table, unguarded
 from wdn_cli.contract import DESIGN
 from wdn_cli.planning.decisions import KINDS
 from wdn_cli.planning.study import Study
@@ -28,6 +28,10 @@ class Choice:
     branch: str
     setting: str
     value: float | None
+
+
+def design_table(content: bytes, shown: str) -> Table:
+    return read_table(content, shown, ("element", "value"))
 
 
 def is_active(variable: Variable, design: np.ndarray | list[int]) -> bool:

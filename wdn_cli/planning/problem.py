@@ -1,6 +1,7 @@
 """A study as something to search: designs in, scores out."""
 
 import threading
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -20,6 +21,7 @@ from wdn_cli.planning.study import Study, View, build_study
 DOUBT = 0.005
 """Metres. The fast engine's word on a design this close to a limit is not taken."""
 _SECONDS_A_BATCH = 0.002
+_MOST_KEPT = 6
 
 
 class Problem:
@@ -126,7 +128,16 @@ class Problem:
 
 
 _THREAD = threading.local()
-"""A Problem keeps counts and a cache, and a cluster's worker runs its tasks on several threads."""
+
+
+def once_a_thread(key: tuple, build: Callable[[], Problem]) -> Problem:
+    """A Problem keeps counts and a cache, and a cluster's worker runs its tasks on several threads."""
+    built: dict[tuple, Problem] = vars(_THREAD).setdefault("built", {})
+    if key not in built:
+        if len(built) >= _MOST_KEPT:
+            del built[next(iter(built))]
+        built[key] = build()
+    return built[key]
 
 
 @dataclass(frozen=True, eq=False)
@@ -141,10 +152,5 @@ class Recipe:
 
     def __call__(self) -> Problem:
         key = (self.case.digest, self.case.faults, self.engine, self.view, self.optima, self.edges)
-        built: dict[tuple, Problem] = vars(_THREAD).setdefault("built", {})
-        if key not in built:
-            if len(built) >= 4:
-                del built[next(iter(built))]
-            optima = None if self.optima is None else np.array(self.optima)
-            built[key] = Problem(build_study(self.case, self.view, optima), self.engine, self.edges)
-        return built[key]
+        optima = None if self.optima is None else np.array(self.optima)
+        return once_a_thread(key, lambda: Problem(build_study(self.case, self.view, optima), self.engine, self.edges))

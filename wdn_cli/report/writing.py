@@ -16,9 +16,9 @@ from wdn_cli.report.blocks import COLOURS, Table, table
 from wdn_cli.report.sheets import BY_KIND
 from wdn_cli.report.story import Story, tell
 from wdn_cli.results.files import write_atomically
+from wdn_cli.results.folder import HTML, MARKDOWN
 from wdn_cli.results.run import Run
 
-HTML, MARKDOWN = "report.html", "report.md"
 _TEMPLATES = Path(__file__).with_name("templates")
 _SCRIPTS = ("common.js", "charts.js", "front.js", "tree.js", "map.js", "page.js")
 _COMMAND = re.compile(r"`(wdnopt [\w ./-]+)`")

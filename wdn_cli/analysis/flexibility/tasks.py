@@ -1,6 +1,5 @@
 """The least-cost searches that ways of planning are compared by."""
 
-import threading
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import partial
@@ -15,7 +14,7 @@ from wdn_cli.contract import DESIGN
 from wdn_cli.planning.ledger import Column, Ledger
 from wdn_cli.planning.measures import METRICS
 from wdn_cli.planning.objectives import Objective
-from wdn_cli.planning.problem import Problem
+from wdn_cli.planning.problem import Problem, once_a_thread
 from wdn_cli.planning.study import Study, View, build_study
 from wdn_cli.planning.variables import Rule
 from wdn_cli.search import registry
@@ -25,7 +24,6 @@ _WEIGHTS = {"pressure": 1.0, "flow": 500.0}
 """Metres that one SI unit is as bad as; 100 for an index."""
 _SLACK = 1e-5
 """Metres. A part of the tree has fewer unbuilt pipes in its model, which moves EPANET's last digits."""
-_THREAD = threading.local()
 
 
 class Service(NamedTuple):
@@ -61,16 +59,13 @@ class Task:
     """Variables that are settled, each with its option."""
 
     def __call__(self) -> Narrowed:
-        key = (self.case.digest, self.service, self.view)
-        built: dict[tuple, Problem] = vars(_THREAD).setdefault("built", {})
-        if key not in built:
-            if len(built) >= 4:
-                del built[next(iter(built))]
-            study = build_study(self.case, self.view)
-            objectives = [*study.objectives, *(service.objective for service in self.service)]
-            rules = [*study.rules, *(service.rule(study) for service in self.service)]
-            built[key] = Problem(replace(study, objectives=objectives, rules=rules), self.case.spec.search.engine)
-        return Narrowed(built[key], self.frozen)
+        return Narrowed(once_a_thread((self.case.digest, self.service, self.view), self._whole), self.frozen)
+
+    def _whole(self) -> Problem:
+        study = build_study(self.case, self.view)
+        objectives = [*study.objectives, *(service.objective for service in self.service)]
+        rules = [*study.rules, *(service.rule(study) for service in self.service)]
+        return Problem(replace(study, objectives=objectives, rules=rules), self.case.spec.search.engine)
 
     def best(self, starts: Sequence[np.ndarray], evaluations: int, seed: int, jobs: int = 1) -> np.ndarray:
         """Never worse than the best of `starts`, whose settled variables are overruled."""

@@ -12,8 +12,7 @@ from wdn_cli.analysis.replan.past import Past, find_turn
 from wdn_cli.case.document import dump_yaml
 from wdn_cli.case.faults import InputError
 from wdn_cli.case.load import CASE_FILE, read_case
-from wdn_cli.case.tables import read_table
-from wdn_cli.planning.designs import COLUMNS, choice_of, is_active, read_design
+from wdn_cli.planning.designs import COLUMNS, choice_of, design_table, is_active, read_design
 from wdn_cli.planning.study import Study, build_study
 from wdn_cli.results.files import csv_text, write_atomically
 from wdn_cli.results.folder import claim
@@ -75,7 +74,7 @@ def _rest_of_plan(past: Past, new: Study) -> str | None:
                     rows.append(astuple(moved))
     table = csv_text([COLUMNS[1:], *rows])
     try:
-        read_design(new, read_table(table.encode(), PLAN, ("element", "value")))
+        read_design(new, design_table(table.encode(), PLAN))
     except InputError:
         return None
     return table

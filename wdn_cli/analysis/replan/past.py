@@ -23,7 +23,7 @@ def find_turn(study: Study, known: str, stage: int | None) -> list[int]:
     if not stages:
         names = list(dict.fromkeys(branch.known for _, branch in later))
         hint = suggest(known, names) or f" Choose from {listed(names, 12)}."
-        raise InputError.at("--branch", f'"{known}" is not all that is known when a later stage starts.{hint}')
+        raise InputError.at("--branch", f'no later stage starts from "{known}"; name all that has come true.{hint}')
     if stage is not None and stage not in stages:
         raise InputError.at(
             "--stage", f'"{known}" is what is known at the start of stage {listed(stages)}, not {stage}'

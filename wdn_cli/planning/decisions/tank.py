@@ -46,7 +46,7 @@ def add(plan: Plan, decision: Tank, path: Path) -> None:
     diameter = after_none(diameters)[offered]
     cost, carbon = after_none(tanks["cost"], 0)[offered], after_none(carbon, 0)[offered]
     volumes = [None, *(Option("volume", volume) for volume in tanks["volume"])][offered]
-    shape = hydraulic.Tank(min(levels[0], height), lowest, height, diameters[-1], 0.0, True)
+    shape = hydraulic.Tank(min(levels[0], height), lowest, height, diameters[-1])
     builders = []
 
     for site in sites:
