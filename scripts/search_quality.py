@@ -62,22 +62,20 @@ def worst_surplus(cost: float, surplus: float) -> tuple[str, Judge]:
     def judge(values: np.ndarray) -> Verdict:
         worst = -values[:, 2]  # `auto` keeps a ranked objective's worst scenario after the case's own objectives.
         first = int(np.argmax(np.minimum(worst, surplus)))
-        return (
-            worst[first] >= surplus and values[first, 0] < cost,
-            f"{values[first, 0]:,.0f} at {worst[first]:.2f} m",
-            first,
-        )
+        met = worst[first] >= surplus and values[first, 0] < cost
+        return met, f"{values[first, 0]:,.0f} at {worst[first]:.2f} m", first
 
     return f"under {cost:,} at {surplus} m", judge
 
 
-def below_fixed(fixed: float) -> tuple[str, Judge]:
-    """A fixed plan must bear the highest growth and costs the same in every future, so high-growth gives the best."""
+def below_fixed(name: str, seconds: float) -> tuple[str, Judge]:
+    """A fixed plan must bear the highest growth and costs the same in every future, so that case gives the best one."""
 
     def judge(values: np.ndarray) -> Verdict:
-        return values[0, 0] < fixed, f"{values[0, 0]:,.0f}, {1 - values[0, 0] / fixed:.1%} less", 0
+        fixed = front(*trial(shipped(name), [f"time={seconds}", "engine=fast"], JOBS))[1][0, 0]
+        return values[0, 0] < fixed, f"{values[0, 0]:,.0f}, {1 - values[0, 0] / fixed:.1%} under {fixed:,.0f}", 0
 
-    return f"under the best fixed plan, {fixed:,}", judge
+    return "under the best fixed plan", judge
 
 
 def published_front(path: Path, ratio: float | None) -> tuple[str, Judge]:
@@ -108,9 +106,10 @@ def targets(public: Path | None) -> Iterator[Target]:
     yield own("phasing/high-growth.yaml", *at_most(372_791), 60, 5, 4)
     yield own("balerma", *at_most(1_925_000), 300, 3, 2)
     yield own("balerma", *at_most(1_923_426), 600, 1, 1, "fast")
-    yield own("contingency", *covers((12_161_790, 0), (11_975_000, 1.87), (10_557_000, 218.64)), 180)
+    yield own("contingency", *covers((12_161_790, 0), (10_557_000, 218.64)), 180, 3, 2)
+    yield own("contingency", *covers((11_975_000, 1.87)), 180)
     yield own("phasing", *worst_surplus(395_400, 1.6), 600, 3, 2)
-    yield own("phasing/adaptive.yaml", *below_fixed(370_860), 600, stops=False)
+    yield own("phasing/adaptive.yaml", *below_fixed("phasing/high-growth.yaml", 120), 600, stops=False)
     if public:
         yield Target("modena", api.load(public / "modena.yaml"), *at_most(2_560_000), 300, 3, 2)
         yield Target("van-zyl", api.load(public / "van-zyl.yaml"), *at_most(344.43), 120, 3, 2)
@@ -178,7 +177,9 @@ def side_by_side(name: str, case: Case, seconds: float, seeds: int) -> bool:
 
 
 def rivals() -> Iterator[tuple[str, Case]]:
-    yield from ((name, shipped(name)) for name in ("hanoi", "expansion", "many-objective", "pumped-two-loop"))
+    yield from (
+        (name, shipped(name)) for name in ("hanoi", "expansion", "many-objective", "pumped-two-loop", "batinah")
+    )
     yield "ZJ", sizing("asce-tf-wdst/ZJ.inp", "mm", "{min_pressure: 22}")
     both = "objectives: [cost, network_resilience]"
     yield "RuralNetwork", sizing("asce-tf-wdst/RuralNetwork.inp", "mm", "{min_pressure: 30}", both)
