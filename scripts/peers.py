@@ -96,7 +96,10 @@ def _bare(
 
 
 def fresh_margin(study: Study, design: np.ndarray) -> float:
-    """The metres by which a design keeps its least pressures and tank levels when EPyT runs its exported files."""
+    """The metres by which a design keeps its pressures and tank levels when EPyT runs its exported files.
+
+    Minus infinity if a pipe is too fast.
+    """
     network, bounds, least = study.model.network, study.limits.bounds, np.inf
     with tempfile.TemporaryDirectory() as folder:
         export_design(study, design, "best", Path(folder))
@@ -104,8 +107,14 @@ def fresh_margin(study: Study, design: np.ndarray) -> float:
         for line, situation in zip(index, study.limits.situation.ravel(), strict=True):
             with epyt_class(Path(folder, line.partition(",")[0]).read_bytes()) as model:
                 nodes = [network.node_index[name] for name in model.getNodeNameID()]
-                heads = np.array([model.getNodeHydraulicHead() for _ in _steps(model)]) * study.units.factor("length")
+                links = [network.link_index[name] for name in model.getLinkNameID()] if "max_velocity" in bounds else []
+                results = [(model.getNodeHydraulicHead(), model.getLinkVelocity()) for _ in _steps(model)]
+            heads, speeds = (np.array(values) * study.units.factor("length") for values in zip(*results, strict=True))
+            if links and (speeds > bounds["max_velocity"][situation, links]).any():
+                return -np.inf
             margins = [heads.min(axis=0) - bounds["min_pressure"][situation, nodes]]
+            if "max_pressure" in bounds:
+                margins.append(bounds["max_pressure"][situation, nodes] - heads.max(axis=0))
             if "tank_recovery" in bounds:
                 margins.append(bounds["tank_recovery"][situation, nodes] - (heads[0] - heads[-1]))
             least = min(least, np.nanmin(margins))

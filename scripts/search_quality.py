@@ -143,11 +143,12 @@ def reach(target: Target) -> bool:
         results.append((values[0, 0], met, progress.evaluations, progress.seconds, reached, designs[best]))
     _, met, evaluations, seconds, _, _ = zip(*results, strict=True)
     reached, design = min(results, key=lambda result: result[0])[-2:]
-    passed = sum(met) >= target.needed
+    margin = peers.fresh_margin(search.problem().study, design)
+    passed = sum(met) >= target.needed and margin >= 0
     row(
         target.name + ", fast engine" * (target.engine == "fast"), target.goal, f"{target.seconds} s",
         f"{sum(met)} of {target.seeds}" + " (missed)" * (not passed), f"{np.median(evaluations):,.0f}",
-        f"{np.median(seconds):.1f} s", reached, f"{peers.fresh_margin(search.problem().study, design) * 1000:,.1f} mm",
+        f"{np.median(seconds):.1f} s", reached, f"{margin * 1000:,.1f} mm",
     )  # fmt: skip
     return passed
 
