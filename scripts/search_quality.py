@@ -184,6 +184,8 @@ def rivals() -> Iterator[tuple[str, Case]]:
     yield "ZJ", sizing("asce-tf-wdst/ZJ.inp", "mm", "{min_pressure: 22}")
     both = "objectives: [cost, network_resilience]"
     yield "RuralNetwork", sizing("asce-tf-wdst/RuralNetwork.inp", "mm", "{min_pressure: 30}", both)
+    yield "Net2", sizing("asce-tf-wdst/Net2.inp", "in", "{min_pressure: 20}", both)
+    yield "Net3", sizing("asce-tf-wdst/Net3.inp", "in", "{min_pressure: 20}", both)
 
 
 def main() -> None:

@@ -9,6 +9,7 @@ import pytest
 from tests.planning import oracle, town
 from tests.search.toys import Toy, Treacherous, finish, search_of, true_front
 from wdn_cli import api
+from wdn_cli.analysis.comparing import hypervolume_ratio
 from wdn_cli.analysis.searching import optimise, search_for
 from wdn_cli.chance import seed_from
 from wdn_cli.contract import DESIGN, Evenness, Lists, Response
@@ -16,6 +17,7 @@ from wdn_cli.planning.measures import METRICS
 from wdn_cli.planning.problem import Recipe
 from wdn_cli.search.archive import Archive
 from wdn_cli.search.auto import moves
+from wdn_cli.search.auto.breeding import regression
 from wdn_cli.search.auto.predictions import Predictions
 from wdn_cli.search.island import Island
 
@@ -35,6 +37,23 @@ def test_finds_the_least_cost_without_a_guide(problem):
 def test_finds_the_whole_front_of_any_number_of_objectives(objectives, sizes):
     problem = Toy(sizes, objectives)
     assert finish(search_of("auto", problem, 12_000)).archive.objectives == pytest.approx(true_front(problem))
+
+
+@pytest.mark.parametrize("samples", [8, 60])
+def test_the_regression_is_the_least_squares_fit_with_a_ridge(samples):
+    """With fewer samples than features, and with more."""
+    known, new = np.random.default_rng(samples).random((2, samples, 20))
+    values = known @ np.arange(20.0) + 7
+    rows = np.block([[known, np.ones((samples, 1))], [0.5**0.5 * np.eye(20), np.zeros((20, 1))]])
+    fit = np.linalg.lstsq(rows, np.append(values, np.zeros(20)), rcond=None)[0]
+    assert regression(known, values, new) == pytest.approx(new @ fit[:-1] + fit[-1])
+
+
+def test_with_no_guide_and_dear_solves_one_population_is_ahead_of_nsga2():
+    problem = Toy((8,) * 40, 2, limit=1, effort=2e-3)
+    ours, theirs = (finish(search_of(name, problem, 3000)) for name in ("auto", "nsga2"))
+    assert len(ours.strands) == 1
+    assert hypervolume_ratio(ours.archive.objectives, theirs.archive.objectives) > 1.02
 
 
 def test_moves_stay_in_range_change_something_and_keep_siblings_together():

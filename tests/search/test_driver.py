@@ -7,7 +7,7 @@ import pytest
 from tests.search.toys import Toy, Uncertain, finish, search_of
 from wdn_cli.search.driver import begin, conclude, rounds
 
-PROBLEMS = {"sa": 1, "cmaes": 1, "amosa": 3, "nsga2": 2, "mocmaes": 2}
+PROBLEMS = {"sa": 1, "cmaes": 1, "amosa": 3, "nsga2": 2, "mocmaes": 2, "auto": 2}
 
 
 def slow_toy(name):

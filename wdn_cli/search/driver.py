@@ -76,8 +76,9 @@ class Progress:
 
 
 def begin(search: Search) -> Progress:
-    problem = search.problem()
-    seeds = np.random.SeedSequence(search.seed).spawn(search.islands or search.algorithm.islands)
+    problem, algorithm = search.problem(), search.algorithm
+    islands = 1 if algorithm.undivided and algorithm.undivided(problem) else algorithm.islands
+    seeds = np.random.SeedSequence(search.seed).spawn(search.islands or islands)
     capacity = search.capacity or (2000 if problem.objective_count <= 2 else 500)
     archive = Archive.empty(len(problem.space.sizes), problem.objective_count, capacity)
     return Progress([Strand(dict(np.random.PCG64(seed).state)) for seed in seeds], archive)

@@ -86,6 +86,8 @@ class Algorithm:
     """Do a little work, such as one batch. The first call finds `island.state` empty."""
     islands: int = 1
     """How many run side by side unless the case says otherwise. It never depends on the number of cores."""
+    undivided: Callable[[Problem], bool] | None = None
+    """Whether this problem is better searched by one island."""
     many_objectives: bool = True
     edges: bool = False
     """Whether it wants the worst scenario of each ranked objective as a further objective."""

@@ -22,7 +22,7 @@ class Nsga2Settings(PopulationSettings):
 def _step(island: Island, settings: Nsga2Settings) -> None:
     state = island.state
     if "designs" in state:
-        designs = _offspring(island, settings)
+        designs = offspring(state["designs"], island.problem.space.sizes, settings, island.rng)
     else:
         run = int(state.setdefault("run", np.array(0)))
         designs = founders(island, run, island.random_designs(settings.population))
@@ -56,9 +56,8 @@ def _select(island: Island, pool: State, size: int) -> None:
     island.state.update({name: column[rows[best]] for name, column in pool.items()}, levels=levels[best])
 
 
-def _offspring(island: Island, settings: Nsga2Settings) -> np.ndarray:
+def offspring(parents: np.ndarray, sizes: np.ndarray, settings: Nsga2Settings, rng: np.random.Generator) -> np.ndarray:
     """Up to a population of designs that differ from each other and from the parents."""
-    rng, parents, sizes = island.rng, island.state["designs"], island.problem.space.sizes
     count = settings.population * 3 // 2
     # The parents are sorted, so the lower of two rows wins a tournament.
     first, second = rng.integers(len(parents), size=(2, 2, count)).min(axis=0)

@@ -5,6 +5,7 @@ import signal
 import sys
 import threading
 import time
+import warnings
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from multiprocessing import resource_tracker
@@ -26,6 +27,8 @@ def workers(processes: int, ordered: bool = True) -> Iterator[Map]:
     if processes <= 1:
         yield lambda tasks: (function(*arguments, **named) for function, arguments, named in tasks)
         return
+    # joblib replaces a worker that has grown by 300 MB, as one that compiles may. Nothing is lost by that.
+    warnings.filterwarnings("ignore", "A worker stopped while some jobs were given", UserWarning)
     with joblib.Parallel(
         n_jobs=processes,
         backend="loky",

@@ -4,7 +4,9 @@ from functools import partial
 
 import numpy as np
 
+from wdn_cli.contract import Problem
 from wdn_cli.search.auto.aims import gain
+from wdn_cli.search.auto.breeding import breed, breeds, founding
 from wdn_cli.search.auto.chains import anneal
 from wdn_cli.search.auto.front import fill_in
 from wdn_cli.search.auto.guided import opened, refine
@@ -18,12 +20,14 @@ class AutoSettings(Settings):
     """There is nothing to tune."""
 
 
-_WAYS = (partial(refine, scope="whole"), partial(refine, scope="subtree"), anneal, fill_in)
+_WAYS = (partial(refine, scope="whole"), partial(refine, scope="subtree"), anneal, breed, fill_in)
 """All but the last divide their work by what they gain."""
-_FIRST_CREDIT = (0.02, 0, 0)
-_USUAL_SHARES, _LEAST_SHARE = np.array([0.2, 0.2, 0.8]), 0.15
-"""While none of them gains."""
-_NEGLIGIBLE = 1e-3
+_FIRST_CREDIT = (0.02, 0, 0, 0)
+_USUAL_CLAIMS = np.array([2e-4, 2e-4, 8e-4, 0.2])
+"""Added to the gains. Breeding needs a large share, as much of what it achieves shows only generations later."""
+_LEAST_SHARE = 0.15
+_DEAR = 1e-3
+"""Seconds of work for a design. From here on, threads share a batch about as well as processes share islands."""
 _LARGEST_GAIN = 0.05
 _MEMORY = 0.08
 """A gain fades over this share of the work done so far."""
@@ -39,6 +43,8 @@ def step(island: Island, _: AutoSettings | None = None) -> None:
         begin_rehearsal(island)
     elif rehearsing(island):
         rehearse(island, step)
+    elif founding(island):
+        breed(island)
     elif descending(island):
         descend(island)
     elif not opened(island):
@@ -70,14 +76,25 @@ def _take_turn(island: Island) -> None:
 def _shares(island: Island) -> np.ndarray:
     problem, gains, feasible = island.problem, island.state["gains"], island.archive.feasible
     guided = problem.guide is not None
-    possible = np.array([guided, guided and problem.space.branching and feasible, True])
-    claims = possible * (gains + _USUAL_SHARES * _NEGLIGIBLE if feasible else 1)
+    possible = np.array([guided, guided and problem.space.branching and feasible, True, breeds(problem)])
+    claims = possible * (gains + _USUAL_CLAIMS if feasible else 1)
     shares = possible * np.maximum(claims / claims.sum(), _LEAST_SHARE / max(possible.sum() - 1, 1))
     # Filling in pays once the front has stopped moving.
-    filling = max(0.3 + island.progress, 1 - 50 * gains.sum())
+    filling = max(0.1 if breeds(problem) else 0.3 + island.progress, 1 - 50 * gains.sum())
     return np.append(shares / shares.sum(), filling * (problem.objective_count > 1 and feasible))
 
 
+def _undivided(problem: Problem) -> bool:
+    """One population gets much further than four that share its evaluations."""
+    return problem.effort > _DEAR and breeds(problem)
+
+
 ALGORITHM = Algorithm(
-    "auto", "annealing, local search and moves from the hydraulics", AutoSettings, step, islands=4, edges=True
+    name="auto",
+    summary="annealing, local search and moves from the hydraulics",
+    settings=AutoSettings,
+    step=step,
+    islands=4,
+    undivided=_undivided,
+    edges=True,
 )
