@@ -7,7 +7,7 @@ from wdn_cli.contract import DESIGN
 from wdn_cli.search.island import Algorithm, Island, State
 from wdn_cli.search.population import PopulationSettings, begin_again, distinct, founders, stalled
 from wdn_cli.search.restarts import may_restart
-from wdn_cli.search.sorting import crowding, pareto_levels, ranked_levels
+from wdn_cli.search.sorting import fittest, pareto_levels, ranked_levels
 
 
 class Nsga2Settings(PopulationSettings):
@@ -51,8 +51,7 @@ def _select(island: Island, pool: State, size: int) -> None:
     else:
         levels = pareto_levels(objectives, violation)
     island.charge(4e-4 + 1e-6 * len(rows) + 5e-9 * pool["designs"].size)
-    # Ties go to the offspring, so that the population can drift across a plateau.
-    best = np.lexsort((-rows, -crowding(objectives, levels), levels))[:size]
+    best = fittest(objectives, levels, size)
     island.state.update({name: column[rows[best]] for name, column in pool.items()}, levels=levels[best])
 
 

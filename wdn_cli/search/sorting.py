@@ -50,6 +50,11 @@ def ranked_levels(objectives: np.ndarray, violation: np.ndarray, outcomes: np.nd
     return _constrained(violation, _peel(_dominance(table, np.concatenate(weights).astype(np.float32), start)))
 
 
+def fittest(objectives: np.ndarray, levels: np.ndarray, count: int) -> np.ndarray:
+    """Rows by level, then the least crowded. Ties go to the later, so that a population can drift across a plateau."""
+    return np.lexsort((-np.arange(len(levels)), -crowding(objectives, levels), levels))[:count]
+
+
 def crowding(objectives: np.ndarray, levels: np.ndarray) -> np.ndarray:
     """[design] the crowding distance within its front; infinite at the front's ends."""
     distance = np.zeros(len(levels))

@@ -9,7 +9,7 @@ from wdn_cli.contract import Problem, Space
 from wdn_cli.search.island import Island, State
 from wdn_cli.search.nsga2 import Nsga2Settings, offspring
 from wdn_cli.search.population import distinct
-from wdn_cli.search.sorting import crowding, pareto_levels
+from wdn_cli.search.sorting import fittest, pareto_levels
 
 _POPULATION, _LITTER = 80, 6
 """One offspring of each litter is scored."""
@@ -47,8 +47,8 @@ def breed(island: Island) -> None:
     state.update((key, column[-_REMEMBERED:]) for key, column in zip(_SEEN, _joined(state, _SEEN, new), strict=True))
     pool = _joined(state, _BRED, guests, new)
     rows = np.flatnonzero(distinct(pool[0]))
-    levels = pareto_levels(pool[1][rows], pool[2][rows])
-    best = rows[np.lexsort((-rows, -crowding(pool[1][rows], levels), levels))[:_POPULATION]]
+    _, objectives, violation = (column[rows] for column in pool)
+    best = rows[fittest(objectives, pareto_levels(objectives, violation), _POPULATION)]
     state.update((key, column[best]) for key, column in zip(_BRED, pool, strict=True))
     state["generation"] = np.array(state.get("generation", 0) + 1)
     island.charge(1e-3 + 1e-7 * designs.size)
