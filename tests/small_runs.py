@@ -15,20 +15,24 @@ from wdn_cli.case.shipped import shipped
 from wdn_cli.cli.main import app
 
 FRONT = "[cost, network_resilience]"
-GROWING = "future: {stages: [10, 10], growth: {percent: [0, 1]}}"
 
 
 def write_case(folder, objectives="[cost]", search="{algorithm: sa, evaluations: 200}", more="", name="town.yaml"):
-    """The two-loop network of Alperovits and Shamir (1977). Where it is `GROWING`, pipes may be doubled."""
+    """The two-loop network of Alperovits and Shamir (1977)."""
     folder.mkdir(parents=True, exist_ok=True)
-    kinds = ["size", "parallel"] if GROWING in more else ["size"]
     for file in ("network.inp", "pipes.csv"):
         (folder / file).write_bytes((shipped("cases") / "two-loop" / file).read_bytes())
-    decisions = ", ".join(f"{{kind: {kind}, pipes: all, catalogue: pipes.csv}}" for kind in kinds)
-    text = f"network: network.inp\ndecisions: [{decisions}]\n"
+    text = "network: network.inp\ndecisions: [{kind: size, pipes: all, catalogue: pipes.csv}]\n"
     text += f"limits: {{min_pressure: 30}}\nobjectives: {objectives}\nsearch: {search}\n{more}"
     (folder / name).write_text(text, encoding="utf-8")
     return folder / name
+
+
+def write_growing_case(folder, objectives="[cost]", search="{}"):
+    """The same over two stages of uncertain growth, with pipes that may be doubled."""
+    path = write_case(folder, objectives, search, "future: {stages: [10, 10], growth: {percent: [0, 1]}}")
+    replace_in(path, "pipes.csv}]", "pipes.csv}, {kind: parallel, pipes: all, catalogue: pipes.csv}]")
+    return path
 
 
 def replace_in(path, old, new):

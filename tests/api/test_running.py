@@ -8,7 +8,6 @@ import pytest
 
 from tests.small_runs import (
     FRONT,
-    GROWING,
     files_in,
     info_of,
     quicken,
@@ -17,6 +16,7 @@ from tests.small_runs import (
     rows_of,
     wdnopt,
     write_case,
+    write_growing_case,
 )
 from wdn_cli import api
 from wdn_cli.api.running import Cores, run_case
@@ -24,9 +24,12 @@ from wdn_cli.planning import problem
 from wdn_cli.results.folder import locked
 from wdn_cli.search import registry
 
-SEARCHES = [(name, FRONT, "") for name in registry.NAMES if registry.algorithm(name).many_objectives]
-SEARCHES += [(name, "[cost]", "") for name in ("auto", "sa", "cmaes")]
-SEARCHES += [("auto", objectives, GROWING) for objectives in ("[cost]", "[cost, {metric: min_surplus, futures: rank}]")]
+SEARCHES = [(name, FRONT, write_case) for name in registry.NAMES if registry.algorithm(name).many_objectives]
+SEARCHES += [(name, "[cost]", write_case) for name in ("auto", "sa", "cmaes")]
+SEARCHES += [
+    ("auto", objectives, write_growing_case)
+    for objectives in ("[cost]", "[cost, {metric: min_surplus, futures: rank}]")
+]
 
 
 @pytest.fixture(autouse=True)
@@ -67,10 +70,10 @@ def signal_after_first_round(monkeypatch, number=signal.SIGINT):
 
 
 @pytest.mark.parametrize("engine", ["epanet", "fast"])
-@pytest.mark.parametrize(("algorithm", "objectives", "more"), SEARCHES)
-def test_the_result_is_the_same_on_two_cores_and_after_interruptions(tmp_path, algorithm, objectives, more, engine):
+@pytest.mark.parametrize(("algorithm", "objectives", "write"), SEARCHES)
+def test_the_result_is_the_same_on_two_cores_and_after_interruptions(tmp_path, algorithm, objectives, write, engine):
     search = f"{{algorithm: {algorithm}, engine: {engine}, evaluations: 600, islands: 2, seed: 5}}"
-    case = api.load(write_case(tmp_path, objectives, search, more))
+    case = api.load(write(tmp_path, objectives, search))
     one, two = (api.run(case, tmp_path / str(jobs), jobs=jobs) for jobs in (1, 2))
     assert one.info["engine"] == engine
     assert result_of(one.folder) == result_of(two.folder)

@@ -7,7 +7,7 @@ import pytest
 
 from tests.planning.oracle import random_designs
 from tests.search.toys import finish
-from tests.small_runs import GROWING, rows_of, write_case
+from tests.small_runs import rows_of, write_growing_case
 from wdn_cli import api
 from wdn_cli.analysis.searching import optimise, search_for
 from wdn_cli.contract import DESIGN
@@ -81,7 +81,7 @@ def test_two_designs_that_each_waste_money_in_another_future_combine_to_the_opti
 
 @pytest.mark.parametrize("seed", range(3))
 def test_a_random_start_is_in_range_and_the_same_in_every_future(tmp_path, seed):
-    case = api.load(write_case(tmp_path, more=GROWING), settings=["future.plan=adaptive"])
+    case = api.load(write_growing_case(tmp_path), settings=["future.plan=adaptive"])
     problem = Recipe(case)()
     design, siblings = middling(island_of(problem, seed)), problem.space.siblings
     assert ((design >= 0) & (design < problem.space.sizes)).all()
@@ -91,7 +91,7 @@ def test_a_random_start_is_in_range_and_the_same_in_every_future(tmp_path, seed)
 @pytest.mark.parametrize("plan", ["fixed", "adaptive"])
 def test_a_rehearsed_design_has_the_same_cost_and_worst_surplus_in_the_whole_tree(tmp_path, plan):
     objectives = "[cost, {metric: min_surplus, futures: worst}]"
-    problem = Recipe(api.load(write_case(tmp_path, objectives, "{}", GROWING), settings=[f"future.plan={plan}"]))()
+    problem = Recipe(api.load(write_growing_case(tmp_path, objectives), settings=[f"future.plan={plan}"]))()
     small, source = problem.rehearsal
     assert (len(small.study.tree.scenarios), len(problem.study.tree.scenarios)) == (1, 4)
     designs = np.maximum(random_designs(small.study, 20), small.space.safe // 2)
@@ -104,7 +104,7 @@ def test_there_is_no_rehearsal_where_growth_is_certain(forked):
 
 def test_a_ranked_objective_is_searched_on_its_worst_scenario_too_and_reported_once(tmp_path):
     objectives = "[cost, {metric: min_surplus, futures: rank}]"
-    case = api.load(write_case(tmp_path, objectives, "{evaluations: 400}", GROWING))
+    case = api.load(write_growing_case(tmp_path, objectives, "{evaluations: 400}"))
     archive = finish(search_for(Recipe(case))).archive
     plain = Recipe(case)().evaluate(archive.designs)
     assert archive.objectives == pytest.approx(np.column_stack([plain.objectives, plain.outcomes[:, 0].max(axis=1)]))
