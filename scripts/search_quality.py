@@ -68,14 +68,15 @@ def worst_surplus(cost: float, surplus: float) -> tuple[str, Judge]:
     return f"under {cost:,} at {surplus} m", judge
 
 
-def below_fixed(name: str, seconds: float) -> tuple[str, Judge]:
+def below_fixed(name: str, seconds: float, share: float) -> tuple[str, Judge]:
     """A fixed plan must bear the highest growth and costs the same in every future, so that case gives the best one."""
 
     def judge(values: np.ndarray) -> Verdict:
         fixed = front(*trial(shipped(name), [f"time={seconds}", "engine=fast"], JOBS))[1][0, 0]
-        return values[0, 0] < fixed, f"{values[0, 0]:,.0f}, {1 - values[0, 0] / fixed:.1%} under {fixed:,.0f}", 0
+        saved = 1 - values[0, 0] / fixed
+        return saved > share, f"{values[0, 0]:,.0f}, {saved:.1%} under {fixed:,.0f}", 0
 
-    return "under the best fixed plan", judge
+    return f"{share:.0%} under the best fixed plan", judge
 
 
 def published_front(path: Path, ratio: float | None) -> tuple[str, Judge]:
@@ -109,7 +110,7 @@ def targets(public: Path | None) -> Iterator[Target]:
     yield own("contingency", *covers((12_161_790, 0), (10_557_000, 218.64)), 180, 3, 2)
     yield own("contingency", *covers((11_975_000, 1.87)), 180)
     yield own("phasing", *worst_surplus(395_400, 1.6), 600, 3, 2)
-    yield own("phasing/adaptive.yaml", *below_fixed("phasing/high-growth.yaml", 120), 600, stops=False)
+    yield own("phasing/adaptive.yaml", *below_fixed("phasing/high-growth.yaml", 120, 0.03), 600, stops=False)
     if public:
         yield Target("modena", api.load(public / "modena.yaml"), *at_most(2_560_000), 300, 3, 2)
         yield Target("van-zyl", api.load(public / "van-zyl.yaml"), *at_most(344.43), 120, 3, 2)
