@@ -75,6 +75,10 @@ class Variable:
     """Variables that share one of these can make up for each other."""
     stock: tuple[int, ...] = ()
     """The variables that buy what this one runs. An option above the units bought runs just those."""
+    as_is: int | None = None
+    """The option that leaves the network as its file has it, at no cost. None for what must be built."""
+    excluded: tuple[int, ...] = ()
+    """Options that a given design may hold but no search chooses, such as a smaller pipe in place of a larger one."""
 
 
 @dataclass(frozen=True, eq=False)
