@@ -1,10 +1,11 @@
 """The keys of a case file."""
 
-from typing import Annotated, Any, ClassVar, Literal, Self
+from typing import Annotated, Any, ClassVar, Literal
 
-from pydantic import ConfigDict, Field, NonNegativeFloat, PositiveInt, field_validator, model_validator
+from pydantic import ConfigDict, Field, NonNegativeFloat, field_validator
 
 from wdn_cli.case.decisions import Decision
+from wdn_cli.case.future import Future
 from wdn_cli.case.units import FACTORS, Quantity
 from wdn_cli.case.values import (
     Count,
@@ -18,15 +19,11 @@ from wdn_cli.case.values import (
     Level,
     Many,
     NodeLimit,
-    Percent,
     PipeLimit,
     Pressure,
-    Roughness,
-    RoughnessChange,
     Selection,
     Share,
     Short,
-    SignedFlow,
     Time,
     Velocity,
 )
@@ -123,92 +120,6 @@ class Uncertainty(Keys):
     """The size of the Latin hypercube."""
     seed: int = Field(default=0, ge=0)
     """Every design meets the same samples, which this draws."""
-
-
-class Area(Keys):
-    """Nodes that are built later. A link exists when both its ends do."""
-
-    nodes: Selection
-    """Its nodes."""
-    stage: PositiveInt | None = None
-    """When it is certain to exist. Without it, the area exists from the branch that develops it."""
-
-
-class DemandChange(Keys):
-    """A change that lasts into a branch's descendants."""
-
-    factor: NonNegativeFloat
-    """Multiplies the demand."""
-    nodes: Selection = Selection()
-    """Where; by default at all nodes."""
-
-
-class Branch(Keys):
-    """One way in which a stage may start. It is known in time for that stage's decisions."""
-
-    name: Id
-    """Its part of the branch's id, as in `south/further`."""
-    probability: Share
-    """Given its parent."""
-    develop: Many[Id] = ()
-    """Areas that exist from here on."""
-    demand: DemandChange | None = None
-    """A change in demand."""
-    then: "tuple[Branch, ...]" = ()
-    """The next stage's branches. Without any, this one goes on as it is."""
-
-
-class Growth(Keys):
-    """Drawn anew in each stage, and known only when the stage ends."""
-
-    add: Many[SignedFlow] = ()
-    """The outcomes, as flow added each year at each node."""
-    percent: Many[Percent] = ()
-    """The outcomes, as per cent a year, compounded: `1.5` is 1.5%."""
-    probabilities: Many[Share] | None = None
-    """One for each outcome; by default equal."""
-    slowdown: Id | None = None
-    """A number, taken off the rate for each year of a node's age at the start of the stage, down to no growth."""
-    ages: dict[str, NonNegativeFloat] = Field(default_factory=dict)
-    """For `slowdown`: the years that these nodes have existed already when the first stage starts."""
-    nodes: Selection = Selection()
-    """Where; by default at every junction that exists."""
-
-    @model_validator(mode="after")
-    def _one_form(self) -> Self:
-        if bool(self.add) == bool(self.percent):
-            raise ValueError("give either add or percent")
-        return self
-
-
-class Ageing(Short):
-    """The change in roughness for each year, or a mapping."""
-
-    per_year: RoughnessChange
-    """Negative for Hazen-Williams, positive for the other formulas. It counts from laying or lining."""
-    limit: Roughness | None = None
-    """Ageing takes no pipe past this roughness."""
-
-    @classmethod
-    def spelt_out(cls, value: Any) -> dict[str, Any]:
-        return {"per_year": value}
-
-
-class Future(Keys):
-    """The stages, and what may happen in them."""
-
-    stages: Annotated[Many[Annotated[float, Field(gt=0, le=1000)]], Field(max_length=100)] = ()
-    """The years of each stage. Without any there is one stage of no length, so energy adds nothing to the cost."""
-    areas: dict[str, Area] = Field(default_factory=dict)
-    """By name."""
-    tree: tuple[Branch, ...] = ()
-    """The second stage's branches."""
-    growth: Growth | None = None
-    """Uncertain growth of demand."""
-    ageing: Ageing | None = None
-    """Of every pipe."""
-    plan: Literal["adaptive", "fixed"] = "adaptive"
-    """Decide anew in every branch that the planner can tell apart, or once a stage for all of them."""
 
 
 class Penalties(Keys):

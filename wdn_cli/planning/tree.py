@@ -7,7 +7,7 @@ from functools import cached_property
 
 import numpy as np
 
-from wdn_cli.case import schema
+from wdn_cli.case import future as keys
 from wdn_cli.case.faults import suggest
 from wdn_cli.case.units import parse_quantity
 from wdn_cli.planning.reader import Path, Reader
@@ -100,9 +100,9 @@ class Tree:
         return Tree(self.years[:stages], branches, self.adaptive)
 
 
-def count_branches(future: schema.Future) -> int:
+def count_branches(future: keys.Future) -> int:
     outcomes = len(future.growth.add or future.growth.percent) if future.growth else 1
-    level: list[Sequence[schema.Branch]] = [future.tree]
+    level: list[Sequence[keys.Branch]] = [future.tree]
     total = outcomes
     for stage in range(1, len(future.stages)):
         level = [then for options in level for then in [option.then for option in options] or [()]]
@@ -150,7 +150,7 @@ class _Grower:
     def _mask(self, nodes: list[int]) -> np.ndarray:
         return np.isin(np.arange(self.size), nodes)
 
-    def _read_area(self, name: str, area: schema.Area) -> None:
+    def _read_area(self, name: str, area: keys.Area) -> None:
         path = ("future", "areas", name)
         mask = self._mask(self.reader.select("node", area.nodes, (*path, "nodes")))
         for other, nodes in self.areas.items():
@@ -162,7 +162,7 @@ class _Grower:
         self.areas[name] = mask
         self.due[mask] = area.stage - 1 if area.stage else len(self.years)
 
-    def _events(self, options: Sequence[schema.Branch], path: Path, stage: int) -> list[_Event]:
+    def _events(self, options: Sequence[keys.Branch], path: Path, stage: int) -> list[_Event]:
         reader = self.reader
         if options and stage > len(self.years) and not reader.lost("future.stages"):
             reader.fault(path, f"these branches start stage {stage}, but future.stages has {len(self.future.stages)}")
