@@ -1,55 +1,17 @@
 """An EPANET input file as lines of text, so that an edit keeps everything else as the user wrote it."""
 
-import re
 from collections.abc import Callable, Collection, Container, Iterator
 from dataclasses import dataclass, field, replace
-from functools import cached_property
 from itertools import chain, count, pairwise
 
-from wdn_cli.case.faults import Fault, InputError, Place, suggest
-from wdn_cli.case.text import decode
+from wdn_cli.case.faults import InputError
+from wdn_cli.hydraulics.inp_text import Line, read_sections, row, solved_sections, write_sections
 
-SECTIONS = (
-    "TITLE", "JUNCTIONS", "RESERVOIRS", "TANKS", "PIPES", "PUMPS", "VALVES", "TAGS", "DEMANDS", "STATUS", "ROUGHNESS",
-    "PATTERNS", "CURVES", "CONTROLS", "RULES", "ENERGY", "EMITTERS", "LEAKAGE", "QUALITY", "SOURCES", "REACTIONS",
-    "MIXING", "TIMES", "REPORT", "OPTIONS", "COORDINATES", "VERTICES", "LABELS", "BACKDROP", "END",
-)  # fmt: skip
 NODE_SECTIONS = ("JUNCTIONS", "RESERVOIRS", "TANKS")
 LINK_SECTIONS = ("PIPES", "PUMPS", "VALVES")
 NAMING_SECTIONS = (*NODE_SECTIONS, *LINK_SECTIONS, "PATTERNS", "CURVES")
 _LINK_WORDS = ("LINK", "PIPE", "PUMP", "VALVE")
 _NODE_WORDS = ("NODE", "JUNC", "RESERV", "TANK")
-_UNSOLVED = ("TITLE", "TAGS", "REPORT", "COORDINATES", "VERTICES", "LABELS", "BACKDROP")
-_HEADING = re.compile(r"\s*(?:\[([^\];]*)\]?|([A-Za-z]+)\](?=\s*$))([^;]*)")
-_HARD_SPACE = re.compile(r"(?<![^\x00-\x7f])\xa0+")
-"""After a byte above 127 it may be half of a letter in an Asian code page."""
-_WORD = re.compile(r'"[^"]*"|[^ \t]+')
-_LONGEST_LINE = 250
-"""Characters; at up to four bytes each they stay within EPANET's buffer."""
-
-
-@dataclass(frozen=True)
-class Line:
-    text: str
-    number: int = 0
-    """In the user's file; 0 for a line that was added."""
-
-    @cached_property
-    def words(self) -> tuple[str, ...]:
-        return tuple(_WORD.findall(self.text.partition(";")[0]))
-
-    @property
-    def brief(self) -> str:
-        text = " ".join(self.words)
-        return text if len(text) <= 80 else f"{text[:77]}..."
-
-    def with_words(self, *words: object) -> "Line":
-        comment = self.text.partition(";")[2]
-        return replace(self, text=row(*words).text + (f" ;{comment}" if comment.strip() else ""))
-
-
-def row(*words: object) -> Line:
-    return Line(" " + " \t".join(f"{word:.12g}" if isinstance(word, float) else str(word) for word in words))
 
 
 @dataclass
@@ -70,44 +32,10 @@ class InpFile:
 
     @classmethod
     def parse(cls, content: bytes, name: str) -> "InpFile":
-        text, encoding = decode(content)
-        sections: dict[str, list[Line]] = {}
-        lines: list[Line] = []
-        section, faults = "", []
-        spaced = text.replace("\xa0", " ") if encoding == "utf-8" else _HARD_SPACE.sub(" ", text)
-        for number, raw in enumerate(re.sub("[\f\v]", " ", spaced).split("\n"), 1):
-            line = Line(raw.rstrip(" \t"), number)
-            heading = _HEADING.match(raw) if "[" in raw or "]" in raw else None
-            if heading is None:
-                lines += [line] if line.text else []
-                continue
-            word = (heading[1] or heading[2] or "").strip().upper()
-            known = next((full for full in SECTIONS if full.startswith(word) and len(word) >= min(len(full), 4)), "")
-            misspelt = not known and not heading[3].strip() and suggest(word, SECTIONS)
-            if not known and (heading[2] or (section == "TITLE" and not misspelt)):
-                lines.append(replace(line, text=f";{line.text}") if section == "TITLE" else line)
-                continue
-            if known == "END":
-                break
-            if not known:
-                remedy = suggest(word, SECTIONS) or " Remove it, with its lines."
-                faults.append(Fault(Place(name, number), f"EPANET has no section [{word}].{remedy}"))
-            elif heading[3].strip() and known not in _UNSOLVED:
-                message = f"EPANET would pass over what follows [{known}]; put it on the next line"
-                faults.append(Fault(Place(name, number), message))
-            section, lines = known, sections.setdefault(known, [])
-        file = cls(name, encoding, sections)
-        if not file.rows("JUNCTIONS") and not (faults and file.rows("PIPES")):
-            raise InputError.at(name, "no [JUNCTIONS] were found; export the network from EPANET as an .inp file")
-        if faults:
-            raise InputError(faults)
-        return file
+        return cls(name, *read_sections(content, name))
 
     def for_solving(self) -> "InpFile":
-        """Without the sections that no result depends on, and the options that make EPANET use other files."""
-        file = replace(self, sections={name: lines for name, lines in self.sections.items() if name not in _UNSOLVED})
-        file.remove("OPTIONS", lambda words: words[0].upper().startswith(("HYDR", "MAP")))
-        return file
+        return replace(self, sections=solved_sections(self.sections))
 
     def copy(self) -> "InpFile":
         return replace(self, sections={name: list(lines) for name, lines in self.sections.items()})
@@ -271,21 +199,7 @@ class InpFile:
         ]
 
     def to_bytes(self, comments: bool = True) -> bytes:
-        """The sections in EPANET's order, with no line too long for it to read whole."""
-        result = []
-        for section in SECTIONS:
-            if section in self.sections and (section != "LEAKAGE" or self.rows(section)):
-                result.append(f"[{section}]")
-                for line in self.sections[section]:
-                    words = line.words
-                    if section == "PATTERNS" and (len(words) > 25 or len(line.text) > _LONGEST_LINE):
-                        result += [row(words[0], *words[at : at + 12]).text for at in range(1, len(words), 12)]
-                    elif comments and len(line.text) <= _LONGEST_LINE:
-                        result.append(line.text)
-                    elif words:
-                        result.append(" ".join(words)[: _LONGEST_LINE if section == "TITLE" else None])
-                result.append("")
-        return "\n".join([*result, "[END]", ""]).encode(self.encoding, errors="replace")
+        return write_sections(self.sections, self.encoding, comments)
 
 
 def _led_by(word: str, line: Line) -> Line:
