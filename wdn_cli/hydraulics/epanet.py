@@ -12,6 +12,8 @@ from wdn_cli.hydraulics.model import Kind, Knob, Model
 from wdn_cli.hydraulics.network import LinkKind, NodeKind
 
 _NO_NAME = ctypes.create_string_buffer(1)
+_EMITTER_BACKFLOW = 24
+"""From epanet2_enums.h."""
 
 
 class EpanetSolver:
@@ -27,6 +29,7 @@ class EpanetSolver:
         else:
             self.project.call("setdemandmodel", 0, 0.0, 1.0, 0.5)
         self.project.call("settimeparam", en.DURATION, ctypes.c_long(0))
+        self.project.call("setoption", _EMITTER_BACKFLOW, 0.0)  # Else an emitter at a negative pressure is a source.
 
         pointers = [*en.addresses(loop.FUNCTIONS), self.project.handle.value, ctypes.addressof(_NO_NAME)]
         self.api = np.array(pointers, dtype=np.int64)
@@ -110,7 +113,7 @@ class EpanetSolver:
         room = len(states)
         if duration >= 0:
             room += int(2 * np.ceil(states[:, duration] / self.options[loop.STEP]).sum())
-        frames, done = Frames.allocate(len(states), room, *sizes), 0
+        frames, done = Frames.allocate(len(states), room, *sizes, network.loses_water), 0
         while True:
             done = loop.solve(
                 self.api, self.codes, self.numbers, self.applied, self.options, self.scales, self.nodes, self.links,
@@ -120,5 +123,7 @@ class EpanetSolver:
             if done == len(states):
                 break
             frames = Frames(*frames[:3], *(np.concatenate([column, column]) for column in frames[3:]))
+        frames.close_behind(self.model.gates)
+        frames.close_behind(self.model.lifts)
         used = frames.start[-1]
         return frames if used == len(frames.time) else Frames(*frames[:3], *(column[:used] for column in frames[3:]))

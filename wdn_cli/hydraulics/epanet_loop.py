@@ -25,6 +25,8 @@ NOTHING, SET_DIAMETER, SET_ROUGHNESS, SET_STATUS, SET_SPEED, SET_LIFT, SET_TIMER
 SET_DEMAND, SET_ELEVATION, SET_TANK, SET_LEVEL, SET_DURATION, SET_START, SET_WAGNER = range(8, 15)
 TRIALS, STEP, CONSTANT_LAYOUT, DURATION_KNOB, READY = range(5)
 _SOLVED, _ERROR, _UNBALANCED, _TOO_MANY_STEPS = range(4)
+_EMITTER_FLOW, _LEAKAGE_FLOW = 29, 30
+"""From epanet2_enums.h."""
 LEAST_LIFT = 1e-4
 """Metres. A lift of zero still passes water, which a pump at no speed would not."""
 _TINY_STEP, _TINY_STEPS_A_DAY = 5, 200
@@ -150,6 +152,7 @@ def solve(
     values: np.ndarray, clock: np.ndarray, states: np.ndarray, done: int,
     outcome: np.ndarray, overdraw: np.ndarray, start: np.ndarray, time: np.ndarray, share: np.ndarray,
     head: np.ndarray, demand: np.ndarray, shortfall: np.ndarray, flow: np.ndarray, speed: np.ndarray,
+    leakage: np.ndarray, is_open: np.ndarray,
 ) -> int:  # fmt: skip
     """Fill the frames from state `done` on. Returns the first state that found no room."""
     handle, to_length, to_flow = api[_HANDLE], scales[0], scales[1]
@@ -203,8 +206,15 @@ def solve(
                 call(api[_GET_NODES], (handle, en.DEMAND_DEFICIT, at_values))
                 for node in range(len(nodes)):
                     shortfall[frame, node] = max(values[nodes[node] - 1] * to_flow, 0.0)
+            if leakage.shape[1]:
+                leakage[frame] = 0.0
+                for outflow in (_EMITTER_FLOW, _LEAKAGE_FLOW):
+                    call(api[_GET_NODES], (handle, outflow, at_values))
+                    for node in range(len(nodes)):
+                        leakage[frame, node] += values[nodes[node] - 1] * to_flow
             call(api[_GET_LINKS], (handle, en.FLOW, at_values))
             for link in range(len(links)):
+                is_open[frame, link] = was_open[link] > 0
                 flow[frame, link] = values[links[link] - 1] * to_flow
             for pump in range(len(pumps)):
                 call(api[_GET_LINK], (handle, pumps[pump], en.SETTING, at_values))
@@ -236,7 +246,7 @@ def solve(
         if result != _SOLVED:
             frame = start[state]
             time[frame], share[frame], head[frame], demand[frame], flow[frame] = reached, 1.0, np.nan, 0.0, 0.0
-            shortfall[frame], speed[frame] = 0.0, 0.0
+            shortfall[frame], speed[frame], leakage[frame], is_open[frame] = 0.0, 0.0, 0.0, False
             frame += 1
         outcome[state], overdraw[state], start[state + 1] = result, drawn, frame
     return len(states)

@@ -31,17 +31,24 @@ class Frames(NamedTuple):
     head: np.ndarray
     """[frame, node]"""
     demand: np.ndarray
-    """[frame, node] what leaves the network there; negative at a source that supplies."""
+    """[frame, node] all that leaves the network there, leakage included; negative at a source that supplies."""
     shortfall: np.ndarray
     """[frame, node] demand that was not delivered. It has no columns when demand-driven."""
     flow: np.ndarray
     """[frame, link] zero in a closed link."""
     speed: np.ndarray
     """[frame, pump] relative to the curve, in the order of `Network.pumps`."""
+    leakage: np.ndarray
+    """[frame, node] the part of `demand` that emitters and leaks take. It has no columns if the network has none."""
+    open: np.ndarray
+    """[frame, link] bool. False where the link is closed or not built; an open link may still have no flow."""
 
     @classmethod
-    def allocate(cls, states: int, frames: int, nodes: int, links: int, pumps: int, driven: bool) -> "Frames":
-        columns = (nodes, nodes, nodes if driven else 0, links, pumps)
+    def allocate(
+        cls, states: int, frames: int, nodes: int, links: int, pumps: int, driven: bool, leaky: bool = False
+    ) -> "Frames":
+        """Every link starts as open."""
+        columns = (nodes, nodes, nodes if driven else 0, links, pumps, nodes if leaky else 0)
         return cls(
             np.zeros(states, np.int8),
             np.zeros(states),
@@ -49,7 +56,13 @@ class Frames(NamedTuple):
             np.zeros(frames),
             np.ones(frames),
             *(np.empty((frames, count)) for count in columns),
+            np.ones((frames, links), np.bool_),
         )
+
+    def close_behind(self, stubs: dict[int, int]) -> None:
+        """Mark each link as closed where the short pipe that the model has put in series with it is closed."""
+        if stubs:
+            self.open[:, list(stubs)] &= self.open[:, list(stubs.values())]
 
     def of(self, state: int) -> "Frames":
         first, last = self.start[state : state + 2]

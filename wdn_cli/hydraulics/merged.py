@@ -67,7 +67,9 @@ class MergingSolver:
     def solve(self, states: np.ndarray) -> Frames:
         merged, shares = _merge(states, self.sources, self.start, self.knobs, self.fixed, self.targets, self.powers)
         frames = self.solver.solve(merged)
-        return frames._replace(flow=_share_out(frames.flow, frames.start, self.kept, self.start, self.members, shares))
+        solved = (frames.flow, frames.open, frames.start)
+        flow, is_open = _share_out(*solved, self.kept, self.start, self.members, shares)
+        return frames._replace(flow=flow, open=is_open)
 
 
 @compiled
@@ -105,15 +107,19 @@ def _merge(
 
 @compiled
 def _share_out(
-    flow: np.ndarray, frames: np.ndarray, kept: np.ndarray, start: np.ndarray, members: np.ndarray, shares: np.ndarray
-) -> np.ndarray:
+    flow: np.ndarray, was_open: np.ndarray, frames: np.ndarray, kept: np.ndarray, start: np.ndarray,
+    members: np.ndarray, shares: np.ndarray,
+) -> tuple[np.ndarray, np.ndarray]:  # fmt: skip
+    """[frame, link] the flows of the whole model, and which of its links are open."""
     result = np.empty((len(flow), len(kept) + len(members) - len(start) + 1))
+    is_open = np.empty(result.shape, np.bool_)
     for state in range(len(shares)):
         for frame in range(frames[state], frames[state + 1]):
             for place, link in enumerate(kept):
-                result[frame, link] = flow[frame, place]
+                result[frame, link], is_open[frame, link] = flow[frame, place], was_open[frame, place]
             for route in range(len(start) - 1):
                 for member in range(start[route], start[route + 1]):
                     share = shares[state, member]
                     result[frame, members[member]] = flow[frame, members[start[route]]] * share if share > 0 else 0.0
-    return result
+                    is_open[frame, members[member]] = share > 0 and was_open[frame, members[start[route]]]
+    return result, is_open

@@ -14,6 +14,8 @@ from wdn_cli.hydraulics.inp import InpFile
 
 WEIGHT = 0.7457 / 8.814 / FOOT**4
 """Of water, in kN/m3: the value behind EPANET's pump energy."""
+LEAK_EXPANSION = 27
+"""From epanet2_enums.h."""
 
 
 class NodeKind(IntEnum):
@@ -109,8 +111,19 @@ class Network:
     roughness: np.ndarray
     minor_loss: np.ndarray
     open: np.ndarray
-    leaky: np.ndarray
+    leaks: np.ndarray
+    """[link, (area, expansion)] as in [LEAKAGE]."""
     pumps: dict[int, Pump]
+
+    @cached_property
+    def leaky(self) -> np.ndarray:
+        """[link] whether it has either coefficient of leakage."""
+        return np.asarray((self.leaks > 0).any(axis=1))
+
+    @cached_property
+    def loses_water(self) -> bool:
+        """Whether it has an emitter or a leaking pipe."""
+        return bool(self.emitter.any() or self.leaky.any())
 
     @cached_property
     def node_index(self) -> dict[str, int]:
@@ -237,7 +250,7 @@ class _Reader:
             roughness=self._link(en.ROUGHNESS, "roughness"),
             minor_loss=self._link(en.MINOR_LOSS),
             open=self._link(en.INIT_STATUS) > 0,
-            leaky=self._link(en.LEAK_AREA) > 0,
+            leaks=np.column_stack([self._link(en.LEAK_AREA), self._link(LEAK_EXPANSION)]),
             pumps={int(n): self._pump(self.links[n]) for n in np.flatnonzero(link_kind == LinkKind.PUMP)},
         )
 

@@ -23,6 +23,7 @@ def _compile(checksum: int) -> Callable[..., int]:
         patterns: np.ndarray, factors: np.ndarray, weights: np.ndarray, neighbours: np.ndarray, targets: np.ndarray,
         fill: np.ndarray, bounds: np.ndarray, batch: np.ndarray, tail: np.ndarray, iterations: np.ndarray,
         head: np.ndarray, demand: np.ndarray, shortfall: np.ndarray, flow: np.ndarray, speed: np.ndarray,
+        is_open: np.ndarray,
     ) -> int:  # fmt: skip
         """Takes the fields of Tables first. The results need rows for whole groups of lanes.
 
@@ -70,6 +71,7 @@ def _compile(checksum: int) -> Callable[..., int]:
             results.flood(options, edges, nodes)
             results.deliver(outlets, nodes)
             results.write_flows(options, links, edges, nodes, out, flow)
+            results.write_closed(links, edges, out, is_open)
             failed |= active | results.write_speeds(options, pumps, edges, nodes, out, speed)
             failed |= results.write_nodes(places, nodes, out, head, demand, shortfall)
             for lane in range(LANES):

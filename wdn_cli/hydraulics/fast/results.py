@@ -7,6 +7,7 @@ from wdn_cli.hydraulics.fast import tables as t
 from wdn_cli.hydraulics.fast.newton import drop_along
 from wdn_cli.hydraulics.fast.simd import (
     EVERY_LANE,
+    LANES,
     Record,
     add,
     bits,
@@ -65,6 +66,17 @@ def write_flows(
             scatter(flows, row, index, select(link.present & edge.open, flow, 0.0))
         else:
             scatter(flows, row, index, 0.0)
+
+
+@inlined
+def write_closed(links: np.ndarray, edges: np.ndarray, row: int, is_open: np.ndarray) -> None:
+    """Every link starts as open, so a network without closed links costs no writes."""
+    for index in range(len(links)):
+        link = links[index]
+        lanes = link.present & edges[link.edge].open
+        if lanes != EVERY_LANE:
+            for lane in range(LANES):
+                is_open[np.uint64(row + lane), np.uint64(index)] = lanes >> lane & 1
 
 
 @inlined

@@ -42,9 +42,11 @@ class FastSolver:
         room = -(-count // LANES) * LANES
         sizes = (len(network.nodes), len(network.links), len(network.pumps), network.wagner is not None)
         padded, iterations = Frames.allocate(count, room, *sizes), np.empty(room, np.int8)
-        unsolved = kernel.solve(*self.tables, states, self._tail, iterations, *padded[5:])
+        unsolved = kernel.solve(*self.tables, states, self._tail, iterations, *padded[5:10], padded.open)
         self.iterations = iterations[:count]
         frames = Frames(*padded[:3], *(column[:count] for column in padded[3:]))
+        frames.close_behind(self.model.gates)
+        frames.close_behind(self.model.lifts)
         if not unsolved:
             return frames
         self.handed_over += unsolved
