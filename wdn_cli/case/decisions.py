@@ -2,7 +2,7 @@
 
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import Field, PlainValidator, PositiveFloat, PositiveInt, model_validator
+from pydantic import Field, NonNegativeFloat, PlainValidator, PositiveFloat, PositiveInt, model_validator
 
 from wdn_cli.case.formula import Formula
 from wdn_cli.case.units import Quantity
@@ -36,6 +36,8 @@ class PipeDecision(Keys):
     """`diameter`, `cost` for each metre or foot, and optionally `carbon` (t CO2), `mass` and `roughness`."""
     groups: tuple[Selection, ...] = ()
     """Sets of these pipes that take the same choice."""
+    fixed_cost: NonNegativeFloat = 0
+    """Paid once for each work, whatever its length and size. A group is one work."""
 
 
 class Size(PipeDecision):
@@ -43,7 +45,7 @@ class Size(PipeDecision):
 
     kind: Literal["size"]
     optional: bool = False
-    """Allow no pipe."""
+    """Allow no pipe. One that the file draws closed is absent until it is built, and then open."""
 
 
 class Parallel(PipeDecision):
@@ -66,6 +68,8 @@ class Rehabilitate(PipeDecision):
     """After lining, which is priced by the catalogue's `lining` column at the pipe's own diameter."""
     stages: Many[PositiveInt] = (1,)
     """The stages in which it may be done."""
+    allow_smaller: bool = False
+    """Let a search replace a pipe by a smaller one. A design that you give may always do so."""
 
 
 class Pump(Keys):

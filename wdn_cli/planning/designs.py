@@ -70,19 +70,9 @@ def choices(study: Study, design: np.ndarray) -> Iterator[Choice]:
 
 
 def design_in_file(study: Study) -> np.ndarray:
-    """The nearest to the network as it stands: its own diameters, nothing added, and any pumps running."""
-    design = np.zeros(len(study.variables), DESIGN)
-    for index, variable in enumerate(study.variables):
-        if variable.decision == "size":
-            diameter = study.model.base.diameter[variable.parts[0].link]
-            design[index] = np.argmin(
-                [abs((option.value or 0 if option else 0) - diameter) for option in variable.options]
-            )
-        elif None not in variable.options or variable.decision == "pump":
-            design[index] = variable.safe % len(variable.options)
-        else:
-            design[index] = list(variable.options).index(None)
-    return design
+    """The network as its file has it. What must be built takes the option nearest to the file, or else the safest."""
+    preferences = ((v.as_is, v.drawn, v.safe % len(v.options)) for v in study.variables)
+    return np.array([next(option for option in each if option is not None) for each in preferences], DESIGN)
 
 
 class DesignReader:
@@ -116,7 +106,7 @@ class DesignReader:
         variables = self.study.variables
         missing = [variables[index] for index in np.flatnonzero(design < 0) if is_active(variables[index], design)]
         for index, (option, row) in given.items():
-            stranded = variables[index].decision == "parallel" and not is_active(variables[index], design)
+            stranded = not is_active(variables[index], design) and np.any(variables[index].parts[0].lays)
             if stranded and option and len(self._meanings[row]) == 1:
                 faults.append(Fault(row.place, "the pipe that this would lie beside is not built; add its size row"))
         if missing and not faults:
@@ -165,7 +155,7 @@ class DesignReader:
             found = narrowed
         if len(kinds := {variables[index].decision for index in found}) > 1:
             raise refuse(f"this row could mean {' or '.join(sorted(kinds))}; add a decision column")
-        if kinds & {"parallel", "rehabilitate"} and len({variables[index].stage for index in found}) > 1:
+        if variables[found[0]].repeats and len({variables[index].stage for index in found}) > 1:
             raise refuse(f'{variables[found[0]].decision} on "{element}" may be done in several stages; give its stage')
         return found
 
@@ -214,18 +204,22 @@ def _offered(variable: Variable) -> set[str]:
 
 def _settings(variable: Variable) -> set[str]:
     names = {name for setting in _offered(variable) for name in _spellings(setting)}
-    return names | {"leave"} if variable.decision == "rehabilitate" else names
+    return names | {variable.no_work} if variable.no_work else names
 
 
 def _idle_option(variable: Variable) -> int:
     """What a variable that has no row takes, or -1 if it needs one."""
+    # The option None is written as no row, so it comes before `as_is`. So does a pump that is off.
     for number, option in enumerate(variable.options):
-        if option is None or (option.value == 0 and variable.decision != "tank"):
+        if option is None or (option.value == 0 and not variable.lasts):
             return number
+    if variable.as_is is not None:
+        return variable.as_is
     return 0 if len(variable.options) == 1 else -1
 
 
 def _describe(variable: Variable, study: Study) -> str:
-    setting = variable.options[-1].setting if variable.options[-1] and variable.decision != "rehabilitate" else ""
+    settings = _offered(variable)
+    setting = settings.pop() if len(settings) == 1 else ""
     where = f"in stage {variable.stage + 1} {variable.branch}" if len(study.tree.years) > 1 else ""
     return " ".join(f"{variable.decision} {variable.parts[0].element} {setting} {where}".split())

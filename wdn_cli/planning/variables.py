@@ -16,6 +16,9 @@ from wdn_cli.planning.tree import Tree
 if TYPE_CHECKING:
     from wdn_cli.planning.ledger import Ledger
 
+SAME_SIZE = 0.99
+"""A pipe of at least this share of another's diameter is not smaller: files round sizes when they convert units."""
+
 
 class Option(NamedTuple):
     """The `setting` and `value` of a row in designs.csv; the value in SI."""
@@ -50,6 +53,8 @@ class Part:
     """Whether the option adds a pipe along `link`."""
     crowding: float = 1.0
     """Multiplies the cost once for each pipe that is already there."""
+    fixed_cost: np.ndarray | float = 0.0
+    """The part of `cost` that is paid for the work as a whole, which `crowding` does not multiply."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -79,6 +84,14 @@ class Variable:
     """The option that leaves the network as its file has it, at no cost. None for what must be built."""
     excluded: tuple[int, ...] = ()
     """Options that a given design may hold but no search chooses, such as a smaller pipe in place of a larger one."""
+    drawn: int | None = None
+    """Where `as_is` is None: the option nearest to what the file draws, such as a new pipe's own diameter."""
+    replacement: np.ndarray | None = None
+    """[option] the diameter laid in place of the pipes, or NaN; given where no later search choice may reduce it."""
+    repeats: bool = False
+    """Whether the same work may be done again in another stage, so that a row of a design must give its stage."""
+    no_work: str = ""
+    """The `setting` by which a row of a design may name the option None."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -125,6 +138,8 @@ class Plan:
     """For a user's pump, the links of all its units."""
     sized: dict[int, list[int]] = field(default_factory=dict)
     """For a new pipe, the variables that size it."""
+    candidates: set[int] = field(default_factory=set)
+    """Optional new pipes that the file draws closed. They are absent until they are built, and then open."""
     _claims: dict[tuple[str, int], Path] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
@@ -154,11 +169,16 @@ class Plan:
         self._claims |= {(right, link): path for link in free}
         return free
 
-    def note_closed(self, links: Sequence[int], path: Path) -> None:
+    def closed(self, links: Sequence[int]) -> list[int]:
+        """Those that the file draws closed, and that neither a control nor being built opens."""
         network = self.reader.network
-        if shut := [network.links[link] for link in links if not (network.open[link] or network.controlled[link])]:
-            message = f"the network has {listed(shut)} closed, so what is built there stays closed; open it in the file"
-            self.reader.note(path, message)
+        return [k for k in links if not (network.open[k] or network.controlled[k] or k in self.candidates)]
+
+    def note_closed(self, links: Sequence[int], path: Path, remedy: str = "open it in the file") -> None:
+        if shut := [self.reader.network.links[link] for link in self.closed(links)]:
+            self.reader.note(
+                path, f"the network has {listed(shut)} closed, so what is built there stays closed; {remedy}"
+            )
 
     def choices(self, stages: Sequence[int] | None = None) -> Iterator[tuple[int, str, list[int]]]:
         """Each point at which the planner decides: its stage, its `branch`, and the branches that follow it."""

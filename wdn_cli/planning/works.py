@@ -5,7 +5,7 @@ import numpy as np
 from wdn_cli.compiled import compiled
 from wdn_cli.planning.variables import Plan
 
-_COST, _CARBON, _LAYS = range(3)
+_COST, _FIXED_COST, _CARBON, _LAYS = range(4)
 
 
 class Works:
@@ -13,11 +13,13 @@ class Works:
         branches = plan.tree.branches
         # A row of `items` is: variable, part, master, link, start in the tables, and whether it lasts.
         items: list[list[tuple[int, ...]]] = [[] for _ in branches]
-        tables, crowding, start = [np.zeros((0, 3))], [], 0
+        tables, crowding, start = [np.zeros((0, 4))], [], 0
         for index, variable in enumerate(plan.variables):
             for place, part in enumerate(variable.parts):
-                tables.append(np.empty((len(variable.options), 3)))
-                tables[-1][:, _COST], tables[-1][:, _CARBON], tables[-1][:, _LAYS] = part.cost, part.carbon, part.lays
+                table = np.empty((len(variable.options), 4))
+                table[:, _COST], table[:, _FIXED_COST] = part.cost - part.fixed_cost, part.fixed_cost
+                table[:, _CARBON], table[:, _LAYS] = part.carbon, part.lays
+                tables.append(table)
                 crowding += [part.crowding] * len(variable.options)
                 for branch in variable.taken:
                     items[branch].append((index, place, variable.master, part.link, start, variable.lasts))
@@ -89,6 +91,7 @@ def _account(
                     for _ in range(pipes[branch, link]):
                         price *= crowding[option]
                     pipes[branch, link] += 1
+                price += tables[option, _FIXED_COST]
                 spent += price
                 emitted += tables[option, _CARBON]
                 if row == 0:

@@ -6,7 +6,16 @@ import numpy as np
 
 from wdn_cli.case.decisions import Parallel
 from wdn_cli.planning.catalogue import read_pipes
-from wdn_cli.planning.decisions.pipes import after_none, ends, new_roughness, openings, part, presence, read_groups
+from wdn_cli.planning.decisions.pipes import (
+    after_none,
+    ends,
+    new_roughness,
+    openings,
+    part,
+    presence,
+    read_groups,
+    with_fixed_cost,
+)
 from wdn_cli.planning.reader import Path
 from wdn_cli.planning.variables import Option, Plan, Variable
 
@@ -15,11 +24,13 @@ def add(plan: Plan, decision: Parallel, path: Path) -> None:
     plan.check_stages(decision.stages, (*path, "stages"))
     stages = sorted(set(decision.stages or range(1, len(plan.tree.years) + 1)))
     groups = read_groups(plan, decision, path, [f"parallel pipe in stage {stage}" for stage in stages])
+    plan.note_closed([link for group in groups for link in group], (*path, "pipes"))
     pipes = read_pipes(plan.reader, decision.catalogue, (*path, "catalogue"))
     if pipes is None:
         return
     diameter, cost, carbon = after_none(pipes.diameter), after_none(pipes.cost, 0), after_none(pipes.carbon, 0)
     options = [None, *(Option("", size) for size in pipes.diameter)]
+    builds = ~np.isnan(diameter)
     twin = cache(lambda link, _stage: plan.workshop.twin(link))
     before = len(plan.variables)
     for stage, name, taken, links in openings(
@@ -31,11 +42,12 @@ def add(plan: Plan, decision: Parallel, path: Path) -> None:
                 twin(link, stage), stage, diameter, after_none(new_roughness(plan, link, pipes))
             )
             effects.append(presence(plan, twin(link, stage), diameter))
-        parts = [part(plan, k, cost, carbon, lays=~np.isnan(diameter), crowding=decision.cost_factor) for k in links]
-        master, near = _master(plan, links, taken), ends(plan, links)
-        plan.add(
-            Variable("parallel", stage, name, taken, parts, options, "diameter", effects, master=master, near=near)
-        )
+        parts = [part(plan, link, cost, carbon, lays=builds, crowding=decision.cost_factor) for link in links]
+        variable = Variable(
+            "parallel", stage, name, taken, with_fixed_cost(parts, decision, builds), options, "diameter", effects,
+            master=_master(plan, links, taken), near=ends(plan, links), as_is=0, repeats=True,
+        )  # fmt: skip
+        plan.add(variable)
     if groups and len(plan.variables) == before:
         plan.reader.note(path, "it decides nothing: a pipe that is sized can be paralleled only from the next stage on")
 

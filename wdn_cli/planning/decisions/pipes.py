@@ -1,6 +1,7 @@
 """What the decisions on pipes have in common."""
 
 from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -21,7 +22,6 @@ def read_groups(plan: Plan, decision: PipeDecision, path: Path, rights: Sequence
     pipes = reader.select("pipe", decision.pipes, (*path, "pipes"))
     for right in rights:
         pipes = plan.claim(right, pipes, (*path, "pipes"))
-    plan.note_closed(pipes, (*path, "pipes"))
     loose, groups = dict.fromkeys(pipes), []
     for place, selection in enumerate(decision.groups):
         members = reader.select("pipe", selection, (*path, "groups", place))
@@ -56,6 +56,12 @@ def part(plan: Plan, link: int, cost: np.ndarray, carbon: np.ndarray, **more: An
     """From prices for each metre."""
     length = float(plan.reader.network.length[link])
     return Part(plan.reader.network.links[link], cost * length, carbon * length, link=link, length=length, **more)
+
+
+def with_fixed_cost(parts: list[Part], decision: PipeDecision, builds: np.ndarray) -> list[Part]:
+    """A group is one work, so its first pipe carries the fixed cost. `builds` is by option."""
+    fixed_cost = decision.fixed_cost * builds
+    return [replace(parts[0], cost=parts[0].cost + fixed_cost, fixed_cost=fixed_cost), *parts[1:]]
 
 
 def new_roughness(plan: Plan, link: int, pipes: Pipes) -> np.ndarray:

@@ -7,15 +7,25 @@ import numpy as np
 from wdn_cli.case.decisions import Rehabilitate
 from wdn_cli.case.faults import listed
 from wdn_cli.planning.catalogue import Pipes, read_pipes
-from wdn_cli.planning.decisions.pipes import CONVEYANCE, ends, new_roughness, openings, part, presence, read_groups
+from wdn_cli.planning.decisions.pipes import (
+    CONVEYANCE,
+    ends,
+    new_roughness,
+    openings,
+    part,
+    presence,
+    read_groups,
+    with_fixed_cost,
+)
 from wdn_cli.planning.reader import Path
-from wdn_cli.planning.variables import Option, Plan, Variable
+from wdn_cli.planning.variables import SAME_SIZE, Option, Plan, Variable
 
 
 def add(plan: Plan, decision: Rehabilitate, path: Path) -> None:
     reader, network = plan.reader, plan.reader.network
     plan.check_stages(decision.stages, (*path, "stages"))
     groups = read_groups(plan, decision, path, ["size"])
+    plan.note_closed([link for group in groups for link in group], (*path, "pipes"))
     pipes = read_pipes(reader, decision.catalogue, (*path, "catalogue"))
     actions = decision.actions or ("line", "duplicate", "replace")[decision.lined_roughness is None :]
     if "line" in actions and decision.lined_roughness is None:
@@ -45,10 +55,10 @@ def add(plan: Plan, decision: Rehabilitate, path: Path) -> None:
         action, row = action[order], row[order]
         lines, replaces, duplicates = action == "line", action == "replace", action == "duplicate"
         lays = replaces | duplicates
+        diameter = np.where(replaces, pipes.diameter[row], np.nan)
         effects, parts = [], []
         for link in links:
             roughness = new_roughness(plan, link, pipes)[row]
-            diameter = np.where(replaces, pipes.diameter[row], np.nan)
             effects += plan.pipe_effects(
                 link, stage, diameter, np.select([replaces, lines], [roughness, lined], np.nan)
             )
@@ -63,9 +73,14 @@ def add(plan: Plan, decision: Rehabilitate, path: Path) -> None:
             None if act == "leave" else Option(str(act), None if act == "line" else pipes.diameter[at])
             for act, at in zip(action, row, strict=True)
         ]
-        plan.add(
-            Variable("rehabilitate", stage, name, taken, parts, options, "diameter", effects, near=ends(plan, links))
-        )
+        excluded = (diameter < SAME_SIZE * network.diameter[links].max()) & (not decision.allow_smaller)
+        variable = Variable(
+            "rehabilitate", stage, name, taken, with_fixed_cost(parts, decision, lays | lines), options, "diameter",
+            effects, safe=int(np.flatnonzero(~excluded)[-1]), near=ends(plan, links), as_is=0,
+            excluded=tuple(np.flatnonzero(excluded).tolist()), replacement=None if decision.allow_smaller else diameter,
+            repeats=True, no_work="leave",
+        )  # fmt: skip
+        plan.add(variable)
 
 
 def _own_row(pipes: Pipes, diameter: float) -> int:

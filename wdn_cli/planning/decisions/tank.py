@@ -63,7 +63,8 @@ def add(plan: Plan, decision: Tank, path: Path) -> None:
             variable = partial(Variable, "tank", stage, name, built, near=[site])
             effects = [Effect(workshop.knob(Kind.TANK_DIAMETER, node), diameter), presence(plan, riser, diameter)]
             parts = [Part(label, cost, carbon, node=site)]
-            builders.append(plan.add(variable(parts, volumes, "volume", effects, safe=0 if decision.optional else -1)))
+            safe, as_is = (0, 0) if decision.optional else (-1, None)
+            builders.append(plan.add(variable(parts, volumes, "volume", effects, safe=safe, as_is=as_is)))
             variable = partial(variable, master=builders[-1] if decision.optional else -1)
             parts = [Part(label, risers.cost * length, risers.carbon * length, node=site, length=length)]
             effects = plan.pipe_effects(riser, stage, risers.diameter, roughness)
