@@ -1,0 +1,7 @@
+name: rehabilitation
+network: network.inp
+decisions:
+- {kind: rehabilitate, pipes: all, catalogue: pipes.csv, lined_roughness: 100}
+objectives: [cost, total_surplus]
+limits: {min_pressure: 25}
+search: {evaluations: 600, islands: 2, archive: 8}
