@@ -106,13 +106,13 @@ def _failing(solved: Solved) -> Iterator[tuple[str, str, Sequence[str], np.ndarr
     yield "tank_balance", "the", ["tanks"], frames.overdraw[:, None] > 0
     cut_off = solved.over_time(np.isnan(frames.head) & study.limits.needed[solved.rows], np.logical_or)
     yield "supply", "node", network.nodes, cut_off.reshape(len(solves), -1) & solves
-    for name, table in study.limits.bounds.items():
+    for name, table in solved.limits.bounds.items():
         check = CHECKS[name]
         values, owners = check.observe(solved)
         moments, elements = np.nonzero((values - table[solved.situation[owners]]) * check.weight < 0)
         failing = np.zeros((len(solves), values.shape[1]), dtype=bool)
         failing[owners[moments], elements] = True
-        yield check.name, check.element, network.links if check.element == "pipe" else network.nodes, failing & solves
+        yield check.name, check.element, check.names(network), failing & solves
 
 
 def _likeliest(found: list[Weakness]) -> list[Weakness]:

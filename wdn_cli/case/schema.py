@@ -6,6 +6,7 @@ from pydantic import ConfigDict, Field, NonNegativeFloat, field_validator
 
 from wdn_cli.case.decisions import Decision
 from wdn_cli.case.future import Future
+from wdn_cli.case.published import Published
 from wdn_cli.case.units import FACTORS, Quantity
 from wdn_cli.case.values import (
     Count,
@@ -27,6 +28,17 @@ from wdn_cli.case.values import (
     Time,
     Velocity,
 )
+
+
+class Waiver(Selection):
+    """`unreachable`, or a selection of junctions."""
+
+    unreachable: bool = False
+    """Only the limits that doing nothing fails and that the largest works on offer fail too."""
+
+    @classmethod
+    def spelt_out(cls, value: Any) -> dict[str, Any]:
+        return {"unreachable": True} if str(value).lower() == "unreachable" else super().spelt_out(value)
 
 
 class ConditionLimits(Keys):
@@ -56,6 +68,8 @@ class ConditionLimits(Keys):
     """Where a limit's default holds. A node that a limit names always counts."""
     enforce_desired: Literal["never", "first_stage", "by_probability"] = "never"
     """Raises the hard limit: to the desired pressure in the first stage, or by P(branch) x (desired - minimum)."""
+    waive: Waiver | None = None
+    """Nodes at which a limit on pressure, delivery or supply becomes: no worse than doing nothing."""
 
 
 class Limits(ConditionLimits):
@@ -244,19 +258,6 @@ class Search(Keys):
         if time is not None and time.value == 0:
             raise ValueError("the time must be above zero")
         return time
-
-
-class Published(Keys):
-    """Values for `wdnopt reproduce`."""
-
-    source: str
-    """Who published them, and where."""
-    values: dict[str, float]
-    """By the name of an objective or metric."""
-    tolerance: Fraction = Quantity(0, "share")
-    """In the value's own unit, or with `%` as a share of it."""
-    design: str | None = None
-    """A design that must score these values. Without one, a search must match or beat them."""
 
 
 class Spec(Keys):

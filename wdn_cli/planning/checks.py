@@ -1,6 +1,6 @@
 """Whether solved states meet their limits: as one number for a search, and item by item for a person."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -8,7 +8,9 @@ import numpy as np
 
 from wdn_cli.case.units import DAY, HOUR
 from wdn_cli.hydraulics.frames import Outcome
+from wdn_cli.hydraulics.network import Network
 from wdn_cli.metrics.breaches import add_breaches, count_stranded, layout
+from wdn_cli.metrics.delivery import delivered_share
 from wdn_cli.planning.solved import Solved
 
 FAILED, STRANDED = 1e9, 1e5
@@ -43,6 +45,12 @@ class Check:
     exact: bool = False
     """It is often met with nothing to spare, and no engine is in doubt about that."""
 
+    def names(self, network: Network) -> Sequence[str]:
+        """The id of each column of its table."""
+        if self.element == "pump":
+            return [network.links[link] for link in network.pumps]
+        return network.links if self.element == "pipe" else network.nodes
+
 
 @dataclass(frozen=True)
 class Breach:
@@ -63,9 +71,12 @@ def _first_states(solved: Solved) -> np.ndarray:
 
 
 def _delivery(solved: Solved) -> Observed:
-    frames = solved.frames
-    wanted = frames.demand + frames.shortfall
-    return Observed(1 - np.divide(frames.shortfall, wanted, out=np.zeros_like(wanted), where=wanted > 0), solved.owner)
+    return Observed(delivered_share(solved.consumed, solved.frames.shortfall), solved.owner)
+
+
+def _curve_used(solved: Solved) -> Observed:
+    assert solved.limits.curve_ends
+    return Observed(solved.limits.curve_ends.used(solved.states, solved.frames, solved.owner), solved.owner)
 
 
 def _fall(solved: Solved) -> Observed:
@@ -120,6 +131,7 @@ CHECKS = {
         "min_connections", "number", 50,
         lambda s: Observed(_layout(s)[0], _first_states(s)), whole_branch=True, exact=True,
     ),
+    "pump_curve": Check("pump_curve", "share", -20, _curve_used, "pump"),
 }  # fmt: skip
 """By the name of their table in `Limits.bounds`."""
 
@@ -131,7 +143,7 @@ def stranded(solved: Solved) -> np.ndarray:
 
 def violation(solved: Solved) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """[state] the violation, the least margin in the same measure, and whether its results mean nothing."""
-    frames, bounds = solved.frames, solved.study.limits.bounds
+    frames, bounds = solved.frames, solved.limits.bounds
     total, least = np.zeros(len(solved.states)), np.full(len(solved.states), np.inf)
     for name, table in bounds.items():
         check = CHECKS[name]
@@ -193,13 +205,13 @@ def breaches(solved: Solved) -> Iterator[Breach]:
                 "volume",
                 frames.overdraw[state] ** 0.5,
             )
-    for name, table in study.limits.bounds.items():
+    for name, table in solved.limits.bounds.items():
         check = CHECKS[name]
         values, owners = check.observe(solved)
         bounds = table[solved.situation[owners]]
         margins = (values - bounds) * check.weight
         datum = network.elevation if check.dimension == "pressure" else np.zeros(values.shape[1])
-        names = network.links if check.element == "pipe" else network.nodes
+        names = check.names(network)
         moments, elements = np.nonzero(margins < 0)
         mildest_first = np.argsort(-margins[moments, elements], kind="stable")
         worst = {(owners[m], e): m for m, e in zip(moments[mildest_first], elements[mildest_first], strict=True)}

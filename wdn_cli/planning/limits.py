@@ -1,14 +1,17 @@
 """A case's limits as tables, with a row for each different situation that a branch and condition make."""
 
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from wdn_cli.case.faults import Fault, listed
+from wdn_cli.case.schema import ConditionLimits
 from wdn_cli.case.values import NodeLimit, PipeLimit
 from wdn_cli.hydraulics.model import Model
 from wdn_cli.planning.conditions import Condition
+from wdn_cli.planning.pump_curves import CurveEnds
 from wdn_cli.planning.reader import Path, Reader
 from wdn_cli.planning.tree import Branch, Tree
 
@@ -26,6 +29,8 @@ _ENTRIES = {
     "source_flow": ("reservoir", "flow"),
 }
 """Each limit's kind of element, and its dimension."""
+SUPPLY, PUMP_CURVE = "supply", "pump_curve"
+"""Limits that every case has: no node is cut off, and no pump runs past the end of its curve."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,6 +51,29 @@ class Entry:
 NO_ENTRY = Entry(np.nan, {})
 
 
+class Waiver(NamedTuple):
+    """What a case's `waive` covers."""
+
+    nodes: np.ndarray
+    unreachable: bool
+    """Whether it covers only the limits that no design can meet."""
+
+
+class Waived(NamedTuple):
+    """One limit that is relaxed at some elements, in one branch and condition. In SI, with heads for pressures."""
+
+    limit: str
+    branch: int
+    condition: int
+    elements: np.ndarray
+    asked: np.ndarray
+    held: np.ndarray
+    """NaN where no limit is left."""
+
+    def only(self, chosen: np.ndarray) -> "Waived":
+        return self._replace(elements=self.elements[chosen], asked=self.asked[chosen], held=self.held[chosen])
+
+
 class Wishes:
     """The limits of each condition, read before the model is complete."""
 
@@ -54,6 +82,8 @@ class Wishes:
         self.common = self._entries(reader.spec.limits, ("limits",))
         paths = {condition.path: condition for condition in conditions}
         self.own = {path: self._entries(c.spec.limits, (*path, "limits")) for path, c in paths.items()}
+        common = self._waiver(reader.spec.limits, ("limits",))
+        self._waivers = {path: self._waiver(c.spec.limits, (*path, "limits")) or common for path, c in paths.items()}
         for condition in paths.values():
             everywhere = reader.network.is_junction
             low, high = self.minimum(condition, everywhere), self.entry(condition, "max_pressure").over(everywhere)
@@ -69,6 +99,9 @@ class Wishes:
         limits = condition.spec.limits
         return str(getattr(limits if name in limits.model_fields_set else self.reader.spec.limits, name))
 
+    def waiver(self, condition: Condition) -> Waiver | None:
+        return self._waivers[condition.path]
+
     def minimum(self, condition: Condition, applies: np.ndarray) -> np.ndarray:
         values = self.entry(condition, "min_pressure").over(applies)
         return np.where(applies & np.isnan(values), 0.0, values)
@@ -76,6 +109,12 @@ class Wishes:
     def desired(self, condition: Condition, applies: np.ndarray) -> np.ndarray:
         values = self.entry(condition, "desired_pressure").over(applies)
         return np.where(np.isnan(values), self.minimum(condition, applies), values)
+
+    def _waiver(self, limits: ConditionLimits, path: Path) -> Waiver | None:
+        if limits.waive is None:
+            return None
+        nodes = self.reader.select("junction", limits.waive, (*path, "waive"))
+        return Waiver(np.array(nodes, dtype=np.int64), limits.waive.unreachable)
 
     def _entries(self, limits: Any, path: Path) -> dict[str, Entry]:
         given = {name: getattr(limits, name, None) for name in _ENTRIES}
@@ -115,13 +154,33 @@ class Limits:
     """[branch, condition]"""
     consumers: np.ndarray
     needed: np.ndarray
-    """The nodes that may not be cut off, and that a layout must join: consumers, reservoirs and inflows."""
+    """The nodes that may not be cut off, and that a layout must join: consumers, reservoirs, inflows, and
+    the nodes that have a limit on their pressure."""
     target: np.ndarray
     """The head at the desired pressure, and NaN at nodes that do not count."""
     required: np.ndarray
     """The same at every junction, whether it counts or not."""
     bounds: dict[str, np.ndarray]
     """By limit; heads in place of pressures. `daily_volume` is the case's own `source_volume`."""
+    waived: tuple[Waived, ...] = ()
+    """Where the tables above differ from what the case asks."""
+    curve_ends: CurveEnds | None = None
+    """What the table `pump_curve` is a share of. Its columns are the pumps."""
+
+    @cached_property
+    def for_samples(self) -> "Limits":
+        """Without the waived limits: what doing nothing gives at the mean demand is no measure for other demands."""
+        if not self.waived:
+            return self
+        bounds = {name: table.copy() for name, table in self.bounds.items()}
+        for waived in self.waived:
+            if waived.limit != SUPPLY:
+                bounds[waived.limit][self.situation[waived.branch, waived.condition], waived.elements] = np.nan
+        return replace(self, bounds=bounds)
+
+
+_ALWAYS = ("consumers", "needed", "target", "required", "min_pressure")
+"""The other tables are kept only if they hold a limit."""
 
 
 def tabulate(wishes: Wishes, tree: Tree, conditions: list[Condition], model: Model) -> Limits:
@@ -145,12 +204,15 @@ def tabulate(wishes: Wishes, tree: Tree, conditions: list[Condition], model: Mod
                 burning = np.isin(np.arange(count), [node for node, flow in condition.fire.items() if flow])
                 table = _situation(wishes, model, branch, condition, consumers | (burning & branch.exists), raised)
                 table["needed"][:count] |= inflows
-                tables.append(table)
+                tables.append({name: row for name, row in table.items() if name in _ALWAYS or not np.isnan(row).all()})
             situation[b, c] = rows[key]
-    stacked = {name: np.array([table[name] for table in tables]) for name in tables[0]}
-    general = {name: stacked.pop(name) for name in ("consumers", "needed", "target", "required")}
-    bounds = {name: table for name, table in stacked.items() if name == "min_pressure" or not np.isnan(table).all()}
-    return Limits(situation=situation, bounds=bounds, **general)
+    bounds = {
+        name: np.array([other[name] if name in other else np.full(len(row), np.nan) for other in tables])
+        for name, row in table.items()
+        if any(name in other for other in tables)
+    }
+    consumers, needed, target, required = (bounds.pop(name) for name in _ALWAYS[:4])
+    return Limits(situation, consumers, needed, target, required, bounds)
 
 
 def _situation(
@@ -175,14 +237,14 @@ def _situation(
     counted[[*entry("min_pressure").named, *entry("desired_pressure").named]] = True
     minimum, desired = existing(wishes.minimum(condition, counted)), existing(wishes.desired(condition, counted))
     required = (network.elevation + wishes.desired(condition, network.is_junction))[model.home]
-    low = condition.spec.tanks == "low"
+    ceiling, low = existing(entry("max_pressure").over(applies)), condition.spec.tanks == "low"
     return {
         "consumers": consumers,
-        "needed": consumers | reservoirs,
+        "needed": consumers | reservoirs | ~np.isnan(minimum) | ~np.isnan(ceiling),
         "target": network.elevation + desired,
         "required": required,
         "min_pressure": network.elevation + minimum + raised * np.maximum(desired - minimum, 0),
-        "max_pressure": network.elevation + existing(entry("max_pressure").over(applies)),
+        "max_pressure": network.elevation + ceiling,
         "min_delivery": existing(entry("min_delivery").over(consumers)) + (0 if network.wagner else np.nan),
         "min_connections": existing(entry("min_connections").over(applies)),
         "min_velocity": _over_pipes(entry("min_velocity"), model),

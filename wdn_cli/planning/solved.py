@@ -9,6 +9,7 @@ import numpy as np
 from wdn_cli.compiled import compiled
 from wdn_cli.hydraulics.frames import Frames, pump_power
 from wdn_cli.hydraulics.model import ABSENT, Kind
+from wdn_cli.metrics.delivery import consumed
 
 if TYPE_CHECKING:
     from wdn_cli.planning.study import Study
@@ -18,8 +19,15 @@ class Solved:
     """A pair is one branch of one design. Its states follow each other, one for each condition."""
 
     def __init__(
-        self, study: "Study", solve: Callable[[np.ndarray], Frames], branches: np.ndarray, states: np.ndarray
+        self,
+        study: "Study",
+        solve: Callable[[np.ndarray], Frames],
+        branches: np.ndarray,
+        states: np.ndarray,
+        sampled: bool = False,
     ) -> None:
+        """`sampled`: whether the states' demands are random samples."""
+        self.limits = study.limits.for_samples if sampled else study.limits
         self.study, self.solve, self.branches, self.states = study, solve, branches, states
         self.frames = solve(states)
         self.shape = (len(branches), len(study.conditions))
@@ -77,9 +85,9 @@ class Solved:
     @cached_property
     def velocity(self) -> np.ndarray:
         """[frame, link] NaN in all but open pipes."""
-        velocity = _velocity(self.frames.flow, self.diameter, self.owner)
+        velocity = _velocity(self.frames.flow, self.frames.open, self.diameter, self.owner)
         if gates := self.study.model.gates:  # A pipe behind a closed gate is out of service, though a trickle passes.
-            shut = self.frames.flow[:, list(gates.values())] == 0
+            shut = ~self.frames.open[:, list(gates.values())]
             velocity[:, list(gates)] = np.where(shut, np.nan, velocity[:, list(gates)])
         return velocity
 
@@ -91,6 +99,11 @@ class Solved:
             ground, tanks = np.tile(ground, (len(self.owner), 1)), list(network.tanks)
             ground[:, tanks] = self.setting(Kind.ELEVATION, tanks, network.elevation[tanks])[self.owner]
         return self.frames.head - ground
+
+    @cached_property
+    def consumed(self) -> np.ndarray:
+        """[frame, node] what leaves the network there, without leakage."""
+        return consumed(self.frames.demand, self.frames.leakage)
 
     @cached_property
     def deficit(self) -> np.ndarray:
@@ -143,10 +156,11 @@ def _built(states: np.ndarray, sizes: np.ndarray, presence: np.ndarray, otherwis
 
 
 @compiled
-def _velocity(flow: np.ndarray, diameter: np.ndarray, owner: np.ndarray) -> np.ndarray:
+def _velocity(flow: np.ndarray, is_open: np.ndarray, diameter: np.ndarray, owner: np.ndarray) -> np.ndarray:
     result = np.empty_like(flow)
     for frame in range(len(flow)):
         for link in range(flow.shape[1]):
             size, rate = diameter[owner[frame], link], abs(flow[frame, link])
-            result[frame, link] = rate / (np.pi / 4 * size * size) if size > 0 and rate > 0 else np.nan
+            in_service = size > 0 and (rate > 0 or is_open[frame, link])
+            result[frame, link] = rate / (np.pi / 4 * size * size) if in_service else np.nan
     return result

@@ -22,7 +22,7 @@ def _resilience(by_uniformity: bool, solved: Solved) -> np.ndarray:
     else:
         weight = np.ones((len(solved.states), len(model.home)))
     return indices.resilience(
-        frames.head, frames.demand, solved.study.limits.required, solved.rows, pumped, weight, solved.owner
+        frames.head, solved.consumed, solved.study.limits.required, solved.rows, pumped, weight, solved.owner
     )
 
 

@@ -20,7 +20,7 @@ def sampled(solved: Solved, pair: int) -> Iterator[Solved]:
         factors = study.samples[first : first + size]
         tried = np.tile(states, (len(factors), 1))
         tried[:, study.decoder.demands] *= np.repeat(factors, count, axis=0)
-        yield Solved(study, solved.solve, np.full(len(factors), solved.branches[pair]), tried)
+        yield Solved(study, solved.solve, np.full(len(factors), solved.branches[pair]), tried, sampled=True)
 
 
 def _robustness(solved: Solved, _: str) -> np.ndarray:

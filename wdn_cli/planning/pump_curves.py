@@ -1,0 +1,51 @@
+"""How far along its curve each pump runs. Past the end EPANET extrapolates, and no real pump follows."""
+
+import numpy as np
+
+from wdn_cli.hydraulics.frames import Frames
+from wdn_cli.hydraulics.model import Kind, Model
+from wdn_cli.hydraulics.network import Pump
+
+_ONE_POINT_END = 2.0
+"""EPANET draws the curve through a single duty point to zero head at twice its flow."""
+
+
+def last_flow(pump: Pump) -> float:
+    """m3/s at the end of the curve, at full speed. NaN for a pump of constant power, which has no curve."""
+    if not len(pump.curve):
+        return np.nan
+    return float(pump.curve[-1, 0]) * (_ONE_POINT_END if len(pump.curve) == 1 else 1)
+
+
+class CurveEnds:
+    """The flow at which each of a model's pumps reaches the end of its curve."""
+
+    def __init__(self, model: Model) -> None:
+        pumps = model.network.pumps
+        self.links = np.array(list(pumps), dtype=np.int64)
+        self.fixed = np.array([np.nan if link in model.lifts else last_flow(pump) for link, pump in pumps.items()])
+        """[pump] NaN if it has no end, as a lift holds at any flow."""
+        self.duties = np.array([_duty_parameter(model, link) for link in pumps], dtype=np.int64)
+        """[pump] the place in a state of the flow of its duty point, or -1."""
+
+    def of(self, states: np.ndarray) -> np.ndarray:
+        """[state, pump] m3/s at full speed."""
+        ends, decided = np.tile(self.fixed, (len(states), 1)), self.duties >= 0
+        ends[:, decided] = _ONE_POINT_END * states[:, self.duties[decided]]
+        return ends
+
+    def used(self, states: np.ndarray, frames: Frames, owner: np.ndarray) -> np.ndarray:
+        """[frame, pump] the flow as a share of that at the curve's end, which moves with the speed. NaN if it is off."""
+        flow = frames.flow[:, self.links]
+        most = (self.of(states)[owner] if self.duties.max() >= 0 else self.fixed) * frames.speed
+        return np.divide(flow, most, out=np.full(flow.shape, np.nan), where=(flow > 0) & (most > 0))
+
+
+def _duty_parameter(model: Model, link: int) -> int:
+    """Further units share the curve of the first, and so its duty point."""
+    pumps = model.network.pumps
+    for other, pump in pumps.items():
+        shared = model.original[other] == model.original[link] and np.array_equal(pump.curve, pumps[link].curve)
+        if shared and (place := model.find(Kind.DUTY_FLOW, other)) >= 0:
+            return place
+    return -1
