@@ -35,7 +35,7 @@ class CurveEnds:
         return ends
 
     def used(self, states: np.ndarray, frames: Frames, owner: np.ndarray) -> np.ndarray:
-        """[frame, pump] the flow as a share of that at the curve's end, which moves with the speed. NaN if it is off."""
+        """[frame, pump] the flow as a share of that at the curve's end, which moves with the speed; NaN if off."""
         flow = frames.flow[:, self.links]
         most = (self.of(states)[owner] if self.duties.max() >= 0 else self.fixed) * frames.speed
         return np.divide(flow, most, out=np.full(flow.shape, np.nan), where=(flow > 0) & (most > 0))
