@@ -2,7 +2,18 @@
 
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import Field, NonNegativeFloat, PlainValidator, PositiveFloat, PositiveInt, model_validator
+from pydantic import (
+    AfterValidator,
+    Discriminator,
+    Field,
+    NonNegativeFloat,
+    PlainValidator,
+    PositiveFloat,
+    PositiveInt,
+    Tag,
+    WithJsonSchema,
+    model_validator,
+)
 
 from wdn_cli.case.formula import Formula
 from wdn_cli.case.units import Quantity
@@ -29,13 +40,27 @@ def _pump_cost(value: Any) -> Formula:
     return Formula.parse(str(value), ("flow", "head", "power"))
 
 
+def _mains(word: str) -> str:
+    if word.lower() != "mains":
+        raise ValueError(f'write "mains", or a list of groups such as [[P1, P2], {{tag: east}}], not "{word}"')
+    return "mains"
+
+
+# The word is no Literal, as those are matched in any letter case, which would change a pipe's id "Mains" too.
+Groups = Annotated[
+    Annotated[str, AfterValidator(_mains), WithJsonSchema({"const": "mains"}), Tag("word")]
+    | Annotated[tuple[Selection, ...], Tag("list")],
+    Discriminator(lambda value: "word" if isinstance(value, str) else "list"),
+]
+
+
 class PipeDecision(Keys):
     pipes: Selection
     """The pipes to decide on."""
     catalogue: Catalogue
     """`diameter`, `cost` for each metre or foot, and optionally `carbon` (t CO2), `mass` and `roughness`."""
-    groups: tuple[Selection, ...] = ()
-    """Sets of these pipes that take the same choice."""
+    groups: Groups = ()
+    """Sets of these pipes that take the same choice. With `mains`, each run of pipes between two branch points."""
     fixed_cost: NonNegativeFloat = 0
     """Paid once for each work, whatever its length and size. A group is one work."""
 

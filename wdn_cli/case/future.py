@@ -4,6 +4,7 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, NonNegativeFloat, PositiveInt, model_validator
 
+from wdn_cli.case.units import Quantity
 from wdn_cli.case.values import Id, Keys, Many, Percent, Roughness, RoughnessChange, Selection, Share, Short, SignedFlow
 
 
@@ -34,32 +35,60 @@ class Branch(Keys):
     """Given its parent."""
     develop: Many[Id] = ()
     """Areas that exist from here on."""
-    demand: DemandChange | None = None
-    """A change in demand."""
+    demand: Many[DemandChange] = ()
+    """A change in demand, or a list with one for each district. Where several take in a node, they multiply."""
     then: "tuple[Branch, ...]" = ()
     """The next stage's branches. Without any, this one goes on as it is."""
 
 
-class Growth(Keys):
-    """Drawn anew in each stage, and known only when the stage ends."""
+class District(Keys):
+    """Nodes that grow at the same rates."""
 
+    nodes: Selection
+    """Where."""
     add: Many[SignedFlow] = ()
     """The outcomes, as flow added each year at each node."""
     percent: Many[Percent] = ()
     """The outcomes, as per cent a year, compounded: `1.5` is 1.5%."""
-    probabilities: Many[Share] | None = None
-    """One for each outcome; by default equal."""
     slowdown: Id | None = None
     """A number, taken off the rate for each year of a node's age at the start of the stage, down to no growth."""
-    ages: dict[str, NonNegativeFloat] = Field(default_factory=dict)
-    """For `slowdown`: the years that these nodes have existed already when the first stage starts."""
-    nodes: Selection = Selection()
-    """Where; by default at every junction that exists."""
+
+    @property
+    def rates(self) -> tuple[Quantity, ...]:
+        return self.add or self.percent
 
     @model_validator(mode="after")
-    def _one_form(self) -> Self:
+    def _check_rates(self) -> Self:
         if bool(self.add) == bool(self.percent):
             raise ValueError("give either add or percent")
+        return self
+
+
+class Growth(District):
+    """Drawn anew in each stage, and known only when the stage ends."""
+
+    nodes: Selection = Selection()
+    """Where these rates hold; by default at every junction that exists and is in no district."""
+    probabilities: Many[Share] | None = None
+    """One for each outcome; by default equal."""
+    ages: dict[str, NonNegativeFloat] = Field(default_factory=dict)
+    """For `slowdown`: the years that these nodes have existed already when the first stage starts."""
+    districts: dict[str, District] = Field(default_factory=dict)
+    """By name, with rates of their own. All draw the same outcome: give a rate for each, or one for them all."""
+
+    @property
+    def outcomes(self) -> int:
+        return max(len(part.rates) for part in (self, *self.districts.values()))
+
+    @model_validator(mode="after")
+    def _check_rates(self) -> Self:
+        if (self.add and self.percent) or not (self.rates or self.districts):
+            raise ValueError("give either add or percent")
+        if not self.rates and (self.slowdown or "nodes" in self.model_fields_set):
+            raise ValueError("nodes and slowdown go with the add or percent beside them; a district has its own")
+        for name, part in (("growth", self), *self.districts.items()):
+            if 1 < len(part.rates) < self.outcomes:
+                raise ValueError(f"{name} has {len(part.rates)} rates; give one, or all {self.outcomes} outcomes")
         return self
 
 

@@ -106,6 +106,7 @@ Head = Annotated[Quantity, amount("head", "not negative")]
 Flow = Annotated[Quantity, amount("flow", "not negative")]
 SignedFlow = Annotated[Quantity, amount("flow")]
 Length = Annotated[Quantity, amount("length", "positive")]
+Diameter = Annotated[Quantity, amount("diameter", "not negative")]
 Level = Annotated[Quantity, amount("length", "not negative")]
 Height = Annotated[Quantity, amount("length")]
 Velocity = Annotated[Quantity, amount("velocity", "not negative")]
@@ -118,6 +119,33 @@ Percent = Annotated[Quantity, amount("share")]
 Count = Annotated[Quantity, amount("number", "not negative")]
 
 
+class _Generic(Short):
+    """Its fields are described by argument: pydantic would search the whole stack for the source of each `Range[T]`."""
+
+    model_config = ConfigDict(use_attribute_docstrings=False)
+
+
+class Bounds(_Generic, Generic[T]):
+    """`{min, max}`, of which one may be left out, or one value. Both ends are included."""
+
+    forms: ClassVar[list[dict[str, Any]]] = [_SCALAR]
+
+    min: T | None = Field(default=None, description="At least this.")
+    max: T | None = Field(default=None, description="At most this.")
+
+    @classmethod
+    def spelt_out(cls, value: Any) -> dict[str, Any]:
+        if isinstance(value, list):
+            raise ValueError("give {min, max}, or one value")
+        return {"min": value, "max": value}
+
+    @model_validator(mode="after")
+    def _some_bound(self) -> Self:
+        if self.min is None and self.max is None:
+            raise ValueError("give a min, a max, or both")
+        return self
+
+
 class Selection(Short):
     """`all`, a list of ids, or a mapping; an element must meet every key that the mapping gives."""
 
@@ -127,18 +155,22 @@ class Selection(Short):
     """One of these tags in the network's [TAGS]."""
     pattern: Many[Id] | None = None
     """Ids that match one of these, with `*` for any text and `?` for one character."""
+    table: Id | None = None
+    """The ids in this CSV or .xlsx file: one column, or the one headed `pipe`, `node` or `id`."""
+    diameter: Bounds[Diameter] | None = None
+    """Pipes of such a diameter in the network's file."""
+    roughness: Bounds[RoughnessChange] | None = None
+    """Pipes of such a roughness in the network's file, before any ageing."""
+    length: Bounds[Level] | None = None
+    """Pipes of such a length."""
+    elevation: Bounds[Height] | None = None
+    """Nodes at such an elevation. That of a tank is its floor, and that of a reservoir its head."""
     exclude: Many[Id] = ()
     """Ids to leave out."""
 
     @classmethod
     def spelt_out(cls, value: Any) -> dict[str, Any]:
         return {} if value in ("all", "All", "ALL") else {"ids": value}
-
-
-class _Generic(Short):
-    """Its fields are described by argument: pydantic would search the whole stack for the source of each `Range[T]`."""
-
-    model_config = ConfigDict(use_attribute_docstrings=False)
 
 
 class Range(_Generic, Generic[T]):

@@ -2,7 +2,7 @@
 
 import re
 from collections import defaultdict
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -12,7 +12,7 @@ from wdn_cli.case.tables import Row, Table, read_table, unguarded
 from wdn_cli.contract import DESIGN
 from wdn_cli.planning.decisions import KINDS
 from wdn_cli.planning.study import Study
-from wdn_cli.planning.variables import Variable
+from wdn_cli.planning.variables import Variable, as_is_design
 
 COLUMNS = ("design", "decision", "element", "stage", "branch", "setting", "value")
 _MOST_FAULTS = 30
@@ -70,9 +70,7 @@ def choices(study: Study, design: np.ndarray) -> Iterator[Choice]:
 
 
 def design_in_file(study: Study) -> np.ndarray:
-    """The network as its file has it. What must be built takes the option nearest to the file, or else the safest."""
-    preferences = ((v.as_is, v.drawn, v.safe % len(v.options)) for v in study.variables)
-    return np.array([next(option for option in each if option is not None) for each in preferences], DESIGN)
+    return as_is_design(study.variables)
 
 
 class DesignReader:
@@ -183,10 +181,13 @@ class DesignReader:
         raise InputError([Fault(row.place, f"{_describe(variable, self.study)} has {given}; the nearest are {shown}")])
 
 
-def read_design(study: Study, table: Table, name: str | None = None) -> np.ndarray:
-    """The table's only design, or the one of this name."""
-    names = list(dict.fromkeys(row.cells.get("design", "") for row in table.rows))
-    if (name is None and len(names) > 1) or (name is not None and name not in names):
+def read_design(study: Study, table: Table, name: str | None = None, held: Sequence[str] = ()) -> np.ndarray:
+    """The table's only design, or the one of this name.
+
+    A design that builds nothing has no rows, so `held` gives the names of the table's designs where they are known.
+    """
+    names = list(dict.fromkeys([*held, *(row.cells.get("design", "") for row in table.rows)]))
+    if (name is None and len(names) > 1) or (name is not None and names and name not in names):
         raise InputError.at(table.place.file, f"it holds the designs {listed(names)}; choose one with --design")
     return DesignReader(study).read(table, (row for row in table.rows if name in (None, row.cells.get("design", ""))))
 

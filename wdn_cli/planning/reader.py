@@ -10,10 +10,11 @@ import numpy as np
 
 from wdn_cli.case.document import Key
 from wdn_cli.case.faults import Fault, InputError, Place, suggest
+from wdn_cli.case.id_tables import read_ids
 from wdn_cli.case.load import Case
 from wdn_cli.case.tables import Table, read_table
 from wdn_cli.case.units import Quantity
-from wdn_cli.case.values import MOST_OPTIONS, Range, Selection
+from wdn_cli.case.values import MOST_OPTIONS, Bounds, Range, Selection
 from wdn_cli.hydraulics.network import LinkKind, NodeKind
 from wdn_cli.hydraulics.proofreading import oddities, open_network
 
@@ -24,6 +25,10 @@ Path = tuple[Key, ...]
 """Leads to a value of the case, as in ("decisions", 0, "pipes")."""
 LINK_KINDS = ("link", "pipe", "pump")
 _MOST_HINTS = 20
+_PROPERTIES = {"diameter": "pipe", "roughness": "pipe", "length": "pipe", "elevation": "node"}
+"""The arrays of a network that a selection may bound, and what has them."""
+_ROUNDING = 1e-6
+"""A share of a bound. A value this near to it is on it: converting units changes the last digits."""
 _STAND_IN = (
     b"[JUNCTIONS]\nJ 0\n[RESERVOIRS]\nR 1\n[PIPES]\nP R J 1 1 1\n[OPTIONS]\nUNITS LPS\n[TIMES]\nHYDRAULIC 0:00:01"
 )
@@ -125,6 +130,15 @@ class Reader:
         if selection.ids is not None:
             found = (self.find(kind, name, (*path, "ids", place)) for place, name in enumerate(selection.ids))
             chosen = list(dict.fromkeys(index for index in found if index is not None))
+        if selection.table is not None:
+            # A table that cannot be read has its own fault, and selects nothing.
+            if (in_table := self._ids_in(selection.table, kind)) is None:
+                return []
+            chosen = [index for index in chosen if names[index] in in_table]
+        for key in _PROPERTIES:
+            if (bounds := getattr(selection, key)) is not None:
+                within = self._within(kind, key, bounds, (*path, key))
+                chosen = [index for index in chosen if within[index]]
         if selection.tag is not None:
             tags = self.network.tags("LINK" if kind in LINK_KINDS else "NODE")
             for tag in sorted(set(selection.tag) - set(tags.values())):
@@ -137,6 +151,30 @@ class Reader:
         if not chosen and len(self.faults) == before:
             self.fault(path, f"this selects no {kind} of {self.spec.network}")
         return chosen
+
+    def _ids_in(self, table: str, kind: str) -> set[str] | None:
+        if file := self.case.files.get(table):
+            with self.collecting():
+                headings = (kind, *(("pipe", "link") if kind in LINK_KINDS else ("node", "junction")))
+                ids, warnings = read_ids(file.content, file.shown, headings, set(self.names(kind)))
+                self.notes += warnings
+                for name, place in ids:
+                    if message := self.missing(kind, name):
+                        self.faults.append(Fault(place, message))
+                return {name for name, _ in ids}
+        return None
+
+    def _within(self, kind: str, key: str, bounds: Bounds[Quantity], path: Path) -> np.ndarray:
+        """[element] whether its diameter, roughness, length or elevation is within the bounds."""
+        owner = _PROPERTIES[key]
+        if owner != (kind if kind in LINK_KINDS else "node"):
+            self.fault(path, f"only {owner}s can be selected by {key}, and this selects {kind}s; remove it")
+            return np.zeros(len(self.names(kind)), dtype=bool)
+        low, high = self.si(bounds.min) if bounds.min else -np.inf, self.si(bounds.max) if bounds.max else np.inf
+        low, high, values = low - _ROUNDING * abs(low), high + _ROUNDING * abs(high), getattr(self.network, key)
+        if low > high:
+            self.fault(path, "the min is above the max, so nothing is between them")
+        return np.asarray((values >= low) & (values <= high))
 
     def table(self, name: str, required: Collection[str]) -> Table | None:
         """None if it cannot be read, which is then among the faults."""

@@ -21,7 +21,8 @@ from wdn_cli.planning.reader import Reader
 from wdn_cli.planning.rules import case_rules
 from wdn_cli.planning.states import Decoder
 from wdn_cli.planning.tree import Tree, count_branches, read_tree
-from wdn_cli.planning.variables import Plan, Rule, Variable
+from wdn_cli.planning.variables import Plan, Rule, Variable, as_is_design
+from wdn_cli.planning.waivers import against_doing_nothing
 from wdn_cli.planning.works import Works
 
 MOST_CELLS = 50_000_000
@@ -141,7 +142,8 @@ def build_study(case: Case, view: View | None = None, optima: np.ndarray | None 
     tariff, rules = read_tariff(reader, conditions), plan.rules + case_rules(plan)
     reader.raise_faults()
     model = plan.workshop.finish()
-    limits = tabulate(wishes, plan.tree, conditions, model)
+    limits, decoder = tabulate(wishes, plan.tree, conditions, model), Decoder(plan, loads, model)
+    limits = against_doing_nothing(limits, wishes, plan, model, decoder, as_is_design(plan.variables))
     notes = list(dict.fromkeys(reader.notes))
     return Study(
         case,
@@ -152,7 +154,7 @@ def build_study(case: Case, view: View | None = None, optima: np.ndarray | None 
         tariff,
         objectives,
         rules,
-        Decoder(plan, loads, model),
+        decoder,
         Works(plan),
         notes,
         optima,

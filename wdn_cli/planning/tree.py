@@ -9,7 +9,7 @@ import numpy as np
 
 from wdn_cli.case import future as keys
 from wdn_cli.case.faults import suggest
-from wdn_cli.case.units import parse_quantity
+from wdn_cli.planning.growth import read_growth
 from wdn_cli.planning.reader import Path, Reader
 
 ROOT = "root"
@@ -101,7 +101,7 @@ class Tree:
 
 
 def count_branches(future: keys.Future) -> int:
-    outcomes = len(future.growth.add or future.growth.percent) if future.growth else 1
+    outcomes = future.growth.outcomes if future.growth else 1
     level: list[Sequence[keys.Branch]] = [future.tree]
     total = outcomes
     for stage in range(1, len(future.stages)):
@@ -119,6 +119,14 @@ class _Event:
     develops: np.ndarray
     factor: np.ndarray
     then: "list[_Event]"
+
+
+def demand_factors(reader: Reader, branch: keys.Branch, path: Path) -> np.ndarray:
+    """[node] what the branch multiplies the demand by."""
+    factor = np.ones(len(reader.network.nodes))
+    for place, change in enumerate(branch.demand):
+        factor[reader.select("junction", change.nodes, (*path, "demand", place, "nodes"))] *= change.factor
+    return factor
 
 
 def read_tree(reader: Reader) -> Tree:
@@ -141,11 +149,8 @@ class _Grower:
         for name, area in self.future.areas.items():
             if area.stage is None and name not in self.developed:
                 reader.note(("future", "areas", name), "it has no stage and no branch develops it, so it never exists")
-        self.rates, self.chances, self.slowdown, self.growing = self._read_growth()
-        self.ages = np.zeros(self.size)
-        for name, age in self.future.growth.ages.items() if self.future.growth else ():
-            if (node := reader.find("junction", name, ("future", "growth", "ages", name))) is not None:
-                self.ages[node] = age
+        self.growth = read_growth(reader, self.future.growth)
+        self.chances = self._growth_chances()
 
     def _mask(self, nodes: list[int]) -> np.ndarray:
         return np.isin(np.arange(self.size), nodes)
@@ -169,16 +174,14 @@ class _Grower:
         shares = self._shares([option.probability for option in options], [option.name for option in options], path)
         events = []
         for place, (option, share) in enumerate(zip(options, shares, strict=True)):
-            here, develops, factor = (*path, place), self.nothing.develops, self.nothing.factor
+            here, develops = (*path, place), self.nothing.develops
             for name in option.develop:
                 if name in self.areas:
                     develops = develops | self.areas[name]
                 elif not reader.lost("future.areas"):
                     reader.fault((*here, "develop"), f'future.areas has no "{name}".{suggest(name, self.areas)}')
             self.developed.update(option.develop)
-            if option.demand:
-                nodes = reader.select("junction", option.demand.nodes, (*here, "demand", "nodes"))
-                factor = np.where(self._mask(nodes), option.demand.factor, 1.0)
+            factor = demand_factors(reader, option, here)
             events.append(
                 _Event((option.name,), share, develops, factor, self._events(option.then, (*here, "then"), stage + 1))
             )
@@ -191,29 +194,14 @@ class _Grower:
             self.reader.fault(path, f"the probabilities add up to {total:g}, not 1 ({parts})")
         return np.array(probabilities) / (total or 1)
 
-    def _read_growth(self) -> tuple[np.ndarray, np.ndarray, float, np.ndarray]:
-        growth, reader, path = self.future.growth, self.reader, ("future", "growth")
-        if growth is None:
-            return np.zeros(1), np.ones(1), 0.0, self.nothing.develops
-        if not self.future.stages and not reader.lost("future.stages"):
-            reader.fault(path, "growth needs years to act over; give future.stages")
-        rates = np.array([reader.si(rate) for rate in growth.add] or [rate.value / 100 for rate in growth.percent])
-        if growth.percent and rates.min() <= -1:
-            reader.fault((*path, "percent"), "must be above -100")
-        chances = np.full(len(rates), 1 / len(rates))
-        if growth.probabilities is not None and len(growth.probabilities) != len(rates):
-            reader.fault((*path, "probabilities"), f"give one for each of the {len(rates)} outcomes")
-        elif growth.probabilities:
-            chances = self._shares(
-                growth.probabilities, [f"g{n + 1}" for n in range(len(rates))], (*path, "probabilities")
-            )
-        slowdown = 0.0
-        try:
-            given = parse_quantity(growth.slowdown or "0", "flow" if growth.add else "share")
-            slowdown = reader.si(given) if growth.add else given.value / 100
-        except ValueError as error:
-            reader.fault((*path, "slowdown"), str(error))
-        return rates, chances, slowdown, self._mask(reader.select("junction", growth.nodes, (*path, "nodes")))
+    def _growth_chances(self) -> np.ndarray:
+        count, path = len(self.growth.rates), ("future", "growth", "probabilities")
+        given = self.future.growth.probabilities if self.future.growth else None
+        if given is not None and len(given) == count:
+            return self._shares(given, [f"g{n + 1}" for n in range(count)], path)
+        if given is not None and not self.reader.lost("future.growth.districts"):
+            self.reader.fault(path, f"give one for each of the {count} outcomes")
+        return np.full(count, 1 / count)
 
     def grow(self) -> Tree:
         start = Branch((), ROOT, -1, -1, 1.0, np.full(self.size, -1), np.ones(self.size), np.zeros(self.size))
@@ -223,7 +211,7 @@ class _Grower:
             earlier, level = level, []
             for index, parent, events in earlier:
                 for event in events or [self.nothing]:
-                    for outcome in range(len(self.rates)):
+                    for outcome in range(len(self.chances)):
                         branches.append(self._branch(parent, index, event, outcome))
                         level.append((len(branches) - 1, branches[-1], event.then))
             for name, count in Counter(branch.id for _, branch, _ in level).most_common(1):
@@ -236,17 +224,13 @@ class _Grower:
         born = np.where(~parent.exists & (event.develops | (self.due <= stage)), stage, parent.born)
         scale, added = parent.scale * event.factor, parent.added * event.factor
         if growth:
-            # A node's age is counted at the start of the stage (Creaco et al. 2014, Eq. 2).
-            starts, rate = np.cumsum(self.years) - self.years, self.rates[outcome]
-            slowed = np.maximum(rate - self.slowdown * (starts[stage] - starts[born] + self.ages), min(rate, 0))
-            slowed = np.where(self.growing & (born >= 0), slowed, 0)
-            if growth.add:
-                added = added + slowed * self.years[stage]
-            else:
-                scale = scale * np.maximum(1 + slowed, 0) ** self.years[stage]
+            starts, years = np.cumsum(self.years) - self.years, self.years[stage]
+            rates = np.where(born >= 0, self.growth.slowed(outcome, starts[stage] - starts[born]), 0)
+            added = added + np.where(self.growth.compounds, 0, rates) * years
+            scale = scale * np.maximum(1 + np.where(self.growth.compounds, rates, 0), 0) ** years
         probability = parent.probability * event.probability * self.chances[outcome]
         seen = (f"g{outcome + 1}",) if growth else ()
-        known, severest = "/".join(steps) or ROOT, parent.severest and outcome == int(np.argmax(self.rates))
+        known, severest = "/".join(steps) or ROOT, parent.severest and outcome == self.growth.highest
         return Branch(
             steps + seen, known, stage, index, probability, born, scale, added, parent.events + event.steps, severest
         )

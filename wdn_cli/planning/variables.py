@@ -8,6 +8,7 @@ import numpy as np
 
 from wdn_cli.case.faults import listed
 from wdn_cli.case.formula import Formula
+from wdn_cli.contract import DESIGN
 from wdn_cli.hydraulics.model import Kind, Knob, Workshop
 from wdn_cli.planning.conditions import Condition
 from wdn_cli.planning.reader import Path, Reader
@@ -92,6 +93,12 @@ class Variable:
     """Whether the same work may be done again in another stage, so that a row of a design must give its stage."""
     no_work: str = ""
     """The `setting` by which a row of a design may name the option None."""
+
+
+def as_is_design(variables: Sequence[Variable]) -> np.ndarray:
+    """The network as its file has it. What must be built takes the option nearest to the file, or else the safest."""
+    preferences = ((v.as_is, v.drawn, v.safe % len(v.options)) for v in variables)
+    return np.array([next(option for option in each if option is not None) for each in preferences], DESIGN)
 
 
 @dataclass(frozen=True, eq=False)

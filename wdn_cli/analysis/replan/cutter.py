@@ -4,7 +4,8 @@ import numpy as np
 
 from wdn_cli.analysis.replan.decisions import Keys, Remaining, text
 from wdn_cli.case import schema
-from wdn_cli.case.values import NodeLimit, PipeLimit
+from wdn_cli.case.future import Branch, Future, Growth
+from wdn_cli.case.values import NodeLimit, PipeLimit, Selection, as_list
 from wdn_cli.planning.assessment import Assessor
 from wdn_cli.planning.ledger import Ledger, Rates
 
@@ -30,7 +31,7 @@ class Cutter(Remaining):
         keys["search"] = {key: value for key, value in keys.get("search", {}).items() if key != "start"}
         return {key: value for key, value in keys.items() if value and key != "published"}
 
-    def _future(self, future: schema.Future, keys: Keys) -> Keys:
+    def _future(self, future: Future, keys: Keys) -> Keys:
         past, (event, places) = self.past, self.past.event
         areas = {}
         for name, area in future.areas.items():
@@ -47,27 +48,41 @@ class Cutter(Remaining):
             keys["growth"] = self._growth(future.growth, keys["growth"])
         return {key: value for key, value in keys.items() if value}
 
-    def _branches(self, options: tuple[schema.Branch, ...], written: list[Keys], areas: Keys) -> list[Keys]:
+    def _branches(self, options: tuple[Branch, ...], written: list[Keys], areas: Keys) -> list[Keys]:
         result = []
         for option, keys in zip(options, written, strict=True):
             develop, then = [name for name in option.develop if name in areas], keys.get("then", [])
             keys = keys | {"develop": develop, "then": self._branches(option.then, then, areas)}
-            if option.demand and "nodes" in keys["demand"]:
-                nodes = self.ids("junction", option.demand.nodes)
-                keys["demand"] = nodes and keys["demand"] | {"nodes": nodes}
+            changes = zip(option.demand, as_list(keys.get("demand", [])), strict=True)
+            demand = [kept for change, given in changes if (kept := self._at_nodes_left(change.nodes, given))]
+            keys["demand"] = demand[0] if len(demand) == 1 else demand
             result.append({key: value for key, value in keys.items() if value})
         return result
 
-    def _growth(self, growth: schema.Growth, keys: Keys) -> Keys:
-        past, nodes = self.past, self.select("junction", growth.nodes)
-        keys = {key: value for key, value in keys.items() if key != "ages"}
-        if "nodes" in keys:
-            keys["nodes"] = [self.base.nodes[node] for node in nodes]
-        if growth.slowdown:
-            starts, born = past.study.tree.starts, past.before.born
-            ages = {self.base.nodes[node]: past.year - starts[born[node]] for node in nodes if born[node] >= 0}
-            keys["ages"] = {name: text(age + growth.ages.get(name, 0)) for name, age in ages.items()}
-        return keys
+    def _at_nodes_left(self, selection: Selection, keys: Keys) -> Keys:
+        """With its `nodes` as a list of ids, or empty if none of them is left."""
+        if "nodes" not in keys:
+            return keys
+        nodes = self.ids("junction", selection)
+        return keys | {"nodes": nodes} if nodes else {}
+
+    def _growth(self, growth: Growth, keys: Keys) -> Keys:
+        past, written = self.past, keys.get("districts", {})
+        districts = {name: self._at_nodes_left(it.nodes, written[name]) for name, it in growth.districts.items()}
+        districts = {name: district for name, district in districts.items() if district}
+        own = {key: value for key, value in keys.items() if key not in ("ages", "districts", "probabilities")}
+        own = self._at_nodes_left(growth.nodes, own)
+        parts = [growth.districts[name] for name in districts] + [growth] * bool(own)
+        if max((len(part.rates) for part in parts), default=0) < growth.outcomes:
+            # The nodes that told the outcomes apart were never built. The outcomes stay, and so do the branches' ids.
+            rate = "add" if "add" in own else "percent"
+            own = own | {rate: as_list(own.get(rate, "0")) * growth.outcomes}
+        slowed = {node for part in parts if part.slowdown for node in self.select("junction", part.nodes)}
+        starts, born, names = past.study.tree.starts, past.before.born, self.base.nodes
+        years = {names[node]: past.year - starts[born[node]] for node in sorted(slowed) if born[node] >= 0}
+        ages = {name: text(age + growth.ages.get(name, 0)) for name, age in years.items()}
+        rest = {"probabilities": keys.get("probabilities"), "districts": districts, "ages": ages}
+        return own | {key: value for key, value in rest.items() if value}
 
     def _condition(self, condition: schema.Condition, keys: Keys) -> Keys:
         keys = keys | {
@@ -85,6 +100,10 @@ class Cutter(Remaining):
         """A limit loses what was never built, and a parallel pipe keeps the limit of the one that it lies beside."""
         keys, names = dict(keys), self.past.model.network.links
         twins = {names[link]: [names[twin] for twin in twins] for link, twins in self.past.twins.items()}
+        if limits.waive and limits.waive.model_fields_set != {"unreachable"}:
+            ids, keys = self.ids("junction", limits.waive), {k: value for k, value in keys.items() if k != "waive"}
+            if ids:
+                keys["waive"] = {"ids": ids, "unreachable": "true"} if limits.waive.unreachable else ids
         for name, limit in limits:
             if not isinstance(limit, NodeLimit | PipeLimit):
                 continue

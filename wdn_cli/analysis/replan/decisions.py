@@ -13,6 +13,7 @@ from wdn_cli.case.faults import listed
 from wdn_cli.hydraulics.inp import LINK_SECTIONS, NODE_SECTIONS
 from wdn_cli.hydraulics.model import Kind
 from wdn_cli.planning.catalogue import read_pipes
+from wdn_cli.planning.decisions.pipes import grouped
 from wdn_cli.planning.reader import LINK_KINDS
 from wdn_cli.results.files import csv_text
 
@@ -60,7 +61,10 @@ class Remaining:
         elif decision.stages is not None:
             keys = keys | {"stages": [str(stage - past.stage) for stage in decision.stages if stage > past.stage]}
             pipes = pipes if keys["stages"] else []
-        groups = [[k for k in self.select("pipe", group) if k in pipes] for group in decision.groups]
+        # Mains are written out as lists, since the pipes that have been laid beside them would make branch points.
+        selected, still_open = self.reader.select("pipe", decision.pipes, ()), set(pipes)
+        groups = [[k for k in group if k in still_open] for group in grouped(self.reader, decision, selected, ())]
+        groups = [group for group in groups if len(group) > 1]
         catalogue = read_pipes(self.reader, decision.catalogue, ())
         assert catalogue
         # The new file shows neither how smooth a pipe was when new, nor how many have been laid beside it.
@@ -70,13 +74,14 @@ class Remaining:
             new, now = float(self.base.roughness[link]), past.value(Kind.ROUGHNESS, link)
             lost = past.laid[link] >= 0 and now not in (None, new) and np.isnan(catalogue.roughness).any()
             alike[factor, new if lost else None].append(link)
+        catalogue_of = {link: key for key, links in alike.items() for link in links}
         for group in groups:
-            if group and not any(set(group) <= set(links) for links in alike.values()):
+            if len({catalogue_of[link] for link in group}) > 1:
                 members = listed(names[link] for link in group)
                 self.notes.append(f"pipes {members} now need different catalogues, so they are no longer one group")
         for (factor, roughness), links in alike.items():
             own = {key: value for key, value in keys.items() if key != "groups"} | {"pipes": [names[k] for k in links]}
-            parts = ([names[link] for link in group if link in links] for group in groups)
+            parts = ([names[link] for link in group if catalogue_of[link] == (factor, roughness)] for group in groups)
             if shared := [part for part in parts if len(part) > 1]:
                 own["groups"] = shared
             if factor != 1 or roughness is not None:

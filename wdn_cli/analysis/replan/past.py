@@ -5,13 +5,14 @@ from functools import cached_property
 
 import numpy as np
 
-from wdn_cli.case import schema
 from wdn_cli.case.faults import InputError, listed, suggest
+from wdn_cli.case.future import Branch
 from wdn_cli.hydraulics.export import drop_links, set_curve, set_demands, set_works
 from wdn_cli.hydraulics.inp import InpFile
 from wdn_cli.hydraulics.model import ABSENT, Kind
+from wdn_cli.hydraulics.opening import open_pipes
 from wdn_cli.planning.study import Study
-from wdn_cli.planning.tree import ROOT
+from wdn_cli.planning.tree import ROOT, demand_factors
 
 
 def find_turn(study: Study, known: str, stage: int | None) -> list[int]:
@@ -89,7 +90,7 @@ class Past:
         )  # fmt: skip
 
     @cached_property
-    def event(self) -> tuple[schema.Branch | None, list[int]]:
+    def event(self) -> tuple[Branch | None, list[int]]:
         """The branch of the case's `tree` that starts now, and the places in the lists that lead to it."""
         future = self.study.spec.future
         steps, options, event, places = list(self.now.steps), future.tree, None, []
@@ -111,6 +112,7 @@ class Past:
     def file(self) -> InpFile:
         """Areas that may still come stay in it, as the user drew them."""
         model, names, file = self.model, self.model.network.links, self.base.file.copy()
+        open_pipes(file, {names[link] for link in self.study.plan.candidates if self.laid[link] >= 0})
         for link, twins in self.twins.items():
             for twin in twins:
                 file.copy_link(names[link], names[twin])
@@ -134,9 +136,8 @@ class Past:
 
     def _demands(self) -> dict[tuple[str, int], float]:
         """After the growth that was seen, and the change that this stage starts with."""
-        factor, event, base = np.ones(len(self.base.nodes)), self.event[0], self.base
-        if event and event.demand:
-            factor[self.study.plan.reader.select("junction", event.demand.nodes, ())] = event.demand.factor
+        event, base = self.event[0], self.base
+        factor = demand_factors(self.study.plan.reader, event, ()) if event else np.ones(len(base.nodes))
         demands = {}
         for node, categories in enumerate(base.demands):
             for part, category in enumerate(categories):

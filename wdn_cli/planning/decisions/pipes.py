@@ -9,7 +9,8 @@ import numpy as np
 from wdn_cli.case.decisions import PipeDecision
 from wdn_cli.hydraulics.model import ABSENT, OPEN, Kind
 from wdn_cli.planning.catalogue import Pipes
-from wdn_cli.planning.reader import Path
+from wdn_cli.planning.mains import mains
+from wdn_cli.planning.reader import Path, Reader
 from wdn_cli.planning.variables import Effect, Part, Plan
 
 CONVEYANCE = 2.63
@@ -22,6 +23,13 @@ def read_groups(plan: Plan, decision: PipeDecision, path: Path, rights: Sequence
     pipes = reader.select("pipe", decision.pipes, (*path, "pipes"))
     for right in rights:
         pipes = plan.claim(right, pipes, (*path, "pipes"))
+    return grouped(reader, decision, pipes, path)
+
+
+def grouped(reader: Reader, decision: PipeDecision, pipes: Sequence[int], path: Path) -> list[list[int]]:
+    """`pipes` are all that the decision selects. One that is in no group makes a group of its own."""
+    if isinstance(decision.groups, str):
+        return mains(reader.network, pipes)
     loose, groups = dict.fromkeys(pipes), []
     for place, selection in enumerate(decision.groups):
         members = reader.select("pipe", selection, (*path, "groups", place))
