@@ -7,15 +7,18 @@ import numpy as np
 from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 
+from wdn_cli.analysis.linked_controls import linked_controls
 from wdn_cli.analysis.searching import starting_designs
 from wdn_cli.case.document import Key
 from wdn_cli.case.faults import Fault, Place, listed
 from wdn_cli.hydraulics.model import Kind
 from wdn_cli.hydraulics.network import Network
 from wdn_cli.planning.assessment import Assessor, Violation
+from wdn_cli.planning.checks import CUT_OFF
 from wdn_cli.planning.designs import design_in_file
 from wdn_cli.planning.problem import Problem
 from wdn_cli.planning.study import Study
+from wdn_cli.planning.waived import WAIVABLE, past_their_curves
 
 PLACEHOLDER = 0.01
 """Metres. A thinner pipe in a file stands for one that is yet to be sized, or for none."""
@@ -26,6 +29,7 @@ _ROUGHNESS = {
 }
 """Well beyond the values for real pipes, in SI."""
 _HELPED_BY_SIZE = ("min_pressure", "min_delivery", "max_velocity", "supply", "solve")
+_WAIVE = 'add "waive: unreachable" to the limits'
 
 
 def doubts(problem: Problem, thorough: bool = False) -> list[Fault]:
@@ -59,7 +63,7 @@ def _nothing_to_do(study: Study) -> Iterator[Fault]:
     elif not any(given.min_pressure or given.desired_pressure for given in limits):
         yield _at(study, ("limits",), "there is no min_pressure, so any pressure from zero up will do; give one")
     if not study.limits.consumers.any():
-        yield _in_network(study, "no node has a demand, so any design will do")
+        yield _in_network(study, "no node has a demand; check the demands in [JUNCTIONS] and [DEMANDS]")
 
 
 def _catalogue_in_other_units(study: Study) -> Iterator[Fault]:
@@ -107,39 +111,64 @@ def _pieces(network: Network, links: np.ndarray) -> np.ndarray:
 
 
 def islands(network: Network) -> np.ndarray:
-    """[node] whether not even a closed link leads to a source. EPANET then fails, with or without a demand there."""
+    """[node] whether not even a closed link leads to a source. EPANET may then fail, even without a demand there."""
     piece = _pieces(network, np.ones(len(network.links), dtype=bool))
     return ~np.isin(piece, piece[~network.is_junction])
 
 
 def _unconnected(study: Study) -> Iterator[Fault]:
-    """Nodes that no design can supply. Each is named once, for the first branch in which it is alone."""
+    """Nodes that need a supply which no design can give. Each is named for the first branch in which it is alone."""
     network, model = study.model.base, study.model
-    usable = network.open | network.controlled | ~network.is_pipe
+    usable = network.open | network.controlled
+    usable[[part.link for variable in study.variables for part in variable.parts if part.link >= 0]] = True
     sources = ~network.is_junction
     sources[list(model.sites.values())] = True
-    told, seen, apart = np.zeros(len(network.nodes), dtype=bool), set(), islands(network)
+    told, seen = np.zeros(len(network.nodes), dtype=bool), set()
     for branch, situations in zip(study.tree.branches, study.limits.situation, strict=True):
         if branch.exists.tobytes() in seen:
             continue
         seen.add(branch.exists.tobytes())
         piece = _pieces(network, usable & branch.exists[network.ends].all(axis=1))
         alone = branch.exists & ~np.isin(piece, piece[sources & branch.exists])
-        consumers = study.limits.consumers[situations].any(axis=0)
-        alone &= (np.isin(piece, piece[consumers[: len(told)]]) | apart) & ~told
+        needed = study.limits.needed[situations].any(axis=0)
+        alone &= np.isin(piece, piece[needed[: len(told)]]) & ~told
         if alone.any():
             told |= alone
             message = f"no open link joins nodes {_nodes(study, alone)} to a reservoir or tank"
             if branch.exists.all():
-                yield _in_network(study, f"{message}, so no design is feasible; add or open a pipe")
+                yield _in_network(study, f"{message}, so no design is feasible; add or open a link, or {_WAIVE}")
             else:
                 remedy = "so no design is feasible; develop the area between them too, or add a pipe"
                 yield _at(study, ("future", "areas"), f"in branch {branch.id}, {message}, {remedy}")
 
 
+def _islands_without_demand(study: Study) -> Iterator[Fault]:
+    network = study.model.base
+    piece = _pieces(network, np.ones(len(network.links), dtype=bool))
+    needed = study.limits.needed.any(axis=0)[: len(piece)]
+    needed[list(study.model.sites.values())] = True
+    if (apart := islands(network) & ~np.isin(piece, piece[needed])).any():
+        message = f"no open link joins nodes {_nodes(study, apart)} to a reservoir or tank"
+        yield _in_network(study, f"{message}. They need no supply, but can make EPANET fail; join or remove them")
+
+
+def _pumps_past_their_curves(study: Study) -> Iterator[Fault]:
+    return (_in_network(study, warning) for warning in past_their_curves(study))
+
+
+def _controls_left_behind(study: Study) -> Iterator[Fault]:
+    model = study.model
+    taken = {int(model.original[knob.element]) for knob in model.knobs if knob.kind in (Kind.RUNS, Kind.LIFT)}
+    for pump, links in linked_controls(model.base, taken & model.base.pumps.keys()).items():
+        message = f"a decision runs pump {pump}, but the controls or rules of {listed(links)}, which work with it, stay"
+        yield _at(study, ("decisions",), f"{message} as they are; check that they still suit")
+
+
 def _above_the_sources(study: Study) -> Iterator[Fault]:
     network, model = study.model.base, study.model
-    if network.pumps or model.sites or any(demand.base < 0 for node in network.demands for demand in node):
+    inflows = any(demand.base < 0 for node in network.demands for demand in node)
+    inflows |= any(pattern.min() < 0 for pattern in network.patterns)
+    if network.pumps or model.sites or inflows:
         return
     heads = [
         network.elevation[node] + network.tanks[node].max_level
@@ -149,7 +178,7 @@ def _above_the_sources(study: Study) -> Iterator[Fault]:
     ]
     if (high := (study.limits.bounds["min_pressure"] > max(heads)).any(axis=0)).any():
         head = f"the highest source ({study.units.show(max(heads), 'head')})"
-        remedy = f"no pipes can meet it. A bare pressure is in {study.units.pressure}"
+        remedy = f"no pipes can meet it. A bare pressure is in {study.units.pressure}. If the value is right, {_WAIVE}"
         message = f"at nodes {_nodes(study, high)} it asks for a head above {head}, so {remedy}"
         yield _at(study, ("limits", "min_pressure"), message)
 
@@ -182,7 +211,7 @@ def _constant_objectives(study: Study) -> Iterator[Fault]:
     reasons = {
         "undelivered_demand": (not network.wagner, "when demand-driven; set demand_model: pressure_driven"),
         "pressure_deficit": (
-            not (limits.target > limits.bounds["min_pressure"]).any(),
+            not (limits.target > np.nan_to_num(limits.bounds["min_pressure"], nan=-np.inf)).any(),
             "in a feasible design; give a desired_pressure above the min_pressure",
         ),
         "daily_energy_cost": (not network.pumps, "in a network without pumps"),
@@ -211,7 +240,19 @@ def _out_of_reach(problem: Problem) -> Iterator[Fault]:
     study = problem.study
     by_limit: dict[str, list[Violation]] = {}
     assessor = Assessor(replace(study, objectives=[]))  # Some objectives need a search of their own.
-    for violation in assessor.assess(problem.space.safe).violations:
+    violations = assessor.assess(problem.space.safe).violations
+    if violations and study.variables:
+        # What doing nothing meets is within reach, even if the largest design fails it.
+        as_is = assessor.assess(design_in_file(study)).violations
+        failed = {(found.stage, found.branch, found.condition) for found in as_is if found.limit == "solve"}
+        unmet = {_subject(found) for found in as_is}
+        dry = {_subject(found)[1:] for found in as_is if found.limit == "supply"}
+        violations = [
+            found
+            for found in violations
+            if _subject(found) in unmet or _subject(found)[1:] in dry or _subject(found)[2:] in failed
+        ]
+    for violation in violations:
         by_limit.setdefault(violation.limit, []).append(violation)
     if any(variable.decision == "schedule" for variable in study.variables):
         by_limit.pop("solve", None)  # Pumps that never stop overfill the tanks, which says nothing of other schedules.
@@ -219,20 +260,26 @@ def _out_of_reach(problem: Problem) -> Iterator[Fault]:
     if not failing:
         return
     starts = starting_designs(study)
-    if any(assessor.assess(other).feasible for other in ([design_in_file(study)] if starts is None else starts[:10])):
+    if starts is not None and any(assessor.assess(other, 1).feasible for other in starts[:10]):
         return
     design = "even with the largest pipes and pumps" if study.variables else "as the network is"
     for limit in failing:
         worst, where = by_limit[limit][0], dict.fromkeys(found.element for found in by_limit[limit])
+        waive = f", or {_WAIVE}" * (limit in WAIVABLE and not study.spec.limits.waive)
         if limit in ("supply", "solve"):
             more = f", and so are {len(where) - 1:,} more" * (limit == "supply" and len(where) > 1)
-            yield _at(study, ("conditions",), f"{design}, {worst.message}{more}; look at that load in EPANET")
+            yield _at(study, ("conditions",), f"{design}, {worst.message}{more}; look at that load in EPANET{waive}")
         else:
             names = listed(element.partition(" ")[2] for element in where)
             kind = worst.element.partition(" ")[0] + "s" * (len(where) > 1)
             detail = worst.message.removeprefix(f"{limit}: ")
-            remedy = "Relax it there, or offer larger sizes"
+            remedy = "Relax it there" + ", or offer larger sizes" * bool(study.variables) + waive
             yield _at(study, ("limits", limit), f"{design}, it is not met at {kind} {names} ({detail}). {remedy}")
+
+
+def _subject(violation: Violation) -> tuple[object, ...]:
+    element = violation.element.removesuffix(CUT_OFF)
+    return violation.limit, element, violation.stage, violation.branch, violation.condition
 
 
 _CHECKS: tuple[Callable[[Study], Iterator[Fault]], ...] = (
@@ -241,6 +288,9 @@ _CHECKS: tuple[Callable[[Study], Iterator[Fault]], ...] = (
     _roughness_of_another_formula,
     _placeholders_left,
     _unconnected,
+    _islands_without_demand,
+    _pumps_past_their_curves,
+    _controls_left_behind,
     _above_the_sources,
     _energy_that_cannot_count,
     _constant_objectives,

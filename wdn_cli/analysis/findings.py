@@ -44,6 +44,8 @@ class DesignRobustness:
     branches: dict[str, Chance]
     weakest: list[Weakness]
     """The likeliest to fail first."""
+    more_weaknesses: int = 0
+    """How many others fail in some samples, less often than those of `weakest`."""
 
 
 @dataclass(frozen=True)

@@ -120,7 +120,7 @@ def _likeliest(found: list[Weakness]) -> list[Weakness]:
     worst: dict[tuple[str, str], Weakness] = {}
     for weakness in sorted(found, key=lambda weakness: -weakness.chance):
         worst.setdefault((weakness.limit, weakness.element), weakness)
-    return list(worst.values())[:MOST_WEAKNESSES]
+    return list(worst.values())
 
 
 def _summary(study: Study, name: str, trials: list[_Trial]) -> DesignRobustness:
@@ -132,4 +132,6 @@ def _summary(study: Study, name: str, trials: list[_Trial]) -> DesignRobustness:
     labels = [f"{branch.id} (stage {branch.stage + 1})" if repeated else branch.id for branch in tree.branches]
     weakest = [replace(w, branch=label) for label, trial in zip(labels, trials, strict=True) for w in trial.weakest]
     branches = {label: interval(trial.chance, count) for label, trial in zip(labels, trials, strict=True)}
-    return DesignRobustness(name, interval(overall, count), branches, _likeliest(weakest))
+    weakest = _likeliest(weakest)
+    more = max(len(weakest) - MOST_WEAKNESSES, 0)
+    return DesignRobustness(name, interval(overall, count), branches, weakest[:MOST_WEAKNESSES], more)

@@ -28,6 +28,7 @@ def check(
     """
     from wdn_cli.analysis.doubts import doubts
     from wdn_cli.api.cases import load, problem_of
+    from wdn_cli.planning.waived import summary, waived_limits
 
     with common.search_settings(settings, engine=engine) as flags:
         problem = problem_of(load(common.case_in(case_file), config or [], flags))
@@ -37,6 +38,8 @@ def check(
         typer.echo(f"{label:<12}{text}")
     if len(study.tree.branches) > 1:
         _print_tree(study)
+    if lines := summary(study, waived_limits(study)):
+        typer.echo("\n".join(["", *lines]))
     common.warn(doubts(problem, thorough=True))
 
 

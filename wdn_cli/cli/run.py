@@ -22,6 +22,8 @@ if TYPE_CHECKING:
     from wdn_cli.results.run import Run
     from wdn_cli.search.driver import Progress, Search
 
+_MOST_VIOLATIONS = 5
+
 
 def run(
     case_file: common.CaseFile,
@@ -88,13 +90,21 @@ def run(
         typer.echo(f"Interrupted. {out} has the front so far; go on with: {again}", err=True)
         raise typer.Exit(common.INTERRUPTED)
     if not result.feasible.any():
-        from wdn_cli.planning.assessment import Assessor
-
-        violations = Assessor(result.study).assess(result.designs[0]).violations
-        lines = [f"No feasible design was found. The nearest are in {result.folder}; the first of them fails at:"]
-        typer.echo("\n  ".join([*lines, *(violation.message for violation in violations[:5])]), err=True)
-        typer.echo("Relax those limits, offer larger sizes, or search for longer.", err=True)
+        _explain_infeasible(result)
         raise typer.Exit(common.INFEASIBLE)
+
+
+def _explain_infeasible(result: "Run") -> None:
+    from wdn_cli.planning.assessment import Assessor
+    from wdn_cli.planning.waived import remedy_for
+
+    nearest = Assessor(result.study).assess(result.designs[0], _MOST_VIOLATIONS)
+    lines = [f"No feasible design was found. The nearest are in {result.folder}; the first of them fails at:"]
+    lines += [violation.message for violation in nearest.violations]
+    if more := nearest.violation_count - len(nearest.violations):
+        lines.append(f"and {more:,} more, which `wdnopt evaluate --json` lists")
+    typer.echo("\n  ".join(lines), err=True)
+    typer.echo(remedy_for(result.study, {violation.limit for violation in nearest.violations}), err=True)
 
 
 def _default_folder(case_file: Path, reuse: bool) -> Path:
@@ -140,6 +150,7 @@ def _progress(study: "Study") -> Iterator["Watcher"]:
 
 def _summarise(result: "Run") -> None:
     from wdn_cli.analysis.choosing import shortlist
+    from wdn_cli.planning.waived import summary, waived_limits
 
     info, study = result.info, result.study
     failed = f", {info['failed_solves']:,} of them failed or cut off" if info["failed_solves"] else ""
@@ -149,4 +160,6 @@ def _summarise(result: "Run") -> None:
     )
     rows = [[label, result.ids[row], *objectives(result, row).values()] for label, row in shortlist(result)]
     common.print_table(["", "design", *headings(result)], rows)
+    if lines := summary(study, waived_limits(study)):
+        typer.echo("\n".join(["", *lines]))
     typer.echo(f"\nReport: {result.folder / 'report.html'}")

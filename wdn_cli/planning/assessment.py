@@ -1,8 +1,9 @@
 """Everything about one design, from EPANET, in the network's units."""
 
+import heapq
 import math
 from collections.abc import Iterator
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from functools import lru_cache, partial
 from typing import Any
 
@@ -12,13 +13,13 @@ from wdn_cli.contract import Tally
 from wdn_cli.planning.checks import Breach, breaches
 from wdn_cli.planning.designs import Choice, as_run, choice_of, is_active
 from wdn_cli.planning.ledger import ENERGY, Ledger, Rates
+from wdn_cli.planning.limits import PUMP_CURVE
 from wdn_cli.planning.measures import METRICS
 from wdn_cli.planning.objectives import Objective
 from wdn_cli.planning.scorer import Scorer
 from wdn_cli.planning.solved import Solved
 from wdn_cli.planning.study import Study
-
-MOST_VIOLATIONS = 1000
+from wdn_cli.planning.waived import WaivedLimit, state_name, waived_limits
 
 
 @dataclass(frozen=True)
@@ -82,9 +83,14 @@ class Assessment:
     metrics: dict[str, float]
     scenarios: list[ScenarioResult]
     branches: list[BranchResult]
+    violation_count: int
+    """More than `violations` has only if `assess` was asked for the worst few."""
+    waived: list[WaivedLimit]
+    """The limits that were relaxed, for any design."""
 
     def as_json(self) -> dict[str, Any]:
-        plain: dict[str, Any] = _finite({key: value for key, value in asdict(self).items() if key != "branches"})
+        listed = asdict(replace(self, branches=[]))
+        plain: dict[str, Any] = _finite({k: v for k, v in listed.items() if k not in ("branches", "violation_count")})
         return plain
 
 
@@ -103,24 +109,31 @@ class Assessor:
         sampled = [Objective(METRICS["robustness"], "robustness")] * (study.spec.limits.min_robustness is not None)
         self.scorer = Scorer(study, "epanet", [*self.metrics, *study.objectives, *sampled], Tally())
         self._work = lru_cache(2**16)(partial(_work, study))
+        self.waived = waived_limits(study)
+        self._relaxed = {(w.limit, w.element, w.stage, w.branch, w.condition) for w in self.waived}
 
     def solve(self, design: np.ndarray, branch: int) -> Solved:
         """One branch in all its conditions."""
         return next(self.scorer.solved(design, np.array([branch])))
 
-    def assess(self, design: np.ndarray) -> Assessment:
+    def assess(self, design: np.ndarray, most: int | None = None) -> Assessment:
+        """With every violation, or the `most` worst."""
         (design,) = as_run(self.study, design[None])
         study, tree = self.study, self.study.tree
         values: list[np.ndarray] = []
         found: list[tuple[float, Violation]] = []
+        count = 0
         for solved in self.scorer.solved(design, np.arange(len(tree.branches))):
             values.append(self.scorer.measured(solved)[0])
-            worst = sorted(breaches(solved), key=lambda breach: -breach.size)[:MOST_VIOLATIONS]
+            broken = list(breaches(solved))
+            count += len(broken)
+            worst = heapq.nlargest(most or len(broken), broken, key=lambda breach: breach.size)
             found += [(breach.size, self._violation(breach, solved.branches[breach.pair])) for breach in worst]
         columns = dict(zip(self.scorer.columns, np.concatenate(values).T[:, None], strict=True))
         ledger = Ledger(study, self.rates, design[None], *study.works.account(design[None])[:2], columns)
-        found += self._broken_rules(ledger)
-        violations = [violation for _, violation in sorted(found, key=lambda pair: -pair[0])[:MOST_VIOLATIONS]]
+        rules = list(self._broken_rules(ledger))
+        count += len(rules)
+        violations = [violation for _, violation in sorted(found + rules, key=lambda pair: -pair[0])[:most]]
 
         metrics, objectives = (_Table(study, ledger, group) for group in (self.metrics, study.objectives))
         scenarios = [
@@ -134,7 +147,9 @@ class Assessor:
             for scenario, name in enumerate(tree.scenarios)
         ]
         branches = list(self._branches(design, ledger, metrics, objectives))
-        return Assessment(not violations, violations, objectives.overall, metrics.overall, scenarios, branches)
+        return Assessment(
+            not count, violations, objectives.overall, metrics.overall, scenarios, branches, count, self.waived
+        )
 
     def _branches(
         self, design: np.ndarray, ledger: Ledger, metrics: "_Table", objectives: "_Table"
@@ -172,13 +187,16 @@ class Assessor:
     def _violation(self, breach: Breach, branch: int) -> Violation:
         study, at = self.study, self.study.tree.branches[branch]
         condition = None if breach.condition is None else study.conditions[breach.condition].name
-        where = [f"stage {at.stage + 1}, branch {at.id}"] * (len(study.tree.branches) > 1)
-        where += [f"condition {condition}"] * (condition is not None and len(study.conditions) > 1)
+        where = state_name(study, at.stage + 1, at.id, condition)
         unit, message, value, bound = study.units.names[breach.dimension], breach.element, None, None
         if not math.isnan(breach.value):
             value, bound = (study.units.own(number, breach.dimension) for number in (breach.value, breach.bound))
             message = _sentence(breach.limit, breach.element, value, bound, unit)
-        message += f" ({', '.join(where)})" if where else ""
+        if breach.limit == PUMP_CURVE:
+            message = f"{breach.limit}: {breach.element}: runs at {breach.value:.1%} of the last flow on its curve"
+        elif (breach.limit, breach.element, at.stage + 1, at.id, condition) in self._relaxed:
+            message += ", so worse than doing nothing"
+        message += f" ({where})" if where else ""
         return Violation(breach.limit, breach.element, at.stage + 1, at.id, condition, value, bound, unit, message)
 
     def _broken_rules(self, ledger: Ledger) -> Iterator[tuple[float, Violation]]:

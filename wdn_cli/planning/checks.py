@@ -15,6 +15,7 @@ from wdn_cli.planning.solved import Solved
 
 FAILED, STRANDED = 1e9, 1e5
 """The violation for a solve that fails at once, and for each consumer cut off throughout. Other breaches are less."""
+CUT_OFF = " is cut off from every source"
 _KNEE = 1e3
 """Beyond this many metres a breach counts by its logarithm, as no real pressure falls so low."""
 _ROUNDING = 1e-8
@@ -190,9 +191,7 @@ def breaches(solved: Solved) -> Iterator[Breach]:
             yield Breach("solve", _FAILURES[Outcome(outcome)] + when, pair, condition)
             continue
         for node in np.flatnonzero(lost[pair, condition]):
-            yield Breach(
-                "supply", f"node {network.nodes[node]} is cut off from every source", pair, condition, size=STRANDED
-            )
+            yield Breach("supply", f"node {network.nodes[node]}{CUT_OFF}", pair, condition, size=STRANDED)
         if frames.overdraw[state] > 0:
             what = "water that tanks supply without holding it"
             yield Breach(

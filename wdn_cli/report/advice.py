@@ -8,6 +8,7 @@ import numpy as np
 from wdn_cli.analysis.choosing import AGREEMENT, no_regret
 from wdn_cli.planning.assessment import Assessment
 from wdn_cli.planning.objectives import Objective
+from wdn_cli.planning.waived import by_element, remedy_for
 from wdn_cli.report import words
 from wdn_cli.report.blocks import Figure, Table, table
 from wdn_cli.report.front import Shortlist
@@ -37,6 +38,8 @@ class Adviser:
         self.shortlist, self.sheets, self.sheet, self.assessment = shortlist, sheets, sheet, assessment
         self.run, self.study, self.row = shortlist.run, shortlist.run.study, shortlist.lead
         self.name, self.feasible = self.run.ids[self.row], bool(self.run.feasible[self.row]) and assessment.feasible
+        self.waived = len({waived.element for waived, _ in by_element(assessment.waived)})
+        """The number of nodes at which a limit is waived."""
         self.staged = len(self.study.tree.years) > 1
         # The first stage's branches differ only in a growth that is not yet known, so they build the same.
         first = [outcome.works for outcome in sheet.branches[: int(self.study.tree.paths[:, 0].max()) + 1]]
@@ -72,13 +75,13 @@ class Adviser:
             return f"Build {design}{self.works.phrase}{now}{price * (self.works.cost > 0)}."
         if self.works.summary:
             return f"Build nothing{now}, and run the pumps as in design {self.name}."
-        return f"Build nothing{now}: the network meets every limit as it is."
+        return f"Build nothing{now}: the network meets every limit{' that is not waived' * bool(self.waived)} as it is."
 
     def _reason(self) -> list[str]:
         shortlist, study = self.shortlist, self.study
         if not self.feasible:
             nearest = f"Design {self.name} comes nearest. It is" if self.row == shortlist.best else "It is"
-            remedy = "Relax the limits below, offer larger sizes, or search for longer."
+            remedy = remedy_for(study, {violation.limit for violation in self.assessment.violations})
             if self.row != shortlist.best and self.run.feasible.any():
                 remedy = f"wdnopt would pick design {self.run.ids[shortlist.best]}."
             return [f"{nearest} shown so that you can see what fails, and is not fit to build.", remedy]
@@ -100,7 +103,9 @@ class Adviser:
             f"both {noun}s" if n == 2 else f"all {words.count(n, noun)}" for noun, n in counts.items() if n > 1
         )
         kept = f"Solved in EPANET, it meets every limit{f' in {where}' * bool(where)}."
-        return [reason, kept, self._tightest()]
+        if self.waived:
+            kept += f" At {words.count(self.waived, 'node')} a limit is waived to what doing nothing gives."
+        return [reason, kept, "" if self.waived else self._tightest()]
 
     def _tightest(self) -> str:
         least = np.min([branch.metrics["min_surplus"] for branch in self.assessment.branches])

@@ -189,7 +189,9 @@ def _tree(story: Story) -> Figure:
         return end
 
     rows, card = arrange(-1, 0), 0.145 * (len(story.measures) + 2) + 0.2
-    figure, axes = _page(f"Decision tree of design {story.advice.design}", 0.8 + rows * card, 3.2 * len(story.stages))
+    title = f"Decision tree of design {story.advice.design}"
+    title += f" ({len(shown):,} of {len(tree):,} branches)" * (len(shown) < len(tree))
+    figure, axes = _page(title, 0.8 + rows * card, 3.2 * len(story.stages))
     for place in shown:
         fork, outcome, y = tree[place], story.sheet.branches[place], heights[place]
         lines = [f"{fork.name} ({fork.chance})", outcome.works.phrase or "Nothing built"]

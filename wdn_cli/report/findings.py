@@ -51,7 +51,10 @@ def robustness_section(found: Robustness, shortlist: Shortlist) -> Section:
         ]
         if weakest:
             columns = ("Where", "Limit", "Branch", "Condition")
-            tables = {f"What fails first in design {lead}": table(columns, ["Chance of failing"], weakest)} | tables
+            count = len(designs[0].weakest) + designs[0].more_weaknesses
+            note = f"The likeliest {len(weakest)} of {count:,}." * (count > len(weakest))
+            first_to_fail = table(columns, ["Chance of failing"], weakest, note=note)
+            tables = {f"What fails first in design {lead}": first_to_fail} | tables
         if len(designs) == 1:
             del tables["By design"]
     else:

@@ -44,6 +44,8 @@ def search_section(run: Run) -> Section:
         charts.append(_progress(run, len(charts), title, axis, f"best_{objective.name}", feasible))
     if not feasible.any() and len(feasible) > 1:
         charts.append(_progress(run, 0, "Least violation of the limits so far", "Violation", "violation", ~feasible))
+    if len(moved) > _MOST_CHARTS:
+        sentences.append(f"The charts show {_MOST_CHARTS} of {len(moved)} objectives; history.csv has them all.")
     if charts:
         sentences.append("A curve that is still moving at its end calls for a longer search.")
     return Section("search", "How the search went", [" ".join(sentences)], charts=charts)

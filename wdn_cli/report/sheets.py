@@ -93,7 +93,8 @@ class Sheets:
             for place, result in enumerate(assessment.branches)
         ]
         violations = [violation.message for violation in assessment.violations[:MOST_VIOLATIONS]]
-        violations += ["There are more; `wdnopt evaluate` lists them."] * (len(assessment.violations) > MOST_VIOLATIONS)
+        if (more := len(assessment.violations) - MOST_VIOLATIONS) > 0:
+            violations.append(f"And {more:,} more; `wdnopt evaluate --json` lists them.")
         charts = [chart for chart in (self._by_kind(assessment), self._by_scenario(assessment)) if chart]
         return Sheet(branches, violations, self._cost(assessment), charts, self._scenarios(assessment)), assessment
 

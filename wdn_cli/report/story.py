@@ -10,6 +10,7 @@ from wdn_cli.analysis.choosing import Filters
 from wdn_cli.analysis.findings import read_flexibility, read_robustness
 from wdn_cli.planning.assessment import Assessment
 from wdn_cli.planning.study import Study
+from wdn_cli.planning.waived import past_their_curves
 from wdn_cli.report import provenance, words
 from wdn_cli.report.advice import Advice, Adviser
 from wdn_cli.report.blocks import Section, Table
@@ -18,6 +19,7 @@ from wdn_cli.report.front import Front, Shortlist
 from wdn_cli.report.maps import Drawing
 from wdn_cli.report.packing import Packer
 from wdn_cli.report.sheets import Sheet, Sheets
+from wdn_cli.report.waivers import waivers_section
 from wdn_cli.results.run import Run
 
 _EFFORT, _SHORTLIST_EFFORT = 1.2, 10.0
@@ -87,6 +89,7 @@ def tell(run: Run, designs: Sequence[str] = (), filters: Filters | None = None, 
             packed[row] = packer.pack(sheets.sheet(run.designs[row])[0])
     advice, front = Adviser(shortlist, sheets, sheet, assessment).advice(), shortlist.front(list(packed))
     sections = [
+        *filter(None, [waivers_section(study, assessment.waived)]),
         *([robustness_section(robustness, shortlist)] if robustness else []),
         *([flexibility_section(flexibility)] if flexibility else []),
         provenance.search_section(run),
@@ -126,6 +129,7 @@ def tell(run: Run, designs: Sequence[str] = (), filters: Filters | None = None, 
 def _warnings(run: Run, row: int, assessment: Assessment) -> Iterator[str]:
     if run.info["status"] != "finished":
         yield "The search was interrupted, so these are only the best designs that it had found so far."
+    yield from (f"{words.capital(warning)}." for warning in past_their_curves(run.study))
     saved = {name: run.objectives[name][row] for name in assessment.objectives}
     changed = [
         name

@@ -18,6 +18,8 @@ def sweep_plot(contests: list[Contest]) -> bytes:
     shown = contests[:_MOST_ROWS]
     heights = [min(max(3.0, 1.2 + 0.25 * len(contest.variants)), 12) for contest in shown]
     figure = Figure((12, sum(heights)), layout="constrained")
+    if len(shown) < len(contests):
+        figure.suptitle(f"The first {len(shown)} of {len(contests):,} comparisons")
     panels = figure.subplots(len(shown), 2, squeeze=False, height_ratios=heights)
     for contest, (left, right) in zip(shown, panels, strict=True):
         _seeds(left, contest)

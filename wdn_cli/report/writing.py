@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import cache
 from importlib.util import find_spec
 from pathlib import Path
@@ -24,7 +25,7 @@ _SCRIPTS = ("common.js", "charts.js", "front.js", "tree.js", "map.js", "page.js"
 _COMMAND = re.compile(r"`(wdnopt [\w ./-]+)`")
 _MARKUP = re.compile(r"[\\`*\[\]<>|&#~$@!]|(?<![^\W_])_|_(?![^\W_])|(?<=www)\.|:(?=//)")
 """What Markdown, or GitHub's extensions of it, would act on within a line."""
-_MOST_BRANCHES = 40
+_MOST_BRANCHES, _MOST_SCENARIOS = 40, 20
 
 
 def write_report(
@@ -56,7 +57,10 @@ def as_html(story: Story) -> str:
 
 
 def as_markdown(story: Story) -> str:
-    scenarios = story.sheet.scenarios if len(story.tree) <= _MOST_BRANCHES else None
+    scenarios = story.sheet.scenarios
+    if scenarios and len(story.tree) > _MOST_BRANCHES:
+        note = f"The first {_MOST_SCENARIOS} scenarios; {HTML} has more." * (len(scenarios.rows) > _MOST_SCENARIOS)
+        scenarios = replace(scenarios, rows=scenarios.rows[:_MOST_SCENARIOS], note=note or scenarios.note)
     template = _environment(html=False).get_template("report.md.j2")
     return template.render(vars(story), branches=_branches(story), costs=_costs(story), scenarios=scenarios)
 
