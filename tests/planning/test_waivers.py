@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from scipy import optimize
 
 from tests.planning.oracle import hazen_williams
 from tests.planning.test_verdicts import SIZES, TOWN, broken, case_of, score, warnings
@@ -73,10 +74,11 @@ def test_an_extended_period_holds_its_worst_moment(tmp_path):
 
 def test_the_highest_pressure_and_delivery_can_be_waived(tmp_path):
     keys = "demand_model: pressure_driven\nlimits: {desired_pressure: 20, max_pressure: 25, min_delivery: 90%, waive: unreachable}"  # noqa: E501
-    case = case_of(tmp_path, HILL, SIZES + keys)
+    case = case_of(tmp_path, HILL.replace("0.001", "1"), SIZES + keys)
+    pressure = optimize.brentq(lambda p: p - at_hill(demand=10 + (p / 20) ** 0.5), 0, 10)
     expected = {
-        ("max_pressure", "node Town", "root", "base"): 40 + at_hill() + ALLOWANCE,
-        ("min_delivery", "node Hill", "root", "base"): (at_hill() / 20) ** 0.5 - 0.001,
+        ("max_pressure", "node Town", "root", "base"): 40 + pressure + ALLOWANCE,
+        ("min_delivery", "node Hill", "root", "base"): (pressure / 20) ** 0.5 - 0.001,
     }
     assert held(case) == pytest.approx(expected, abs=0.005)
     assert broken(score(case, main=200)) == [("max_pressure", "node Town")]
