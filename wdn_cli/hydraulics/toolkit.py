@@ -127,7 +127,7 @@ class Project:
         return [result.value for result in results]
 
     def index(self, kind: str, name: str) -> int:
-        return int(self.get(f"get{kind}index", name.strip('"').encode(self.file.encoding), kind=ctypes.c_int))
+        return int(self.get(f"get{kind}index", name.encode(self.file.encoding), kind=ctypes.c_int))
 
     def name(self, kind: str, index: int) -> str:
         text = ctypes.create_string_buffer(64)
