@@ -1,0 +1,25 @@
+"""What the decisions on pipes have in common."""
+
+from tests.differential.units import rounded
+
+
+def draw_catalogue(network, sizes=(100, 150, 200, 250, 300)):
+    rows = [
+        {"diameter": rounded(size * network.units.diameter), "cost": size / 2, "lining": size / 10} for size in sizes
+    ]
+    return [row | {"roughness": network.roughness()} for row in rows] if network.chance(0.5) else rows
+
+
+def draw_pipes(network, case, candidates):
+    """A few that no other decision has. Pipes that can close are the likeliest, since controls act on them."""
+    taken = {pipe for decision in case["decisions"] for pipe in decision.get("pipes", [])}
+    free = [pipe for pipe in candidates + 2 * network.spare if pipe in candidates and pipe not in taken]
+    return sorted(set(network.rng.choices(free, k=3))) if free else []
+
+
+def entry(catalogue, diameter):
+    return min(catalogue, key=lambda row: abs(row["diameter"] - diameter))
+
+
+def any_diameter(rng, catalogue):
+    return rng.choice(catalogue)["diameter"]

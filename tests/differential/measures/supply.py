@@ -1,0 +1,24 @@
+"""Nodes that no open path joins to a reservoir or tank."""
+
+from tests.differential.results import LOST_SUPPLY
+
+TOLERANCES = {LOST_SUPPLY: (None, 0, 0)}
+
+
+def draw_limits(network):
+    return {}
+
+
+def cut_off(state, run):
+    named = [*state.limit("min_pressure", []), *state.limit("desired_pressure", [])]
+    needed = {*state.consumers, *state.inflows, *state.hydrants, *named}
+    needed.update(state.junctions if state.limits.get("applies_to") == "all_junctions" else [])
+    return [node for node in sorted(needed) if not run.supplied(node).all()]
+
+
+def breaches(state, run):
+    return [(LOST_SUPPLY, node, None, None) for node in cut_off(state, run)]
+
+
+def metrics(solved):
+    return {}

@@ -1,0 +1,51 @@
+"""The package under test. This is the only module that imports it; all but `load` and `evaluate` are internals."""
+
+import csv
+import re
+
+from tests.differential.decisions import KINDS
+from tests.differential.results import Results
+from wdn_cli.analysis.export import export_design
+from wdn_cli.api import InputError, evaluate, load
+from wdn_cli.planning.designs import design_in_file, design_table, read_design
+from wdn_cli.planning.problem import Recipe
+
+__all__ = ["InputError", "assess", "export", "load", "search_verdict"]
+
+
+def assess(case, table):
+    """`table` is the path of a design, or None for the network as it is."""
+    assessment = evaluate(case, table)
+    results = Results(assessment.feasible)
+    for violation in assessment.violations:
+        named = re.match(r"(?:node|pipe|pump|tank|reservoir) (\S+)", violation.element)
+        element = named[1] if named else violation.element
+        where = (violation.branch, violation.condition)
+        results.add_breach(violation.limit, element, *where, violation.value, violation.bound)
+    results.values["cost",] = assessment.metrics["cost"]
+    for branch in assessment.branches:
+        costs = {f"cost of {name}": branch.costs.get(name, 0.0) for name in (*KINDS, "energy")}
+        values = branch.metrics | costs | {"energy": branch.energy}
+        results.values |= {(name, branch.id): value for name, value in values.items()}
+    return results
+
+
+def _design(study, table):
+    return design_in_file(study) if table is None else read_design(study, design_table(table.read_bytes(), table.name))
+
+
+def export(case, table, folder):
+    """The path of each exported file, by its branch and condition."""
+    study = Recipe(case)().study
+    export_design(study, _design(study, table), "1", folder, force=True)
+    with (folder / "states.csv").open(encoding="utf-8-sig", newline="") as file:
+        return {(row["branch"], row["condition"]): folder / row["file"] for row in csv.DictReader(file)}
+
+
+def search_verdict(case, table, engine):
+    """Whether a search takes the design for feasible; None if the engine does not apply or leaves it to EPANET."""
+    problem = Recipe(case, engine)()
+    if problem.engine != engine:
+        return None
+    scores = problem.evaluate(_design(problem.study, table)[None])
+    return None if scores.doubtful[0] else bool(scores.violation[0] == 0)

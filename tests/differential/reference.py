@@ -1,0 +1,86 @@
+"""What plain EPANET says of a design. Neither this module nor any that it imports uses the package under test."""
+
+from collections import defaultdict
+from contextlib import ExitStack
+
+from tests.differential.decisions import KINDS
+from tests.differential.epanet import EN, Project
+from tests.differential.measures import MEASURES, supply
+from tests.differential.results import Results
+from tests.differential.simulation import simulate
+from tests.differential.state import State
+
+
+def assess(study, design, disturb=None):
+    """Raises IllDefinedError. `disturb(project)` may make a last edit to each state."""
+    results, total = Results(), 0.0
+    decisions = [
+        (kind, decision, _rows(study, kind, decision, design))
+        for name, kind in KINDS.items()
+        for decision in study.case.get("decisions", [])
+        if decision["kind"] == name
+    ]
+    for branch in study.branches:
+        with ExitStack() as stack:
+            solved = []
+            for condition in study.conditions:
+                state = State(study, stack.enter_context(Project(study.network)), branch, condition)
+                solved.append((state, _solve(state, decisions, disturb)))
+                _check(results, *solved[-1])
+            if results.has_lost_supply(branch.id):
+                continue
+            values = {name: value for measure in MEASURES for name, value in measure.metrics(solved).items()}
+        costs = defaultdict(float)
+        for kind, decision, rows in decisions:
+            costs[decision["kind"]] += kind.cost(study, branch, decision, rows) * study.discount(branch.start)
+        values |= {f"cost of {name}": cost for name, cost in costs.items()}
+        results.values |= {(name, branch.id): value for name, value in values.items()}
+        total += branch.probability * (sum(costs.values()) + values["cost of energy"])
+    if not results.has_lost_supply():
+        results.values["cost",] = total
+    results.feasible = not results.breaches
+    return results
+
+
+def _rows(study, kind, decision, design):
+    """None where the decision leaves the file as it is."""
+    if design is None:
+        return kind.as_is(study, decision)
+    elements = decision.get("pipes") or decision.get("pumps") or decision["sites"]
+    return [row for row in design if row.decision == decision["kind"] and row.element in elements]
+
+
+def _solve(state, decisions, disturb):
+    for kind, decision, rows in decisions:
+        if rows is not None:
+            kind.apply(state, decision, rows)
+    state.finish()
+    if disturb:
+        disturb(state.project)
+    timed = [all(words[1] == "SYSTEM" and words[2] != "DEMAND" for words in rule["IF"]) for rule in state.rules]
+    return simulate(state.project, state.start, state.duration, state.starting_levels(), timed)
+
+
+def _check(results, state, run):
+    where = (state.branch.id, state.condition["name"])
+    for measure in MEASURES:
+        for limit, element, value, bound in measure.breaches(state, run):
+            results.add_breach(limit, element, *where, value, bound)
+    if not supply.cut_off(state, run):
+        results.values |= heads(state.study, run, where)
+
+
+def heads(study, run, where):
+    """At the regular steps, for the comparison with exported files."""
+    regular = run.times % study.step == 0
+    return {
+        ("heads", *where, node): run.node(node, EN.HEAD)[regular]
+        for node in study.junctions + study.tanks
+        if node in run.nodes and run.supplied(node).all()
+    }
+
+
+def heads_of_file(study, path, where):
+    """Of a file that is run as it stands."""
+    with Project(path) as project:
+        return heads(study, simulate(project, 0, project.time(EN.DURATION), {}), where)

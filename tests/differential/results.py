@@ -1,0 +1,28 @@
+"""The form in which both sides report a design."""
+
+import re
+from dataclasses import dataclass, field
+
+LOST_SUPPLY = "supply"
+
+
+@dataclass
+class Results:
+    """In the file's units."""
+
+    feasible: bool | None = None
+    breaches: dict = field(default_factory=dict)
+    """(limit, element, branch, condition) to the worst value and the bound. Both are None where a guard has none."""
+    values: dict = field(default_factory=dict)
+    """(quantity, ...) to a number or an array."""
+
+    def add_breach(self, limit, element, branch, condition, value, bound):
+        """The copies of one pipe or pump count as one element, since the two sides number them differently."""
+        key = (limit, re.sub(r"-(twin|unit).*", r"-\1", element), branch, condition)
+        earlier, _ = self.breaches.get(key, (None, None))
+        if earlier is None or abs(value - bound) > abs(earlier - bound):
+            self.breaches[key] = (value, bound)
+
+    def has_lost_supply(self, *where):
+        """Anywhere, in a branch, or in a branch and condition. EPANET's other numbers then mean nothing."""
+        return any(key[0] == LOST_SUPPLY and key[2 : 2 + len(where)] == where for key in self.breaches)

@@ -1,0 +1,124 @@
+"""Runs a project in plain EPANET, and keeps its results at every step."""
+
+from collections import defaultdict
+
+import numpy as np
+
+from tests.differential.epanet import EN
+
+NODE_VALUES = (EN.PRESSURE, EN.HEAD, EN.DEMAND, EN.DEMANDFLOW, EN.FULLDEMAND, EN.TANKVOLUME)
+LINK_VALUES = (EN.STATUS, EN.FLOW, EN.VELOCITY, EN.ENERGY, EN.SETTING)
+MOST_EXTRA_STEPS = 100
+"""Besides the regular ones. More mean that a control, a rule or a tank switches back and forth."""
+
+
+class IllDefinedError(Exception):
+    """Plain EPANET gives no answer that could be compared."""
+
+
+class Run:
+    """`node` and `link` give one value for each step. Times count from the start of the condition."""
+
+    def __init__(self, project, start, duration):
+        self.nodes, self.links = ({name: n for n, name in enumerate(project.ids(kind))} for kind in ("node", "link"))
+        times, steps, nodes, links = [], [], [], []
+        most = duration // project.time(EN.HYDSTEP) + MOST_EXTRA_STEPS
+        while not steps or (steps[-1] and times[-1] < duration):
+            times.append(_solve(project) - start)
+            nodes.append([project.values("node", what, len(self.nodes)) for what in NODE_VALUES])
+            links.append([project.values("link", what, len(self.links)) for what in LINK_VALUES])
+            steps.append(project.get("nextH", kinds="l") if times[-1] < duration else 0)
+            if len(steps) > most:
+                raise IllDefinedError("chatters")
+        self.times, self.steps, self._nodes, self._links = map(np.array, (times, steps, nodes, links))
+        self.weights = self.steps / duration if duration else np.ones(1)
+        """The share of the time for which each step holds."""
+        self._supplied = _supplied(project, self._links[:, LINK_VALUES.index(EN.STATUS)] > 0, len(self.nodes))
+
+    def node(self, name, what):
+        return self._nodes[:, NODE_VALUES.index(what), self.nodes[name]]
+
+    def link(self, name, what):
+        return self._links[:, LINK_VALUES.index(what), self.links[name]]
+
+    def supplied(self, name):
+        """Whether open links join the node to a reservoir or tank."""
+        return self._supplied[:, self.nodes[name]]
+
+
+def _solve(project):
+    time, code = project.run_step()
+    if code == 1 or code >= 100 or project.get("getstatistic", EN.ITERATIONS) > project.get("getoption", EN.TRIALS):
+        raise IllDefinedError("does not converge")
+    return time
+
+
+def _supplied(project, is_open, count):
+    ends = [project.get("getlinknodes", link + 1, kinds="ii") for link in range(is_open.shape[1])]
+    sources, known = range(count - project.count(EN.TANKCOUNT), count), {}
+    for statuses in is_open:
+        if statuses.tobytes() not in known:
+            neighbours, reached, queue = defaultdict(list), np.zeros(count, bool), list(sources)
+            for link in np.flatnonzero(statuses):
+                start, end = ends[link]
+                neighbours[start - 1].append(end - 1)
+                neighbours[end - 1].append(start - 1)
+            while queue:
+                if not reached[node := queue.pop()]:
+                    reached[node] = True
+                    queue += neighbours[node]
+            known[statuses.tobytes()] = reached
+    return np.array([known[statuses.tobytes()] for statuses in is_open])
+
+
+def simulate(project, start, duration, levels, timed_rules=()):
+    """`levels` are the tanks' at `start`. `timed_rules` says for each rule whether it reads only the time."""
+    project.set_time(EN.DURATION, start + duration)
+    _set_levels(project, levels)
+    project.call("openH")
+    project.call("initH", 0)
+    if start:
+        _advance(project, start, levels, timed_rules)
+    return Run(project, start, duration)
+
+
+def _advance(project, start, levels, timed_rules):
+    """Run the file up to `start` under its timers, clock controls and time rules alone, with the tanks held still."""
+    controls, step = project.controls(), project.time(EN.HYDSTEP)
+    paused = {
+        number: (control, project.get("getcontrolenabled", number, kinds="i"))
+        for number, control in enumerate(controls, 1)
+        if control[0] in (EN.LOWLEVEL, EN.HILEVEL)
+    }
+    for number, (
+        control,
+        _,
+    ) in paused.items():  # A control on a junction acts even if disabled, but not without a link.
+        project.call("setcontrol", number, control[0], 0, *control[2:])
+    for number, timed in enumerate(timed_rules, 1):
+        project.call("setruleenabled", number, int(timed))
+    project.call("setoption", EN.UNBALANCED, 0.0)
+    time = 0
+    while time < start:
+        project.run_step()
+        project.set_time(EN.HYDSTEP, min(step, start - time))
+        if not (taken := project.get("nextH", kinds="l")):
+            raise IllDefinedError("does not converge")
+        time += taken
+        _set_levels(project, levels)
+    project.set_time(EN.HYDSTEP, step)
+    for number, (control, enabled) in paused.items():
+        project.call("setcontrol", number, *control)
+        project.call("setcontrolenabled", number, enabled)
+    for number in range(len(timed_rules)):
+        project.call("setruleenabled", number + 1, 1)
+
+
+def _set_levels(project, levels):
+    """A tank is full or empty only at its very end, and rounding may make EPANET refuse that level."""
+    for tank, level in levels.items():
+        index = project.node(tank)
+        low, high = (project.get("getnodevalue", index, what) for what in (EN.MINLEVEL, EN.MAXLEVEL))
+        outwards = (level >= high - 1e-9) - (level <= low + 1e-9)
+        tried = (level + outwards * nudge * 3e-15 for nudge in range(20, -40, -1))
+        assert any(not project.attempt("setnodevalue", index, EN.TANKLEVEL, value) for value in tried)
