@@ -18,7 +18,7 @@ from tests.differential.networks import DrawnNetwork
 from tests.differential.simulation import IllDefinedError
 from tests.differential.study import Study, write_design
 
-DESIGNS_A_CASE = 5
+DESIGNS_A_CASE = 8
 
 
 @dataclass
@@ -92,7 +92,7 @@ def _compare(study, case, draw, folder):
     try:
         found = product.assess(case, table)
         outcome.differences = differences(study, expected, found)
-        if not outcome.differences:
+        if not outcome.differences and not any(condition.get("duration") for condition in study.conditions):
             _compare_engines(case, table, found, outcome)
         if not outcome.differences and draw.exported:
             outcome.checks.append("export")

@@ -22,10 +22,7 @@ class EpanetError(Exception):
     pass
 
 
-def _argument(value):
-    if isinstance(value, float):
-        return ctypes.c_double(value)
-    return value.encode() if isinstance(value, str) else value
+_CONVERSIONS = {float: ctypes.c_double, np.float64: ctypes.c_double, str: str.encode}
 
 
 class Project:
@@ -48,7 +45,8 @@ class Project:
         _LIBRARY.EN_deleteproject(self.handle)
 
     def attempt(self, name, *arguments):
-        return getattr(_LIBRARY, f"EN_{name}")(self.handle, *map(_argument, arguments))
+        converted = [_CONVERSIONS[type(value)](value) if type(value) in _CONVERSIONS else value for value in arguments]
+        return getattr(_LIBRARY, f"EN_{name}")(self.handle, *converted)
 
     def call(self, name, *arguments):
         if (code := self.attempt(name, *arguments)) >= 100:

@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from contextlib import ExitStack
+from functools import lru_cache
 
 from tests.differential.decisions import KINDS
 from tests.differential.epanet import EN, Project
@@ -13,6 +14,23 @@ from tests.differential.state import State
 
 def assess(study, design, disturb=None):
     """Raises IllDefinedError. `disturb(project)` may make a last edit to each state."""
+    results = _assess(study, design, disturb)
+    if past := [key for key in results.breaches if key[0] == "pump_curve"]:
+        # A pump may run past its curve where it does so in the network as it is.
+        as_is = set(past) if design is None else _breaches_as_is(study, disturb)
+        for limit, pump, *where in past:
+            if (limit, pump.removesuffix("-unit"), *where) in as_is:
+                del results.breaches[limit, pump, *where]
+    results.feasible = not results.breaches
+    return results
+
+
+@lru_cache(maxsize=16)
+def _breaches_as_is(study, disturb):
+    return set(_assess(study, None, disturb).breaches)
+
+
+def _assess(study, design, disturb):
     results, total = Results(), 0.0
     decisions = [
         (kind, decision, _rows(study, kind, decision, design))
@@ -38,7 +56,6 @@ def assess(study, design, disturb=None):
         total += branch.probability * (sum(costs.values()) + values["cost of energy"])
     if not results.has_lost_supply():
         results.values["cost",] = total
-    results.feasible = not results.breaches
     return results
 
 

@@ -21,7 +21,7 @@ class Results:
         key = (limit, re.sub(r"-(twin|unit).*", r"-\1", element), branch, condition)
         earlier, _ = self.breaches.get(key, (None, None))
         if earlier is None or abs(value - bound) > abs(earlier - bound):
-            self.breaches[key] = (value, bound)
+            self.breaches[key] = (value, bound) if value is None else (float(value), float(bound))
 
     def has_lost_supply(self, *where):
         """Anywhere, in a branch, or in a branch and condition. EPANET's other numbers then mean nothing."""

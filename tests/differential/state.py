@@ -25,7 +25,8 @@ class State:
         """The year from which a pipe ages."""
         self.absent = {link for link in study.ends if not study.exists(link, branch)}
         self.closed = set(condition.get("closed", []))
-        self.efficiency = {}
+        self.lifted = set()
+        """The pumps that give one head at any flow."""
         self.outlets = {node: node for node in self.junctions}
         """The node from which a junction's demand is drawn."""
         self.consumers, self.inflows, self.hydrants = [], [], {}

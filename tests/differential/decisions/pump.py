@@ -64,6 +64,7 @@ def _lift(state, pump, lift):
         state.closed.add(pump)
         return
     state.release(pump)
+    state.lifted.add(pump)
     curve = state.add_curve(f"{pump}-lift", [(0, lift), (500 * units.flow, lift - 0.001 * units.length)])
     for what, value in ((EN.PUMP_HCURVE, curve), (EN.LINKPATTERN, 0), (EN.INITSTATUS, EN.OPEN), (EN.INITSETTING, 1)):
         project.set_link(pump, what, value)

@@ -10,7 +10,7 @@ def draw_limits(network):
 
 
 def cut_off(state, run):
-    named = [*state.limit("min_pressure", []), *state.limit("desired_pressure", [])]
+    named = [node for name in ("min_pressure", "desired_pressure", "max_pressure") for node in state.limit(name, [])]
     needed = {*state.consumers, *state.inflows, *state.hydrants, *named}
     needed.update(state.junctions if state.limits.get("applies_to") == "all_junctions" else [])
     return [node for node in sorted(needed) if not run.supplied(node).all()]
