@@ -8,18 +8,18 @@ from pathlib import Path
 import numpy as np
 
 from wdn_cli.case.faults import InputError
+from wdn_cli.results import migrations
 from wdn_cli.results.files import write_atomically
 from wdn_cli.search.archive import Archive
 from wdn_cli.search.driver import Progress, Strand
 
-FORMAT = 1
 _ARCHIVE = ("designs", "objectives", "violation")
 _COUNTS = ("rounds", "evaluations", "solves", "failed_solves", "rejected", "seconds", "history")
 
 
 def save_checkpoint(path: Path, progress: Progress) -> None:
     strands = [{"rng": s.rng, "finished": s.finished, "owed": s.owed, "keys": list(s.state)} for s in progress.strands]
-    header = {"format": FORMAT, "capacity": progress.archive.capacity, "strands": strands}
+    header = {"format": migrations.FORMAT, "capacity": progress.archive.capacity, "strands": strands}
     header |= {name: getattr(progress, name) for name in _COUNTS}
     arrays = {name: getattr(progress.archive, name) for name in _ARCHIVE}
     arrays |= {f"{n}.{key}": value for n, strand in enumerate(progress.strands) for key, value in strand.state.items()}
@@ -30,15 +30,17 @@ def save_checkpoint(path: Path, progress: Progress) -> None:
 
 def load_checkpoint(path: Path) -> Progress:
     try:
-        with path.open("rb") as file, np.load(file, allow_pickle=False) as arrays:
-            header = json.loads(arrays["header"].tobytes())
-            if header["format"] > FORMAT:
-                raise InputError.at(path, "a later wdnopt wrote this checkpoint; upgrade to resume it")
-            strands = [
-                Strand(s["rng"], {key: arrays[f"{n}.{key}"] for key in s["keys"]}, s["finished"], s["owed"])
-                for n, s in enumerate(header["strands"])
-            ]
-            archive = Archive(**{name: arrays[name] for name in _ARCHIVE}, capacity=header["capacity"])
-            return Progress(strands, archive, **{name: header[name] for name in _COUNTS})
+        with path.open("rb") as file, np.load(file, allow_pickle=False) as stored:
+            arrays = dict(stored)
+        header = json.loads(arrays.pop("header").tobytes())
+        if header["format"] > migrations.FORMAT:
+            raise InputError.at(path, "a later wdnopt wrote this checkpoint; upgrade to resume it")
+        migrations.migrate(header, arrays)
+        strands = [
+            Strand(s["rng"], {key: arrays[f"{n}.{key}"] for key in s["keys"]}, s["finished"], s["owed"])
+            for n, s in enumerate(header["strands"])
+        ]
+        archive = Archive(**{name: arrays[name] for name in _ARCHIVE}, capacity=header["capacity"])
+        return Progress(strands, archive, **{name: header[name] for name in _COUNTS})
     except (OSError, ValueError, KeyError, TypeError, EOFError, zipfile.BadZipFile) as error:
         raise InputError.at(path, f"this checkpoint is damaged ({error}); start again with --force") from None
