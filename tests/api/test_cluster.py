@@ -2,6 +2,7 @@
 
 import socket
 import sys
+import time
 from contextlib import ExitStack
 
 import pytest
@@ -36,6 +37,9 @@ def test_results_equal_the_local_ones_though_a_worker_is_killed_and_outlast_the_
             address = client.scheduler.address
         with remote.connect(address) as cluster:
             assert cluster.jobs == 4
+            with pytest.raises(ValueError, match="invalid literal"):
+                cluster.map([(int, ("one",), {})])
+            assert cluster.map([(time.sleep, (1,), {})], stop=lambda: True) == []
             waits, wait = [], cluster._wait
 
             def kill_in_third_round(futures, stop):

@@ -3,6 +3,7 @@
 import concurrent.futures
 import logging
 import time
+import traceback
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
@@ -11,7 +12,6 @@ from importlib import metadata
 from typing import Any
 
 import joblib
-from joblib._dask import DaskDistributedBackend
 
 from wdn_cli.analysis.regret import scenario_optima
 from wdn_cli.case.faults import InputError
@@ -26,21 +26,6 @@ PATIENCE_FOR_WORKERS = 120.0
 """Seconds to wait while the cluster has no worker; a batch system may be starting some."""
 _LEG = 10.0
 """Seconds of a whole run in one task: the most that a lost worker or an interruption wastes."""
-
-
-class _Backend(DaskDistributedBackend):
-    """joblib would wait for ever for a task that Dask has given up on, so the caller watches `sent`."""
-
-    def __init__(self, client: Any) -> None:
-        super().__init__(client=client)
-        self.sent: list[concurrent.futures.Future] = []
-
-    def effective_n_jobs(self, n_jobs: int) -> int:
-        return 2  # Told of only one thread, joblib would do the work on this machine.
-
-    def submit(self, func: Any, callback: Any = None) -> Any:
-        self.sent.append(super().submit(func, callback))
-        return self.sent[-1]
 
 
 @dataclass
@@ -68,27 +53,36 @@ class Cluster:
 
     def map(self, tasks: Iterable[Task], stop: Stop = never) -> list[Any]:
         """The results in order, or none after `stop`. Dask gives a lost worker's tasks to another."""
-        backend = _Backend(self.client)
-        parallel = joblib.Parallel(-1, backend, return_as="generator", batch_size=1, pre_dispatch="all")
-        output = parallel(list(tasks))
+        executor = self.client.get_executor(pure=False)
+        futures: list[concurrent.futures.Future] = []
         try:
-            self._wait(backend.sent, stop)
-        except BaseException as error:
             try:
-                output.throw(error)
-            except InterruptedError:
-                return []
-        return list(output)
+                # Dask would search the arguments for its own objects, but leaves a partial function whole.
+                futures.extend(executor.submit(partial(_attempt, task)) for task in tasks)
+            except Exception:
+                self._threads()  # It raises the clearer error if the connection is the cause.
+                raise
+            self._wait(futures, stop)
+        except InterruptedError:
+            return []
+        finally:
+            for future in futures:
+                future.cancel()
+        results = [future.result() for future in futures]
+        for result in results:
+            if isinstance(result, Exception):
+                raise result
+        return results
 
     def _wait(self, futures: list[concurrent.futures.Future], stop: Stop) -> None:
         manned = time.monotonic()
         while True:
             done, waiting = concurrent.futures.wait(futures, 0.5, concurrent.futures.FIRST_EXCEPTION)
             for future in done:
+                if future.cancelled():
+                    raise self._lost("the scheduler dropped a task")
                 if failure := future.exception():
                     raise self._lost(f"the cluster gave up on a task ({failure})")
-                if isinstance(future.result(), BaseException):
-                    raise self._lost("the scheduler dropped a task")
             if not waiting:
                 return
             if stop():
@@ -106,6 +100,16 @@ class Cluster:
 
     def _lost(self, what: str) -> InputError:
         return InputError.at(f"--scheduler {self.address}", f"{what}. What was saved is intact, and can be resumed")
+
+
+def _attempt(task: Task) -> Any:
+    """The task's result, or its own error. An error that Dask raises is then always the cluster's."""
+    function, arguments, named = task
+    try:
+        return function(*arguments, **named)
+    except Exception as error:
+        error.add_note(f"On the worker:\n{traceback.format_exc()}")
+        return error
 
 
 def _leg(search: Search, progress: Progress) -> Progress:
