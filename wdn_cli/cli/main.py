@@ -1,5 +1,6 @@
 """The `wdnopt` command."""
 
+import logging
 import os
 import signal
 import sys
@@ -12,6 +13,7 @@ from wdn_cli.case.faults import InputError
 from wdn_cli.cli import batches, check, decide, evaluate, report, reproduce, run, start, stress
 from wdn_cli.cli.common import BAD_INPUT, INTERRUPTED
 from wdn_cli.interrupts import SIGNALS
+from wdn_cli.notices import LOGGER
 
 
 class _Commands(TyperGroup):
@@ -71,6 +73,9 @@ def main() -> None:
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):  # A Windows console cannot show every letter of every id.
             stream.reconfigure(errors="replace")
+    handler = logging.StreamHandler()
+    handler.setFormatter(logging.Formatter("warning: %(message)s"))
+    LOGGER.addHandler(handler)
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     try:
         app(prog_name="wdnopt")

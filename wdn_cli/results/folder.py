@@ -1,5 +1,6 @@
 """Who may write to a run folder, and which of its files are ours."""
 
+import errno
 import hashlib
 import json
 from collections.abc import Iterator, Mapping
@@ -12,6 +13,7 @@ import filelock
 
 from wdn_cli.case.faults import InputError, listed
 from wdn_cli.case.load import CASE_FILE
+from wdn_cli.notices import warn_once
 from wdn_cli.results.files import is_partial, move, remove, unwritable, write_atomically, write_together
 
 FORMAT = 1
@@ -25,13 +27,16 @@ EXPORT = "export"
 INDEX, QUANTITIES, DESIGN = "states.csv", "quantities.csv", "design.csv"
 _EXPORTED = (INDEX, QUANTITIES, DESIGN, "stage[0-9]*_*.inp")
 _STATUSES = ("starting", "running", "interrupted", "finished")
+_CANNOT_LOCK = (errno.ENOSYS, errno.ENOLCK, errno.ENOTSUP, errno.EOPNOTSUPP, errno.EINVAL)
+"""What network drives and folders shared with a virtual machine answer."""
 
 
 @contextmanager
 def locked(folder: Path) -> Iterator[None]:
     """The system lifts the lock when its process ends, however it ends."""
     _refuse_file(folder)
-    lock = filelock.FileLock(folder / LOCK)
+    # A soft lock is a file that may outlast a crash, and would then keep the run from being resumed.
+    lock = filelock.FileLock(folder / LOCK, fallback_to_soft=False)
     try:
         folder.mkdir(parents=True, exist_ok=True)
         lock.acquire(timeout=0)
@@ -39,7 +44,9 @@ def locked(folder: Path) -> Iterator[None]:
         message = "another wdnopt is working in this folder; wait for it, or choose another"
         raise InputError.at(folder, message) from None
     except OSError as error:
-        raise unwritable(folder, error) from None
+        if error.errno not in _CANNOT_LOCK or not folder.is_dir():
+            raise unwritable(folder, error) from None
+        warn_once("this drive cannot lock files, so take care that no other wdnopt works in the same folder")
     try:
         yield
     finally:
