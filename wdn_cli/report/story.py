@@ -8,6 +8,7 @@ import numpy as np
 
 from wdn_cli.analysis.choosing import Filters
 from wdn_cli.analysis.findings import read_flexibility, read_robustness
+from wdn_cli.case.future import District
 from wdn_cli.planning.assessment import Assessment
 from wdn_cli.planning.study import Study
 from wdn_cli.planning.waived import past_their_curves
@@ -158,12 +159,20 @@ def _tree_note(study: Study) -> str:
     note += " in present value." if study.spec.economics.discount_rate else "."
     note += " Service is judged at the end of the stage."
     if growth := study.spec.future.growth:
-        rates = [f"{rate.value:g}%" for rate in growth.percent] or [
-            words.amount(f"{rate.value:g}", rate.unit or words.unit(study, "flow")) for rate in growth.add
-        ]
-        outcomes = words.joined((f"{rate} (g{place + 1})" for place, rate in enumerate(rates)), len(rates))
-        note += f" Demand grows by one of {outcomes} a year{' at each node' * bool(growth.add)}."
+        parts = {"elsewhere " * bool(growth.districts): growth}
+        parts = {f"in {name} ": district for name, district in growth.districts.items()} | parts
+        note += "".join(
+            f" Demand {where}grows by {_rates(study, part)}." for where, part in parts.items() if part.rates
+        )
     return note
+
+
+def _rates(study: Study, district: District) -> str:
+    rates = [f"{rate.value:g}%" for rate in district.percent] or [
+        words.amount(f"{rate.value:g}", rate.unit or words.unit(study, "flow")) for rate in district.add
+    ]
+    outcomes = words.joined((f"{rate} (g{place + 1})" for place, rate in enumerate(rates)), len(rates))
+    return f"{f'one of {outcomes}' if len(rates) > 1 else rates[0]} a year{' at each node' * bool(district.add)}"
 
 
 def _left_out(run: Run, sheets: Sheets, detailed: int, plotted: int) -> Iterator[str]:

@@ -8,6 +8,16 @@ metrics(solved)       a branch's values by name, from the (state, run) of each o
 A limit is sometimes drawn so strict that every element breaks it. The violations then list every element's worst value.
 """
 
-from tests.differential.measures import delivery, energy, pressure, pump_curves, resilience, sources, supply, tanks, velocity
+from tests.differential.measures import (
+    delivery,
+    energy,
+    pressure,
+    pump_curves,
+    resilience,
+    sources,
+    supply,
+    tanks,
+    velocity,
+)
 
 MEASURES = (supply, pressure, velocity, delivery, tanks, sources, pump_curves, energy, resilience)
