@@ -10,6 +10,7 @@ from wdn_cli.case.text import read_bytes
 from wdn_cli.planning.assessment import Assessment, Assessor
 from wdn_cli.planning.designs import design_in_file, design_table, read_design
 from wdn_cli.planning.problem import Problem, Recipe
+from wdn_cli.results.design_names import design_names
 
 
 def load(path: str | Path, config: Sequence[str | Path] = (), settings: Sequence[str] = ()) -> Case:
@@ -34,7 +35,7 @@ def evaluate(case: Case | str | Path, design: str | Path | None = None, name: st
         vector = design_in_file(study)
     else:
         table = design_table(read_bytes(Path(design)), str(design))
-        vector = read_design(study, table, name)
+        vector = read_design(study, table, name, design_names(Path(design)))
     if needs_optima(study):
         study = Recipe(case, optima=scenario_optima(study, cores(None)))().study
     return Assessor(study).assess(vector)

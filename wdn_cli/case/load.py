@@ -15,7 +15,7 @@ from wdn_cli.case.files import TABLE_SUFFIXES, is_file, locate
 from wdn_cli.case.schema import Limits, Spec
 from wdn_cli.case.spelling import respelt
 from wdn_cli.case.text import read_bytes
-from wdn_cli.case.validation import _keys, validate
+from wdn_cli.case.validation import allowed_keys, validate
 from wdn_cli.case.values import Selection
 
 LONGEST_CHAIN = 32
@@ -169,7 +169,7 @@ def _names_file(path: tuple[Key, ...], text: str) -> bool:
             return True
         case ("search", "start"):
             return text != "network"
-        case (*owner, "table") if set(_keys(Spec, owner)) >= Selection.model_fields.keys():
+        case (*owner, "table") if set(allowed_keys(Spec, owner)) >= Selection.model_fields.keys():
             return True
         case (*_, "limits", limit, "table"):
             return limit in Limits.model_fields

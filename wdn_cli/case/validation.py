@@ -69,7 +69,7 @@ def _meant(schema: type[BaseModel], error: Any) -> tuple[Key, ...]:
     if error["type"] != "extra_forbidden":
         return ()
     *parent, key = error["loc"]
-    close = nearest(str(key), _keys(schema, parent))
+    close = nearest(str(key), allowed_keys(schema, parent))
     return (*parent, close) if close else ()
 
 
@@ -83,8 +83,8 @@ def _message(schema: type[BaseModel], error: Any) -> str:
     match kind:
         case "extra_forbidden":
             *parent, key = error["loc"]
-            allowed = _keys(schema, parent)
-            owners = [name for name in allowed if key in _keys(schema, [*parent, name])]
+            allowed = allowed_keys(schema, parent)
+            owners = [name for name in allowed if key in allowed_keys(schema, [*parent, name])]
             hint = f" It belongs under {' or '.join(owners)}, indented." if owners else suggest(str(key), allowed)
             return f"there is no such key.{hint}"
         case "missing":
@@ -116,7 +116,7 @@ def _models(annotation: Any) -> list[type[BaseModel]]:
     return [model for argument in typing.get_args(annotation) for model in _models(argument)]
 
 
-def _keys(schema: type[BaseModel], path: Sequence[Key]) -> list[str]:
+def allowed_keys(schema: type[BaseModel], path: Sequence[Key]) -> list[str]:
     """The keys that are allowed at `path`."""
     models = [schema]
     for key in path:

@@ -116,6 +116,8 @@ def _print_robustness(run: "Run", result: "Robustness") -> None:
                 for w in shown[0].weakest
             ],
         )
+        if shown[0].more_weaknesses:
+            typer.echo(f"and {shown[0].more_weaknesses:,} more that fail less often")
 
 
 def flexibility(

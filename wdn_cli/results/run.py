@@ -14,7 +14,7 @@ from wdn_cli.case.faults import InputError, Place, listed
 from wdn_cli.case.load import read_case
 from wdn_cli.case.tables import Row, Table, unguarded
 from wdn_cli.case.text import decode, read_bytes
-from wdn_cli.planning.assessment import Assessor
+from wdn_cli.planning.assessment import Assessment, Assessor
 from wdn_cli.planning.designs import COLUMNS, DesignReader, as_run, choice_of, is_active
 from wdn_cli.planning.problem import Problem
 from wdn_cli.planning.study import Study, build_study
@@ -22,6 +22,7 @@ from wdn_cli.results import folder as names
 from wdn_cli.results.files import Content, csv_text, write_together
 
 Columns = dict[str, np.ndarray]
+_MOST_VIOLATIONS = 5
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,8 +71,7 @@ def write_run(run: Run) -> None:
     columns |= {name: values.tolist() for name, values in run.objectives.items()}
     if not run.feasible.all():
         assessor = Assessor(run.study)
-        found = (assessor.assess(design).violations for design in run.designs)
-        columns["violations"] = ["; ".join(violation.message for violation in some[:5]) for some in found]
+        columns["violations"] = [_violations(assessor.assess(design, _MOST_VIOLATIONS)) for design in run.designs]
     steps = zip(*(values.tolist() for values in run.history.values()), strict=True)
     files: dict[str, Content] = {
         names.PARETO: csv_text([list(columns), *zip(*columns.values(), strict=True)]),
@@ -80,6 +80,13 @@ def write_run(run: Run) -> None:
         names.INFO: names.info_text(run.info),
     }
     write_together({run.folder / name: content for name, content in files.items()})
+
+
+def _violations(assessment: Assessment) -> str:
+    more = assessment.violation_count - len(assessment.violations)
+    return "; ".join(
+        [*(violation.message for violation in assessment.violations), *[f"and {more:,} more"] * (more > 0)]
+    )
 
 
 def design_lines(study: Study, ids: list[str], designs: np.ndarray) -> Iterator[str]:
