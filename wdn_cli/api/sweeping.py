@@ -21,6 +21,7 @@ from wdn_cli.interrupts import Stop, never
 from wdn_cli.results import folder as names
 from wdn_cli.results.files import csv_text, remove, write_atomically
 from wdn_cli.results.inputs import refuse_changed
+from wdn_cli.results.workbook import workbook
 from wdn_cli.search.workers import workers
 
 if TYPE_CHECKING:
@@ -28,6 +29,7 @@ if TYPE_CHECKING:
 
 FORMAT = 1
 INDEX, SUMMARY, PLOT = "sweep.json", "summary.csv", "summary.png"
+WORKBOOK = "summary.xlsx"
 _GO_ON = ".go-on.partial"
 _COUNTS = ("algorithm", "evaluations", "solves", "search_seconds")
 
@@ -70,7 +72,7 @@ def run_sweep(
     with names.locked(folder):
         if not (folder / INDEX).is_file():
             names.claim(folder, force)
-            names.set_aside(folder, (SUMMARY, PLOT))
+            names.set_aside(folder, (SUMMARY, WORKBOOK, PLOT))
         plans = [plan for cell in sweep.cells if not stop() for plan in _plan(cell, sweep.seeds, folder, force)]
         if stop():
             raise KeyboardInterrupt
@@ -192,6 +194,7 @@ def _summarise(root: Path, outcomes: list[Outcome]) -> list[Contest]:
         where, error = outcome.folder.relative_to(root).as_posix(), "; ".join(outcome.error.splitlines())
         rows.append([outcome.case, outcome.variant, outcome.seed, outcome.status, *values, where, error])
     write_atomically(root / SUMMARY, csv_text(rows))
+    write_atomically(root / WORKBOOK, workbook({"summary": rows}))
     if found:
         write_atomically(root / PLOT, sweep_plot(found))
     else:

@@ -2,7 +2,7 @@
 
 import csv
 import io
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import astuple, dataclass
 from functools import cache
 from pathlib import Path
@@ -101,6 +101,18 @@ def design_lines(study: Study, ids: list[str], designs: np.ndarray) -> Iterator[
     for name, design in zip(ids, as_run(study, designs).tolist(), strict=True):
         active = (index for index, variable in enumerate(study.variables) if is_active(variable, design))
         yield "".join(f"{name},{tail}" for index in active for tail in tails(index, design[index]))
+
+
+def design_rows(study: Study, name: str, design: np.ndarray) -> list[Sequence[object]]:
+    """The heading of designs.csv and the rows of one design, as values."""
+    options = as_run(study, design[None])[0].tolist()
+    active = (index for index, variable in enumerate(study.variables) if is_active(variable, options))
+    chosen = (
+        choice_of(study, index, part, options[index])
+        for index in active
+        for part in range(len(study.variables[index].parts))
+    )
+    return [COLUMNS, *((name, *astuple(choice)) for choice in chosen if choice)]
 
 
 def read_front(folder: Path) -> tuple[list[str], np.ndarray, Columns]:
