@@ -1,4 +1,4 @@
-"""Warnings about the machine, rather than about a case. They go to the logger `wdnopt`."""
+"""Warnings that have no line in a case, such as those about the machine. They go to the logger `wdnopt`."""
 
 import logging
 import multiprocessing

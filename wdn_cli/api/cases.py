@@ -7,10 +7,13 @@ from wdn_cli.analysis.regret import needs_optima, scenario_optima
 from wdn_cli.analysis.searching import cores, with_search_faults
 from wdn_cli.case.load import Case, read_case
 from wdn_cli.case.text import read_bytes
+from wdn_cli.notices import LOGGER
 from wdn_cli.planning.assessment import Assessment, Assessor
 from wdn_cli.planning.designs import design_in_file, design_table, read_design
 from wdn_cli.planning.problem import Problem, Recipe
+from wdn_cli.planning.study import Study
 from wdn_cli.results.design_names import design_names
+from wdn_cli.results.inputs import stored_optima
 
 
 def load(path: str | Path, config: Sequence[str | Path] = (), settings: Sequence[str] = ()) -> Case:
@@ -37,5 +40,18 @@ def evaluate(case: Case | str | Path, design: str | Path | None = None, name: st
         table = design_table(read_bytes(Path(design)), str(design))
         vector = read_design(study, table, name, design_names(Path(design)))
     if needs_optima(study):
-        study = Recipe(case, optima=scenario_optima(study, cores(None)))().study
+        study = Recipe(case, optima=_optima(case, study, design))().study
     return Assessor(study).assess(vector)
+
+
+def _optima(case: Case, study: Study, design: str | Path | None) -> tuple[float, ...]:
+    """Those of the run that the design or the case comes from, so that regret has one value."""
+    files = [*([design] if design else []), case.where("network").file]
+    for folder in (folder for file in files for folder in Path(file).resolve().parents[:3]):
+        if optima := stored_optima(folder, case):
+            return optima
+    LOGGER.warning(
+        "regret needs each scenario's optimum, so they are searched for now. "
+        "To use those of a run instead, give its folder as the case"
+    )
+    return scenario_optima(study, cores(None))

@@ -1,5 +1,6 @@
 """Whether a case is still the one that a run began with."""
 
+import re
 from collections.abc import Collection
 from pathlib import Path
 from typing import Any
@@ -9,6 +10,8 @@ from wdn_cli.case.load import Case, read_case
 from wdn_cli.results import folder as names
 
 _SCALARS = ("algorithm", "evaluations", "seconds", "seed", "engine")
+_NO_EFFECT_ON_OPTIMA = r"(name|search|objectives|published|future\.plan|economics\.regret)($|[.\[])"
+"""The keys that leave the least cost of a certain scenario as it is."""
 
 
 def flat_keys(case: Case) -> dict[str, str]:
@@ -46,6 +49,17 @@ def differences(before: Case, after: Case) -> dict[str, str]:
         if name in before.files and before.files[name].content != file.content:
             found[name] = f"{file.shown} has changed"
     return found
+
+
+def stored_optima(folder: Path, case: Case) -> tuple[float, ...] | None:
+    """The scenarios' optima that the run in `folder` found, if they hold for this case."""
+    optima = (names.own_info(folder) or {}).get("optima")
+    try:
+        changes = differences(stored_case(folder), case) if optima else {}
+    except InputError:
+        return None
+    same = all(re.match(_NO_EFFECT_ON_OPTIMA, key) for key in changes)
+    return tuple(optima) if optima and same else None
 
 
 def stored_case(folder: Path) -> Case:
