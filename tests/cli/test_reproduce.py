@@ -56,6 +56,32 @@ def test_one_design_of_the_front_must_meet_all_the_values(tmp_path, cost, status
     assert wdnopt("reproduce", case, "--jobs", 1).exit_code == status
 
 
+@pytest.mark.parametrize(
+    ("entry", "best", "status", "verdict"),
+    [
+        ("values: {cost: 400000}", 2_000_000, 0, "known difference"),
+        ("values: {cost: 400000}", 410_000, 1, "MISSED"),
+        ("values: {cost: 4400000}", 4_500_000, 0, "ok"),
+        ("design: design.csv, values: {cost: 400000}", 419_000, 0, "known difference"),
+        ("design: design.csv, values: {cost: 400000}", 418_000, 1, "MISSED"),
+    ],
+)
+def test_a_known_difference_is_no_miss_unless_ours_is_worse_than_our_best(tmp_path, entry, best, status, verdict):
+    case = published(tmp_path, f"{entry}, known_difference: {{reason: A misprint, best: {{cost: {best}}}}}")
+    result = wdnopt("reproduce", case, "--jobs", 1)
+    assert result.exit_code == status
+    assert re.search(rf"A paper .* {verdict} *\n", result.stdout)
+    assert ("A misprint" in result.stdout) == (verdict == "known difference")
+
+
+def test_a_known_difference_excuses_only_the_values_that_it_names(tmp_path):
+    known = "known_difference: {reason: A misprint, best: {cost: 419000}}"
+    entry = f"design: design.csv, values: {{cost: 400000, network_resilience: 0.5}}, {known}"
+    assert wdnopt("reproduce", published(tmp_path, entry)).exit_code == 1
+    result = wdnopt("reproduce", published(tmp_path, f"values: {{network_resilience: 0.5}}, {known}"))
+    assert (result.exit_code, "name only what `values` has" in result.stderr) == (2, True)
+
+
 def test_quick_skips_by_work_and_says_so(tmp_path):
     published(tmp_path, "values: {cost: 1}", search="{algorithm: sa, evaluations: 1e12}", name="long.yaml")
     published(tmp_path, "values: {cost: 4400000}", name="short.yaml")

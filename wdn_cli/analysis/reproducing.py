@@ -11,7 +11,7 @@ from wdn_cli.analysis.regret import needs_optima, scenario_optima
 from wdn_cli.analysis.searching import default_evaluations, search_for
 from wdn_cli.case.faults import Fault, InputError, suggest
 from wdn_cli.case.load import Case
-from wdn_cli.case.schema import Published
+from wdn_cli.case.published import Published
 from wdn_cli.planning.assessment import Assessment, Assessor
 from wdn_cli.planning.designs import design_table, read_design
 from wdn_cli.planning.measures import METRICS
@@ -33,6 +33,8 @@ class Check:
     met: bool
     evaluations: int | None = None
     """What the search took, or None for a design that was given."""
+    known_difference: str = ""
+    """Why the published value cannot be matched, if ours is no worse than our stated best."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -89,9 +91,8 @@ class Benchmark:
             file = self.case.files[str(entry.design)]
             design = read_design(recipe().study, design_table(file.content, file.shown))
             values = _values(assessor.assess(design))
-            for name, published in entry.values.items():
-                met = abs(values[name] - published) <= _tolerance(entry, name)
-                yield Check(entry.source, name, published, values[name], met)
+            for name in entry.values:
+                yield self._check(entry, name, values[name])
         if search and self.targets:
             yield from self._search(recipe, assessor, jobs)
 
@@ -104,7 +105,7 @@ class Benchmark:
         def nearest(entry: Published, objectives: np.ndarray) -> tuple[int, float]:
             """The row whose worst shortfall in the entry's objectives is least, and that shortfall."""
             gaps = [
-                self._shortfall(entry, name, objectives[:, scales[name][0]] / scales[name][1])
+                self._shortfall(entry, name, objectives[:, scales[name][0]] / scales[name][1], entry.required[name])
                 for name in entry.values
                 if name in scales
             ]
@@ -114,18 +115,14 @@ class Benchmark:
         def judge(entry: Published, design: np.ndarray) -> list[Check]:
             assessment = assessor.assess(design)
             values = _values(assessment) if assessment.feasible else dict.fromkeys(entry.values, math.nan)
-            verdicts = {name: bool(self._shortfall(entry, name, np.array(values[name])) <= 0) for name in entry.values}
-            return [
-                Check(entry.source, name, published, values[name], verdicts[name], progress.evaluations)
-                for name, published in entry.values.items()
-            ]
+            return [self._check(entry, name, values[name], progress.evaluations) for name in entry.values]
 
         for _ in rounds(search, progress, jobs, lambda: len(found) == len(self.targets)):
             for place, entry in enumerate(self.targets if progress.archive.feasible else []):
                 row, gap = nearest(entry, progress.archive.objectives)
                 if place not in found and gap <= 0:
                     checks = judge(entry, progress.archive.designs[row])
-                    if all(check.met for check in checks):
+                    if all(check.met or check.known_difference for check in checks):
                         found[place] = checks
         if len(found) < len(self.targets):
             designs = conclude(search, progress)[0]
@@ -135,10 +132,19 @@ class Benchmark:
                     found[place] = judge(entry, designs[nearest(entry, objectives)[0]])
         return [check for place in sorted(found) for check in found[place]]
 
-    def _shortfall(self, entry: Published, name: str, ours: np.ndarray) -> np.ndarray:
-        """By what share of the published value ours is worse, beyond the tolerance."""
-        published = entry.values[name]
-        return ((ours - published) * self.signs[name] - _tolerance(entry, name)) / (abs(published) or 1)
+    def _check(self, entry: Published, name: str, ours: float, evaluations: int | None = None) -> Check:
+        def meets(target: float) -> bool:
+            if entry.design:
+                return abs(ours - target) <= _tolerance(entry, name)
+            return bool(self._shortfall(entry, name, np.array(ours), target) <= 0)
+
+        met, known = meets(entry.values[name]), entry.known_difference
+        reason = known.reason if known and not met and meets(entry.required[name]) else ""
+        return Check(entry.source, name, entry.values[name], ours, met, evaluations, reason)
+
+    def _shortfall(self, entry: Published, name: str, ours: np.ndarray, target: float) -> np.ndarray:
+        """By what share of the target ours is worse, beyond the tolerance."""
+        return ((ours - target) * self.signs[name] - _tolerance(entry, name)) / (abs(target) or 1)
 
 
 def _values(assessment: Assessment) -> dict[str, float]:

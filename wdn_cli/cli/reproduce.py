@@ -10,6 +10,8 @@ import typer
 from wdn_cli.case.faults import InputError, suggest
 from wdn_cli.cli import common
 
+_MET, _KNOWN, _MISSED = "ok", "known difference", "MISSED"
+
 
 def reproduce(
     cases: Annotated[
@@ -24,7 +26,7 @@ def reproduce(
 ) -> None:
     """Check cases against their published values.
 
-    The exit status is 1 if any value is missed.
+    The exit status is 1 if any value is missed. A known difference is no miss.
     """
     from wdn_cli.analysis.reproducing import Benchmark, too_long
     from wdn_cli.analysis.searching import cores
@@ -42,22 +44,28 @@ def reproduce(
     for benchmark in benchmarks:
         benchmark.validate()
     skipped = too_long(benchmarks) if quick else []
-    counts: Counter[bool] = Counter()
+    counts: Counter[str] = Counter()
     for benchmark in benchmarks:
-        rows = []
+        rows, reasons = [], {}
         for check in benchmark.checks(cores(jobs), benchmark not in skipped):
-            counts[check.met] += 1
+            verdict = _MET if check.met else _KNOWN if check.known_difference else _MISSED
+            counts[verdict] += 1
             how = "given design" if check.evaluations is None else f"search, {check.evaluations:,} evaluations"
-            rows.append([check.source, check.name, check.published, check.ours, how, "ok" if check.met else "MISSED"])
+            rows.append([check.source, check.name, check.published, check.ours, how, verdict])
+            if check.known_difference:
+                reasons[check.source] = check.known_difference
         if rows:
             typer.echo(benchmark.name)
             common.print_table(["source", "value", "published", "ours", "from", ""], rows)
+            for source, reason in reasons.items():
+                typer.echo(f"Known difference from {source}: {reason}")
             typer.echo()
     if skipped:
         typer.echo("Searches skipped by --quick, with the most that each should take on one core:")
         typer.echo("\n".join(f"  {b.name} ({common.duration(b.work)})" for b in skipped) + "\n")
-    typer.echo(f"{counts[True]} of {counts.total()} published values met")
-    if counts[False]:
+    known = f", and {counts[_KNOWN]} with a known difference" if counts[_KNOWN] else ""
+    typer.echo(f"{counts[_MET]} of {counts.total()} published values met{known}")
+    if counts[_MISSED]:
         raise typer.Exit(common.FAILED)
 
 
