@@ -5,7 +5,7 @@ from collections.abc import Container
 from typing import NamedTuple
 
 from wdn_cli.case.faults import Fault, InputError, Place
-from wdn_cli.case.tables import Grid, Row, column_name, grids
+from wdn_cli.case.tables import Grid, Row, column_name, read_grids
 
 _GENERAL_HEADINGS = ("id", "element", "name", "label")
 
@@ -17,7 +17,7 @@ class IdTable(NamedTuple):
 
 def read_ids(content: bytes, name: str, kinds: tuple[str, ...], known: Container[str]) -> IdTable:
     """`kinds` are the words that may head the column, such as pipe and link. `known` are the network's ids."""
-    readings = grids(content, name)
+    readings = read_grids(content, name)
     grids = [grid for _, grid in readings if grid]
     if not grids:
         raise InputError.at(name, f"it is empty; list one {kinds[0]} on each line")

@@ -144,7 +144,7 @@ def column_name(text: str) -> str:
 def read_table(content: bytes, name: str, required: Collection[str]) -> Table:
     """The table under the first row that names all the `required` columns."""
     best: tuple[int, int, int, list[str]] = (0, 0, -1, [])
-    for separator, grid in grids(content, name):
+    for separator, grid in read_grids(content, name):
         for index, (line, cells) in enumerate(grid[:_LAST_HEADING_ROW]):
             names = [_heading(cell)[0] for cell in cells]
             if all(column in names for column in required):
@@ -196,7 +196,7 @@ def _is_units(cells: dict[str, str], required: Collection[str]) -> bool:
 Grid = list[tuple[int, list[str]]]
 
 
-def grids(content: bytes, name: str) -> Iterable[tuple[str, Grid]]:
+def read_grids(content: bytes, name: str) -> Iterable[tuple[str, Grid]]:
     """Each way to read the file, with its separator: one for each separator, or for each sheet of a workbook."""
     return _sheets(content, name) if content.startswith(b"PK\x03\x04") else _delimited(content, name)
 
