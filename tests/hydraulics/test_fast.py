@@ -53,7 +53,7 @@ def tightly(model, states):
     """EPANET's frames, each at the finest accuracy that its own rounding lets it reach."""
     solver, frames = EpanetSolver(model), None
     solver.project.call("setoption", toolkit.TRIALS, 60.0)
-    solver.options[epanet_loop.TRIALS] = 60
+    solver._current.options[epanet_loop.TRIALS] = 60
     for accuracy in (1e-8, 1e-7, 1e-6, 1e-5):
         solver.project.call("setoption", toolkit.ACCURACY, accuracy)
         if frames is None:
@@ -214,13 +214,9 @@ def test_an_empty_batch_has_no_frames():
         ("[VALVES]\nv a c 100 PRV 20", [], "the network has valves (v)"),
         ("[EMITTERS]\nb 0.5", [], "the network has emitters (b)"),
         ("[LEAKAGE]\nab 1 0", [], "the network has leaking pipes (ab)"),
-        ("[CONTROLS]\nLINK ab CLOSED AT TIME 0", [], "controls can switch links at time zero (ab)"),
-        ("[CONTROLS]\nLINK p 0.9 AT CLOCKTIME 12 AM", [], "(p)"),
-        ("[CONTROLS]\nLINK p CLOSED AT CLOCKTIME 3 AM", [(Kind.START, "")], "(p)"),
-        ("[CONTROLS]\nLINK p CLOSED IF NODE a ABOVE 90", [], "(p)"),
-        ("[CONTROLS]\nLINK p CLOSED IF NODE t ABOVE 4", [], "(p)"),
-        ("[CONTROLS]\nLINK p CLOSED IF NODE t BELOW 5", [], "(p)"),
-        ("[CONTROLS]\nLINK p CLOSED IF NODE t ABOVE 8", [(Kind.TANK_LEVEL, "t")], "(p)"),
+        ("[LEAKAGE]\nab 0 1", [], "the network has leaking pipes (ab)"),
+        ("[CONTROLS]\nLINK p CLOSED IF NODE a ABOVE 90", [], "controls switch links by a junction's pressure (p)"),
+        ("[CONTROLS]\nLINK p OPEN IF NODE a BELOW 90\nLINK p CLOSED AT TIME 0", [], "(p)"),
     ],
 )
 def test_an_obstacle_is_named_with_its_elements(more, knobs, reason):
@@ -235,13 +231,41 @@ def test_an_obstacle_is_named_with_its_elements(more, knobs, reason):
     "more",
     [
         "[CONTROLS]\nLINK ab CLOSED AT TIME 1",
+        "[CONTROLS]\nLINK bc CLOSED AT TIME 0",
+        "[CONTROLS]\nLINK p 0.9 AT CLOCKTIME 12 AM",
+        "[CONTROLS]\nLINK p CLOSED IF NODE t ABOVE 4",
+        "[CONTROLS]\nLINK p CLOSED IF NODE t BELOW 5",
+        "[CONTROLS]\nLINK at CLOSED IF NODE r BELOW -5",
         "[CONTROLS]\nLINK ab CLOSED AT TIME 0 DISABLED",
         "[CONTROLS]\nLINK p CLOSED AT CLOCKTIME 3 AM",
         "[CONTROLS]\nLINK p CLOSED IF NODE t ABOVE 8\nLINK p OPEN IF NODE t BELOW 6",
         "[RULES]\nRULE 1\nIF TANK t LEVEL ABOVE 2\nTHEN PUMP p STATUS IS CLOSED",
     ],
 )
-def test_controls_that_change_nothing_at_time_zero_are_no_obstacle(more):
+def test_controls_that_are_known_in_advance_are_no_obstacle(more):
     model = town(more=more)
     assert compare(model, model.defaults[None]) == 1
     assert obstacles(model, extended=True) == ["a condition runs over an extended period"]
+
+
+def test_links_follow_each_state_s_start_and_tank_level():
+    more = """[CONTROLS]
+        LINK at CLOSED AT CLOCKTIME 3 AM
+        LINK at OPEN AT TIME 5
+        LINK p 1.2 IF NODE t BELOW 4
+        LINK p CLOSED IF NODE t ABOVE 8
+        [RULES]
+        RULE 1
+        IF SYSTEM CLOCKTIME >= 7 AM
+        THEN PIPE ra STATUS IS CLOSED
+        AND PIPE at STATUS IS OPEN
+        ELSE PIPE ra STATUS IS OPEN"""
+    model = town((Kind.START, ""), (Kind.TANK_LEVEL, "t"), more=more)
+    states = np.array([[hour * 3600.0, level] for hour in (0, 3, 4, 5, 7, 24, 28) for level in (2, 6, 9, 8)])
+    solver, exact = open_solver(model, "fast"), EpanetSolver(model).solve(states)
+    fast = solver.solve(states)
+    assert solver.handed_over == 7  # The tank is exactly at a control's level.
+    np.testing.assert_allclose(fast.head, exact.head, atol=0.01)
+    np.testing.assert_array_equal(fast.open[:, :4], exact.open[:, :4])
+    assert fast.open[::4, 3].tolist() == [True, False, False, True, True, True, False]
+    assert fast.open[::4, 0].tolist() == [True, True, True, True, False, True, True]

@@ -1,6 +1,8 @@
 """EPANET as an engine: turns a Model into the tables that the compiled loop works from."""
 
 import ctypes
+from dataclasses import replace
+from typing import assert_never
 
 import numpy as np
 
@@ -8,8 +10,10 @@ from wdn_cli.contract import Lists
 from wdn_cli.hydraulics import epanet_loop as loop
 from wdn_cli.hydraulics import toolkit as en
 from wdn_cli.hydraulics.frames import Frames
+from wdn_cli.hydraulics.later_start import start_later
 from wdn_cli.hydraulics.model import Kind, Knob, Model
 from wdn_cli.hydraulics.network import LinkKind, NodeKind
+from wdn_cli.hydraulics.switches import Switches
 
 _NO_NAME = ctypes.create_string_buffer(1)
 _EMITTER_BACKFLOW = 24
@@ -17,12 +21,61 @@ _EMITTER_BACKFLOW = 24
 
 
 class EpanetSolver:
+    """Each START that needs other controls or patterns gets an EPANET project of its own."""
+
     def __init__(self, model: Model) -> None:
+        network, first = model.network, _Simulation(model)
+        self.model, self.project, self._simulations = model, first.project, {0: first}
+        self.effort = 0.8e-6 * len(network.links) ** 1.05 * (1.5 if network.wagner else 1)
+        self._controls, self._duration = first.switches.controls, model.find(Kind.DURATION)
+        self._start = model.find(Kind.START) if self._controls.timed_links or self._duration >= 0 else -1
+        self._dividing = np.union1d(first.switches.knobs, [self._start]) if self._start >= 0 else first.switches.knobs
+        """The knobs that must not change within one run of the compiled loop."""
+        self._last = np.full(len(self._dividing), np.nan)
+        self._current = first
+
+    def _prepare(self, state: np.ndarray) -> None:
+        start = int(state[self._start]) if self._start >= 0 and 0 < state[self._start] < 1e9 else 0
+        if start not in self._simulations:
+            network, file = self.model.network, self.model.network.file.copy()
+            extended = self._duration >= 0 and start % network.times.step == 0
+            start_later(file, network, self._controls, start, extended)
+            self._simulations[start] = _Simulation(replace(self.model, network=replace(network, file=file)), start)
+        self._current, self._last = self._simulations[start], state[self._dividing]
+        if self._current.switches.apply(state):
+            self._current.options[loop.READY] = 0
+
+    def solve(self, states: np.ndarray) -> Frames:
+        network = self.model.network
+        sizes = (len(network.nodes), len(network.links), len(network.pumps), network.wagner is not None)
+        room = len(states)
+        if self._duration >= 0:
+            room += int(2 * np.ceil(states[:, self._duration] / self._current.options[loop.STEP]).sum())
+        frames, done, ends = Frames.allocate(len(states), room, *sizes, network.loses_water), 0, [len(states)]
+        divided = len(self._dividing) and ((keys := states[:, self._dividing]) != self._last).any()
+        if divided:
+            ends = [*(np.flatnonzero((keys[1:] != keys[:-1]).any(axis=1)) + 1).tolist(), len(states)]
+        for end in ends:
+            if divided:
+                self._prepare(states[done])
+            while (done := self._current.solve(states[:end], done, frames)) < end:
+                frames = Frames(*frames[:3], *(np.concatenate([column, column]) for column in frames[3:]))
+        frames.close_behind(self.model.gates)
+        frames.close_behind(self.model.lifts)
+        used = frames.start[-1]
+        return frames if used == len(frames.time) else Frames(*frames[:3], *(column[:used] for column in frames[3:]))
+
+
+class _Simulation:
+    """One EPANET project, and the tables by which the compiled loop sets a state in it."""
+
+    def __init__(self, model: Model, start: int = 0) -> None:
+        """`start`: the seconds by which the model's file already begins later."""
         network = model.network
-        self.model, self.project = model, en.Project(network.file)
+        self.model, self.project, self.start = model, en.Project(network.file), start
+        self.switches = Switches(model, self.project)
         self.nodes = np.array([self.project.index("node", name) for name in network.nodes], dtype=np.int64)
         self.links = np.array([self.project.index("link", name) for name in network.links], dtype=np.int64)
-        self.effort = 0.8e-6 * len(network.links) ** 1.05 * (1.5 if network.wagner else 1)
         pressure, wagner = network.units.factor("pressure"), network.wagner
         if wagner:
             self.project.call("setdemandmodel", 1, wagner.zero / pressure, wagner.full / pressure, wagner.exponent)
@@ -62,7 +115,7 @@ class EpanetSolver:
         per = self._per
         link = int(self.links[element]) if knob.kind <= Kind.RUNS else 0
         node = int(self.nodes[element]) if Kind.DEMAND <= knob.kind <= Kind.TANK_LEVEL else 0
-        presence = model.find(Kind.PRESENCE, element)
+        presence, as_file = model.find(Kind.PRESENCE, element), model.find(Kind.FILE_CONTROLS, element)
         match knob.kind:
             case Kind.DIAMETER:
                 return (loop.SET_DIAMETER, link), (per["diameter"], network.minor_loss[element])
@@ -70,17 +123,19 @@ class EpanetSolver:
                 return (loop.SET_ROUGHNESS, link), (per["roughness"],)
             case Kind.PRESENCE if element in model.gates:
                 return (loop.SET_STATUS, self.links[model.gates[element]]), (1,)
-            case Kind.PRESENCE if element in model.lifts:
+            case Kind.PRESENCE if element in self.switches.links:
+                return (loop.NOTHING,), ()
+            case Kind.FILE_CURVE | Kind.FILE_CONTROLS | Kind.UNPAID:
                 return (loop.NOTHING,), ()
             case Kind.PRESENCE if element in network.pumps:
                 return (loop.SET_SPEED, link), (network.pumps[element].speed * network.open[element],)
             case Kind.PRESENCE:
                 return (loop.SET_STATUS, link), (network.open[element],)
             case Kind.LIFT:
-                return (loop.SET_LIFT, link, presence), ()
+                return (loop.SET_LIFT, link, presence, -1, as_file), ()
             case Kind.RUNS:
                 control = self.project.get("addcontrol", en.TIMER, link, 1.0, 0, float(knob.part), kind=ctypes.c_int)
-                return (loop.SET_TIMER, control, presence, link), (knob.part,)
+                return (loop.SET_TIMER, control, presence, link, as_file), (knob.part,)
             case Kind.DUTY_FLOW | Kind.DUTY_HEAD:
                 curve = self.project.get("getheadcurveindex", link, kind=ctypes.c_int)
                 point = (model.find(Kind.DUTY_FLOW, element), model.find(Kind.DUTY_HEAD, element))
@@ -98,32 +153,23 @@ class EpanetSolver:
                 return (action, node, -1, *shape), (per["length"], tank.min_level + inward, tank.max_level - inward)
             case Kind.DURATION:
                 return (loop.SET_DURATION,), ()
+            case Kind.START if self.start:
+                return (loop.NOTHING,), ()
             case Kind.START:
                 return (loop.SET_START,), (network.times.pattern_start, network.times.clock)
-            case _:
+            case Kind.ZERO_PRESSURE | Kind.FULL_PRESSURE:
                 span = (model.find(Kind.ZERO_PRESSURE), model.find(Kind.FULL_PRESSURE))
                 return (loop.SET_WAGNER, 0, -1, *span), (
                     per["pressure"],
                     network.wagner.exponent if network.wagner else 0,
                 )
+            case _:
+                assert_never(knob.kind)
 
-    def solve(self, states: np.ndarray) -> Frames:
-        network, duration = self.model.network, self.options[loop.DURATION_KNOB]
-        sizes = (len(network.nodes), len(network.links), len(network.pumps), network.wagner is not None)
-        room = len(states)
-        if duration >= 0:
-            room += int(2 * np.ceil(states[:, duration] / self.options[loop.STEP]).sum())
-        frames, done = Frames.allocate(len(states), room, *sizes, network.loses_water), 0
-        while True:
-            done = loop.solve(
-                self.api, self.codes, self.numbers, self.applied, self.options, self.scales, self.nodes, self.links,
-                self.pumps, self.tanks, self.sources, *self.touching, self.was_open, self.fed, self.values,
-                self.clock, states, done, *frames,
-            )  # fmt: skip
-            if done == len(states):
-                break
-            frames = Frames(*frames[:3], *(np.concatenate([column, column]) for column in frames[3:]))
-        frames.close_behind(self.model.gates)
-        frames.close_behind(self.model.lifts)
-        used = frames.start[-1]
-        return frames if used == len(frames.time) else Frames(*frames[:3], *(column[:used] for column in frames[3:]))
+    def solve(self, states: np.ndarray, done: int, frames: Frames) -> int:
+        """Fill the frames from state `done` on. Returns the first state that found no room."""
+        return int(loop.solve(
+            self.api, self.codes, self.numbers, self.applied, self.options, self.scales, self.nodes, self.links,
+            self.pumps, self.tanks, self.sources, *self.touching, self.was_open, self.fed, self.values,
+            self.clock, states, done, *frames,
+        ))  # fmt: skip

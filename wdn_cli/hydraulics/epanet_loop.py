@@ -17,9 +17,10 @@ FUNCTIONS = (
     "EN_setlinkvalue", "EN_setnodevalue", "EN_setbasedemand", "EN_setcontrol", "EN_setcurvevalue", "EN_settankdata",
     "EN_settimeparam", "EN_setdemandmodel", "EN_openH", "EN_closeH", "EN_initH", "EN_runH", "EN_nextH",
     "EN_getnodevalues", "EN_getlinkvalues", "EN_getnodevalue", "EN_getlinkvalue", "EN_getstatistic",
+    "EN_setcontrolenabled",
 )  # fmt: skip
 _LINK, _NODE, _DEMAND, _CONTROL, _CURVE, _TANK, _TIME, _MODEL, _OPEN, _CLOSE, _INIT, _RUN, _NEXT = range(13)
-_GET_NODES, _GET_LINKS, _GET_NODE, _GET_LINK, _GET_STATISTIC, _HANDLE, _NO_NAME = range(13, 20)
+_GET_NODES, _GET_LINKS, _GET_NODE, _GET_LINK, _GET_STATISTIC, _ENABLE, _HANDLE, _NO_NAME = range(13, 21)
 
 NOTHING, SET_DIAMETER, SET_ROUGHNESS, SET_STATUS, SET_SPEED, SET_LIFT, SET_TIMER, SET_DUTY = range(8)
 SET_DEMAND, SET_ELEVATION, SET_TANK, SET_LEVEL, SET_DURATION, SET_START, SET_WAGNER = range(8, 15)
@@ -27,6 +28,8 @@ TRIALS, STEP, CONSTANT_LAYOUT, DURATION_KNOB, READY = range(5)
 _SOLVED, _ERROR, _UNBALANCED, _TOO_MANY_STEPS = range(4)
 _EMITTER_FLOW, _LEAKAGE_FLOW = 29, 30
 """From epanet2_enums.h."""
+_AS_FILE = -2.0
+"""In place of the lift or the timer of a pump that follows the file's controls."""
 LEAST_LIFT = 1e-4
 """Metres. A lift of zero still passes water, which a pump at no speed would not."""
 _TINY_STEP, _TINY_STEPS_A_DAY = 5, 200
@@ -76,8 +79,15 @@ def _apply(api: np.ndarray, codes: np.ndarray, numbers: np.ndarray, applied: np.
     handle, result, refused = api[_HANDLE], 0, False
     for knob in range(len(state)):
         value, action, index = state[knob], codes[knob, 0], codes[knob, 1]
+        if action == NOTHING:
+            continue
         if codes[knob, 2] >= 0 and state[codes[knob, 2]] <= 0:
             value = -1.0  # The pump is closed or absent, whatever its schedule or lift.
+        elif (action == SET_LIFT or action == SET_TIMER) and state[codes[knob, 4]] > 0:  # noqa: SIM109
+            if action == SET_TIMER and applied[knob] != _AS_FILE:
+                call(api[_ENABLE], (handle, index, 0))
+            applied[knob] = _AS_FILE
+            continue
         if value == applied[knob]:
             continue
         first, second, third = numbers[knob, 0], numbers[knob, 1], numbers[knob, 2]
@@ -100,6 +110,7 @@ def _apply(api: np.ndarray, codes: np.ndarray, numbers: np.ndarray, applied: np.
             code = call(api[_LINK], (handle, index, en.INIT_SETTING, speed))
         elif action == SET_TIMER:
             code = call(api[_CONTROL], (handle, index, en.TIMER, codes[knob, 3], max(value, 0.0), 0, first))
+            call(api[_ENABLE], (handle, index, 1))
         elif action == SET_DUTY:
             code = call(api[_CURVE], (handle, index, 1, state[codes[knob, 3]] * first, state[codes[knob, 4]] * second))
             result = 1

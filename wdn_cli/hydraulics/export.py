@@ -4,12 +4,15 @@ from collections import Counter, defaultdict
 from collections.abc import Collection, Iterable
 from dataclasses import replace
 from functools import lru_cache
+from typing import assert_never
 
 import numpy as np
 
+from wdn_cli.hydraulics.controls import Controls
 from wdn_cli.hydraulics.epanet import EpanetSolver
 from wdn_cli.hydraulics.frames import Frames, Outcome
 from wdn_cli.hydraulics.inp import LINK_SECTIONS, NODE_SECTIONS, InpFile, Line, row
+from wdn_cli.hydraulics.later_start import clock_text, start_later, timer_text
 from wdn_cli.hydraulics.model import ABSENT, CLOSED, HYDRANT_DEPTH, Kind, Model, Workshop, stub_size
 from wdn_cli.hydraulics.network import WEIGHT, Network, read_network
 from wdn_cli.hydraulics.portable import make_portable
@@ -138,9 +141,19 @@ def set_curve(file: InpFile, model: Model, pump: str, points: Iterable[tuple[flo
     file.set_pump(pump, HEAD=curve, POWER=None)
 
 
-def _clock(seconds: float) -> str:
-    minutes, rest = divmod(round(seconds), 60)
-    return f"{minutes // 60}:{minutes % 60:02}" + f":{rest:02}" * bool(rest)
+def _is_written(kind: Kind) -> bool:
+    """Whether `_State` writes this kind of knob. It is here so that mypy names a new kind that nothing writes."""
+    match kind:
+        case Kind.DIAMETER | Kind.ROUGHNESS | Kind.PRESENCE | Kind.ELEVATION | Kind.TANK_DIAMETER | Kind.TANK_LEVEL:
+            return True
+        case Kind.LIFT | Kind.DUTY_FLOW | Kind.DUTY_HEAD | Kind.FILE_CURVE | Kind.FILE_CONTROLS | Kind.RUNS:
+            return True
+        case Kind.DEMAND | Kind.ZERO_PRESSURE | Kind.FULL_PRESSURE | Kind.DURATION | Kind.START:
+            return True
+        case Kind.UNPAID:
+            return False
+        case _:
+            assert_never(kind)
 
 
 class _State:
@@ -149,7 +162,8 @@ class _State:
         self.text, self.own = model.file.copy(), model.network.units.own
         self.values: dict[Kind, dict[tuple[int, int], float]] = defaultdict(dict)
         for knob, place in model.knobs.items():
-            self.values[knob.kind][knob.element, knob.part] = float(state[place])
+            if _is_written(knob.kind):
+                self.values[knob.kind][knob.element, knob.part] = float(state[place])
         self.presence = {link: value for (link, _), value in self.values[Kind.PRESENCE].items()}
         self.duration = self.value(Kind.DURATION) or 0.0
         self.start = int(self.value(Kind.START) or 0)
@@ -161,56 +175,79 @@ class _State:
         text, links = self.text, self.network.links
         tanks = [tank for tank in self.network.tanks if self.presence.get(self.model.risers.get(tank, -1)) != ABSENT]
         set_works(text, self.model, self.state, range(len(links)), tanks)
+        self._times()
         self._pumps()
         self._demands()
-        self._times()
         self._close([link for link, value in self.presence.items() if value == CLOSED])
         drop_links(text, {links[link] for link, value in self.presence.items() if value == ABSENT})
+        self._forbid_backflow()
         make_portable(text, self.network.units)
         return text
 
     def _times(self) -> None:
         times = self.network.times
         if self.duration != times.duration:
-            self.text.set_option("TIMES", "DURATION", _clock(self.duration))
+            self.text.set_option("TIMES", "DURATION", clock_text(self.duration))
         if self.start:
-            self.text.set_option("TIMES", "PATTERN START", _clock(times.pattern_start + self.start))
-            self.text.set_option("TIMES", "START CLOCKTIME", _clock((times.clock + self.start) % 86400))
+            start_later(self.text, self.network, Controls.read(self.model.file), self.start, bool(self.duration))
+
+    def _forbid_backflow(self) -> None:
+        """Only where an emitter would take water in, because EPANET 2.2 refuses the option."""
+        nodes = np.flatnonzero(self.model.base.emitter)
+        if not (self.frames.head[:, nodes] >= self.model.base.elevation[nodes]).all():
+            self.text.remove("OPTIONS", lambda words: words[0].upper().startswith("BACK"))
+            self.text.add("OPTIONS", "BACKFLOW ALLOWED", "NO")
 
     def _close(self, links: list[int]) -> None:
         names = self.network.links
         self.text.release({names[link] for link in links})
+        pipes = {names[link] for link in links if self.network.is_pipe[link]}
+
+        def closed(line: Line) -> Line:
+            """A check valve takes no [STATUS]. A line may give a status without a minor loss."""
+            minor_loss = next((word for word in line.words[6:7] if not word[0].isalpha()), 0)
+            return line.with_words(*line.words[:6], minor_loss, "Closed") if line.words[0] in pipes else line
+
+        self.text.rewrite("PIPES", closed)
         for link in links:
-            if self.network.is_pipe[link]:  # A check valve takes no [STATUS].
-                self.text.set_column(["PIPES"], 7, {names[link]: "Closed"})
-            else:
+            if names[link] not in pipes:
                 self.text.add("STATUS", names[link], "Closed")
 
     def _pumps(self) -> None:
         text, model = self.text, self.model
         given = {line.words[0] for line in model.base.file.rows("CURVES")}
         text.remove("CURVES", lambda words: words[0] not in given)
+        decided = {link for link in model.released if not self.value(Kind.FILE_CONTROLS, link)}
+        text.release({self.network.links[link] for link in decided})
         for column, (link, pump) in enumerate(self.network.pumps.items()):
             name, first = self.network.links[link], int(model.original[link])
             if self.presence.get(link) == ABSENT:
                 continue
             flow, head = self.value(Kind.DUTY_FLOW, first), self.value(Kind.DUTY_HEAD, first)
-            if (lift := self.value(Kind.LIFT, link)) is not None:
+            if self.value(Kind.FILE_CURVE, first):
+                self._restore_curve(link)
+                if (power := model.base.pumps[first].power) and self.network.units.metric:
+                    set_curve(text, model, name, self._constant_power(link, column, power))
+            elif (lift := self.value(Kind.LIFT, link)) is not None:
                 self._lift(link, lift)
             elif flow is not None and head is not None:
                 set_curve(text, model, name, [(flow, head)])
             elif pump.power and self.network.units.metric:
                 set_curve(text, model, name, self._constant_power(link, column, pump.power))
-            if self.presence.get(link) != CLOSED:
+            if link in decided and self.presence.get(link) != CLOSED:
                 self._schedule(link)
+
+    def _restore_curve(self, link: int) -> None:
+        base = self.model.base
+        given = base.file.pump_properties(base.links[self.model.original[link]])
+        self.text.set_pump(self.network.links[link], HEAD=given.get("HEAD"), POWER=given.get("POWE"))
 
     def _lift(self, link: int, lift: float) -> None:
         name, frames, (start, end) = self.network.links[link], self.frames, self.model.ends[link]
         flow = float(frames.flow[:, self.model.lifts[link]].max())
         shut = not self.duration and frames.head[0, end] - frames.head[0, start] > lift + 1e-3
         if lift < 0 or shut or self.presence.get(link) == CLOSED:
-            line = next(line for line in self.model.base.file.rows("PUMPS") if line.words[0] == name)
-            self.text.rewrite("PUMPS", lambda other: line if other.words[0] == name else other)
+            self._restore_curve(link)
             self.presence[link] = CLOSED
         elif lift == 0:
             self.text.remove("PUMPS", lambda words: words[0] == name)
@@ -233,9 +270,8 @@ class _State:
         steps = sorted((second, runs) for (pump, second), runs in self.values[Kind.RUNS].items() if pump == link)
         for second, runs in steps:
             if runs != before and second <= self.duration:
-                # EPANET rounds a control's time down, so that 1:20 would act a second early.
-                time = _clock(second) if second % 900 == 0 else f"{(second + 0.1) / 3600:.5f}"
-                self.text.add("CONTROLS", "LINK", name, {0.0: "CLOSED", 1.0: "OPEN"}.get(runs, runs), "AT TIME", time)
+                setting = {0.0: "CLOSED", 1.0: "OPEN"}.get(runs, runs)
+                self.text.add("CONTROLS", "LINK", name, setting, "AT TIME", timer_text(second))
             before = runs
 
     def _demands(self) -> None:

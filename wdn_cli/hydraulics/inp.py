@@ -1,8 +1,10 @@
 """An EPANET input file as lines of text, so that an edit keeps everything else as the user wrote it."""
 
+import re
 from collections.abc import Callable, Collection, Container, Iterator
 from dataclasses import dataclass, field, replace
 from itertools import chain, count, pairwise
+from typing import Any
 
 from wdn_cli.case.faults import InputError
 from wdn_cli.hydraulics.inp_text import Line, read_sections, row, solved_sections, write_sections
@@ -12,6 +14,7 @@ LINK_SECTIONS = ("PIPES", "PUMPS", "VALVES")
 NAMING_SECTIONS = (*NODE_SECTIONS, *LINK_SECTIONS, "PATTERNS", "CURVES")
 _LINK_WORDS = ("LINK", "PIPE", "PUMP", "VALVE")
 _NODE_WORDS = ("NODE", "JUNC", "RESERV", "TANK")
+_RELATIONS = {"IS": "=", "NOT": "<>", "BELOW": "<", "ABOVE": ">"}
 
 
 @dataclass
@@ -81,6 +84,11 @@ class InpFile:
         self.remove(section, lambda words: [word.upper()[:4] for word in words[: len(starts)]] == starts)
         self.add(section, key, *value)
 
+    def pump_properties(self, pump: str) -> dict[str, str]:
+        """By the first four letters of HEAD, POWER, SPEED and PATTERN."""
+        words = self._naming(pump, "PUMPS", 0)[0].words
+        return {key.upper()[:4]: value for key, value in zip(words[3::2], words[4::2], strict=False)}
+
     def set_pump(self, pump: str, **properties: str | None) -> None:
         """Set, or with None remove, a pump's HEAD, POWER, SPEED or PATTERN."""
 
@@ -95,8 +103,27 @@ class InpFile:
 
         self.rewrite("PUMPS", change)
 
+    def expand_status_ranges(self) -> None:
+        """Give each link in a range of [STATUS] its own line, so that an edit reaches it and no added link is in it."""
+        if all(len(line.words) < 3 for line in self.rows("STATUS")):
+            return
+        pipes = [line.words[0] for line in self.rows("PIPES") if "CV" not in map(str.upper, line.words[6:8])]
+        others = [line.words[0] for line in self.rows("PUMPS", "VALVES")]
+        curved = {line.words[0] for line in self.rows("VALVES") if line.words[4].upper() == "GPV"}
+
+        def expanded(line: Line) -> list[Line]:
+            if len(line.words) < 3:
+                return [line]
+            first, last, status = line.words[0], line.words[1], line.words[-1]
+            key: Callable[[str], Any] = _leading_number if min(map(_leading_number, (first, last))) > 0 else str
+            names = pipes + others if status[0].isalpha() else [name for name in others if name not in curved]
+            return [line.with_words(name, status) for name in names if key(first) <= key(name) <= key(last)]
+
+        self.sections["STATUS"] = [new for line in self.sections["STATUS"] for new in expanded(line)]
+
     def release(self, links: Collection[str]) -> None:
         """Remove all that opens or closes these links: status, speed pattern, controls and the actions of rules."""
+        self.expand_status_ranges()
         self.remove("STATUS", lambda words: words[0] in links)
         self.remove("CONTROLS", lambda words: words[1] in links)
         for line in self.rows("PUMPS"):
@@ -106,6 +133,7 @@ class InpFile:
 
     def copy_link(self, link: str, name: str) -> None:
         """Add a link like `link`, which follows the same controls and rules."""
+        self.expand_status_ranges()
         places = [(section, 0) for section in (*LINK_SECTIONS, "STATUS", "VERTICES")] + [("CONTROLS", 1), ("ENERGY", 1)]
         for section, column in places:
             for line in self._naming(link, section, column):
@@ -127,8 +155,12 @@ class InpFile:
         return list(index.by_word.get(name, []))
 
     def drop(self, links: Collection[str], nodes: Collection[str]) -> None:
-        """Remove elements and every mention of them, which includes a rule that tests one."""
+        """Remove elements and every mention of them. Rules read such a link as closed; one on such a node goes."""
         links, nodes = set(links), set(nodes)
+        valves = {line.words[0] for line in self.rows("VALVES")}
+        self.expand_status_ranges()
+        for section in (*LINK_SECTIONS, "VERTICES", "LEAKAGE", "ROUGHNESS"):
+            self.remove(section, lambda words: words[0] in links)
         self.release(links)
 
         def mentions(words: tuple[str, ...]) -> bool:
@@ -138,8 +170,13 @@ class InpFile:
                 for kind, name in pairwise(words)
             )
 
-        for section in (*LINK_SECTIONS, "VERTICES", "LEAKAGE", "ROUGHNESS"):
-            self.remove(section, lambda words: words[0] in links)
+        def as_closed(line: Line) -> Line:
+            words = line.words
+            if len(words) < 6 or not words[1].upper().startswith(_LINK_WORDS) or words[2] not in links:
+                return line
+            return row(words[0], "SYSTEM TIME", ">=" if _holds_if_closed(words, words[2] in valves) else "<", 0)
+
+        self.rewrite("RULES", as_closed)
         for section in (*NODE_SECTIONS, "DEMANDS", "EMITTERS", "QUALITY", "SOURCES", "MIXING", "COORDINATES"):
             self.remove(section, lambda words: words[0] in nodes)
         for section in ("TAGS", "CONTROLS", "ENERGY", "REACTIONS"):
@@ -170,36 +207,61 @@ class InpFile:
             return
         result: list[Line] = []
         for rule in self._rules():
-            parts: dict[str, list[Line]] = {"RULE": [], "IF": [], "THEN": [], "ELSE": [], "PRIORITY": []}
+            parts: dict[str, list[Line]] = {word: [] for word in ("RULE", "IF", "THEN", "ELSE", "PRIORITY", "DISABLED")}
             part = "RULE"
             for line in rule:
                 word = line.words[0].upper() if line.words else ""
                 part = word if word in parts else part
                 parts[part if word else "RULE"] += change(line) if word and part in ("THEN", "ELSE") else [line]
             if parts["ELSE"] and not parts["THEN"]:
-                parts["IF"], parts["THEN"], parts["ELSE"] = self._negated(parts["IF"]), parts["ELSE"], []
+                parts["THEN"] = [self._idle_action(rule[0], change)]
             for part in ("THEN", "ELSE"):
                 parts[part] = [_led_by("AND" if place else part, line) for place, line in enumerate(parts[part])]
             if parts["THEN"] or not parts["IF"]:
                 result += [line for lines in parts.values() for line in lines]
         self.sections["RULES"] = result
 
-    def _negated(self, premises: list[Line]) -> list[Line]:
-        """The opposite test, for a rule that is left with only its ELSE actions."""
-        opposite = {"=": "<>", "IS": "NOT", "<": ">=", ">": "<="}
-        opposite |= {second: first for first, second in opposite.items()} | {"BELOW": ">=", "ABOVE": "<="}
-        joins = {line.words[0].upper() for line in premises[1:]}
-        if len(joins) > 1:
-            message = "this rule mixes AND with OR and acts on a link that a decision takes over; split it in two"
-            raise InputError.at(self.name, message, premises[0].number)
-        join = "OR" if "AND" in joins else "AND"
-        return [
-            line.with_words(join if place else "IF", *(opposite.get(word.upper(), word) for word in line.words[1:]))
-            for place, line in enumerate(premises)
-        ]
+    def _idle_action(self, rule: Line, change: Callable[[Line], list[Line]]) -> Line:
+        """For a rule that is left with only its ELSE actions, as EPANET needs a THEN.
+
+        ACTIVE changes no link. It would displace another rule's action on that link, so the link must have none.
+        """
+        acted_on, acting = set(), False
+        for line in self.rows("RULES"):
+            word = line.words[0].upper()
+            acting = word in ("THEN", "ELSE") or (acting and word == "AND")
+            if acting and line.words[5].upper() != "ACTIVE" and change(line):
+                acted_on.add(line.words[2])
+        for line in self.rows(*LINK_SECTIONS):
+            if line.words[0] not in acted_on and "CV" not in map(str.upper, line.words[6:8]):
+                return row("THEN LINK", line.words[0], "STATUS IS ACTIVE", ";changes nothing")
+        message = "this rule is left with only its ELSE actions once a link is taken out; split it in two"
+        raise InputError.at(self.name, message, rule.number)
 
     def to_bytes(self, comments: bool = True) -> bytes:
         return write_sections(self.sections, self.encoding, comments)
+
+
+def _leading_number(name: str) -> int:
+    """As C's atol, by which EPANET finds the ids in a range."""
+    digits = re.match(r"[+-]?[0-9]+", name)
+    return int(digits[0]) if digits else 0
+
+
+def compares(value: float, relation: str, bound: float) -> bool:
+    """As a rule does in EPANET, where the tolerance makes < hold at equality and <= fail."""
+    excess = value - bound
+    results = {"=": abs(excess) <= 1e-3, "<>": abs(excess) >= 1e-3, "<": excess <= 1e-3, "<=": excess <= -1e-3}
+    results |= {">": excess >= -1e-3, ">=": excess >= 1e-3}
+    return results[_RELATIONS.get(relation.upper(), relation)]
+
+
+def _holds_if_closed(premise: tuple[str, ...], is_valve: bool) -> bool:
+    variable, relation, value = (word.upper() for word in premise[3:6])
+    if value[0].isalpha():
+        return _RELATIONS.get(relation, relation) == ("=" if value == "CLOSED" else "<>")
+    # A closed valve has no setting, so every test of it fails.
+    return not (is_valve and variable == "SETTING") and compares(0.0, relation, float(value))
 
 
 def _led_by(word: str, line: Line) -> Line:

@@ -51,6 +51,8 @@ class MergingSolver:
             knobs=dict(zip(sources, range(len(sources)), strict=True)),
             gates={place[link]: place[gate] for link, gate in model.gates.items()},
             lifts={place[link]: place[valve] for link, valve in model.lifts.items()},
+            leaks={link: place[copy] for link, copy in model.leaks.items()},
+            original=model.original[self.kept],
         )
         self.solver, self.sources = EpanetSolver(smaller), np.array(list(sources.values()))
         self.effort, self.powers = self.solver.effort, _POWERS[network.formula]

@@ -26,9 +26,15 @@ EPANET overshoots a full demand by 1e-9 cfs for each foot of pressure, and never
 
 
 class Kind(IntEnum):
-    DIAMETER, ROUGHNESS, PRESENCE, LIFT, DUTY_FLOW, DUTY_HEAD, RUNS = range(7)
-    DEMAND, ELEVATION, TANK_DIAMETER, TANK_LEVEL = range(7, 11)
-    DURATION, START, ZERO_PRESSURE, FULL_PRESSURE = range(11, 15)
+    """FILE_CURVE and FILE_CONTROLS are 1 where a pump has the file's curve or controls, and 0 where a decision's.
+
+    UNPAID is 1 where the pump is the file's own and so has no price; no solver reads it.
+    """
+
+    DIAMETER, ROUGHNESS, PRESENCE, LIFT, DUTY_FLOW, DUTY_HEAD = 0, 1, 2, 3, 4, 5
+    FILE_CURVE, FILE_CONTROLS, UNPAID, RUNS = 6, 7, 8, 9
+    DEMAND, ELEVATION, TANK_DIAMETER, TANK_LEVEL = 10, 11, 12, 13
+    DURATION, START, ZERO_PRESSURE, FULL_PRESSURE = 14, 15, 16, 17
 
 
 class Knob(NamedTuple):
@@ -50,7 +56,7 @@ class Model:
     knobs: dict[Knob, int]
     defaults: np.ndarray
     gates: dict[int, int]
-    """For a link that cannot simply be closed, the short pipe ahead of it that its PRESENCE knob works."""
+    """For a check valve, which EPANET cannot close, the short pipe ahead of it that its PRESENCE knob works."""
     hydrants: dict[int, int]
     """For a junction, the node that its fire is drawn from."""
     lifts: dict[int, int]
@@ -61,6 +67,8 @@ class Model:
     """[link] the user's link that it is or copies, or -1."""
     gauges: dict[int, int]
     """For a junction whose ELEVATION is a knob, the node on its true ground that its valves, emitter and rules use."""
+    leaks: dict[int, int]
+    """For a pipe with a gate or a gauge, the closed copy between its true ends that leaks in its place."""
 
     def find(self, kind: Kind, element: int = 0, part: int = 0) -> int:
         """The knob's place in a state, or -1 if there is no such knob."""
@@ -68,6 +76,11 @@ class Model:
 
     def link_knobs(self, kind: Kind) -> np.ndarray:
         return np.array([self.find(kind, link) for link in range(len(self.network.links))], dtype=np.int64)
+
+    @cached_property
+    def released(self) -> frozenset[int]:
+        """The pumps that a decision runs, except in a state whose FILE_CONTROLS gives them back to the file."""
+        return frozenset(knob.element for knob in self.knobs if knob.kind == Kind.FILE_CONTROLS)
 
     @cached_property
     def ends(self) -> np.ndarray:
@@ -112,11 +125,11 @@ class Workshop:
     def __init__(self, base: Network, wagner: Wagner | None) -> None:
         self.base, self.wagner = base, wagner
         self.file = base.file.copy()
+        self.file.expand_status_ranges()
         self.nodes, self.links = list(base.nodes), list(base.links)
         self.original = list(range(len(base.links)))
         """For each link, the user's link that it copies, or -1."""
         self.tanks = dict(base.tanks)
-        self.released: set[int] = set()
         self.knobs: dict[Knob, int] = {}
         self.defaults: list[float] = []
         self.hydrants: dict[int, int] = {}
@@ -167,20 +180,20 @@ class Workshop:
         name = self._name(self.links[link], "twin" if self.base.is_pipe[link] else "unit")
         self.file.copy_link(self.links[link], name)
         added = self._add_link(name, link)
-        if link in self.released:
-            self.released.add(added)
+        if Knob(Kind.FILE_CONTROLS, link) in self.knobs:
+            self.release([added])
         return added
 
-    def release(self, links: Sequence[int]) -> None:
-        """Take these pumps away from the file's controls, rules and speed patterns."""
-        self.file.release({self.links[link] for link in links})
-        self.released.update(links)
+    def release(self, links: Sequence[int]) -> list[int]:
+        """Take these pumps away from the file's controls, rules and speed patterns. The knobs give them back."""
+        return [self.knob(Kind.FILE_CONTROLS, link) for link in links]
 
     def own_curve(self, pump: int, points: Sequence[tuple[float, float]]) -> None:
         curve, units = self._name(self.links[pump], "curve"), self.base.units
         for flow, head in points:
             self.file.add("CURVES", curve, flow / units.factor("flow"), head / units.factor("head"))
         self.file.set_pump(self.links[pump], HEAD=curve, POWER=None)
+        self.knob(Kind.FILE_CURVE, pump)
 
     def lift(self, pump: int) -> int:
         """The pump gives this head at any forward flow: a curve that is all but flat, scaled by its speed."""
@@ -231,6 +244,7 @@ class Workshop:
         file = self.file.copy()
         gauges = self._gauges(file)
         gated = [knob.element for knob in self.knobs if knob.kind == Kind.PRESENCE and self._needs_gate(knob.element)]
+        leaks = self._leaks(file, gated, gauges)
         gates = self._splice(file, gated, 0, "gate", "Open")
         lifts = self._splice(file, [knob.element for knob in self.knobs if knob.kind == Kind.LIFT], 1, "check", "CV")
         if self.hydrants:
@@ -253,6 +267,7 @@ class Workshop:
             self.sites,
             np.array(self.original + [-1] * (len(self.links) - len(self.original))),
             gauges,
+            leaks,
         )
 
     def _gauges(self, file: InpFile) -> dict[int, int]:
@@ -264,6 +279,8 @@ class Workshop:
         sensed = {name for line in file.rows("VALVES") for name in line.words[1:3]}
         sensed |= {line.words[0] for line in file.rows("EMITTERS")}
         sensed |= {line.words[2] for line in file.rows("RULES") if on_pressure(line)}
+        sensed |= {line.words[5] for line in file.rows("CONTROLS") if line.words[3].upper() == "IF"}
+        sensed |= {self.nodes[node] for node in self.base.ends[self.base.leaky].flat}
         gauges, names = {}, {}
         for kind, node, _ in self.knobs:
             if kind == Kind.ELEVATION and node not in self.tanks and (site := self.nodes[node]) in sensed:
@@ -280,14 +297,26 @@ class Workshop:
         file.rewrite("VALVES", lambda line: moved(line, 1, 2))
         file.rewrite("EMITTERS", lambda line: moved(line, 0))
         file.rewrite("RULES", lambda line: moved(line, 2) if on_pressure(line) else line)
+        file.rewrite("CONTROLS", lambda line: moved(line, 5) if line.words[3].upper() == "IF" else line)
         return gauges
 
+    def _leaks(self, file: InpFile, gated: list[int], gauges: dict[int, int]) -> dict[int, int]:
+        """EPANET takes a pipe's leakage from its end nodes, at the pressure over their ground, even if it is closed."""
+        base, copies, names = self.base, {}, {}
+        for link in np.flatnonzero(base.leaky).tolist():
+            ends = base.ends[link].tolist()
+            if link in gated or any(end in gauges for end in ends):
+                name = names[self.links[link]] = self._name(self.links[link], "leak")
+                sizes = (base.units.own(base.length[link], "length"), *stub_size(base)[1:])
+                file.add("PIPES", name, *(self.nodes[gauges.get(end, end)] for end in ends), *sizes, "Closed")
+                copies[link] = len(self.links)
+                self.links.append(name)
+        file.set_column(["LEAKAGE"], 0, dict(names))
+        return copies
+
     def _needs_gate(self, link: int) -> bool:
-        """A check valve refuses to be closed, a valve loses its setting, and a control would open the link again."""
         original = self.original[link]
-        if original < 0 or link in self.released:
-            return False
-        return self.base.link_kind[original] in (LinkKind.CHECK_VALVE, LinkKind.VALVE) or self.base.controlled[original]
+        return original >= 0 and bool(self.base.link_kind[original] == LinkKind.CHECK_VALVE)
 
     def _splice(self, file: InpFile, links: list[int], end: int, suffix: str, status: str) -> dict[int, int]:
         """Put a stub at one end of each link."""

@@ -16,6 +16,8 @@ class Tariff:
     """[condition] the one price that holds throughout it, or NaN."""
     starts: np.ndarray
     """[condition] seconds into the file's patterns."""
+    timed: np.ndarray
+    """[condition] whether the case gives it a start, which may be zero."""
     durations: np.ndarray
     clock: np.ndarray
     """The seconds of the day at which the case's price changes, from 0 to 86,400; empty if the file's prices hold."""
@@ -30,7 +32,7 @@ class Tariff:
         time = time + self.starts[condition]
         if len(self.clock):
             # A steady state is at no time of day unless it has a start, so it pays the day's mean.
-            steady = np.where(self.starts[condition] > 0, 1, DAY)
+            steady = np.where(self.timed[condition], 1, DAY)
             begin, length = time + network.times.clock, np.maximum(share * self.durations[condition], 1)
             length = np.where(self.durations[condition] > 0, length, steady)
             varying = ((self._paid_by(begin + length) - self._paid_by(begin)) / length)[:, None]
@@ -66,4 +68,5 @@ def read_tariff(reader: Reader, conditions: list[Condition]) -> Tariff:
         paid = np.cumsum([0, *(np.diff(clock) * [changes[second] for second in sorted(changes)])])
     fixed = [economics.energy_price if c.spec.energy_price is None else c.spec.energy_price for c in conditions]
     times = np.array([(condition.start, condition.duration) for condition in conditions])
-    return Tariff(np.array(fixed, dtype=float), times[:, 0], times[:, 1], clock, paid)
+    timed = np.array([condition.spec.start is not None for condition in conditions])
+    return Tariff(np.array(fixed, dtype=float), times[:, 0], timed, times[:, 1], clock, paid)

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from wdn_cli.case.faults import listed
-from wdn_cli.hydraulics.model import ABSENT, CLOSED, OPEN, Kind, Knob
+from wdn_cli.hydraulics.model import ABSENT, CLOSED, OPEN, Kind
 from wdn_cli.hydraulics.network import Wagner
 from wdn_cli.planning.conditions import Condition
 from wdn_cli.planning.limits import Wishes
@@ -78,13 +78,6 @@ def _demands(plan: Plan, loads: Loads, sampled: bool) -> None:
 def _layout(plan: Plan, loads: Loads) -> None:
     for link in np.flatnonzero((plan.laid < 0).any(axis=0)):
         loads.by_branch[plan.workshop.knob(Kind.PRESENCE, link)] = np.where(plan.laid[:, link] < 0, ABSENT, OPEN)
-    network = plan.reader.network
-    leaky = [
-        link for link in np.flatnonzero(network.leaky).tolist() if Knob(Kind.PRESENCE, link) in plan.workshop.knobs
-    ]
-    if leaky:
-        names = listed(network.links[link] for link in leaky)
-        plan.reader.note(("network",), f"in EPANET {names} leaks even where it is not built; take it out of [LEAKAGE]")
 
 
 def _ageing(plan: Plan, loads: Loads) -> None:

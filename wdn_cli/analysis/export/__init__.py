@@ -38,6 +38,8 @@ class Exported:
     files: list[str] = field(default_factory=list)
     difference: float = 0.0
     """The most metres by which a file, solved afresh, differs from the pressures that were assessed."""
+    compared: int = 0
+    """The files that `difference` covers. The others, or their states, could not be solved."""
     warnings: list[str] = field(default_factory=list)
 
 
@@ -71,6 +73,7 @@ def export_design(
         index.append([path, name, branch.stage + 1, branch.id, condition.name, round(gap, 6), "; ".join(notes)])
         result.files.append(path)
         result.difference = max(result.difference, gap if np.isfinite(gap) else 0)
+        result.compared += bool(np.isfinite(gap))
         result.warnings += [f"{path}: {note}" for note in notes]
     if left := study.states - len(result.files):
         note = f"the last {left:,} of {study.states:,} states are left out; `wdnopt export` writes them all"

@@ -6,6 +6,7 @@ import numpy as np
 
 from wdn_cli.hydraulics.epanet import EpanetSolver
 from wdn_cli.hydraulics.fast import kernel
+from wdn_cli.hydraulics.fast.controls import SteadyControls
 from wdn_cli.hydraulics.fast.simd import LANES
 from wdn_cli.hydraulics.fast.wiring import wire
 from wdn_cli.hydraulics.frames import Frames
@@ -19,12 +20,13 @@ class FastSolver:
     """The states that are solved at once. A batch costs as much as the next multiple of this."""
 
     def __init__(self, model: Model) -> None:
-        self.model, self.tables = model, wire(model)
+        self.model, self._controls = model, SteadyControls(model)
+        self.tables = wire(self._controls.model)
         self.handed_over = 0
         """How many states EPANET has had to solve."""
         self.iterations = np.zeros(0, np.int8)
         """[state] of the last batch; zero for one that was handed over."""
-        self._tail = np.zeros((LANES, len(model.knobs)))
+        self._tail = np.zeros((LANES, len(self._controls.model.knobs)))
         network, tables = model.network, self.tables
         numbers = len(model.knobs) + len(network.nodes) + len(network.links)
         steps = numbers + 10 * len(tables.edges) + 20 * int(tables.options["looped"][0]) + 4 * len(tables.targets)
@@ -42,7 +44,8 @@ class FastSolver:
         room = -(-count // LANES) * LANES
         sizes = (len(network.nodes), len(network.links), len(network.pumps), network.wagner is not None)
         padded, iterations = Frames.allocate(count, room, *sizes), np.empty(room, np.int8)
-        unsolved = kernel.solve(*self.tables, states, self._tail, iterations, *padded[5:10], padded.open)
+        extended = self._controls.extend(states)
+        unsolved = kernel.solve(*self.tables, extended, self._tail, iterations, *padded[5:10], padded.open)
         self.iterations = iterations[:count]
         frames = Frames(*padded[:3], *(column[:count] for column in padded[3:]))
         frames.close_behind(self.model.gates)

@@ -1,6 +1,7 @@
 """Turns a Model into Tables, with EPANET's own constants brought from feet and cfs to SI."""
 
 import math
+from typing import assert_never
 
 import numpy as np
 
@@ -13,7 +14,6 @@ from wdn_cli.hydraulics.network import WEIGHT, LinkKind
 _PER_CFS = (1.0, 448.831, 0.64632, 0.5382, 1.9837, 28.317, 1699.0, 2.4466, 101.94, 2446.6, 0.028317)
 """EPANET's rounded factors, in the order of FLOW_UNITS. They move a loss of 100 m by up to 2 cm."""
 _FORMULAS = {"H-W": t.HAZEN_WILLIAMS, "D-W": t.DARCY_WEISBACH, "C-M": t.CHEZY_MANNING}
-_POSITIVE = (Kind.DIAMETER, Kind.ROUGHNESS, Kind.DUTY_FLOW, Kind.DUTY_HEAD, Kind.TANK_DIAMETER)
 Setting = tuple[int, float]
 
 
@@ -209,13 +209,22 @@ class _Wiring:
         return np.array(rows, dtype=t.DEMAND)
 
     def _bounds(self) -> np.ndarray:
-        bounds = np.repeat([[-1e9], [1e9]], len(self.model.knobs), axis=1)
-        tiny = np.finfo(float).tiny
-        for knob, place in self.model.knobs.items():
-            if knob.kind in _POSITIVE:
-                bounds[0, place] = 1e-12
-            elif knob.kind == Kind.DURATION:
-                bounds[:, place] = -tiny, tiny
-            elif knob.kind in (Kind.START, Kind.ZERO_PRESSURE):
-                bounds[0, place] = -tiny
-        return bounds
+        return np.array([_bounds(knob.kind) for knob in self.model.knobs]).reshape(-1, 2).T.copy()
+
+
+def _bounds(kind: Kind) -> tuple[float, float]:
+    """A state with a knob that is not strictly between these is left to EPANET."""
+    tiny = float(np.finfo(float).tiny)
+    match kind:
+        case Kind.DIAMETER | Kind.ROUGHNESS | Kind.DUTY_FLOW | Kind.DUTY_HEAD | Kind.TANK_DIAMETER:
+            return 1e-12, 1e9
+        case Kind.DURATION | Kind.FILE_CURVE | Kind.FILE_CONTROLS:
+            return -tiny, tiny
+        case Kind.START | Kind.ZERO_PRESSURE:
+            return -tiny, 1e9
+        case Kind.PRESENCE | Kind.LIFT | Kind.UNPAID | Kind.RUNS | Kind.DEMAND | Kind.ELEVATION:
+            return -1e9, 1e9
+        case Kind.TANK_LEVEL | Kind.FULL_PRESSURE:
+            return -1e9, 1e9
+        case _:
+            assert_never(kind)

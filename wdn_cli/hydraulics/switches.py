@@ -1,0 +1,184 @@
+"""The parts of a state that change what an EPANET project is made of: controls, rules, pump curves and leaks.
+
+They change seldom within a batch, so Python sets them between the runs of the compiled loop.
+"""
+
+from collections.abc import Callable
+from ctypes import c_double, c_int
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+from wdn_cli.hydraulics import controls as rules
+from wdn_cli.hydraulics import toolkit as en
+from wdn_cli.hydraulics.controls import Controls, Premise, Relation
+from wdn_cli.hydraulics.inp import compares
+from wdn_cli.hydraulics.model import ABSENT, Kind, Model
+from wdn_cli.hydraulics.network import LEAK_EXPANSION
+
+_ACTIVE = 2
+"""The initial status of a valve that regulates."""
+_GENERAL_PURPOSE_VALVE = 8
+_SLOWEST = 0.005
+"""Between a stopped pump and the speed of the least lift, by more than the tolerance of a rule."""
+
+
+class _Switch(NamedTuple):
+    knobs: list[int]
+    """-1 for a knob that the model lacks."""
+    set: Callable[..., None]
+    """Takes the value of each knob, or None."""
+    reopens: bool = False
+    """Whether EPANET takes note only when its hydraulics are opened again."""
+
+
+def switched_links(model: Model) -> list[int]:
+    """The links whose status a switch sets: a control would open them again, or a valve would lose its setting."""
+    network = model.network
+    return [
+        link
+        for link in sorted({knob.element for knob in model.knobs if knob.kind in (Kind.PRESENCE, Kind.FILE_CONTROLS)})
+        if network.controlled[link] or link in model.released or not (network.is_pipe[link] or link in network.pumps)
+    ]
+
+
+class Switches:
+    """Make it before anything is added to the project's controls."""
+
+    def __init__(self, model: Model, project: en.Project) -> None:
+        self.model, self.project, self.controls = model, project, Controls.of(project)
+        self.links = set(switched_links(model))
+        self._switches = [self._status(link) for link in sorted(self.links)]
+        for knob in model.knobs:
+            link = knob.element
+            if knob.kind == Kind.FILE_CURVE:
+                self._switches.append(self._curve(link))
+            elif knob.kind == Kind.PRESENCE and model.network.leaky[model.leaks.get(link, link)]:
+                self._switches.append(self._leak(link))
+        readers = [(link, Kind.PRESENCE) for link in model.gates] + [(link, Kind.FILE_CURVE) for link in model.lifts]
+        self._switches += [switch for link, kind in readers if (switch := self._readers(link, kind))]
+        self.knobs = np.array(sorted({k for switch in self._switches for k in switch.knobs} - {-1}), dtype=np.int64)
+        self._applied: list[tuple[float | None, ...]] = [() for _ in self._switches]
+
+    def apply(self, state: np.ndarray) -> bool:
+        """Returns whether the hydraulics must be opened again."""
+        reopen = False
+        for place, switch in enumerate(self._switches):
+            values = tuple(float(state[knob]) if knob >= 0 else None for knob in switch.knobs)
+            if values != self._applied[place]:
+                switch.set(*values)
+                self._applied[place], reopen = values, reopen or switch.reopens
+        return reopen
+
+    def _index(self, link: int) -> int:
+        return self.project.index("link", self.model.network.links[link])
+
+    def _status(self, link: int) -> _Switch:
+        """The link is out of service, or a decision runs it, or it follows the file."""
+        project, index, is_pump = self.project, self._index(link), link in self.model.network.pumps
+        put, get = partial(project.call, "setlinkvalue", index), partial(project.get, "getlinkvalue", index)
+        status, setting, pattern = get(en.INIT_STATUS), get(en.INIT_SETTING), get(en.LINK_PATTERN)
+        regulates = status == _ACTIVE and project.get("getlinktype", index, kind=c_int) != _GENERAL_PURPOSE_VALVE
+        enable = self._actions(link)
+
+        def change(presence: float | None, as_file: float | None) -> None:
+            serves = presence is None or presence > 0
+            follows = serves and as_file != 0
+            enable(follows)
+            if is_pump:
+                put(en.LINK_PATTERN, pattern * follows)
+            if link in self.model.lifts and not follows:
+                return  # The compiled loop sets its speed.
+            is_open = status > 0 if follows else serves
+            put(en.INIT_STATUS, float(is_open))
+            if is_pump:
+                put(en.INIT_SETTING, (setting if follows else 1.0) * is_open)
+            elif follows and regulates:
+                put(en.INIT_SETTING, setting)
+
+        return _Switch([self.model.find(kind, link) for kind in (Kind.PRESENCE, Kind.FILE_CONTROLS)], change)
+
+    def _actions(self, link: int) -> Callable[[bool], None]:
+        """A function that turns all that the file does to this link on or off. Other actions of a rule stay."""
+        project, network, index = self.project, self.model.network, self._index(link)
+        name = network.links[link]
+        calls: list[tuple[tuple[object, ...], tuple[object, ...], tuple[object, ...]]] = []
+        for control in self.controls.simple:
+            if control.link != name:
+                continue
+            if control.node and network.is_junction[network.node_index[control.node]]:
+                # EPANET obeys a control on a junction's pressure even if it is disabled, but not if it has no link.
+                given = project.get_all("getcontrol", control.number, kinds=(c_int, c_int, c_double, c_int, c_double))
+                calls.append((("setcontrol", control.number), (given[0], 0, *given[2:]), tuple(given)))
+            elif control.enabled:
+                calls.append((("setcontrolenabled", control.number), (0,), (1,)))
+        for rule in self.controls.rules:
+            for function, actions in (("setthenaction", rule.then), ("setelseaction", rule.otherwise)):
+                calls += [
+                    ((function, rule.number, place, index), (0, rules.MISSING), (action.status, action.value))
+                    for place, action in enumerate(actions, 1)
+                    if action.link == name
+                ]
+
+        def enable(wanted: bool) -> None:
+            for (function, *subject), off, on in calls:
+                project.call(str(function), *subject, *(on if wanted else off))
+
+        return enable
+
+    def _readers(self, link: int, kind: Kind) -> _Switch | None:
+        """Rules must read a check valve behind a closed gate as closed, and a pump with a lift as at full speed."""
+        index, gated = self._index(link), kind == Kind.PRESENCE
+        found = [
+            (rule.number, place, given)
+            for rule in self.controls.rules
+            for place, given in enumerate(rule.premises, 1)
+            if given.subject == rules.OF_LINK and given.element == index and (gated or given.variable == rules.SETTING)
+        ]
+        gate = self._index(self.model.gates[link]) if gated else 0
+
+        def change(value: float | None) -> None:
+            for rule, place, given in found:
+                other = given._replace(element=gate) if gated else _at_full_speed(given)
+                self.project.call("setpremise", rule, place, *(given if (value or 0) > 0 else other))
+
+        return _Switch([self.model.find(kind, link)], change) if found else None
+
+    def _curve(self, pump: int) -> _Switch:
+        """All units of the pump have the decision's curve, or the file's."""
+        model, project, name = self.model, self.project, self.model.network.links[pump]
+        units = [self._index(link) for link in np.flatnonzero(model.original == pump).tolist()]
+        decided, power = (
+            project.get("getheadcurveindex", units[0], kind=c_int),
+            en.rated_power(model.base.file).get(name),
+        )
+        given = 0 if power else project.index("curve", model.base.file.pump_properties(name)["HEAD"])
+
+        def change(as_file: float) -> None:
+            for unit in units:
+                if as_file and power:
+                    project.call("setlinkvalue", unit, en.PUMP_POWER, power)
+                else:
+                    project.call("setheadcurveindex", unit, given if as_file else decided)
+
+        return _Switch([model.find(Kind.FILE_CURVE, pump)], change, reopens=True)
+
+    def _leak(self, link: int) -> _Switch:
+        """In EPANET a closed pipe leaks too, and one that is not built must not."""
+        leaking = self.model.leaks.get(link, link)
+        index, given = self._index(leaking), self.model.network.leaks[leaking].tolist()
+
+        def change(presence: float) -> None:
+            for code, value in zip((en.LEAK_AREA, LEAK_EXPANSION), given, strict=True):
+                self.project.call("setlinkvalue", index, code, value * (presence != ABSENT))
+
+        return _Switch([self.model.find(Kind.PRESENCE, link)], change, reopens=True)
+
+
+def _at_full_speed(premise: Premise) -> Premise:
+    """The same test of a pump's speed, for a pump on which every speed above zero represents 1."""
+    symbol = ("=", "<>", "<=", ">=", "<", ">")[premise.relation]
+    stopped, running = (compares(speed, symbol, premise.value) for speed in (0, 1))
+    relation = Relation.GREATER if running else Relation.LESS
+    return premise._replace(relation=int(relation), value=-1.0 if stopped == running else _SLOWEST)
