@@ -52,10 +52,12 @@ def town(*knobs, more="", wagner=None):
 def tightly(model, states):
     """EPANET's frames, each at the finest accuracy that its own rounding lets it reach."""
     solver, frames = EpanetSolver(model), None
-    solver.project.call("setoption", toolkit.TRIALS, 60.0)
-    solver._current.options[epanet_loop.TRIALS] = 60
+    solver.solve(states)  # This opens a project for each start.
     for accuracy in (1e-8, 1e-7, 1e-6, 1e-5):
-        solver.project.call("setoption", toolkit.ACCURACY, accuracy)
+        for simulation in solver._simulations.values():
+            simulation.options[epanet_loop.TRIALS] = 60
+            simulation.project.call("setoption", toolkit.TRIALS, 60.0)
+            simulation.project.call("setoption", toolkit.ACCURACY, accuracy)
         if frames is None:
             frames = solver.solve(states)
         elif (left := frames.outcome != Outcome.SOLVED).any():
@@ -166,7 +168,7 @@ def test_a_lift_is_given_in_full_or_the_pump_idles():
     network = network_of(TOWN.replace("p r a", "p well a").replace("r 50", "r 50\nwell 0"))
     workshop = Workshop(network, None)
     workshop.lift(pump := network.link_index["p"])
-    frames = open_solver(workshop.finish(), "fast").solve(np.array([[60.0], [20.0], [STOPPED]]))
+    frames = open_solver(workshop.finish(), "fast").solve(np.array([[0, 0, 60.0], [0, 0, 20.0], [0, 0, STOPPED]]))
     assert frames.head[0, 0] == pytest.approx(60, abs=1e-3)
     assert frames.head[1, 0] == pytest.approx(frames.head[2, 0], abs=1e-3)
     assert frames.flow[:, pump].round(6).astype(bool).tolist() == [True, False, False]

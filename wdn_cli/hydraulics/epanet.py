@@ -12,7 +12,7 @@ from wdn_cli.hydraulics import toolkit as en
 from wdn_cli.hydraulics.frames import Frames
 from wdn_cli.hydraulics.later_start import start_later
 from wdn_cli.hydraulics.model import Kind, Knob, Model
-from wdn_cli.hydraulics.network import LinkKind, NodeKind
+from wdn_cli.hydraulics.network import LinkKind, NodeKind, read_network
 from wdn_cli.hydraulics.switches import Switches
 
 _NO_NAME = ctypes.create_string_buffer(1)
@@ -40,7 +40,8 @@ class EpanetSolver:
             network, file = self.model.network, self.model.network.file.copy()
             extended = self._duration >= 0 and start % network.times.step == 0
             start_later(file, network, self._controls, start, extended)
-            self._simulations[start] = _Simulation(replace(self.model, network=replace(network, file=file)), start)
+            later = replace(read_network(file, network.nodes, network.links), wagner=network.wagner)
+            self._simulations[start] = _Simulation(replace(self.model, network=later), start)
         self._current, self._last = self._simulations[start], state[self._dividing]
         if self._current.switches.apply(state):
             self._current.options[loop.READY] = 0
