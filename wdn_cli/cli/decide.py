@@ -106,6 +106,7 @@ def export(
     There is one file for each branch and condition.
     """
     from wdn_cli.analysis.export import INDEX, QUANTITIES, export_design
+    from wdn_cli.results.folder import WORKBOOK
     from wdn_cli.results.run import read_run
 
     run = read_run(folder)
@@ -115,8 +116,14 @@ def export(
     common.warn(result.warnings[:5] + [f"{out / INDEX} has more"] * (len(result.warnings) > 5))
     count = len(result.files)
     typer.echo(f"Design {run.ids[row]}: {count:,} EPANET file{'s' * (count > 1)}, listed in {out / INDEX}")
-    typer.echo(f"Solved afresh, the pressures differ from those assessed by {result.difference:.4f} m at most.")
-    typer.echo(f"Bill of quantities: {out / QUANTITIES}")
+    if result.compared:
+        some = f" in the {result.compared:,} that could be compared" * (result.compared < count)
+        typer.echo(
+            f"Solved afresh, the pressures differ from those assessed by {result.difference:.4f} m at most{some}."
+        )
+    else:
+        typer.echo("Nothing could be compared with the pressures that were assessed: no file could be solved.")
+    typer.echo(f"Bill of quantities: {out / QUANTITIES}, and for Excel {out / WORKBOOK}")
 
 
 def replan(

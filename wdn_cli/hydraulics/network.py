@@ -54,6 +54,18 @@ class Pump:
     price: float
     price_pattern: int
 
+    def head(self, flow: np.ndarray) -> np.ndarray:
+        """At full speed, as EPANET draws the curve. It is zero past the last of several points."""
+        flows, heads = self.curve.T
+        if len(flows) == 0:
+            return self.power / WEIGHT / flow
+        if len(flows) == 1:
+            return np.asarray(heads[0] * (4 - (flow / flows[0]) ** 2) / 3)
+        if len(flows) == 3 and flows[0] == 0:
+            exponent = np.log((heads[0] - heads[2]) / (heads[0] - heads[1])) / np.log(flows[2] / flows[1])
+            return np.asarray(heads[0] - (heads[0] - heads[1]) * (flow / flows[1]) ** exponent)
+        return np.interp(flow, flows, heads, right=0.0)
+
 
 @dataclass(frozen=True)
 class Times:

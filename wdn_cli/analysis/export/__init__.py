@@ -22,8 +22,9 @@ from wdn_cli.planning.conditions import Condition
 from wdn_cli.planning.study import Study
 from wdn_cli.planning.tree import Branch
 from wdn_cli.results.files import csv_text, remove, unwritable, write_atomically
-from wdn_cli.results.folder import DESIGN, EXPORT, INDEX, QUANTITIES, claim
-from wdn_cli.results.run import Run, design_lines
+from wdn_cli.results.folder import DESIGN, EXPORT, INDEX, QUANTITIES, WORKBOOK, claim
+from wdn_cli.results.run import Run, design_lines, design_rows
+from wdn_cli.results.workbook import workbook
 
 TOLERANCE = 0.01
 """Metres."""
@@ -82,9 +83,13 @@ def export_design(
     assessment = assessor.assess(design)
     if not assessment.feasible:
         result.warnings.insert(0, f"design {name} is not feasible: {assessment.violations[0].message}")
-    write_atomically(folder / QUANTITIES, csv_text(bill_of_quantities(study, assessment)))
+    quantities = bill_of_quantities(study, assessment)
+    write_atomically(folder / QUANTITIES, csv_text(quantities))
     write_atomically(folder / DESIGN, design_lines(study, [name], design[None]))
     write_atomically(folder / INDEX, csv_text(index))
+    # The design comes first, since `evaluate` reads the first sheet that has its columns.
+    sheets = {"design": design_rows(study, name, design), "quantities": quantities, "states": index}
+    write_atomically(folder / WORKBOOK, workbook(sheets, shown="quantities"))
     return result
 
 
