@@ -28,7 +28,10 @@ def test_every_link_leads_to_a_file_and_to_one_heading(page):
 
 
 def test_every_command_shown_exists_and_takes_its_flags():
-    flags = {name: {o for p in command.params for o in p.opts} for name, command in get_command(app).commands.items()}
+    flags = {
+        name: {flag for parameter in command.params for flag in (*parameter.opts, *parameter.secondary_opts)}
+        for name, command in get_command(app).commands.items()
+    }
     code = [part for page in PAGES for _, part in re.findall(r"(?s)(`+)(.*?)\1", text_of(page))]
     shown = re.findall(r"(?m)^wdnopt ([a-z]+)([^#\n]*)", "\n".join(code))
     assert {name for name, _ in shown} == set(flags)

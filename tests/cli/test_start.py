@@ -8,6 +8,7 @@ from jsonschema import Draft202012Validator
 from scripts.networks import TOLERANCES, pressure_gaps
 from tests.small_town import NETWORK, command, write
 from wdn_cli import api
+from wdn_cli.api.cases import problem_of
 from wdn_cli.case.files import locate
 from wdn_cli.case.shipped import shipped
 
@@ -52,9 +53,54 @@ def test_a_starter_case_suits_an_awkward_network(tmp_path, network, remark):
     assert sorted(folder.iterdir()) == before
 
 
-def test_the_suggestions_in_a_starter_case_are_valid(tmp_path, monkeypatch):
+DRAINING = """[JUNCTIONS]
+Town 0 10
+[TANKS]
+Lake 40 3 0 5 8 0
+[PIPES]
+main Lake Town 1000 150 120
+[TIMES]
+Duration 24
+[OPTIONS]
+Units LPS
+"""
+
+
+@pytest.mark.parametrize("flag", ["--new", "--existing"])
+def test_init_says_that_a_tank_runs_dry(tmp_path, flag):
+    folder = write(tmp_path, town=DRAINING).parent
+    result = command("init", folder / "town.inp", "--out", folder / "new.yaml", flag)
+    # 3 m of a tank 8 m across are 150.8 m3, which last 4.19 h at 10 L/s.
+    assert "tank Lake runs dry after 4.19 h" in result.stderr
+    assert "too slow" not in result.stderr
+    assert "tank Lake runs dry" in (folder / "new.yaml").read_text("utf-8")
+
+
+def test_an_existing_network_gets_a_reinforcement_case_for_the_peak_and_fires(tmp_path):
+    result = command("init", "epyt:Net3.inp", "--out", tmp_path)
+    spec = api.load(tmp_path / "case.yaml").spec
+    (decision,), (peak, fire) = spec.decisions, spec.conditions
+    assert "--new" in result.stdout
+    assert (decision.kind, decision.groups, decision.fixed_cost > 0) == ("rehabilitate", "mains", True)
+    assert decision.pipes.exclude == ("330",)  # The pump's bypass, which the file draws closed.
+    assert peak.multiplier > 1 and len(fire.fire_each.nodes.ids) == 5 and spec.limits.waive.unreachable
+    assert problem_of(api.load(tmp_path / "case.yaml")).engine == spec.search.engine == "fast"
+    assert api.evaluate(tmp_path / "case.yaml").metrics["cost"] == 0
+
+
+def test_the_flag_overrules_what_the_file_suggests(tmp_path):
+    network, case = write(tmp_path).parent / "town.inp", tmp_path / "new.yaml"
+    for flags, kind in (([], "size"), (["--existing"], "rehabilitate")):
+        assert command("init", network, "--out", case, "--force", *flags).exit_code == 0
+        assert api.load(case).spec.decisions[0].kind == kind
+    refused = command("init", "epyt:hanoi-exeter.inp", "--out", case, "--force", "--existing")
+    assert refused.exit_code == 2 and "use --new" in refused.stderr
+
+
+@pytest.mark.parametrize("flag", ["--new", "--existing"])
+def test_the_suggestions_in_a_starter_case_are_valid(tmp_path, monkeypatch, flag):
     monkeypatch.chdir(tmp_path)
-    command("init", "epyt:Net1.inp")
+    command("init", "epyt:Net1.inp", flag)
     text = re.sub(r"# (?=[a-z_]+:|  )", "", (tmp_path / "case.yaml").read_text("utf-8")).replace("NODE", "22")
     (tmp_path / "case.yaml").write_text(text, "utf-8")
     spec = api.load("case.yaml").spec

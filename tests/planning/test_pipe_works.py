@@ -1,5 +1,7 @@
 """Candidate pipes, the network as it is, smaller pipes, mains and fixed costs."""
 
+import json
+
 import numpy as np
 import pytest
 
@@ -183,3 +185,13 @@ def test_replan_keeps_a_main_whole_though_it_has_been_duplicated(tmp_path):
     study = replacing(tmp_path, {"stages": [5, 5]}, stages=[1, 2], groups="mains", fixed_cost=700)
     design = design_of(study, "rehabilitate,RA,1,,duplicate,100", "rehabilitate,RA,2,,replace,300")
     assert_goes_on_alike(study, design, "root", tmp_path / "new")
+
+
+def test_a_runs_design_that_builds_nothing_can_be_scored_though_it_has_no_rows(tmp_path):
+    decision = {"kind": "parallel", "pipes": ["RA"], "catalogue": PRICES}
+    study_of(tmp_path, line(), decisions=[decision], objectives=["cost", "min_surplus"])
+    case, designs = tmp_path / "case.yaml", tmp_path / "run" / "designs.csv"
+    wdnopt("run", case, "--evaluations", 30, "--jobs", 1, "--out", designs.parent)
+    assert "1" not in {row["design"] for row in table(designs)}
+    assert json.loads(wdnopt("evaluate", case, designs, "--design", 1, "--json").stdout)["objectives"]["cost"] == 0
+    assert "choose one" in wdnopt("evaluate", case, designs, "--design", 99, status=2).stderr

@@ -72,7 +72,7 @@ def workbook(*rows):
         b"P-1\n7\n",
         b"id\nP-1\n7.0\n",
         b"P-1, 7",
-        b"Old mains 2024\n\nP-1\n7\nP-1\n",
+        b"Old mains 2024\n\nid\nP-1\n7\nP-1\n",
         b"Survey\nid;Pipe ID;cost\n1;P-1;2,5\n2;7;3\n;;5,5\n",
         "pipe\r\n7\r\nP-1\r\n".encode("utf-16"),
         workbook(["P-1"], [7]),

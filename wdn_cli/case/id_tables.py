@@ -59,9 +59,9 @@ def _bare(grid: Grid, name: str, known: Container[str]) -> IdTable | None:
         return None
     ids = [_id(cell, Place(name, line), known) for line, cells in grid for cell in cells if cell]
     warnings = []
-    # A title has spaces, which no id has. A single word could be a misspelt id, and with a digit it probably is one.
+    # An unknown word with a digit in it is probably a misspelt id. So may any other be, hence the warning.
     while len(ids) > 1 and ids[0][0] not in known and (" " in ids[0][0] or not re.search(r"\d", ids[0][0])):
         text, place = ids.pop(0)
-        if " " not in text:
-            warnings.append(Fault(place, f'"{text}" is no id, so it is read as a heading; if it is one, call it "id"'))
+        remedy = 'correct it, or put the heading "id" right above the ids'
+        warnings.append(Fault(place, f'"{text}" is no id of the network, so it is read as a heading; {remedy}'))
     return IdTable(ids, warnings)

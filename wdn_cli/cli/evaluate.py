@@ -26,9 +26,11 @@ def evaluate(
     from wdn_cli.api import cases
     from wdn_cli.planning.measures import METRICS
     from wdn_cli.planning.objectives import Objective
+    from wdn_cli.planning.waived import past_their_curves, summary
 
     case = cases.load(common.case_in(case_file), config or [], settings or [])
     result, study = cases.evaluate(case, table, design), cases.problem_of(case).study
+    common.warn(past_their_curves(study))
     if as_json:
         typer.echo(json.dumps(result.as_json(), indent=2))
         return
@@ -36,7 +38,9 @@ def evaluate(
     for violation in result.violations[:_MOST_SHOWN]:
         typer.echo(f"  {violation.message}")
     if len(result.violations) > _MOST_SHOWN:
-        typer.echo("  and more, which --json lists")
+        typer.echo(f"  and {len(result.violations) - _MOST_SHOWN:,} more, which --json lists")
+    for line in summary(study, result.waived):
+        typer.echo(line)
     typer.echo()
     common.print_table(
         ["objective", "value", "unit"], [[o.name, result.objectives[o.name], o.unit(study)] for o in study.objectives]

@@ -17,10 +17,19 @@ def init(
     ],
     out: Annotated[Path, typer.Option(metavar="FILE", help="The case file to write.")] = Path("case.yaml"),
     force: Annotated[bool, typer.Option("--force", help="Overwrite the file.")] = False,
+    existing: Annotated[
+        bool | None,
+        typer.Option(
+            "--existing/--new",
+            help="Whether the network is built already. By default it is, if the file has real diameters, and a tank "
+            "or pipes that differ in roughness.",
+            show_default=False,
+        ),
+    ] = None,
 ) -> None:
     """Write a commented case for your network.
 
-    The case runs as it is, and sizes every pipe at made-up prices.
+    The case runs as it is, at made-up prices. It reinforces an existing network, or sizes every pipe of a new one.
     """
     from wdn_cli.analysis.starter import starter
     from wdn_cli.results.files import write_atomically
@@ -30,9 +39,13 @@ def init(
         raise InputError.at(out, "a case is YAML; give --out a name that ends in .yaml")
     if out.exists() and not force:
         raise InputError.at(out, "it exists already; choose another name with --out, or overwrite it with --force")
-    text, remarks = starter(network, out)
-    write_atomically(out, text)
-    common.warn(remarks)
+    case = starter(network, out, existing)
+    write_atomically(out, case.text)
+    common.warn(case.warnings)
+    if existing is None and case.existing:
+        typer.echo("The network seems to exist, so the case reinforces it. If it is yet to be built, add --new.")
+    elif existing is None:
+        typer.echo("The network seems to be new, so the case sizes every pipe. If it is built already, add --existing.")
     typer.echo(f"Wrote {out}. Its prices are made up, so put in your own. Next: wdnopt run {common.quoted(out)}")
 
 

@@ -1,5 +1,6 @@
 """Leave, clean and line, duplicate or replace an existing pipe."""
 
+from collections.abc import Sequence
 from functools import cache
 
 import numpy as np
@@ -21,6 +22,36 @@ from wdn_cli.planning.reader import Path
 from wdn_cli.planning.variables import SAME_SIZE, Option, Plan, Variable
 
 
+class _Offer:
+    """What may be done to a group of pipes, from least to most capacity. Its arrays are by option."""
+
+    def __init__(self, pipes: Pipes, actions: Sequence[str], old_diameter: float) -> None:
+        offers = [("leave", 0), *[("line", 0)] * ("line" in actions)]
+        offers += [
+            (action, row) for action in ("duplicate", "replace") if action in actions for row in range(len(pipes.cost))
+        ]
+        action, row = (np.array(column) for column in zip(*offers, strict=True))
+        # Lining, like a new pipe of the same size, is taken to carry a little more than the old pipe.
+        size = (pipes.diameter[row] / old_diameter) ** CONVEYANCE
+        capacity = np.select(
+            [action == "leave", action == "line", action == "duplicate"], [0, 1.3, 1 + size], 1.3 * size
+        )
+        order = np.argsort(capacity, kind="stable")
+        action, self.row = action[order], row[order]
+        self.lines, self.replaces, self.duplicates = action == "line", action == "replace", action == "duplicate"
+        self.builds = action != "leave"
+        self.diameter = np.where(self.replaces, pipes.diameter[self.row], np.nan)
+        self.beside = np.where(self.duplicates, pipes.diameter[self.row], np.nan)
+        self.options = [
+            None if act == "leave" else Option(str(act), None if act == "line" else pipes.diameter[at])
+            for act, at in zip(action, self.row, strict=True)
+        ]
+
+    def prices(self, laying: np.ndarray, lining: float) -> np.ndarray:
+        """For each metre, from a column of the catalogue and the price of lining this pipe."""
+        return np.where(self.lines, lining, laying[self.row] * self.builds)
+
+
 def add(plan: Plan, decision: Rehabilitate, path: Path) -> None:
     reader, network = plan.reader, plan.reader.network
     plan.check_stages(decision.stages, (*path, "stages"))
@@ -38,47 +69,30 @@ def add(plan: Plan, decision: Rehabilitate, path: Path) -> None:
     if "line" in actions and (unpriced := [network.links[link] for link, row in own_row.items() if row < 0]):
         reader.note((*path, "catalogue"), f"no `lining` price for the diameter of {listed(unpriced)}, so no lining")
     twin = cache(lambda link, _stage: plan.workshop.twin(link))
+    # Thousands of pipes have only a few diameters between them.
+    offer_for = cache(lambda allowed, old_diameter: _Offer(pipes, allowed, old_diameter))
 
     for stage, name, taken, links in openings(plan, groups, decision.stages, lambda *_: True):
-        lining = "line" in actions and all(own_row[link] >= 0 for link in links)
-        offers = [("leave", 0), *[("line", 0)] * lining]
-        offers += [
-            (action, row) for action in ("duplicate", "replace") if action in actions for row in range(len(pipes.cost))
-        ]
-        action, row = (np.array(column) for column in zip(*offers, strict=True))
-        # Lining, like a new pipe of the same size, is taken to carry a little more than the old pipe.
-        size = (pipes.diameter[row] / network.diameter[links].mean()) ** CONVEYANCE
-        capacity = np.select(
-            [action == "leave", action == "line", action == "duplicate"], [0, 1.3, 1 + size], 1.3 * size
-        )
-        order = np.argsort(capacity, kind="stable")
-        action, row = action[order], row[order]
-        lines, replaces, duplicates = action == "line", action == "replace", action == "duplicate"
-        lays = replaces | duplicates
-        diameter = np.where(replaces, pipes.diameter[row], np.nan)
+        lining, old = all(own_row[link] >= 0 for link in links), network.diameter[links]
+        offer = offer_for(tuple(action for action in actions if lining or action != "line"), old.mean())
         effects, parts = [], []
         for link in links:
-            roughness = new_roughness(plan, link, pipes)[row]
-            effects += plan.pipe_effects(
-                link, stage, diameter, np.select([replaces, lines], [roughness, lined], np.nan)
-            )
-            if duplicates.any():
-                beside = np.where(duplicates, pipes.diameter[row], np.nan)
-                effects += plan.pipe_effects(twin(link, stage), stage, beside, np.where(duplicates, roughness, np.nan))
-                effects.append(presence(plan, twin(link, stage), beside))
-            cost = np.select([lays, lines], [pipes.cost[row], pipes.lining[own_row[link]]])
-            carbon = np.select([lays, lines], [pipes.carbon[row], pipes.lining_carbon[own_row[link]]])
-            parts.append(part(plan, link, cost, carbon, lays=duplicates))
-        options = [
-            None if act == "leave" else Option(str(act), None if act == "line" else pipes.diameter[at])
-            for act, at in zip(action, row, strict=True)
-        ]
-        excluded = (diameter < SAME_SIZE * network.diameter[links].max()) & (not decision.allow_smaller)
+            new = new_roughness(plan, link, pipes)[offer.row]
+            roughness = np.where(offer.replaces, new, np.where(offer.lines, lined, np.nan))
+            effects += plan.pipe_effects(link, stage, offer.diameter, roughness)
+            if "duplicate" in actions:
+                roughness = np.where(offer.duplicates, new, np.nan)
+                effects += plan.pipe_effects(twin(link, stage), stage, offer.beside, roughness)
+                effects.append(presence(plan, twin(link, stage), offer.beside))
+            cost = offer.prices(pipes.cost, pipes.lining[own_row[link]])
+            carbon = offer.prices(pipes.carbon, pipes.lining_carbon[own_row[link]])
+            parts.append(part(plan, link, cost, carbon, lays=offer.duplicates))
+        excluded = (offer.diameter < SAME_SIZE * old.max()) & (not decision.allow_smaller)
         variable = Variable(
-            "rehabilitate", stage, name, taken, with_fixed_cost(parts, decision, lays | lines), options, "diameter",
-            effects, safe=int(np.flatnonzero(~excluded)[-1]), near=ends(plan, links), as_is=0,
-            excluded=tuple(np.flatnonzero(excluded).tolist()), replacement=None if decision.allow_smaller else diameter,
-            repeats=True, no_work="leave",
+            "rehabilitate", stage, name, taken, with_fixed_cost(parts, decision, offer.builds), offer.options,
+            "diameter", effects, safe=int(np.flatnonzero(~excluded)[-1]), near=ends(plan, links), as_is=0,
+            excluded=tuple(np.flatnonzero(excluded).tolist()),
+            replacement=None if decision.allow_smaller else offer.diameter, repeats=True, no_work="leave",
         )  # fmt: skip
         plan.add(variable)
 
