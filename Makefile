@@ -1,16 +1,22 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/$(if $(filter Windows_NT,$(OS)),Scripts,bin)
+LOWEST ?= .venv-lowest
 READY := $(VENV)/installed
 DEV_READY := $(VENV)/installed-dev
 
-.PHONY: demo test lint bench bench-search reproduce sweep docs
+.PHONY: demo test lint test-lowest bench bench-peer bench-search reproduce sweep docs
 
 demo: $(READY) ## Plan a town that may grow in four directions
 	$(BIN)/wdnopt run cases/expansion/case.yaml --evaluations 20000 --out runs/demo --force
 
 test: lint ## Everything that a change must pass
 	$(BIN)/pytest -n auto
+
+test-lowest: $(DEV_READY) ## The tests on the lowest version of each dependency that pyproject.toml allows
+	$(BIN)/uv venv --quiet --clear --python $(BIN)/python $(LOWEST)
+	$(BIN)/uv pip install --quiet --python $(LOWEST) --resolution lowest-direct --editable ".[dev]"
+	NUMBA_CACHE_DIR=$(abspath $(LOWEST))/numba-cache $(LOWEST)/$(notdir $(BIN))/python -m pytest -n auto
 
 lint: $(DEV_READY)
 	$(BIN)/ruff check .
@@ -20,6 +26,9 @@ lint: $(DEV_READY)
 
 bench: $(DEV_READY) ## Speed and memory, as ratios to peers in the same run
 	$(BIN)/python -m scripts.speed
+
+bench-peer: $(DEV_READY) ## The time to a result, beside pymoo's NSGA-II around EPyT
+	$(BIN)/python -m scripts.time_to_result
 
 bench-search: $(DEV_READY) ## Search quality against published results and other algorithms
 	$(BIN)/python -m scripts.search_quality
