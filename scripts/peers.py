@@ -5,7 +5,7 @@ import io
 import tempfile
 import time
 import warnings
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
 
@@ -19,6 +19,11 @@ from wdn_cli.hydraulics.network import Network
 from wdn_cli.planning.problem import Problem
 from wdn_cli.planning.study import Study
 from wdn_cli.results.folder import INDEX
+
+Evaluator = Callable[[np.ndarray], tuple[np.ndarray, np.ndarray]]
+"""From designs to their objectives and violations."""
+_NO_PIPE = 0.0001
+"""The diameter that such scripts give a parallel pipe that is not built."""
 
 
 @contextlib.contextmanager
@@ -79,7 +84,7 @@ class BareLoop:
         _bare(self.api, self.project.handle.value, self.pipes, diameters, self.heads, clock, self.extended)
 
 
-@numba.njit
+@numba.njit(nogil=True)
 def _bare(
     api: np.ndarray, handle: int, pipes: np.ndarray, diameters: np.ndarray, heads: np.ndarray, clock: np.ndarray,
     extended: bool,
@@ -123,6 +128,54 @@ def fresh_margin(study: Study, design: np.ndarray) -> float:
 
 def pymoo_nsga2(problem: Problem, seconds: float, seed: int, threads: int) -> np.ndarray:
     """The feasible front's objectives. It gets our batch evaluator, so only the method differs."""
+
+    def evaluate(designs: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        scores = problem.evaluate(np.ascontiguousarray(designs, dtype=np.int16))
+        return np.minimum(scores.objectives, 1e30), np.minimum(scores.violation, 1e30)
+
+    problem.reset(threads)
+    return _nsga2(evaluate, problem.space.sizes, problem.objective_count, seconds, seed)
+
+
+def pymoo_around_epyt(study: Study, seconds: float, seed: int) -> list[tuple[float, float, np.ndarray]]:
+    """The usual script for the least cost of sized or parallel pipes in one steady state.
+
+    Gives the seconds, cost and design of each improvement. From the study it takes only sizes, prices and least heads.
+    """
+    network, variables = study.model.base, study.variables
+    file, pipes = network.file.copy(), [variable.parts[0].element for variable in variables]
+    for place, variable in enumerate(variables):
+        if variable.decision == "parallel":
+            file.copy_link(pipes[place], name := file.new_id(pipes[place], "new", file.ids()))
+            pipes[place] = name
+    scale, places = study.units.factor("diameter"), range(len(variables))
+    sizes = np.array([[option.value / scale if option else _NO_PIPE for option in v.options] for v in variables])
+    prices = np.array([variable.parts[0].cost for variable in variables])
+    improvements: list[tuple[float, float, np.ndarray]] = []
+
+    def evaluate(designs: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        costs, deficits = prices[places, designs].sum(axis=1), np.zeros(len(designs))
+        for number, design in enumerate(designs):
+            model.setLinkDiameter(links, sizes[places, design].tolist())
+            model.initializeHydraulicAnalysis(10)
+            model.runHydraulicAnalysis()
+            deficits[number] = np.nansum(np.maximum(least - model.getNodeHydraulicHead(), 0))
+            if not deficits[number] and (not improvements or costs[number] < improvements[-1][1]):
+                improvements.append((time.perf_counter() - started, costs[number], design.copy()))
+        return costs, deficits
+
+    import pymoo.algorithms.moo.nsga2  # noqa: F401  Its import is not timed.
+
+    with epyt_class(file.to_bytes()) as model:
+        links, nodes = model.getLinkIndex(pipes), [study.model.network.node_index[n] for n in model.getNodeNameID()]
+        least = study.limits.bounds["min_pressure"][0, nodes] / study.units.factor("length")
+        started = time.perf_counter()
+        _nsga2(evaluate, np.full(len(variables), sizes.shape[1]), 1, seconds, seed)
+    return improvements
+
+
+def _nsga2(evaluate: Evaluator, sizes: np.ndarray, objectives: int, seconds: float, seed: int) -> np.ndarray:
+    """A population of 100, with simulated binary crossover and polynomial mutation rounded to whole numbers."""
     from pymoo.algorithms.moo.nsga2 import NSGA2
     from pymoo.core.problem import Problem as PymooProblem
     from pymoo.operators.crossover.sbx import SBX
@@ -134,13 +187,10 @@ def pymoo_nsga2(problem: Problem, seconds: float, seed: int, threads: int) -> np
 
     class Wrapped(PymooProblem):
         def _evaluate(self, x: np.ndarray, out: dict[str, np.ndarray], *_: Any, **__: Any) -> None:
-            scores = problem.evaluate(np.ascontiguousarray(x, dtype=np.int16))
-            out["F"], out["G"] = np.minimum(scores.objectives, 1e30), np.minimum(scores.violation, 1e30)
+            out["F"], out["G"] = evaluate(x.astype(int))
 
-    sizes = problem.space.sizes
-    problem.reset(threads)
     whole = {"eta": 3.0, "vtype": float, "repair": RoundingRepair()}
     method = NSGA2(100, IntegerRandomSampling(), crossover=SBX(**whole), mutation=PM(**whole))
-    wrapped = Wrapped(len(sizes), problem.objective_count, n_ieq_constr=1, xl=0, xu=sizes - 1, vtype=int)
+    wrapped = Wrapped(len(sizes), objectives, n_ieq_constr=1, xl=0, xu=sizes - 1, vtype=int)
     found = minimize(wrapped, method, TimeBasedTermination(seconds), seed=seed, copy_algorithm=False).F
-    return np.empty((0, problem.objective_count)) if found is None else np.atleast_2d(found)
+    return np.empty((0, objectives)) if found is None else np.atleast_2d(found)

@@ -1,12 +1,19 @@
-"""Speed and memory, each as a ratio to a peer in the same run. Run it on an idle machine: `make bench`."""
+"""Speed and memory, each as a ratio to a peer in the same run. Run it on an idle machine: `make bench`.
 
+Only what wdnopt controls has a bound. The ratio to a Python script depends on the processor, so it is only reported.
+"""
+
+import argparse
 import contextlib
 import subprocess
 import sys
 import tempfile
 import time
 from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 from pathlib import Path
+from unittest import mock
 
 import numpy as np
 import psutil
@@ -17,7 +24,13 @@ from scripts.trials import CASES, heading, row, shipped, sizing, trial
 from wdn_cli.case.load import Case
 from wdn_cli.planning.problem import Problem, Recipe
 
-SECONDS = 3
+RUN_OVER_BARE, RUN_OVER_BARE_IF_TINY = 1.5, 2.0
+"""The most time that a whole run may take for a solve, as a multiple of the bare loop's. Choosing and scoring a design
+takes about 10 µs, which counts for more where a solve takes only 20."""
+TINY = 100
+"""Links."""
+LEAST_USE_OF_TWO_CORES = 0.85
+"""Of what a second core gains the bare loop. Where that doubles the rate, the bound is 1.7 times one core."""
 missed: list[str] = []
 
 
@@ -27,15 +40,18 @@ def judged(name: str, value: float, low: float = 0, high: float = np.inf, digits
     return f"{value:.{digits}f}" + ("" if low <= value <= high else " (missed)")
 
 
-def quickest(*tasks: Callable[[], object]) -> list[float]:
-    """Each task's least time over some turns, taken in rotation so that a slow spell hits them alike."""
-    times = np.empty((6, len(tasks)))
-    for turn in times:
-        for place, task in enumerate(tasks):
-            started = time.perf_counter()
-            task()
-            turn[place] = time.perf_counter() - started
-    return times.min(axis=0).tolist()
+def interleaved(repeats: int, *measures: Callable[[], float]) -> np.ndarray:
+    """[measure, repeat], taken in rotation so that a slow spell hits all measures alike."""
+    return np.array([[measure() for measure in measures] for _ in range(repeats)]).T
+
+
+def rate(task: Callable[[], object], count: int, seconds: float) -> float:
+    """Solves a second, of a task that makes `count` of them and is repeated for this long."""
+    started, done = time.perf_counter(), 0
+    while not done or time.perf_counter() - started < seconds:
+        task()
+        done += count
+    return done / (time.perf_counter() - started)
 
 
 def some_designs(problem: Problem) -> np.ndarray:
@@ -43,38 +59,68 @@ def some_designs(problem: Problem) -> np.ndarray:
     return np.random.default_rng(0).integers(sizes // 2, sizes, (count, len(sizes))).astype(np.int16)
 
 
-def solve_rate(case: Case, algorithm: str, engine: str, jobs: int) -> float:
-    progress = trial(case, [f"time={SECONDS}", f"algorithm={algorithm}", f"engine={engine}"], jobs)[1]
+def solve_rate(case: Case, algorithm: str, engine: str, jobs: int, seconds: float) -> float:
+    progress = trial(case, [f"time={seconds}", f"algorithm={algorithm}", f"engine={engine}"], jobs)[1]
     return progress.solves / progress.seconds
 
 
-def against_epyt(name: str, case: Case) -> None:
+def searched_designs(case: Case, count: int, seconds: float) -> np.ndarray:
+    """A sample of those that `sa` tries. The time of a solve depends on the design, so the peers get the same ones."""
+    batches, evaluate = [], Problem.evaluate
+
+    def recorded(problem: Problem, designs: np.ndarray, *rest: np.ndarray | None) -> object:
+        batches.append(designs.copy())
+        return evaluate(problem, designs, *rest)
+
+    with mock.patch.object(Problem, "evaluate", recorded):
+        solve_rate(case, "sa", "epanet", 1, seconds)
+    return np.random.default_rng(0).choice(np.concatenate(batches), count)
+
+
+def against_epanet(name: str, case: Case, seconds: float, repeats: int) -> None:
     problem = Recipe(case)()
-    study, designs = problem.study, some_designs(problem)
+    study, network = problem.study, problem.study.model.base
     sizes = np.array([option.value for option in study.variables[0].options]) / study.units.factor("diameter")
-    bare = peers.BareLoop(study.model.base)
-    alone, batch = quickest(lambda: bare(sizes[designs]), lambda: (problem.reset(), problem.evaluate(designs)))
-    script = peers.epyt_script(study.model.base, sizes[designs], SECONDS / 2)
-    one, two, auto = (
-        solve_rate(case, *how) for how in (("sa", "epanet", 1), ("sa", "epanet", 2), ("auto", "epanet", 1))
-    )
-    least = 0 if study.extended else 15  # Over many steps, the script too spends its time inside EPANET.
+    diameters = sizes[searched_designs(case, len(some_designs(problem)), seconds / 4)]
+    loops = [partial(peers.BareLoop(network), diameters) for _ in range(2)]
+    loops[0]()  # Compiles it.
+
+    def bare(cores: int) -> float:
+        with ThreadPoolExecutor(cores) as pool:
+            return sum(pool.map(lambda loop: rate(loop, len(diameters), seconds / 4), loops[:cores]))
+
+    script, bare_one, one, bare_two, two = interleaved(
+        repeats, partial(peers.epyt_script, network, diameters, seconds / 8),
+        partial(bare, 1), partial(solve_rate, case, "sa", "epanet", 1, seconds),
+        partial(bare, 2), partial(solve_rate, case, "sa", "epanet", 2, seconds),
+    )  # fmt: skip
+    most = RUN_OVER_BARE_IF_TINY if len(network.links) < TINY and not study.extended else RUN_OVER_BARE
+    least = LEAST_USE_OF_TWO_CORES * min(np.median(bare_two / bare_one), 2)
     row(
-        name, f"{script:,.0f}", f"{one:,.0f}", judged(f"{name}: whole run", one / script, least),
-        f"{auto / script:.1f}", judged(f"{name}: batch", batch / alone, high=1.3, digits=2),
-        judged(f"{name}: two cores", two / one, 1.7, digits=2),
+        name, *(f"{np.median(rates):,.0f}" for rates in (script, bare_one, one)), f"{np.median(one / script):.1f}",
+        judged(f"{name}: whole run", np.median(bare_one / one), high=most, digits=2) + f" (at most {most})",
+        judged(f"{name}: two cores", np.median(two / one), least, digits=2) + f" (at least {least:.2f})",
     )  # fmt: skip
 
 
-def fast_engine(name: str, case: Case) -> None:
+def fast_engine(name: str, case: Case, seconds: float, repeats: int) -> None:
     problem = Recipe(case, "fast")()
     designs, branches = some_designs(Recipe(case)()), len(problem.study.tree.branches)
     states = problem.study.decoder.states(designs, *np.indices((len(designs), branches)).reshape(2, -1))
-    slow, fast = quickest(lambda: problem.judge.solver.solve(states), lambda: problem.scorer.solver.solve(states))
+    solvers = [partial(scorer.solver.solve, states) for scorer in (problem.judge, problem.scorer)]
+    for solve in solvers:
+        solve()  # Loads its compiled code.
     algorithm = "sa" if problem.objective_count == 1 else "amosa"
-    before, after = (solve_rate(case, algorithm, engine, 1) for engine in ("epanet", "fast"))
-    times = (f"{seconds / len(states) * 1e6:,.1f}" for seconds in (slow, fast))
-    row(name, *times, judged(f"{name}: fast solves", slow / fast, 10), judged(f"{name}: fast run", after / before, 5))
+    slow, fast, before, after = interleaved(
+        repeats,
+        *(partial(rate, solve, len(states), seconds / 20) for solve in solvers),
+        *(partial(solve_rate, case, algorithm, engine, 1, seconds / 4) for engine in ("epanet", "fast")),
+    )
+    row(
+        name, *(f"{1e6 / np.median(rates):,.1f}" for rates in (slow, fast)),
+        judged(f"{name}: fast solves", np.median(fast / slow), 10),
+        judged(f"{name}: fast run", np.median(after / before), 5),
+    )  # fmt: skip
 
 
 def command(*arguments: object) -> tuple[float, float]:
@@ -120,18 +166,27 @@ def start_and_memory() -> None:
 
 
 def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--seconds", type=float, default=4.5, help="of each whole run with EPANET")
+    parser.add_argument("--repeats", type=int, default=3, help="of each measurement; the median counts")
+    parser.add_argument("--part", choices=("epanet", "fast", "memory"), help="only one of the three tables")
+    options = parser.parse_args()
     cases = {"Hanoi": shipped("hanoi"), "Balerma": shipped("balerma")}
     cases["KL"] = sizing("asce-tf-wdst/KL.inp", "in", "{min_pressure: 40}")
-    heading(
-        "Solves a second with EPANET", "Network", "EPyT script", "Whole `sa` run, one core", "Ratio (15 or more)",
-        "Ratio for `auto`", "Batch over bare loop (1.3 or less)", "Two cores over one (1.7 or more)",
-    )  # fmt: skip
-    for name, case in (cases | {"Net3, 24 hours": sizing("asce-tf-wdst/Net3.inp", "in", "{min_pressure: 20}")}).items():
-        against_epyt(name, case)
-    heading("The fast engine", "Case", "EPANET, µs a state", "Fast", "Ratio (10 or more)", "Whole run (5 or more)")
-    for name, case in (cases | {"Phasing": shipped("phasing"), "Expansion": shipped("expansion")}).items():
-        fast_engine(name, case)
-    start_and_memory()
+    if options.part in (None, "epanet"):
+        heading(
+            "Solves a second with EPANET", "Network", "EPyT script", "Bare loop", "Whole `sa` run", "Run over script",
+            "Time of the run over the bare loop's", "Two cores over one",
+        )  # fmt: skip
+        extended = {"Net3, 24 hours": sizing("asce-tf-wdst/Net3.inp", "in", "{min_pressure: 20}")}
+        for name, case in (cases | extended).items():
+            against_epanet(name, case, options.seconds, options.repeats)
+    if options.part in (None, "fast"):
+        heading("The fast engine", "Case", "EPANET, µs a state", "Fast", "Ratio (10 or more)", "Whole run (5 or more)")
+        for name, case in (cases | {"Phasing": shipped("phasing"), "Expansion": shipped("expansion")}).items():
+            fast_engine(name, case, options.seconds, options.repeats)
+    if options.part in (None, "memory"):
+        start_and_memory()
     if missed:
         sys.exit(f"\nMissed: {', '.join(missed)}")
 
