@@ -8,6 +8,7 @@ from tests.differential.decisions import KINDS
 from tests.differential.epanet import EN, Project
 from tests.differential.measures import MEASURES, supply
 from tests.differential.results import Results
+from tests.differential.rules import rule_text
 from tests.differential.simulation import simulate
 from tests.differential.state import State
 
@@ -74,8 +75,8 @@ def _solve(state, decisions, disturb):
     state.finish()
     if disturb:
         disturb(state.project)
-    timed = [all(words[1] == "SYSTEM" and words[2] != "DEMAND" for words in rule["IF"]) for rule in state.rules]
-    return simulate(state.project, state.start, state.duration, state.starting_levels(), timed)
+    earlier_rules = [rule_text(rule) for rule in state.earlier_rules]
+    return simulate(state.project, state.start, state.duration, state.starting_levels(), earlier_rules)
 
 
 def _check(results, state, run):

@@ -71,18 +71,18 @@ def _supplied(project, is_open, count):
     return np.array([known[statuses.tobytes()] for statuses in is_open])
 
 
-def simulate(project, start, duration, levels, timed_rules=()):
-    """`levels` are the tanks' at `start`. `timed_rules` says for each rule whether it reads only the time."""
+def simulate(project, start, duration, levels, earlier_rules=()):
+    """`levels` are the tanks' at `start`. Until then, `earlier_rules` take the place of the project's."""
     project.set_time(EN.DURATION, start + duration)
     _set_levels(project, levels)
     project.call("openH")
     project.call("initH", 0)
     if start:
-        _advance(project, start, levels, timed_rules)
+        _advance(project, start, levels, earlier_rules)
     return Run(project, start, duration)
 
 
-def _advance(project, start, levels, timed_rules):
+def _advance(project, start, levels, earlier_rules):
     """Run the file up to `start` under its timers, clock controls and time rules alone, with the tanks held still."""
     controls, step = project.controls(), project.time(EN.HYDSTEP)
     paused = {
@@ -95,8 +95,10 @@ def _advance(project, start, levels, timed_rules):
         _,
     ) in paused.items():  # A control on a junction acts even if disabled, but not without a link.
         project.call("setcontrol", number, control[0], 0, *control[2:])
-    for number, timed in enumerate(timed_rules, 1):
-        project.call("setruleenabled", number, int(timed))
+    own = project.count(EN.RULECOUNT)
+    for text in earlier_rules:
+        project.call("addrule", text)
+    _enable_rules(project, range(own))
     project.call("setoption", EN.UNBALANCED, 0.0)
     time = 0
     while time < start:
@@ -110,8 +112,12 @@ def _advance(project, start, levels, timed_rules):
     for number, (control, enabled) in paused.items():
         project.call("setcontrol", number, *control)
         project.call("setcontrolenabled", number, enabled)
-    for number in range(len(timed_rules)):
-        project.call("setruleenabled", number + 1, 1)
+    _enable_rules(project, range(own, own + len(earlier_rules)))
+
+
+def _enable_rules(project, excepted):
+    for place in range(project.count(EN.RULECOUNT)):
+        project.call("setruleenabled", place + 1, int(place not in excepted))
 
 
 def _set_levels(project, levels):

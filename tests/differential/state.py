@@ -4,11 +4,11 @@ import math
 from collections import Counter
 
 from tests.differential.epanet import EN
+from tests.differential.rules import IDLE_PIPE, by_time_alone, read_rules, rule_text
 from tests.differential.study import seconds
 
 _FIRE_DEPTH = 1000
 """Metres. EPANET curtails no demand at a node that lies this far below the network."""
-_IDLE_PIPE = "idle"
 
 
 class State:
@@ -30,8 +30,8 @@ class State:
         self.outlets = {node: node for node in self.junctions}
         """The node from which a junction's demand is drawn."""
         self.consumers, self.inflows, self.hydrants = [], [], {}
-        self.rules = _rules(study.sections.get("RULES", []))
-        self._rules_in_file = _rules(study.sections.get("RULES", []))
+        self.rules = read_rules(study.sections.get("RULES", []))
+        self._rules_in_file = read_rules(study.sections.get("RULES", []))
         # EPANET 2.3.5 reads kW as if they were horsepower.
         for name, _, _, keyword, power, *_ in study.sections.get("PUMPS", []):
             if keyword == "POWER" and study.units.metric:
@@ -202,19 +202,15 @@ class State:
                 self._add_demand(hydrant, flow / project.get("getoption", EN.DEMANDMULT), flat)
 
     def _write_rules(self):
-        if self.rules == self._rules_in_file:
-            return
-        for number in range(len(self.rules), 0, -1):
-            self.project.call("deleterule", number)
-        if not all(rule["THEN"] for rule in self.rules):  # A rule needs an action after THEN.
-            self.add_connector(_IDLE_PIPE, *self.study.ends[self.study.pipes[0]])
-            self.project.set_link(_IDLE_PIPE, EN.INITSTATUS, EN.CLOSED)
-        for rule in self.rules:
-            lines = [rule["RULE"], *rule["IF"]]
-            idle = [["PIPE", _IDLE_PIPE, "STATUS IS CLOSED"]]
-            for word, actions in (("THEN", rule["THEN"] or idle), ("ELSE", rule["ELSE"])):
-                lines += [["AND" if place else word, *action] for place, action in enumerate(actions)]
-            self.project.call("addrule", "\n".join(" ".join(words) for words in lines + rule["PRIORITY"]))
+        self.earlier_rules = by_time_alone(self.rules) if self.start else []
+        if not all(rule["THEN"] for rule in self.rules + self.earlier_rules):
+            self.add_connector(IDLE_PIPE, *self.study.ends[self.study.pipes[0]])
+            self.project.set_link(IDLE_PIPE, EN.INITSTATUS, EN.CLOSED)
+        if self.rules != self._rules_in_file:
+            for number in range(len(self.rules), 0, -1):
+                self.project.call("deleterule", number)
+            for rule in self.rules:
+                self.project.call("addrule", rule_text(rule))
 
     def starting_levels(self):
         project, wanted, levels = self.project, self.condition.get("tanks"), {}
@@ -223,14 +219,3 @@ class State:
             low, level, high = (project.node_value(tank, what) for what in (EN.MINLEVEL, EN.TANKLEVEL, EN.MAXLEVEL))
             levels[tank] = min(max({None: level, "full": high, "low": reserve.get(tank, -math.inf)}[wanted], low), high)
         return levels
-
-
-def _rules(lines):
-    rules, part = [], None
-    for words in lines:
-        if words[0] == "RULE":
-            rules.append({"RULE": words, "IF": [], "THEN": [], "ELSE": [], "PRIORITY": []})
-            continue
-        part = words[0] if words[0] in rules[-1] else part
-        rules[-1][part].append(words[1:] if part in ("THEN", "ELSE") else words)
-    return rules
