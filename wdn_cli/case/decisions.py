@@ -112,7 +112,8 @@ class Pump(Keys):
     units: Range[Count] | None = None
     """How many such pumps stand side by side, chosen each time they are bought."""
     existing: int = Field(default=0, ge=0)
-    """Units that stand already, and so are free until their first renewal."""
+    """Units that stand already. They are free until their first renewal while they keep the file's curve, or give a
+    lift within it. Any other duty replaces them, at their price."""
     age: float = Field(default=0, ge=0)
     """The years of their `lifetime` that the existing units have served."""
     cost: Annotated[Formula, PlainValidator(_pump_cost, json_schema_input_type=str | float)] | None = None

@@ -86,7 +86,8 @@ class Growth(District):
             raise ValueError("give either add or percent")
         if not self.rates and (self.slowdown or "nodes" in self.model_fields_set):
             raise ValueError("nodes and slowdown go with the add or percent beside them; a district has its own")
-        for name, part in (("growth", self), *self.districts.items()):
+        parts: list[tuple[str, District]] = [("growth", self), *self.districts.items()]
+        for name, part in parts:
             if 1 < len(part.rates) < self.outcomes:
                 raise ValueError(f"{name} has {len(part.rates)} rates; give one, or all {self.outcomes} outcomes")
         return self

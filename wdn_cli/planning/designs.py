@@ -12,7 +12,7 @@ from wdn_cli.case.tables import Row, Table, read_table, unguarded
 from wdn_cli.contract import DESIGN
 from wdn_cli.planning.decisions import KINDS
 from wdn_cli.planning.study import Study
-from wdn_cli.planning.variables import Variable, as_is_design
+from wdn_cli.planning.variables import AS_IS, KEEP, Variable, as_is_design
 
 COLUMNS = ("design", "decision", "element", "stage", "branch", "setting", "value")
 _MOST_FAULTS = 30
@@ -35,6 +35,8 @@ def design_table(content: bytes, shown: str) -> Table:
 
 
 def is_active(variable: Variable, design: np.ndarray | list[int]) -> bool:
+    if variable.unless and design[variable.unless[0]] >= variable.unless[1]:
+        return False
     return variable.master < 0 or bool(design[variable.master] > 0)
 
 
@@ -45,7 +47,9 @@ def as_run(study: Study, designs: np.ndarray) -> np.ndarray:
         if variable.stock:
             by_stock[variable.stock].append(index)
     for stock, steps in by_stock.items():
-        result[:, steps] = np.minimum(designs[:, steps], study.plan.owned(stock, designs)[:, None])
+        counted = [sum(option != AS_IS for option in study.variables[step].options) for step in steps]
+        running = np.minimum(designs[:, steps], study.plan.owned(stock, designs)[:, None])
+        result[:, steps] = np.where(designs[:, steps] < counted, running, designs[:, steps])
     return result
 
 
@@ -102,6 +106,9 @@ class DesignReader:
         design = self._idle.copy()
         design[list(given)] = [option for option, _ in given.values()]
         variables = self.study.variables
+        for index in given:  # A duty point or a lift that is given in part does not fall back on the file's pump.
+            if unless := variables[index].unless:
+                design[unless[0]] = design[unless[0]] if unless[0] in given or design[unless[0]] < unless[1] else -1
         missing = [variables[index] for index in np.flatnonzero(design < 0) if is_active(variables[index], design)]
         for index, (option, row) in given.items():
             stranded = not is_active(variables[index], design) and np.any(variables[index].parts[0].lays)
@@ -159,6 +166,9 @@ class DesignReader:
 
     def _option(self, table: Table, row: Row, index: int, setting: str) -> int:
         variable, units = self.study.variables[index], self.study.units
+        for kept in (KEEP, AS_IS):
+            if setting.lower() == kept.setting:
+                return list(variable.options).index(kept)
         meant = {setting} & _offered(variable) or {
             name for name in _offered(variable) if setting.lower() in {"", *_spellings(name.lower())}
         }
@@ -200,11 +210,13 @@ def _spellings(setting: str) -> set[str]:
 
 
 def _offered(variable: Variable) -> set[str]:
-    return {option.setting for option in variable.options if option}
+    """The settings that a row may leave out if there is only one."""
+    return {option.setting for option in variable.options if option and option not in (KEEP, AS_IS)}
 
 
 def _settings(variable: Variable) -> set[str]:
     names = {name for setting in _offered(variable) for name in _spellings(setting)}
+    names |= {option.setting for option in (KEEP, AS_IS) if option in variable.options}
     return names | {variable.no_work} if variable.no_work else names
 
 
@@ -214,9 +226,10 @@ def _idle_option(variable: Variable) -> int:
     for number, option in enumerate(variable.options):
         if option is None or (option.value == 0 and not variable.lasts):
             return number
-    if variable.as_is is not None:
-        return variable.as_is
-    return 0 if len(variable.options) == 1 else -1
+    offered = [number for number, option in enumerate(variable.options) if option not in (KEEP, AS_IS)]
+    if len(offered) == 1:
+        return offered[0]
+    return -1 if variable.as_is is None or variable.unless else variable.as_is
 
 
 def _describe(variable: Variable, study: Study) -> str:

@@ -41,7 +41,8 @@ class Repair:
             excluded[[first + option for option in variable.excluded]] = True
             if variable.replacement is not None:
                 diameter[first : first + len(variable.options)] = variable.replacement
-        as_is = np.array([variable.as_is or 0 for variable in chosen], dtype=np.int64)
+        # Where the as-is option is excluded itself, as a pump's may be, the safest takes its place.
+        as_is = np.array([v.safe if v.as_is in v.excluded else v.as_is or 0 for v in chosen], dtype=np.int64)
         earlier = _earlier_replacements(chosen, tree)
         self._tables = _Tables(np.array(indices, dtype=np.int64), as_is, start, excluded, diameter, earlier)
         self.needed = bool(excluded.any() or len(earlier.items))

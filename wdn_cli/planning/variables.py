@@ -1,7 +1,7 @@
 """What a kind of decision produces: variables, with tables of what each option sets, costs and is called."""
 
 from collections.abc import Callable, Hashable, Iterator, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
@@ -9,6 +9,7 @@ import numpy as np
 from wdn_cli.case.faults import listed
 from wdn_cli.case.formula import Formula
 from wdn_cli.contract import DESIGN
+from wdn_cli.hydraulics.frames import Frames
 from wdn_cli.hydraulics.model import Kind, Knob, Workshop
 from wdn_cli.planning.conditions import Condition
 from wdn_cli.planning.reader import Path, Reader
@@ -26,6 +27,10 @@ class Option(NamedTuple):
 
     setting: str
     value: float | None
+
+
+KEEP, AS_IS = Option("keep", None), Option("as_is", None)
+"""An existing pump with the file's curve; and a pump or its controls as the file has them, at no cost."""
 
 
 class Effect(NamedTuple):
@@ -85,6 +90,8 @@ class Variable:
     """The option that leaves the network as its file has it, at no cost. None for what must be built."""
     excluded: tuple[int, ...] = ()
     """Options that a given design may hold but no search chooses, such as a smaller pipe in place of a larger one."""
+    unless: tuple[int, int] | None = None
+    """An earlier variable, and the first of its options from which this one has no effect and no row."""
     drawn: int | None = None
     """Where `as_is` is None: the option nearest to what the file draws, such as a new pipe's own diameter."""
     replacement: np.ndarray | None = None
@@ -93,6 +100,11 @@ class Variable:
     """Whether the same work may be done again in another stage, so that a row of a design must give its stage."""
     no_work: str = ""
     """The `setting` by which a row of a design may name the option None."""
+
+    @property
+    def searched(self) -> int:
+        """The number of options that a search sees: all but the last, if that is `as_is` and excluded."""
+        return len(self.options) - (self.as_is == len(self.options) - 1 and self.as_is in self.excluded)
 
 
 def as_is_design(variables: Sequence[Variable]) -> np.ndarray:
@@ -143,6 +155,8 @@ class Plan:
     """For the pump links whose efficiency the case gives."""
     units: dict[int, list[int]] = field(default_factory=dict)
     """For a user's pump, the links of all its units."""
+    measured: dict[tuple[str, str], Callable[[np.ndarray, Frames], np.ndarray]] = field(default_factory=dict)
+    """What rules need from solved states: each gives [state], and the ledger keeps a branch's greatest."""
     sized: dict[int, list[int]] = field(default_factory=dict)
     """For a new pipe, the variables that size it."""
     candidates: set[int] = field(default_factory=set)
@@ -155,12 +169,14 @@ class Plan:
         """[branch, link] the stage from which the user's link exists, or -1."""
 
     def add(self, variable: Variable) -> int:
+        if self.reader.spec.search.start == "network":  # A search must be able to hold the design that it starts from.
+            variable = replace(variable, excluded=tuple(n for n in variable.excluded if n != variable.as_is))
         self.variables.append(variable)
         return len(self.variables) - 1
 
     def owned(self, stock: Sequence[int], designs: np.ndarray) -> np.ndarray:
         """[design] the most units that any of these variables buys."""
-        counts = (np.array([o.value if o else 0 for o in self.variables[n].options], dtype=int) for n in stock)
+        counts = (np.array([o.value or 1 if o else 0 for o in self.variables[n].options], dtype=int) for n in stock)
         return np.max([count[designs[:, n]] for n, count in zip(stock, counts, strict=True)], axis=0)
 
     def claim(self, right: str, links: Sequence[int], path: Path) -> list[int]:

@@ -119,6 +119,8 @@ class Remaining:
         for key, kind in (("flow", Kind.DUTY_FLOW), ("head", Kind.DUTY_HEAD)):
             if (value := past.value(kind, pump)) is not None:
                 keys[key] = [text(self.base.units.own(value, key))]
+            else:
+                keys.pop(key, None)
         if age and past.year - age + (decision.lifetime or 0) < past.study.tree.years.sum():
             self.notes.append(f"pump {name} is part-way through its life, so the new case renews it as it is")
         return keys
@@ -132,7 +134,7 @@ class Remaining:
                 variable.stage
                 for variable, option in zip(past.study.variables, past.design, strict=True)
                 if variable.decision == "pump" and variable.parts[0].link == pump and variable.options[option]
-                and variable.options[option].value and not set(past.behind).isdisjoint(variable.taken)
+                and variable.options[option].value != 0 and not set(past.behind).isdisjoint(variable.taken)
             ]  # fmt: skip
         if not stages:
             return None

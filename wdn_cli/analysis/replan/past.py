@@ -11,8 +11,12 @@ from wdn_cli.hydraulics.export import drop_links, set_curve, set_demands, set_wo
 from wdn_cli.hydraulics.inp import InpFile
 from wdn_cli.hydraulics.model import ABSENT, Kind
 from wdn_cli.hydraulics.opening import open_pipes
+from wdn_cli.planning.designs import is_active
 from wdn_cli.planning.study import Study
 from wdn_cli.planning.tree import ROOT, demand_factors
+
+_ANY_FLOW = 100.0
+"""m3/s; the end of the curve of a pump that gives its lift at any flow."""
 
 
 def find_turn(study: Study, known: str, stage: int | None) -> list[int]:
@@ -62,6 +66,8 @@ class Past:
 
     def value(self, kind: Kind, element: int) -> float | None:
         knob = self.model.find(kind, element)
+        if kind in (Kind.DUTY_FLOW, Kind.DUTY_HEAD) and self.value(Kind.FILE_CURVE, element):
+            return None
         return float(self.state[knob]) if knob >= 0 else None
 
     def is_built(self, link: int) -> bool:
@@ -128,11 +134,22 @@ class Past:
             flow, head = self.value(Kind.DUTY_FLOW, pump), self.value(Kind.DUTY_HEAD, pump)
             if flow is not None and head is not None and self.is_built(pump):
                 set_curve(file, model, names[pump], [(flow, head)])
+            elif pump in model.lifts and (lift := self._highest_lift(pump)) > 0:
+                set_curve(file, model, names[pump], [(0.0, lift * 1.0002), (_ANY_FLOW, lift)])
         set_demands(file, self._demands())
         unbuilt = [k for k in existing if not (self.is_built(k) or (k in self.base.pumps and self.renews(k)))]
         if unbuilt:
             drop_links(file, {names[link] for link in unbuilt})
         return file
+
+    def _highest_lift(self, pump: int) -> float:
+        """What the pump was bought for, or zero if it has not been run at a lift. The new case has it for nothing."""
+        knob, lifts = self.model.find(Kind.LIFT, pump), {False: [0.0], True: [0.0]}
+        for variable, option in zip(self.study.variables, self.design, strict=True):
+            behind = not set(self.behind).isdisjoint(variable.taken)
+            if is_active(variable, self.design) and (behind or not self.ahead.isdisjoint(variable.taken)):
+                lifts[behind] += [effect.values[option] for effect in variable.effects if effect.knob == knob]
+        return float(np.nanmax(lifts[True] + lifts[False])) if np.nanmax(lifts[True]) > 0 else 0.0
 
     def _demands(self) -> dict[tuple[str, int], float]:
         """After the growth that was seen, and the change that this stage starts with."""
