@@ -145,7 +145,7 @@ def _unconnected(study: Study) -> Iterator[Fault]:
 def _islands_without_demand(study: Study) -> Iterator[Fault]:
     network = study.model.base
     piece = _pieces(network, np.ones(len(network.links), dtype=bool))
-    needed = study.limits.needed.any(axis=0)[: len(piece)]
+    needed = study.limits.needed[:, : len(piece)].max(axis=0)
     needed[list(study.model.sites.values())] = True
     if (apart := islands(network) & ~np.isin(piece, piece[needed])).any():
         message = f"no open link joins nodes {_nodes(study, apart)} to a reservoir or tank"

@@ -110,7 +110,8 @@ class Condition(Keys):
     duration: Time | None = None
     """An extended period on the file's patterns and controls. Without it, one steady state."""
     start: Time | None = None
-    """How far into the file's patterns and clock it begins."""
+    """How far into the file's run it begins. Patterns, prices and timers follow that clock, and links are as the
+    earlier timers, clock controls and time rules left them. Tanks start at their initial levels."""
     tanks: Literal["low", "full"] | None = None
     """Start every tank full, or low: at its `tank_reserve`, or else empty. Low tanks need not recover."""
     hours: Annotated[float, Field(ge=0, le=24)] | None = None

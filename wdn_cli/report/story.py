@@ -159,7 +159,7 @@ def _tree_note(study: Study) -> str:
     note += " in present value." if study.spec.economics.discount_rate else "."
     note += " Service is judged at the end of the stage."
     if growth := study.spec.future.growth:
-        parts = {"elsewhere " * bool(growth.districts): growth}
+        parts: dict[str, District] = {"elsewhere " * bool(growth.districts): growth}
         parts = {f"in {name} ": district for name, district in growth.districts.items()} | parts
         note += "".join(
             f" Demand {where}grows by {_rates(study, part)}." for where, part in parts.items() if part.rates
