@@ -90,7 +90,7 @@ def assess(study: Study, *rows: str) -> Assessment:
 
 
 def random_designs(study: Study, count: int, seed: int = 0) -> np.ndarray:
-    sizes = [len(variable.options) for variable in study.variables]
+    sizes = [variable.searched for variable in study.variables]
     return np.random.default_rng(seed).integers(sizes, size=(count, len(sizes))).astype(np.int16)
 
 

@@ -56,7 +56,8 @@ def test_pumps_are_bought_again_each_lifetime(tmp_path, lifetime, existing, purc
     study = study_of(
         tmp_path, pumped(), decisions=[pump], future={"stages": [20, 20]}, economics={"discount_rate": 0.03}
     )
-    assert assess(study).metrics["cost"] == near(sum(1000 * count / 1.03**year for year, count in purchases.items()))
+    cost = assess(study, "pump,P,,,units,2").metrics["cost"]
+    assert cost == near(sum(1000 * count / 1.03**year for year, count in purchases.items()))
 
 
 def test_a_pump_is_priced_on_the_dearest_duty_of_its_lifetime(tmp_path):

@@ -262,7 +262,9 @@ class _State:
         """EPANET 2.2 and 2.3 read kW differently, but agree on a curve. It passes through every solved duty."""
         flow, speed = self.frames.flow[:, link], self.frames.speed[:, column]
         running = (flow > _TRICKLE) & (speed > 0)
-        flows = {*(power / WEIGHT / np.geomspace(1, 1000, 31)), *(flow[running] / speed[running])}
+        met, drawn = flow[running] / speed[running], power / WEIGHT / np.geomspace(1, 1000, 31)
+        # EPANET starts from the middle of the curve, and from a huge flow it may settle on one that runs backwards.
+        flows = {*met, *drawn[drawn < 2 * met.max()], 2 * met.max()} if len(met) else {*drawn}
         return [(flow, power / WEIGHT / flow) for flow in sorted({float(f"{flow:.7g}") for flow in flows})]
 
     def _schedule(self, link: int) -> None:

@@ -49,20 +49,21 @@ class Frames(NamedTuple):
     ) -> "Frames":
         """Every link starts as open."""
         columns = (nodes, nodes, nodes if driven else 0, links, pumps, nodes if leaky else 0)
+        head, demand, shortfall, flow, speed, leakage = (np.empty((frames, count)) for count in columns)
         return cls(
             np.zeros(states, np.int8),
             np.zeros(states),
             np.arange(states + 1),
             np.zeros(frames),
             np.ones(frames),
-            *(np.empty((frames, count)) for count in columns),
+            *(head, demand, shortfall, flow, speed, leakage),
             np.ones((frames, links), np.bool_),
         )
 
     def close_behind(self, stubs: dict[int, int]) -> None:
         """Mark each link as closed where the short pipe that the model has put in series with it is closed."""
-        if stubs:
-            self.open[:, list(stubs)] &= self.open[:, list(stubs.values())]
+        for link, stub in stubs.items():
+            self.open[:, link] &= self.open[:, stub]
 
     def of(self, state: int) -> "Frames":
         first, last = self.start[state : state + 2]

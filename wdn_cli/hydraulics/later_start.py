@@ -148,7 +148,7 @@ def _shift_timers(file: InpFile, controls: Controls, start: int) -> None:
 
 def _rotate_patterns(file: InpFile, step: int, start: int) -> None:
     """With a PATTERN START, EPANET no longer ends a step where the patterns change, and so changes them late."""
-    values = defaultdict(list)
+    values: dict[str, list[str]] = defaultdict(list)
     for line in file.rows("PATTERNS"):
         values[line.words[0]] += line.words[1:]
     if not values:

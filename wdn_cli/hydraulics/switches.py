@@ -4,7 +4,7 @@ They change seldom within a batch, so Python sets them between the runs of the c
 """
 
 from collections.abc import Callable
-from ctypes import c_double, c_int
+from ctypes import byref, c_double, c_int
 from functools import partial
 from typing import NamedTuple
 
@@ -15,7 +15,7 @@ from wdn_cli.hydraulics import toolkit as en
 from wdn_cli.hydraulics.controls import Controls, Premise, Relation
 from wdn_cli.hydraulics.inp import compares
 from wdn_cli.hydraulics.model import ABSENT, Kind, Model
-from wdn_cli.hydraulics.network import LEAK_EXPANSION
+from wdn_cli.hydraulics.network import LEAK_EXPANSION, LinkKind
 
 _ACTIVE = 2
 """The initial status of a valve that regulates."""
@@ -48,7 +48,7 @@ class Switches:
 
     def __init__(self, model: Model, project: en.Project) -> None:
         self.model, self.project, self.controls = model, project, Controls.of(project)
-        self.links = set(switched_links(model))
+        self.links, self._lifting = set(switched_links(model)), set(model.lifts)
         self._switches = [self._status(link) for link in sorted(self.links)]
         for knob in model.knobs:
             link = knob.element
@@ -161,8 +161,20 @@ class Switches:
                     project.call("setlinkvalue", unit, en.PUMP_POWER, power)
                 else:
                     project.call("setheadcurveindex", unit, given if as_file else decided)
+            if pump in model.lifts:
+                self._set_lift_aids(pump, not as_file)
 
         return _Switch([model.find(Kind.FILE_CURVE, pump)], change, reopens=True)
+
+    def _set_lift_aids(self, pump: int, needed: bool) -> None:
+        """A lift needs a check valve and a finer accuracy. With the file's curve they only hinder convergence."""
+        model, project = self.model, self.project
+        project.call("closeH")  # EPANET changes no link's type while its hydraulics are open.
+        kind = LinkKind.CHECK_VALVE if needed else LinkKind.PIPE
+        project.call("setlinktype", byref(c_int(self._index(model.lifts[pump]))), int(kind), 0)
+        self._lifting = self._lifting | {pump} if needed else self._lifting - {pump}
+        if model.network.accuracy != model.base.accuracy:
+            project.call("setoption", en.ACCURACY, (model.network if self._lifting else model.base).accuracy)
 
     def _leak(self, link: int) -> _Switch:
         """In EPANET a closed pipe leaks too, and one that is not built must not."""

@@ -7,8 +7,10 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from wdn_cli.case.faults import Fault, InputError
+from wdn_cli.hydraulics.frames import Frames
 from wdn_cli.hydraulics.model import Kind
 from wdn_cli.metrics.money import DAYS_A_YEAR, annuity, discount
+from wdn_cli.planning.pump_costs import is_kept, is_unpaid
 from wdn_cli.planning.solved import Solved
 from wdn_cli.planning.variables import Station
 
@@ -29,7 +31,15 @@ def running_columns(study: "Study") -> dict[Column, Callable[[Solved], np.ndarra
     for place, station in enumerate(study.plan.stations):
         columns["pump price", str(place)] = partial(_unit_price, station)
         columns["pump units", str(place)] = partial(_units, station)
+        if station.existing:
+            columns["pump kept", str(place)] = partial(_kept, station)
+    for name, measure in study.plan.measured.items():
+        columns[name] = partial(_greatest, measure)
     return columns
+
+
+def _greatest(measure: Callable[[np.ndarray, Frames], np.ndarray], solved: Solved) -> np.ndarray:
+    return measure(solved.states, solved.frames).reshape(solved.shape).max(axis=1)
 
 
 def _energy_cost(solved: Solved) -> np.ndarray:
@@ -48,10 +58,11 @@ def _unit_price(station: Station, solved: Solved) -> np.ndarray:
     flow, head = (
         solved.setting(kind, [station.units[0]], np.nan)[solved.owner] for kind in (Kind.DUTY_FLOW, Kind.DUTY_HEAD)
     )
-    if np.isnan(flow[0, 0]):
-        flow, head, power = solved.duty[0][:, columns], solved.duty[1][:, columns], solved.power[:, columns]
-    else:
-        power = solved.power_at(columns[0], flow[:, 0], head[:, 0], rated=True)[:, None]
+    unrated = np.isnan(flow)
+    power = flow if unrated.all() else solved.power_at(columns[0], flow[:, 0], head[:, 0], rated=True)[:, None]
+    if unrated.any():
+        pairs = zip((*solved.duty, solved.power), (flow, head, power), strict=True)
+        flow, head, power = (np.where(unrated, met[:, columns], rated) for met, rated in pairs)
     price = station.cost(flow=flow / study.units.factor("flow"), head=head / study.units.factor("head"), power=power)
     price = np.where(flow > 0, price, np.fmax(np.nan_to_num(station.cost(flow=0.0, head=0.0, power=0.0), posinf=0), 0))
     if not np.isfinite(price).all():
@@ -63,10 +74,18 @@ def _unit_price(station: Station, solved: Solved) -> np.ndarray:
 
 def _units(station: Station, solved: Solved) -> np.ndarray:
     """[pair] how many must be owned."""
+    paid = ~is_unpaid(solved.setting, station.units[0])[:: solved.shape[1]]
     if station.only_if_run:
-        lifts = solved.setting(Kind.LIFT, list(station.units), np.nan) * solved.built[:, station.units]
-        return (lifts > 0).reshape(solved.shape).any(axis=1).astype(float)
-    return solved.built[:: solved.shape[1], station.units].sum(axis=1).astype(float)
+        lifts = solved.setting(Kind.LIFT, list(station.units), 1.0) * solved.built[:, station.units]
+        return ((lifts > 0).reshape(solved.shape).any(axis=1) & paid).astype(float)
+    return solved.built[:: solved.shape[1], station.units].sum(axis=1).astype(float) * paid
+
+
+def _kept(station: Station, solved: Solved) -> np.ndarray:
+    """[pair] 1 where the existing units will do, and 0 where they must be replaced."""
+    flow = solved.duty[0][:, _columns(station, solved)[0]]
+    kept = is_kept(solved.study.model, solved.setting, station.units[0], flow, solved.owner)
+    return solved.over_time(kept.astype(float), np.minimum).min(axis=1)
 
 
 class Rates:
@@ -122,7 +141,10 @@ class Ledger:
             price, needed_from = np.where(units == 0, 0, price), np.argmax(units > 0, axis=2)
             for first, served, worth, number in self.rates.purchases[place]:
                 if (bought := needed_from == first).any():
-                    count = units[:, :, served].max(axis=2) - (station.existing if number == first == 0 else 0)
+                    count = units[:, :, served].max(axis=2)
+                    if station.existing and number == first == 0:
+                        kept = self.column(("pump kept", str(place)))[:, :, served].min(axis=2)
+                        count = count - station.existing * kept
                     amount = bought * price[:, :, served].max(axis=2) * np.maximum(count, 0)
                     spent[:, :, served[0]] += amount
                     present[:, :, served[0]] += amount * worth

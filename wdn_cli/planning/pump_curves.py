@@ -27,17 +27,23 @@ class CurveEnds:
         """[pump] NaN if it has no end, as a lift holds at any flow."""
         self.duties = np.array([_duty_parameter(model, link) for link in pumps], dtype=np.int64)
         """[pump] the place in a state of the flow of its duty point, or -1."""
+        self.given = np.array([last_flow(model.base.pumps[model.original[link]]) for link in pumps])
+        """[pump] the end of the file's own curve."""
+        self.kept = np.array([model.find(Kind.FILE_CURVE, model.original[link]) for link in pumps], dtype=np.int64)
+        """[pump] the place in a state of the parameter that gives it the file's curve back, or -1."""
 
     def of(self, states: np.ndarray) -> np.ndarray:
         """[state, pump] m3/s at full speed."""
         ends, decided = np.tile(self.fixed, (len(states), 1)), self.duties >= 0
         ends[:, decided] = _ONE_POINT_END * states[:, self.duties[decided]]
-        return ends
+        return (
+            np.where((self.kept >= 0) & (states[:, self.kept] > 0), self.given, ends) if self.kept.max() >= 0 else ends
+        )
 
     def used(self, states: np.ndarray, frames: Frames, owner: np.ndarray) -> np.ndarray:
         """[frame, pump] the flow as a share of that at the curve's end, which moves with the speed; NaN if off."""
         flow = frames.flow[:, self.links]
-        most = (self.of(states)[owner] if self.duties.max() >= 0 else self.fixed) * frames.speed
+        most = (self.of(states)[owner] if self.kept.max() >= 0 else self.fixed) * frames.speed
         return np.divide(flow, most, out=np.full(flow.shape, np.nan), where=(flow > 0) & (most > 0))
 
 

@@ -68,6 +68,8 @@ class Solved:
         knobs = np.array([self.study.model.find(kind, element) for element in elements], dtype=np.int64)
         result = np.empty((len(self.states), len(elements)))
         result[:], result[:, knobs >= 0] = otherwise, self.states[:, knobs[knobs >= 0]]
+        if kind in (Kind.LIFT, Kind.DUTY_FLOW, Kind.DUTY_HEAD) and (knobs >= 0).any():
+            return np.where(self.setting(Kind.FILE_CURVE, elements, 0.0) > 0, otherwise, result)
         return result
 
     @cached_property
@@ -140,7 +142,9 @@ class Solved:
         """kW for one of the pumps, at each frame's speed unless `rated`."""
         model = self.study.model
         link = list(model.network.pumps)[column]
-        speed = np.ones(len(flow)) if rated or link in model.lifts else self.frames.speed[:, column]
+        speed = np.ones(len(flow)) if rated else self.frames.speed[:, column]
+        if link in model.lifts:  # The solver makes a lift with the speed.
+            speed = np.where(self.states[self.owner, model.find(Kind.FILE_CURVE, link)] > 0, speed, 1.0)
         efficiency = self.study.plan.efficiency.get(link, model.network.pumps[link].efficiency)
         return pump_power(flow, lift, speed, efficiency) * model.network.units.specific_gravity
 

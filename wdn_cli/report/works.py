@@ -134,6 +134,11 @@ class Lister:
             size = self._amount(diameter, "diameter")
             return item(*names, between=between, size=size, order=diameter, length=works[0].length)
         item = partial(item, between="", order=0.0, length=0.0)
+        if all(work.choice.value is None for work in works) and choice.setting in ("keep", "as_is"):
+            operated = choice.decision == "schedule"
+            return item(
+                "Run pump" if operated else "Keep pump", "", size="by its own controls" if operated else "as it is"
+            )
         if choice.decision == "schedule":
             return item("Run pump", "", size=_timetable([work.choice for work in works]))
         size = (
@@ -150,6 +155,8 @@ class Lister:
         link = network.link_index[choice.element]
         there = sum(s.existing for s in self.study.plan.stations if s.units[0] == link and choice.stage == 1)
         units = int(choice.value or 1) if choice.setting == "units" else 1
+        if there and price and any(work.choice.setting.startswith(("flow", "lift:")) for work in works):
+            return item("Replace pump", "pump", size=size, count=units)
         if units <= there:
             return item("Keep pump", "", size=size)
         if there:
@@ -161,6 +168,8 @@ class Lister:
         if choice.setting.startswith("lift:"):
             condition = f" ({choice.setting.removeprefix('lift:')})" * (len(self.study.conditions) > 1)
             return f"lift {self._amount(value, 'head')}{condition}"
+        if choice.setting in ("keep", "as_is"):
+            return "its own curve" if choice.setting == "keep" else words.count(1, "unit")
         if choice.setting == "units":
             return words.count(round(value), "unit")
         label, dimension = _SETTINGS.get(choice.setting, (f"{choice.setting} ", "number"))

@@ -2,7 +2,7 @@
 
 import re
 import unicodedata
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
 from itertools import islice
@@ -88,7 +88,11 @@ def export_design(
     write_atomically(folder / DESIGN, design_lines(study, [name], design[None]))
     write_atomically(folder / INDEX, csv_text(index))
     # The design comes first, since `evaluate` reads the first sheet that has its columns.
-    sheets = {"design": design_rows(study, name, design), "quantities": quantities, "states": index}
+    sheets: dict[str, Sequence[Sequence[object]]] = {
+        "design": design_rows(study, name, design),
+        "quantities": quantities,
+        "states": index,
+    }
     write_atomically(folder / WORKBOOK, workbook(sheets, shown="quantities"))
     return result
 
