@@ -13,10 +13,12 @@ demo: $(READY) ## Plan a town that may grow in four directions
 test: lint ## Everything that a change must pass
 	$(BIN)/pytest -n auto
 
+# Old releases call deprecated functions of their own dependencies, which are installed at their newest.
 test-lowest: $(DEV_READY) ## The tests on the lowest version of each dependency that pyproject.toml allows
 	$(BIN)/uv venv --quiet --clear --python $(BIN)/python $(LOWEST)
 	$(BIN)/uv pip install --quiet --python $(LOWEST) --resolution lowest-direct --editable ".[dev]"
-	NUMBA_CACHE_DIR=$(abspath $(LOWEST))/numba-cache $(LOWEST)/$(notdir $(BIN))/python -m pytest -n auto
+	NUMBA_CACHE_DIR=$(abspath $(LOWEST))/numba-cache $(LOWEST)/$(notdir $(BIN))/python -m pytest -n auto \
+		-W ignore::DeprecationWarning
 
 lint: $(DEV_READY)
 	$(BIN)/ruff check .
