@@ -221,3 +221,12 @@ def test_a_status_range_holds_for_the_file_s_links_and_no_others(plain):
         model, solver = closing(text, link)
         assert_agree(plain, model, solver, [OPEN, 0], plain(text))
     assert_agree(plain, *closing(text, "2"), [ABSENT, 0], plain(text))
+
+
+def test_an_exported_lift_passes_nothing_while_another_pump_gives_more(plain):
+    text = town("[STATUS]\nstandby 1.2\n[CONTROLS]\nLINK standby CLOSED AT TIME 2")
+    workshop = Workshop(network_of(text), None)
+    workshop.knob(Kind.DURATION, default=HOUR)
+    workshop.defaults[workshop.lift(workshop.base.link_index["duty"])] = 36.0
+    model = workshop.finish()
+    assert_agree(plain, model, open_solver(model, "epanet"), model.defaults, plain(f"{text}[STATUS]\nduty 0\n", 1))

@@ -1,20 +1,18 @@
 """One solved state as an EPANET file: the user's text with the fewest edits that give the same pressures."""
 
-from collections import Counter, defaultdict
-from collections.abc import Collection, Iterable
+from collections import defaultdict
 from dataclasses import replace
-from functools import lru_cache
 from typing import assert_never
 
 import numpy as np
 
 from wdn_cli.hydraulics.controls import Controls
-from wdn_cli.hydraulics.epanet import EpanetSolver
+from wdn_cli.hydraulics.edits import drop_links, set_curve, set_demands, set_works, solve_file
 from wdn_cli.hydraulics.frames import Frames, Outcome
-from wdn_cli.hydraulics.inp import LINK_SECTIONS, NODE_SECTIONS, InpFile, Line, row
+from wdn_cli.hydraulics.inp import InpFile, Line, row
 from wdn_cli.hydraulics.later_start import clock_text, start_later, timer_text
-from wdn_cli.hydraulics.model import ABSENT, CLOSED, HYDRANT_DEPTH, Kind, Model, Workshop, stub_size
-from wdn_cli.hydraulics.network import WEIGHT, Network, read_network
+from wdn_cli.hydraulics.model import ABSENT, CLOSED, HYDRANT_DEPTH, Kind, Model, stub_size
+from wdn_cli.hydraulics.network import WEIGHT
 from wdn_cli.hydraulics.portable import make_portable
 
 _DROOP = 2e-4
@@ -33,7 +31,7 @@ def difference(model: Model, frames: Frames, file: InpFile) -> float:
 
     It is infinite where the solve fails, or leaves a consumer without supply.
     """
-    network, found = _solve(file)
+    network, found = solve_file(file)
     _, ours, theirs = np.intersect1d(frames.time, found.time, return_indices=True)
     names = [name for name in model.base.nodes if name in network.node_index]
     places = [model.network.node_index[name] for name in names]
@@ -42,103 +40,6 @@ def difference(model: Model, frames: Frames, file: InpFile) -> float:
     # Behind a pump or valve that passes nothing, a node without demand may count as cut off or not.
     lost = np.isnan(gaps) & ~np.isnan(expected) & (frames.demand[ours][:, places] > _TRICKLE)
     return np.inf if found.outcome[0] != Outcome.SOLVED or lost.any() else float(np.nan_to_num(gaps).max(initial=0))
-
-
-def _solve(file: InpFile) -> tuple[Network, Frames]:
-    network = read_network(file)
-    workshop = Workshop(network, network.wagner)
-    workshop.knob(Kind.DURATION, default=network.times.duration)
-    model = workshop.finish()
-    return network, EpanetSolver(model).solve(model.defaults[None])
-
-
-def set_works(file: InpFile, model: Model, state: np.ndarray, links: Collection[int], tanks: Collection[int]) -> None:
-    """Write the sizes of these pipes and tanks, where they are not what the file says already."""
-    network, own = model.network, model.network.units.own
-    for kind, column, dimension, given in (
-        (Kind.DIAMETER, 4, "diameter", network.diameter),
-        (Kind.ROUGHNESS, 5, "roughness", network.roughness),
-    ):
-        knobs = ((link, model.find(kind, link)) for link in links)
-        values = {link: own(state[knob], dimension) for link, knob in knobs if knob >= 0}
-        changed = {network.links[k]: value for k, value in values.items() if value != own(given[k], dimension)}
-        file.set_column(["PIPES"], column, dict(changed))
-    for node in tanks:
-        tank, name = network.tanks[node], network.nodes[node]
-        for kind, column in ((Kind.ELEVATION, 1), (Kind.TANK_LEVEL, 2), (Kind.TANK_DIAMETER, 5)):
-            if (knob := model.find(kind, node)) >= 0:
-                value = np.clip(state[knob], tank.min_level, tank.max_level) if column == 2 else state[knob]
-                file.set_column(["TANKS"], column, {name: own(value, "length")})
-        if node in model.sites:
-            sizes = next((line.words[1], *line.words[3:6]) for line in file.rows("TANKS") if line.words[0] == name)
-            file.set_column(["TANKS"], 5, {name: _sealed(network.units.metric, *map(float, sizes))})
-
-
-@lru_cache(maxsize=256)
-def _sealed(metric: bool, floor: float, low: float, high: float, diameter: float) -> float:
-    """The diameter, changed in its last digits if need be, so that the tank takes no more water once it is full.
-
-    EPANET 2.3.5 rounds the full head of about one tank in fifteen to just below its top, and then never closes it.
-    """
-    for nudge in range(40):
-        tried = float(f"{diameter * (1 + nudge * 1e-10):.12g}")
-        text = f"""[JUNCTIONS]
-            J 0
-            [RESERVOIRS]
-            R {floor + high + 100}
-            [TANKS]
-            T {floor} {high - (high - low) / 1000} {low} {high} {tried} 0
-            [PIPES]
-            P R J 100 {500 if metric else 20} 120
-            Q J T 100 {500 if metric else 20} 120
-            [TIMES]
-            Duration 2
-            [OPTIONS]
-            Units {"LPS" if metric else "GPM"}"""
-        if not _solve(InpFile.parse(text.encode(), "tank"))[1].flow[-1, 1]:
-            return tried
-    return diameter
-
-
-def set_demands(file: InpFile, demands: dict[tuple[str, int], float]) -> None:
-    """By junction and category, in the file's units. [DEMANDS] replaces the demand on a junction's own line."""
-    seen: Counter[str] = Counter()
-
-    def change(line: Line) -> Line:
-        name = line.words[0]
-        seen[name] += 1
-        key = (name, seen[name] - 1)
-        return line.with_words(name, demands[key], *line.words[2:]) if key in demands else line
-
-    file.rewrite("DEMANDS", change)
-    file.set_column(["JUNCTIONS"], 2, {name: value for (name, _), value in demands.items() if name not in seen})
-
-
-def drop_links(file: InpFile, links: Collection[str]) -> set[str]:
-    """Remove these links and all that they alone joined to a source, which EPANET cannot solve. Gives those nodes."""
-    ends = {line.words[0]: line.words[1:3] for line in file.rows(*LINK_SECTIONS) if line.words[0] not in links}
-    touching = defaultdict(list)
-    for start, end in ends.values():
-        touching[start].append(end)
-        touching[end].append(start)
-    queue = [line.words[0] for line in file.rows("RESERVOIRS", "TANKS") if line.words[0] in touching]
-    reached = set(queue)
-    while queue:
-        fresh = set(touching[queue.pop()]) - reached
-        reached |= fresh
-        queue += fresh
-    nodes = {line.words[0] for line in file.rows(*NODE_SECTIONS)} - reached
-    file.drop({*links, *(name for name, (start, _) in ends.items() if start in nodes)}, nodes)
-    return nodes
-
-
-def set_curve(file: InpFile, model: Model, pump: str, points: Iterable[tuple[float, float]]) -> None:
-    """Give the pump a curve of its own, from flows and heads in SI."""
-    curve, own = file.new_id(pump, "curve", file.ids()), model.base.units.own
-    file.sections.setdefault("CURVES", []).append(Line(f";PUMP: {pump}"))
-    for flow, head in points:
-        file.add("CURVES", curve, own(flow, "flow"), own(head, "head"))
-    file.set_pump(pump, HEAD=curve, POWER=None)
 
 
 def _is_written(kind: Kind) -> bool:
@@ -257,6 +158,15 @@ class _State:
             set_curve(self.text, self.model, name, [(flow, lift)])
         else:
             set_curve(self.text, self.model, name, [(0.0, lift + _DROOP), (max(flow, 1e-3), lift - _DROOP)])
+            if (frames.head[:, end] - frames.head[:, start] > lift + _DROOP).any():
+                self._check_valve(name, end)
+
+    def _check_valve(self, pump: str, end: int) -> None:
+        """On a curve that is all but flat, EPANET lets water run backwards through a pump instead of closing it."""
+        site, name = self.network.nodes[end], self.text.new_id(pump, "check", self.text.ids())
+        self._junction_at(site, name, float(self.network.elevation[end]))
+        self.text.set_column(["PUMPS"], 2, {pump: name})
+        self._stub(name, name, site, "CV", f"the check valve of {pump}")
 
     def _constant_power(self, link: int, column: int, power: float) -> list[tuple[float, float]]:
         """EPANET 2.2 and 2.3 read kW differently, but agree on a curve. It passes through every solved duty."""
@@ -346,12 +256,15 @@ class _State:
         """A node beside the junction, whose ground decides when its demand is curtailed."""
         site = self.network.nodes[junction]
         name = self.text.new_id(site, suffix, self.text.ids())
+        self._junction_at(site, name, ground)
+        self._stub(name, site, name, "Open", f"draws from {site}")
+        return name
+
+    def _junction_at(self, site: str, name: str, ground: float) -> None:
         self.text.add("JUNCTIONS", name, self.own(ground, "length"), 0)
         for line in self.text.rows("COORDINATES"):
             if line.words[0] == site:
                 self.text.add("COORDINATES", name, *line.words[1:])
-        self._stub(name, site, name, "Open", f"draws from {site}")
-        return name
 
     def _stub(self, name: str, start: str, end: str, status: str, purpose: str) -> None:
         self.text.add("PIPES", name, start, end, *stub_size(self.network), status, f";{purpose}")

@@ -139,11 +139,11 @@ class Network:
 
     @cached_property
     def node_index(self) -> dict[str, int]:
-        return {name: index for index, name in enumerate(self.nodes)}
+        return _by_name(self.nodes)
 
     @cached_property
     def link_index(self) -> dict[str, int]:
-        return {name: index for index, name in enumerate(self.links)}
+        return _by_name(self.links)
 
     @cached_property
     def is_pipe(self) -> np.ndarray:
@@ -187,6 +187,12 @@ class Network:
         values = self.patterns[pattern]
         period = (np.asarray(seconds, dtype=np.int64) + self.times.pattern_start) // self.times.pattern_step
         return values[period % len(values)]
+
+
+def _by_name(names: Sequence[str]) -> dict[str, int]:
+    """A no-break space in an id may also be given as a plain one, which looks the same and is what a case reads."""
+    index = {name: place for place, name in enumerate(names)}
+    return index | {name.replace("\xa0", " "): place for name, place in index.items() if "\xa0" in name}
 
 
 def read_network(file: InpFile, nodes: Sequence[str] | None = None, links: Sequence[str] | None = None) -> Network:

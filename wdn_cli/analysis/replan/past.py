@@ -7,7 +7,7 @@ import numpy as np
 
 from wdn_cli.case.faults import InputError, listed, suggest
 from wdn_cli.case.future import Branch
-from wdn_cli.hydraulics.export import drop_links, set_curve, set_demands, set_works
+from wdn_cli.hydraulics.edits import drop_links, set_curve, set_demands, set_works
 from wdn_cli.hydraulics.inp import InpFile
 from wdn_cli.hydraulics.model import ABSENT, Kind
 from wdn_cli.hydraulics.opening import open_pipes
