@@ -46,6 +46,8 @@ class Space:
     """[variable, option]"""
     subtrees: Lists
     """The variables of each choice and of all that follow from it, a parent before its children. The first is all."""
+    allowed: np.ndarray
+    """[variable, option] whether a search may choose it. `Problem.repaired` turns the others into allowed ones."""
     priced: bool = False
     """Whether the first objective is the price and nothing else, so that spending more never lowers it."""
 
@@ -137,6 +139,71 @@ class Guide(Protocol):
         """The effects of single changes; None if the design cannot be solved."""
 
 
+class WorkingSet(NamedTuple):
+    """The part of a large problem that a search attends to for a while."""
+
+    states: np.ndarray
+    """Ascending. Only these are solved."""
+    lowest: np.ndarray
+    """[variable] the lowest option that it may take."""
+    highest: np.ndarray
+    """[variable]"""
+    broken: np.ndarray
+    """Of the shape `Reinforcement.memory`: which limits were broken lately. The guide keeps it up to date."""
+
+
+class Shortlist(NamedTuple):
+    """The works that matter most to a design's binding limits, with the predicted effects of each of their options."""
+
+    variable: np.ndarray
+    """[row], ascending"""
+    option: np.ndarray
+    """[row] the design's own option is among them."""
+    margins: np.ndarray
+    """[limit] how far the design is inside it; negative outside."""
+    effects: np.ndarray
+    """[row, limit] the change in each margin."""
+    site: np.ndarray
+    """[variable of the shortlist] the same for variables that work on the same pipe."""
+    stage: np.ndarray
+    """[variable of the shortlist]"""
+
+
+class Reinforcement(Protocol):
+    """The guide for a problem in which many works are on offer and few are needed."""
+
+    @property
+    def nothing(self) -> np.ndarray:
+        """The design with the cheapest option for every pipe."""
+
+    @property
+    def movable(self) -> np.ndarray:
+        """[variable] whether it can be on a shortlist."""
+
+    @property
+    def stage(self) -> np.ndarray:
+        """[variable]"""
+
+    @property
+    def states(self) -> int:
+        """How many a design has: one for each condition in each branch."""
+
+    @property
+    def capacity(self) -> int:
+        """How many states a working set should hold at most."""
+
+    @property
+    def memory(self) -> tuple[int, int]: ...
+
+    def violations(self, design: np.ndarray, states: np.ndarray) -> np.ndarray:
+        """Of each of these states, which ascend."""
+
+    def shortlist(
+        self, rng: np.random.Generator, design: np.ndarray, working: WorkingSet
+    ) -> tuple[float, Shortlist | None]:
+        """The violation of the working set and the budgets, and the shortlist if there is one to make."""
+
+
 @dataclass
 class Tally:
     solves: int = 0
@@ -169,8 +236,15 @@ class Problem(Protocol):
     def guide(self) -> Guide | None: ...
 
     @property
+    def reinforcement(self) -> Reinforcement | None: ...
+
+    @property
     def rehearsal(self) -> Rehearsal | None:
         """It counts on the same tally."""
+
+    @property
+    def approximate(self) -> bool:
+        """Whether `evaluate` uses another engine than `confirm`."""
 
     @property
     def batch(self) -> int:
@@ -183,11 +257,17 @@ class Problem(Protocol):
     @property
     def tally(self) -> Tally: ...
 
+    def repaired(self, designs: np.ndarray) -> np.ndarray:
+        """The designs without the choices that no search may make. The given array is not changed."""
+
     def evaluate(self, designs: np.ndarray, ceiling: np.ndarray | None = None) -> Scores:
         """Score [design, variable]. A design whose first objective is sure to exceed its `ceiling` is not solved."""
 
     def confirm(self, designs: np.ndarray) -> Scores:
         """Score with the engine whose word is final."""
+
+    def eased(self, nearest: np.ndarray) -> "Problem | None":
+        """The problem with easier limits where both this design and the safe one fail; None if that is nowhere."""
 
     def reset(self, threads: int = 1) -> None:
         """Forget past results and zero the tally, so that counts do not depend on what the process did before."""

@@ -24,7 +24,9 @@ class Toy:
     batch: int = 32
     effort: float = 2e-5
     ranking: Ranking | None = None
+    approximate: bool = False
     guide: None = None
+    reinforcement: None = None
     rehearsal: Rehearsal | None = None
     tally: Tally = field(default_factory=Tally)
     asked: int = 0
@@ -37,7 +39,19 @@ class Toy:
         price = self.lengths[:, None] * (1 + np.arange(sizes.max())) ** 1.5
         none = Lists.of([[]] * count)
         safe, whole = (sizes - 1).astype(DESIGN), Lists.of([list(range(count))])
-        self.space = Space(sizes, price, safe, none, none, np.ones(count), none, price, whole, True)
+        self.space = Space(
+            sizes,
+            price,
+            safe,
+            none,
+            none,
+            np.ones(count),
+            none,
+            price,
+            whole,
+            np.arange(sizes.max()) < sizes[:, None],
+            True,
+        )
 
     def __call__(self):
         """A toy is its own recipe."""
@@ -53,6 +67,12 @@ class Toy:
 
     def outcomes(self, designs):
         return np.empty((len(designs), 0, 1))
+
+    def repaired(self, designs):
+        return designs
+
+    def eased(self, nearest):
+        return None
 
     def confirm(self, designs):
         assert designs.dtype == DESIGN and ((designs >= 0) & (designs < self.space.sizes)).all()

@@ -17,6 +17,7 @@ from wdn_cli.search.driver import Search, begin, conclude, rounds
 from wdn_cli.search.island import Settings
 
 _EVALUATIONS_A_VARIABLE = 15_000
+_MANY_WORKS = 100
 _LONGEST_DEFAULT = 240.0
 """Seconds of work on one core."""
 
@@ -59,7 +60,10 @@ def default_evaluations(problem: Problem) -> int:
     """More for more variables and objectives, and fewer where each design is slow to score."""
     wanted = _EVALUATIONS_A_VARIABLE * len(problem.space.sizes) * min(problem.objective_count, 2)
     everything = 20 * np.prod(problem.space.sizes[:64].astype(float).clip(max=1000))
-    return max(int(float(f"{min(wanted, everything, _LONGEST_DEFAULT / problem.effort):.2g}")), 20)
+    # Where thousands of works are on offer, most evaluations are steps that also make a shortlist.
+    guide = problem.reinforcement if len(problem.space.sizes) > _MANY_WORKS else None
+    effort = guide.step_seconds / 2 if guide else problem.effort
+    return max(int(float(f"{min(wanted, everything, _LONGEST_DEFAULT / effort):.2g}")), 20)
 
 
 def starting_designs(study: Study) -> np.ndarray | None:

@@ -4,76 +4,72 @@ The network is linearised around its solution, and each changed pipe is then sol
 The prediction is exact for a pipe that is on no loop, since its flow cannot change.
 """
 
+from typing import NamedTuple
+
 import numpy as np
-from scipy import sparse
-from scipy.sparse.linalg import splu
 
 from wdn_cli.compiled import compiled
 from wdn_cli.hydraulics.frames import Frames
-from wdn_cli.hydraulics.friction import head_loss, law_of
+from wdn_cli.hydraulics.friction import head_loss
+from wdn_cli.hydraulics.linearisation import Linear, Lineariser, Links, pipe_in
 from wdn_cli.hydraulics.model import Kind, Model
 
-_STIFF = 100.0
-"""m3/s for each metre: the conductance of a link that loses next to nothing."""
-_DENSE = 100
-"""Up to this many nodes, a dense solve is quicker."""
+
+class _Layout(NamedTuple):
+    link_of: np.ndarray
+    """[parameter] the pipe or lift that it sets, or -1."""
+    check_valve_of: np.ndarray
+    """[link] for a pump with a lift, the check valve behind it; otherwise -1."""
+    is_junction: np.ndarray
+    at_sources: np.ndarray
+    """The links that end at a reservoir or tank."""
+
+
+class _Influence(NamedTuple):
+    matrix: np.ndarray
+    """[row, node] the change in head when 1 m3/s is put in at a link's start and taken out at its end."""
+    row: np.ndarray
+    """[link] its row, or -1."""
 
 
 class Predictor:
+    """Predicts the hydraulic results of a model's states from those of one state nearby."""
+
     def __init__(self, model: Model) -> None:
-        network = model.network
-        self.model, self.law = model, law_of(network)
-        self.knobs = np.array([model.link_knobs(kind) for kind in (Kind.DIAMETER, Kind.ROUGHNESS, Kind.PRESENCE)])
-        self.pipes = np.array([network.diameter, network.roughness, network.open, network.length, network.minor_loss])
-        self.link_of = np.full(len(model.knobs), -1)
-        for knobs in self.knobs:
+        network, self.lineariser = model.network, Lineariser(model)
+        link_of, check_valve_of = np.full(len(model.knobs), -1), np.full(len(network.links), -1)
+        for knobs in self.lineariser.links.parameters:
             chosen = (knobs >= 0) & network.is_pipe
-            self.link_of[knobs[chosen]] = np.flatnonzero(chosen)
-        self.valves = np.full(len(network.links), -1)
+            link_of[knobs[chosen]] = np.flatnonzero(chosen)
         for pump, valve in model.lifts.items():
-            self.link_of[model.find(Kind.LIFT, pump)], self.valves[pump] = pump, valve
-        self.kinds = np.where(model.real, np.where(network.is_pipe, 1, 2), 0)
+            link_of[model.find(Kind.LIFT, pump)], check_valve_of[pump] = pump, valve
+        at_sources = np.flatnonzero(~network.is_junction[self.lineariser.links.ends].all(axis=1))
+        self.layout = _Layout(link_of, check_valve_of, network.is_junction, at_sources)
 
     def predict(self, state: np.ndarray, solved: Frames, others: np.ndarray, into: Frames, rows: np.ndarray) -> None:
         """Write the frames of `others[rows]` from the one frame of `state`. A head is NaN if it cannot be predicted."""
-        model, network = self.model, self.model.network
-        head, flow, demand = solved.head[0], solved.flow[0], solved.demand[0]
-        conductance = _conductances(self.law, state, self.knobs, self.pipes, self.kinds, model.ends, head, flow)
-        for link in network.pumps:
-            conductance[link] = _STIFF if link in model.lifts and flow[link] > 1e-5 else conductance[link]
-        slope = np.zeros(len(head))
-        if network.wagner:
-            short = (solved.shortfall[0] > 0) & (demand > 0)
-            slope[short] = 0.5 * demand[short] / np.fmax(head - network.elevation, 1)[short]
-        free = network.is_junction & ~np.isnan(head)
-        changed = self.link_of[_differing(state, others, rows)]
-        links = np.unique(changed[changed >= 0])
-        place = np.full(len(flow), -1)
-        place[links] = np.arange(len(links))
-        ripples = self._ripples(conductance, slope, free, links)
+        links, linear = self.lineariser.links, self.lineariser.at(state, solved, 0)
+        changed = self.layout.link_of[_differing(state, others, rows)]
+        changed = np.unique(changed[changed >= 0])
+        row, matrix = np.full(len(links.ends), -1), np.zeros((solved.head.shape[1], len(changed)))
+        row[changed] = np.arange(len(changed))
+        matrix[links.ends[changed, 0], row[changed]] = 1
+        matrix[links.ends[changed, 1], row[changed]] -= 1
+        self.lineariser.to_rises(linear, matrix)
         _superpose(
-            self.law, state, others, rows, self.link_of, self.knobs, self.pipes, self.valves, model.ends, conductance,
-            slope, network.is_junction, ripples, place, head, demand, solved.shortfall[0], flow,
-            into.head, into.demand, into.shortfall, into.flow,
-        )  # fmt: skip
+            links,
+            self.layout,
+            linear,
+            _Influence(np.ascontiguousarray(matrix.T), row),
+            state,
+            solved,
+            others,
+            rows,
+            into,
+        )
         into.speed[rows] = solved.speed[0]
-
-    def _ripples(self, conductance: np.ndarray, slope: np.ndarray, free: np.ndarray, links: np.ndarray) -> np.ndarray:
-        """[link, node] the change in head when 1 m3/s is put in at the link's start and taken out at its end."""
-        count, (start, end) = len(free), self.model.ends.T
-        inner = conductance * free[start] * free[end]
-        diagonal = np.bincount(start, conductance, count) + np.bincount(end, conductance, count) + slope + 1e-10
-        nodes = np.arange(count)
-        values = np.concatenate([-inner, -inner, np.where(free, diagonal, 1)])
-        places = (np.concatenate([start, end, nodes]), np.concatenate([end, start, nodes]))
-        pushed = np.zeros((len(links), count))
-        pushed[np.arange(len(links)), start[links]] = free[start[links]]
-        pushed[np.arange(len(links)), end[links]] -= free[end[links]]
-        if count <= _DENSE:
-            matrix = np.bincount(places[0] * count + places[1], values, count**2).reshape(count, count)
-            return np.ascontiguousarray(np.linalg.solve(matrix, pushed.T).T)
-        options = {"permc_spec": "MMD_AT_PLUS_A", "diag_pivot_thresh": 0, "options": {"SymmetricMode": True}}
-        return np.ascontiguousarray(splu(sparse.csc_array((values, places)), **options).solve(pushed.T).T)
+        if into.leakage.size:
+            into.leakage[rows] = solved.leakage[0]
 
 
 @compiled
@@ -86,86 +82,75 @@ def _differing(state: np.ndarray, others: np.ndarray, rows: np.ndarray) -> np.nd
 
 
 @compiled
-def _pipe(state: np.ndarray, knobs: np.ndarray, pipes: np.ndarray, link: int) -> tuple[float, float, float, float]:
-    """Its length, diameter, roughness and minor loss; the diameter is zero if it is shut."""
-    diameter = state[knobs[0, link]] if knobs[0, link] >= 0 else pipes[0, link]
-    roughness = state[knobs[1, link]] if knobs[1, link] >= 0 else pipes[1, link]
-    shut = not pipes[2, link] or (knobs[2, link] >= 0 and state[knobs[2, link]] <= 0)
-    return pipes[3, link], 0.0 if shut else diameter, roughness, pipes[4, link]
-
-
-@compiled
-def _conductances(
-    law: tuple[int, float], state: np.ndarray, knobs: np.ndarray, pipes: np.ndarray, kinds: np.ndarray,
-    ends: np.ndarray, head: np.ndarray, flow: np.ndarray,
-) -> np.ndarray:  # fmt: skip
-    """[link] flow gained for each metre of head. `kinds` is 0 for a stub, 1 for a pipe, 2 for a pump or valve."""
-    result = np.zeros(len(flow))
-    for link in range(len(flow)):
-        drop = head[ends[link, 0]] - head[ends[link, 1]]
-        length, diameter, roughness, minor = _pipe(state, knobs, pipes, link)
-        if kinds[link] == 1 and diameter > 0 and (flow[link] != 0 or abs(drop) < 1e-3):
-            # A still pipe conducts without limit only for the first trickle, so take it at 0.1 m/s.
-            rate = max(abs(flow[link]), 0.08 * diameter**2)
-            result[link] = min(rate / (1.9 * head_loss(law, rate, length, diameter, roughness, minor)), _STIFF)
-        elif kinds[link] == 2 and flow[link] != 0:
-            result[link] = min(abs(flow[link]) / max((0.67 if drop < 0 else 2) * abs(drop), 1e-9), _STIFF)
-    return result
+def _pipe_against(
+    links: Links, link: int, diameter: float, roughness: float, flow: float, drop: float, rest: float
+) -> tuple[float, float]:
+    """The pipe's new flow and head loss. `rest` is what the rest of the network conducts between its ends."""
+    rate = loss = flow
+    for _ in range(40):
+        loss = head_loss(links.law, rate, links.length[link], diameter, roughness, links.minor_loss[link])
+        step = (rest * (loss - drop) + rate - flow) / (1 + (1.9 * rest * loss / rate if rate else 0.0))
+        if abs(step) <= 1e-5 * abs(rate):
+            break
+        rate -= step
+    return rate, loss
 
 
 @compiled
 def _superpose(
-    law: tuple[int, float], state: np.ndarray, others: np.ndarray, rows: np.ndarray, link_of: np.ndarray,
-    knobs: np.ndarray, pipes: np.ndarray, valves: np.ndarray, ends: np.ndarray, conductance: np.ndarray,
-    slope: np.ndarray, junction: np.ndarray, ripples: np.ndarray, place: np.ndarray, head: np.ndarray,
-    demand: np.ndarray, shortfall: np.ndarray, flow: np.ndarray, heads: np.ndarray, demands: np.ndarray,
-    shortfalls: np.ndarray, flows: np.ndarray,
+    links: Links, layout: _Layout, linear: Linear, influence: _Influence, state: np.ndarray, solved: Frames,
+    others: np.ndarray, rows: np.ndarray, into: Frames,
 ) -> None:  # fmt: skip
+    head, demand, shortfall, flow = solved.head[0], solved.demand[0], solved.shortfall[0], solved.flow[0]
+    ends, conductance, uptake, link_of = links.ends, linear.conductance, linear.uptake, layout.link_of
     rise, seen = np.empty(len(head)), np.full(len(flow), -1)
-    at_sources = np.array(
-        [link for link in range(len(flow)) if not (junction[ends[link, 0]] and junction[ends[link, 1]])]
-    )
     for row in rows:
+        other, flows, heads, demands, is_open = (
+            others[row],
+            into.flow[row],
+            into.head[row],
+            into.demand[row],
+            into.open[row],
+        )
         rise[:] = 0.0
         for link in range(len(flow)):
-            flows[row, link] = flow[link]
+            flows[link], is_open[link] = flow[link], solved.open[0, link]
         for knob in range(len(state)):
             link = link_of[knob]
-            if others[row, knob] == state[knob] or link < 0 or seen[link] == row:
+            if other[knob] == state[knob] or link < 0 or seen[link] == row:
                 continue
-            seen[link], ripple, start, end = row, ripples[place[link]], ends[link, 0], ends[link, 1]
-            length, diameter, roughness, minor = _pipe(others[row], knobs, pipes, link)
-            before, resistance = head[start] - head[end], ripple[start] - ripple[end]
-            if np.isnan(before) or (valves[link] < 0 and diameter == 0 and conductance[link] == 0):
+            seen[link], response, valve = row, influence.matrix[influence.row[link]], layout.check_valve_of[link]
+            start, end = ends[link, 0], ends[link, 1]
+            diameter, roughness = pipe_in(links, other, link)
+            before, resistance = head[start] - head[end], response[start] - response[end]
+            if np.isnan(before) or linear.blocked[link] or (valve < 0 and diameter == 0 and conductance[link] == 0):
                 continue
-            # What the rest of the network conducts between the pipe's ends.
             rest = 1 / max(resistance, 1e-12) - conductance[link]
-            rest, rate = rest if rest > 1e-7 + 1e-7 * conductance[link] else 0.0, flow[link] if diameter > 0 else 0.0
+            rest, rate = rest if rest > 1e-7 + 1e-7 * conductance[link] else 0.0, 0.0
             after = before + flow[link] / rest if rest > 0 else np.nan
-            if valves[link] >= 0:  # A pump gives its lift, unless water would then flow back.
-                if others[row, knob] >= 0 and not -others[row, knob] >= after:
-                    after = -others[row, knob]
+            if valve >= 0:  # A pump gives its lift, unless water would then flow back.
+                if other[knob] >= 0 and not -other[knob] >= after:
+                    after = -other[knob]
                     rate = flow[link] - rest * (after - before)
-                flows[row, valves[link]] = rate
-            for _ in range(40 if diameter > 0 else 0):
-                after = head_loss(law, rate, length, diameter, roughness, minor)
-                step = (rest * (after - before) + rate - flow[link]) / (
-                    1 + (1.9 * rest * after / rate if rate else 0.0)
-                )
-                if abs(step) <= 1e-5 * abs(rate):
-                    break
-                rate -= step
+                flows[valve] = rate
+                is_open[link] = is_open[valve] = rate > 0
+            else:
+                is_open[link] = diameter > 0
+                if diameter > 0:
+                    rate, after = _pipe_against(links, link, diameter, roughness, flow[link], before, rest)
             pushed = (after - before) / max(resistance, 1e-12)
             for node in range(len(head)):
-                rise[node] += pushed * ripple[node]
-            flows[row, link] += rate - flow[link] - conductance[link] * pushed * resistance
+                rise[node] += pushed * response[node]
+            flows[link] += rate - flow[link] - conductance[link] * pushed * resistance
         for link in range(len(flow)):
-            flows[row, link] += conductance[link] * (rise[ends[link, 0]] - rise[ends[link, 1]])
+            flows[link] += conductance[link] * (rise[ends[link, 0]] - rise[ends[link, 1]])
         for node in range(len(head)):
-            heads[row, node], demands[row, node] = head[node] + rise[node], demand[node] + slope[node] * rise[node]
+            heads[node], demands[node] = head[node] + rise[node], demand[node] + uptake[node] * rise[node]
         for node in range(len(shortfall)):
-            shortfalls[row, node] = max(shortfall[node] - slope[node] * rise[node], 0.0)
-        for link in at_sources:
-            more = flows[row, link] - flow[link]
-            demands[row, ends[link, 0]] -= 0.0 if junction[ends[link, 0]] else more
-            demands[row, ends[link, 1]] += 0.0 if junction[ends[link, 1]] else more
+            into.shortfall[row, node] = (
+                max(shortfall[node] - uptake[node] * rise[node], 0.0) if shortfall[node] > 0 else 0.0
+            )
+        for link in layout.at_sources:
+            more = flows[link] - flow[link]
+            demands[ends[link, 0]] -= 0.0 if layout.is_junction[ends[link, 0]] else more
+            demands[ends[link, 1]] += 0.0 if layout.is_junction[ends[link, 1]] else more

@@ -11,9 +11,12 @@ from wdn_cli.case.faults import Fault
 from wdn_cli.case.load import Case
 from wdn_cli.contract import Guide, Ranking, Rehearsal, Scores, Tally
 from wdn_cli.hydraulics.engines import obstacles
+from wdn_cli.planning.easing import eased_limits
+from wdn_cli.planning.guide.shortlist import Shortlister
 from wdn_cli.planning.ledger import Ledger, Rates
 from wdn_cli.planning.measures import METRICS
 from wdn_cli.planning.objectives import Objective
+from wdn_cli.planning.repair import Repair
 from wdn_cli.planning.scorer import MARGIN, VIOLATION, Scorer
 from wdn_cli.planning.space import space_of
 from wdn_cli.planning.study import Study, View, build_study
@@ -30,6 +33,8 @@ class Problem:
         self.study, self.tally, self.rates = study, tally or Tally(), Rates(study)
         reasons = [] if engine == "epanet" else obstacles(study.model, study.extended)
         self.engine = "epanet" if reasons else engine
+        self.approximate = self.engine != "epanet"
+        self._eased: dict[bytes, Problem | None] = {}
         self.notes = study.notes + [
             Fault(study.case.where("search", "engine"), f"EPANET is used, not the fast engine: {reason}")
             for reason in reasons
@@ -46,6 +51,7 @@ class Problem:
         ranked = tuple(place for place, objective in enumerate(self.objectives) if objective.futures == "rank")
         self.ranking = Ranking(ranked, study.tree.probabilities) if ranked else None
         self.space = space_of(study, self.rates)
+        self._repair = Repair(study.variables, study.tree)
         samples = (
             len(study.samples) + 1 if any(objective.metric.needs == "sampling" for objective in self.needed) else 1
         )
@@ -66,6 +72,12 @@ class Problem:
         return guide_for(self)
 
     @cached_property
+    def reinforcement(self) -> Shortlister | None:
+        from wdn_cli.planning.guide import reinforcement_for
+
+        return reinforcement_for(self)
+
+    @cached_property
     def rehearsal(self) -> Rehearsal | None:
         """The same case with the highest growth for certain, where growth is uncertain."""
         study, tree = self.study, self.study.tree
@@ -78,6 +90,15 @@ class Problem:
             source[study.decoder.in_force.row(index)] = small.decoder.in_force.row(twins[branch.stage, branch.events])
         return Rehearsal(Problem(small, self.engine, tally=self.tally), source)
 
+    def eased(self, nearest: np.ndarray) -> "Problem | None":
+        if nearest.tobytes() not in self._eased:
+            limits = eased_limits(self.study, self.judge, np.array([nearest, self.space.safe]))
+            edges = len(self.objectives) > len(self.study.objectives)
+            self._eased = {
+                nearest.tobytes(): limits and Problem(replace(self.study, limits=limits), self.engine, edges)
+            }
+        return self._eased[nearest.tobytes()]
+
     def reset(self, threads: int = 1) -> None:
         self.tally.solves = self.tally.failed_solves = self.tally.rejected = 0
         self.tally.work = 0.0
@@ -85,6 +106,12 @@ class Problem:
         self.scorer.reset(threads)
         if rehearsal := vars(self).get("rehearsal"):
             rehearsal.problem.reset(threads)
+
+    def repaired(self, designs: np.ndarray) -> np.ndarray:
+        if self._repair.needed:
+            designs = designs.copy()
+            self._repair(designs)
+        return designs
 
     def evaluate(self, designs: np.ndarray, ceiling: np.ndarray | None = None) -> Scores:
         return self._scores(self.scorer, designs, ceiling)

@@ -1,5 +1,7 @@
 """The case's limits on a design as a whole."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from wdn_cli.planning.variables import Plan, Rule
@@ -8,10 +10,14 @@ _BUDGET_WEIGHT = 100.0
 """Spending one per cent too much is as bad as a metre of missing pressure."""
 
 
+def budget_weight(budget: Sequence[float]) -> float:
+    return -_BUDGET_WEIGHT / max([*budget, 1])
+
+
 def case_rules(plan: Plan) -> list[Rule]:
     limits, stages, rules = plan.reader.spec.limits, len(plan.tree.years), []
     if limits.budget is not None:
-        weight = -_BUDGET_WEIGHT / max([*limits.budget, 1])
+        weight = budget_weight(limits.budget)
         if len(limits.budget) == 1:
             rules.append(
                 Rule("budget", ["works"], lambda it: it.capital.sum(2).max(1, keepdims=True), limits.budget[0], weight)

@@ -1,5 +1,6 @@
 """Solves the branches of many designs, each different one once, and keeps a few numbers from each."""
 
+import math
 import threading
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
@@ -35,7 +36,9 @@ class Scorer:
         self._pool: ThreadPoolExecutor | None = None
         self._threads = 1
         self.lanes: int = getattr(self.solver, "lanes", 1)
-        self.chunk = max(1, _CELLS // (study.frames * len(study.model.network.links) * self.lanes)) * self.lanes
+        pairs = self.lanes // math.gcd(self.lanes, len(study.conditions)) if study.frames < self.lanes**2 else 1
+        self.chunk = max(1, _CELLS // (study.frames * len(study.model.network.links) * pairs)) * pairs
+        """The pairs in one call to the solver. They fill its lanes, unless one pair alone fills many."""
         self._keys, self._pending = np.zeros(_SLOTS, np.uint64), np.full(_SLOTS, -1, np.int32)
         self._known = np.empty((_SLOTS, len(self.columns)))
 

@@ -14,12 +14,15 @@ from wdn_cli.planning.variables import Variable
 
 def space_of(study: Study, rates: Rates) -> Space:
     variables, tree = study.variables, study.tree
-    sizes = np.array([len(variable.options) for variable in variables], dtype=np.int64)
+    sizes = np.array([variable.searched for variable in variables], dtype=np.int64)
     weight = np.array([tree.weights[list(variable.taken)].sum() for variable in variables])
     price, capacity = np.zeros((2, len(variables), max(sizes, default=1)))
+    allowed = np.arange(price.shape[1]) < sizes[:, None]
     for index, variable in enumerate(variables):
-        spent = sum(part.cost * part.crowding for part in variable.parts)
+        spent = sum((part.cost - part.fixed_cost) * part.crowding + part.fixed_cost for part in variable.parts)
         price[index, : sizes[index]] = spent * rates.start[variable.stage] * weight[index]
+        if excluded := [option for option in variable.excluded if option < variable.searched]:
+            allowed[index, excluded], price[index, excluded] = False, price[index, 0]
         if _lays(variable):
             capacity[index, : sizes[index]] = [(o.value or 0) ** CONVEYANCE if o else 0 for o in variable.options]
 
@@ -45,13 +48,14 @@ def space_of(study: Study, rates: Rates) -> Space:
     return Space(
         sizes=sizes,
         price=price,
-        safe=np.array([variable.safe % len(variable.options) for variable in variables], dtype=DESIGN),
+        safe=np.array([variable.safe % variable.searched for variable in variables], dtype=DESIGN),
         neighbours=_sharing([variable.near for variable in variables], in_series),
         siblings=_sharing(choices, lambda *_: True),
         weight=weight,
         substitutes=_sharing([[variable.parts[0].link] * _lays(variable) for variable in variables], meet),
         capacity=capacity,
         subtrees=_subtrees(study),
+        allowed=allowed,
         priced=first.metric.name == "cost" and first.futures in ("expected", "rank") and not running,
     )
 

@@ -1,5 +1,7 @@
 """From a design and a branch to the states of that branch's conditions, by table look-up alone."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from wdn_cli.compiled import compiled
@@ -8,8 +10,27 @@ from wdn_cli.hydraulics.model import Model
 from wdn_cli.planning.loads import SET, Loads
 from wdn_cli.planning.variables import Plan
 
+VARIABLE, MASTER, PARAMETER, SETTINGS, CONDITION = range(5)
+"""The columns of `Decoder.effects`. SETTINGS is where its values begin; CONDITION is -1 if it holds in all."""
+
+
+class _Tables(NamedTuple):
+    base: np.ndarray
+    effect_start: np.ndarray
+    effects: np.ndarray
+    settings: np.ndarray
+    multipliers: np.ndarray
+    demands: np.ndarray
+    override_start: np.ndarray
+    overrides: np.ndarray
+    override_values: np.ndarray
+    exists: np.ndarray
+    alike: np.ndarray
+
 
 class Decoder:
+    """Turns designs into hydraulic states."""
+
     def __init__(self, plan: Plan, loads: Loads, model: Model) -> None:
         branches = plan.tree.branches
         self.base = np.tile(model.defaults, (len(branches), 1))
@@ -35,7 +56,6 @@ class Decoder:
         self.in_force = Lists.of(in_force)
         """For each branch, the variables that act on it, earliest first."""
 
-        # A row of `effects` is: variable, master, knob, start in `settings`, and the condition or -1.
         settings: list[np.ndarray] = [np.zeros(0)]
         rows: list[list[tuple[int | None, tuple[int, ...]]]] = []
         start = 0
@@ -62,52 +82,62 @@ class Decoder:
         """[branch] the first branch on which a design has the same effects."""
         self.effect_start = np.cumsum([0, *map(len, effects)])
         self.effects = np.array([row for group in effects for row in group], dtype=np.int32).reshape(-1, 5)
+        self._conditions = np.arange(len(plan.conditions))
+        self._tables = _Tables(*(getattr(self, name) for name in _Tables._fields))
 
-    def states(self, designs: np.ndarray, rows: np.ndarray, branches: np.ndarray) -> np.ndarray:
-        """[pair x condition, knob] for each pair of a row of `designs` and a branch."""
-        return _decode(
-            designs, rows, branches, self.base, self.effect_start, self.effects, self.settings, self.multipliers,
-            self.demands, self.override_start, self.overrides, self.override_values, self.exists, self.alike,
-        )  # fmt: skip
+    def states(
+        self, designs: np.ndarray, rows: np.ndarray, branches: np.ndarray, conditions: np.ndarray | None = None
+    ) -> np.ndarray:
+        """[pair x condition, knob] for each pair of a row of `designs` and a branch; by default in all conditions."""
+        return _decode(self._tables, designs, rows, branches, self._conditions if conditions is None else conditions)
+
+    def shared_effects(self, branch: int) -> np.ndarray:
+        """The rows of `effects` that hold in all the branch's conditions, in the order in which they are applied."""
+        return self.effects[self.effect_start[2 * branch] : self.effect_start[2 * branch + 1]]
 
 
 @compiled
-def _apply(design: np.ndarray, effects: np.ndarray, settings: np.ndarray, states: np.ndarray, knobs: int) -> None:
-    """Onto one pair's states, end to end. Unsigned indices and a select in place of a branch nearly halve its time."""
+def _apply(design: np.ndarray, effects: np.ndarray, settings: np.ndarray, state: np.ndarray) -> None:
+    """Unsigned indices and a select in place of a branch nearly halve its time."""
     for effect in range(len(effects)):
-        master, place = effects[effect, 1], np.uint64(max(effects[effect, 4], 0) * knobs + effects[effect, 2])
-        value, old = settings[np.uint64(effects[effect, 3] + design[np.uint64(effects[effect, 0])])], states[place]
+        master, place = effects[effect, MASTER], np.uint64(effects[effect, PARAMETER])
+        value = settings[np.uint64(effects[effect, SETTINGS] + design[np.uint64(effects[effect, VARIABLE])])]
+        old = state[place]
         if master < 0 or design[np.uint64(master)] > 0:
-            states[place] = old if np.isnan(value) else value
+            state[place] = old if np.isnan(value) else value
 
 
 @compiled
 def _decode(
-    designs: np.ndarray, rows: np.ndarray, branches: np.ndarray, base: np.ndarray, effect_start: np.ndarray,
-    effects: np.ndarray, settings: np.ndarray, multipliers: np.ndarray, demands: np.ndarray,
-    override_start: np.ndarray, overrides: np.ndarray, override_values: np.ndarray, exists: np.ndarray,
-    alike: np.ndarray,
-) -> np.ndarray:  # fmt: skip
-    count, knobs = len(multipliers), base.shape[1]
+    tables: _Tables, designs: np.ndarray, rows: np.ndarray, branches: np.ndarray, conditions: np.ndarray
+) -> np.ndarray:
+    base, effect_start, effects, settings = tables.base, tables.effect_start, tables.effects, tables.settings
+    count, knobs, alike, overrides = len(conditions), base.shape[1], tables.alike, tables.overrides
     states = np.empty((len(rows) * count, knobs))
-    chosen = np.empty(knobs)
+    chosen, places = np.empty(knobs), np.full(len(tables.multipliers), -1)
+    for place in range(count):
+        places[conditions[place]] = place
     for pair in range(len(rows)):
         design, branch, first = designs[rows[pair]], branches[pair], pair * count
         if pair == 0 or rows[pair] != rows[pair - 1] or alike[branch] != alike[branches[pair - 1]]:
             chosen[:] = np.nan
-            _apply(design, effects[effect_start[2 * branch] : effect_start[2 * branch + 1]], settings, chosen, knobs)
-        own, start = states[first : first + count].reshape(-1), base[branch]
+            _apply(design, effects[effect_start[2 * branch] : effect_start[2 * branch + 1]], settings, chosen)
+        start = base[branch]
         for state in range(first, first + count):
             for knob in range(knobs):
                 states[state, knob] = start[knob] if np.isnan(chosen[knob]) else chosen[knob]
-        _apply(design, effects[effect_start[2 * branch + 1] : effect_start[2 * branch + 2]], settings, own, knobs)
-        for condition in range(count):
-            state = first + condition
-            if multipliers[condition] != 1:
-                for knob in demands:
-                    states[state, knob] *= multipliers[condition]
-            for override in range(override_start[condition], override_start[condition + 1]):
-                knob, node, value = overrides[override, 0], overrides[override, 2], override_values[override]
-                if node < 0 or exists[branch, node]:
+        for effect in range(effect_start[2 * branch + 1], effect_start[2 * branch + 2]):
+            master, place = effects[effect, MASTER], places[effects[effect, CONDITION]]
+            value = settings[effects[effect, SETTINGS] + design[effects[effect, VARIABLE]]]
+            if place >= 0 and (master < 0 or design[master] > 0) and not np.isnan(value):
+                states[first + place, effects[effect, PARAMETER]] = value
+        for place in range(count):
+            state, condition = first + place, conditions[place]
+            if tables.multipliers[condition] != 1:
+                for knob in tables.demands:
+                    states[state, knob] *= tables.multipliers[condition]
+            for override in range(tables.override_start[condition], tables.override_start[condition + 1]):
+                knob, node, value = overrides[override, 0], overrides[override, 2], tables.override_values[override]
+                if node < 0 or tables.exists[branch, node]:
                     states[state, knob] = value if overrides[override, 1] == SET else min(value, states[state, knob])
     return states

@@ -14,14 +14,16 @@ from wdn_cli.search.archive import Archive
 from wdn_cli.search.driver import Progress, Strand
 
 _ARCHIVE = ("designs", "objectives", "violation")
+_STRAND = ("rng", "finished", "owed", "distrusts")
 _COUNTS = ("rounds", "evaluations", "solves", "failed_solves", "rejected", "seconds", "history")
 
 
 def save_checkpoint(path: Path, progress: Progress) -> None:
-    strands = [{"rng": s.rng, "finished": s.finished, "owed": s.owed, "keys": list(s.state)} for s in progress.strands]
+    strands = [{name: getattr(s, name) for name in _STRAND} | {"keys": list(s.state)} for s in progress.strands]
     header = {"format": migrations.FORMAT, "capacity": progress.archive.capacity, "strands": strands}
     header |= {name: getattr(progress, name) for name in _COUNTS}
     arrays = {name: getattr(progress.archive, name) for name in _ARCHIVE}
+    arrays |= {f"nearest.{name}": getattr(progress.nearest, name) for name in _ARCHIVE if progress.nearest}
     arrays |= {f"{n}.{key}": value for n, strand in enumerate(progress.strands) for key, value in strand.state.items()}
     content, text = io.BytesIO(), json.dumps(header, default=np.generic.item)
     np.savez(content, header=np.frombuffer(text.encode(), np.uint8), allow_pickle=False, **arrays)
@@ -37,10 +39,14 @@ def load_checkpoint(path: Path) -> Progress:
             raise InputError.at(path, "a later wdnopt wrote this checkpoint; upgrade to resume it")
         migrations.migrate(header, arrays)
         strands = [
-            Strand(s["rng"], {key: arrays[f"{n}.{key}"] for key in s["keys"]}, s["finished"], s["owed"])
+            Strand(state={key: arrays[f"{n}.{key}"] for key in s["keys"]}, **{name: s[name] for name in _STRAND})
             for n, s in enumerate(header["strands"])
         ]
-        archive = Archive(**{name: arrays[name] for name in _ARCHIVE}, capacity=header["capacity"])
-        return Progress(strands, archive, **{name: header[name] for name in _COUNTS})
+
+        def archive(prefix: str) -> Archive:
+            return Archive(**{name: arrays[prefix + name] for name in _ARCHIVE}, capacity=header["capacity"])
+
+        nearest = archive("nearest.") if "nearest.designs" in arrays else None
+        return Progress(strands, archive(""), nearest=nearest, **{name: header[name] for name in _COUNTS})
     except (OSError, ValueError, KeyError, TypeError, EOFError, zipfile.BadZipFile) as error:
         raise InputError.at(path, f"this checkpoint is damaged ({error}); start again with --force") from None

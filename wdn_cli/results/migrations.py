@@ -10,12 +10,22 @@ from typing import Any
 import numpy as np
 
 Header = dict[str, Any]
-"""`format`, `capacity`, the counts, and under `strands` each island's `rng`, `finished`, `owed` and state `keys`."""
+"""`format`, `capacity`, the counts, and in `strands` each island's `rng`, `finished`, `owed`, `distrusts` and `keys`."""
 Arrays = dict[str, np.ndarray]
 """The archive's `designs`, `objectives` and `violation`, and island N's state as `N.KEY`."""
 
-FORMAT = 1
-MIGRATIONS: dict[int, Callable[[Header, Arrays], None]] = {}
+
+def _from_format_1(header: Header, arrays: Arrays) -> None:
+    """`auto` has one more operator, which stands before the last."""
+    for strand in header["strands"]:
+        strand["distrusts"] = False
+    for key, array in list(arrays.items()):
+        if key.endswith((".turns", ".gains")):
+            arrays[key] = np.insert(array, 4, array.min())
+
+
+FORMAT = 2
+MIGRATIONS: dict[int, Callable[[Header, Arrays], None]] = {1: _from_format_1}
 """By the format that it reads. Each changes the header and the arrays, in place, to those of the next format."""
 
 

@@ -6,7 +6,7 @@ import time
 from collections.abc import Callable, Iterator
 from contextlib import nullcontext
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, NamedTuple
 
 import joblib
 import numpy as np
@@ -15,12 +15,15 @@ from threadpoolctl import threadpool_limits
 
 from wdn_cli.contract import DESIGN, Problem
 from wdn_cli.interrupts import Stop, never
-from wdn_cli.search.archive import Archive
+from wdn_cli.search.archive import NEAREST, Archive
 from wdn_cli.search.island import Algorithm, Island, Settings, State
 from wdn_cli.search.workers import Map, workers
 
 FIRST_ROUND, LONGEST_ROUND = 0.05, 1.0
 """Seconds of work for each island in a round. Rounds start short, so that an easy problem shows results at once."""
+_GIVING_UP, _STALLED = 0.25, 0.99
+"""With no feasible design after this share of the budget, the limits are eased, unless the later half of the search so
+far has lowered the least violation to this share of what it was."""
 WORKER_START = 1.0
 """Seconds. A search that takes less than starting a worker does has none."""
 
@@ -49,6 +52,8 @@ class Strand:
     finished: bool = False
     owed: float = 0.0
     """Work that a long step did beyond its round, which the next rounds leave out."""
+    distrusts: bool = False
+    """As `Island.distrusts`."""
 
 
 @dataclass
@@ -65,6 +70,8 @@ class Progress:
     seconds: float = 0.0
     history: list[list[float]] = field(default_factory=list)
     """Rows of evaluations, seconds, archive size, least violation and the best of each objective."""
+    nearest: Archive | None = None
+    """The least infeasible designs when the search gave up on finding a feasible one. It then has eased limits."""
 
     def share(self, search: Search) -> float:
         """How much of the budget is spent."""
@@ -73,6 +80,17 @@ class Progress:
         return min(
             1.0, max(self.evaluations / (search.evaluations or np.inf), self.seconds / (search.seconds or np.inf))
         )
+
+
+class _Round(NamedTuple):
+    """What all the islands of one round are given."""
+
+    archive: Archive
+    work: float
+    share: float
+    deadline: float
+    threads: int
+    nearest: np.ndarray | None
 
 
 def begin(search: Search) -> Progress:
@@ -105,11 +123,10 @@ def rounds(
             deadline = started + search.seconds - progress.seconds if search.seconds and not remote else np.inf
             work = min(LONGEST_ROUND, FIRST_ROUND * 1.5 ** min(progress.rounds, 20))
             allowances = _allowances(search, progress)
-            share = progress.share(search)
+            nearest = progress.nearest.designs[0] if progress.nearest else None
+            terms = _Round(progress.archive, work, progress.share(search), deadline, threads, nearest)
             tasks = (
-                joblib.delayed(_advance)(
-                    search, index, progress.strands[index], progress.archive, allowance, work, share, deadline, threads
-                )
+                joblib.delayed(_advance)(search, index, progress.strands[index], allowance, terms)
                 for index, allowance in allowances.items()
                 if not (progress.rounds and stop())  # The first round is short, and leaves something to show.
             )
@@ -127,26 +144,30 @@ def rounds(
             progress.rounds += 1
             progress.seconds += max(time.time() - started - max(result[3] for result in results), 1e-3)
             _record(progress)
+            _ease_if_hopeless(search, progress)
             yield progress
 
 
 def conclude(search: Search, progress: Progress) -> tuple[np.ndarray, int]:
     """The designs to report, each scored again by the final judge, and how many the judge rejected."""
     problem, archive = search.problem(), progress.archive
-    designs = archive.designs
+    designs = archive.designs if len(archive) or not progress.nearest else progress.nearest.designs
     if not len(designs):
         return problem.space.safe[None], 0
     if problem.ranking and search.algorithm.front and archive.feasible:
         ranked = np.concatenate([search.algorithm.front(strand.state) for strand in progress.strands if strand.state])
+        ranked = problem.repaired(ranked)
         scores = problem.confirm(ranked)
         feasible = np.flatnonzero(scores.violation == 0)
         if len(feasible):
             _, distinct = np.unique(scores.objectives[feasible], axis=0, return_index=True)
             return ranked[feasible[distinct]], len(ranked) - len(feasible)
     scores = problem.confirm(designs)
+    if progress.nearest and scores.violation.all():
+        return designs[np.unique(np.linspace(0, len(designs) - 1, NEAREST).astype(int))], 0
     final = Archive.empty(designs.shape[1], problem.objective_count, archive.capacity)
     final.add(designs, scores.objectives, scores.violation)
-    return final.designs, int(np.count_nonzero((archive.violation == 0) & (scores.violation > 0)))
+    return final.designs, int(np.count_nonzero(scores.violation)) * (archive.feasible and not progress.nearest)
 
 
 def _allowances(search: Search, progress: Progress) -> dict[int, int]:
@@ -157,24 +178,34 @@ def _allowances(search: Search, progress: Progress) -> dict[int, int]:
     return {index: share for index, share in shares.items() if share > 0}
 
 
+def _ease_if_hopeless(search: Search, progress: Progress) -> None:
+    """Start again with easier limits where they seem out of reach, to find the cheapest of the nearest designs."""
+    archive, history = progress.archive, progress.history
+    if progress.nearest or archive.feasible or not len(archive) or not _GIVING_UP <= progress.share(search) < 1:
+        return
+    earlier = next((row[3] for row in reversed(history) if 2 * row[0] <= progress.evaluations), np.inf)
+    if archive.violation[0] > _STALLED * earlier and search.problem().eased(archive.designs[0]):
+        progress.nearest = archive
+        progress.archive = Archive.empty(archive.designs.shape[1], archive.objectives.shape[1], archive.capacity)
+        progress.strands = [Strand(strand.rng, distrusts=strand.distrusts) for strand in progress.strands]
+
+
 def _advance(
-    search: Search,
-    index: int,
-    strand: Strand,
-    archive: Archive,
-    allowance: int,
-    work: float,
-    share: float,
-    deadline: float,
-    threads: int,
+    search: Search, index: int, strand: Strand, allowance: int, terms: _Round
 ) -> tuple[Strand, Archive, tuple[int, int, int, int], float]:
     """One island's round. It also gives its counts, and the seconds that went into compiling and so do not count."""
+    archive, work, share, deadline, threads, nearest = terms
     problem = search.problem()
+    starts = (
+        np.empty((0, archive.designs.shape[1]), DESIGN) if search.starts is None else problem.repaired(search.starts)
+    )
+    if nearest is not None:
+        problem, starts = problem.eased(nearest) or problem, nearest[None]
     problem.reset(threads)
     rng = np.random.Generator(np.random.PCG64())
     rng.bit_generator.state = strand.rng
-    starts = np.empty((0, archive.designs.shape[1]), DESIGN) if search.starts is None else search.starts
     island = Island(problem, index, rng, copy.deepcopy(strand.state), copy.copy(archive), starts, allowance, share)
+    island.distrusts = strand.distrusts
     compiling: list[float] = []
     # One thread for linear algebra: its sums then come out the same whatever the number of jobs.
     with threadpool_limits(1), install_timer("numba:compiler_lock", compiling.append):
@@ -188,9 +219,8 @@ def _advance(
             search.algorithm.step(island, search.settings)
             island.charge(5e-5)
     tally = problem.tally
-    after = Strand(
-        dict(rng.bit_generator.state), island.state, island.finished, max(0, strand.owed + tally.work - work)
-    )
+    owed = max(0, strand.owed + tally.work - work)
+    after = Strand(dict(rng.bit_generator.state), island.state, island.finished, owed, island.distrusts)
     return (
         after,
         island.archive,
@@ -207,6 +237,7 @@ def _record(progress: Progress) -> None:
     archive = progress.archive
     if len(archive):
         best = archive.objectives.min(axis=0).tolist()
-        progress.history.append([progress.evaluations, progress.seconds, len(archive), archive.violation[0], *best])
+        violation = (progress.nearest or archive).violation[0]
+        progress.history.append([progress.evaluations, progress.seconds, len(archive), violation, *best])
         if len(progress.history) > 1000:
             del progress.history[1:-1:2]

@@ -40,6 +40,8 @@ class Island:
     evaluations: int = 0
     finished: bool = False
     """Set by an algorithm that has met its own stop rule."""
+    distrusts: bool = False
+    """Whether EPANET has rejected a design that the fast engine found well inside its limits."""
 
     @property
     def spent(self) -> bool:
@@ -53,28 +55,53 @@ class Island:
         """Count work other than scoring, estimated from sizes and never from the clock."""
         self.problem.tally.work += seconds
 
+    def count(self, evaluations: int) -> None:
+        """Count designs that were solved in some of their states only."""
+        self.allowance -= evaluations
+        self.evaluations += evaluations
+
     def evaluate(self, designs: np.ndarray, ceiling: np.ndarray | None = None) -> Scores:
         """Score designs and archive the good ones. Those beyond the allowance come back unsolved."""
-        designs = np.ascontiguousarray(designs, dtype=DESIGN)
+        designs = self.problem.repaired(np.ascontiguousarray(designs, dtype=DESIGN))
         count = max(0, min(len(designs), self.allowance))
         self.allowance -= count
         self.evaluations += count
         scores = self.problem.evaluate(designs[:count], None if ceiling is None else ceiling[:count])
-        if scores.doubtful.any():
-            rows = np.flatnonzero(scores.doubtful & self.archive.admits(scores.objectives))
-            if len(rows):
-                verdict = self.problem.confirm(designs[rows])
-                self.problem.tally.rejected += int(
-                    np.count_nonzero((scores.violation[rows] == 0) & (verdict.violation > 0))
-                )
-                for column, confirmed in zip(scores, verdict, strict=True):
-                    column[rows] = confirmed
+        if self.problem.approximate:
+            self._confirm(designs, scores)
         if not np.isfinite(scores.objectives).all():
             # A design with no value for an objective cannot be compared, so it cannot count as feasible.
             unsolved = ~np.isfinite(scores.objectives).all(axis=1) & (scores.violation == 0)
             scores.objectives[unsolved] = scores.violation[unsolved] = np.inf
         self.archive.add(designs[:count], scores.objectives, scores.violation)
         return scores if count == len(designs) else scores.scattered(np.arange(count), len(designs))
+
+    def _confirm(self, designs: np.ndarray, scores: Scores) -> None:
+        """Have EPANET score the designs that would enter the archive and must not be wrong there, in place.
+
+        Those are the designs near a limit, and the best in the first objective, which would push out a design that is
+        truly feasible. Once the engines have disagreed on a design that is not near a limit, they are all of them.
+        """
+        open_rows = self.archive.admits(scores.objectives)
+        best = self.archive.objectives[0, 0] if self.archive.feasible else np.inf
+        rows = np.flatnonzero(open_rows & scores.doubtful)
+        while True:
+            if len(rows):
+                verdict = self.problem.confirm(designs[rows])
+                rejected = (scores.violation[rows] == 0) & (verdict.violation > 0)
+                self.problem.tally.rejected += int(np.count_nonzero(rejected))
+                if (rejected & ~scores.doubtful[rows]).any():
+                    self.distrusts = True
+                for column, confirmed in zip(scores, verdict, strict=True):
+                    column[rows] = confirmed
+                open_rows[rows] = False
+                best = min(best, verdict.objectives[verdict.violation == 0, 0].min(initial=np.inf))
+            rows = np.flatnonzero(open_rows & (scores.violation == 0))
+            if len(rows) and not self.distrusts:
+                rows = rows[[np.argmin(scores.objectives[rows, 0])]]
+                rows = rows[scores.objectives[rows, 0] < best]
+            if not len(rows):
+                return
 
 
 @dataclass(frozen=True)

@@ -2,11 +2,12 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from wdn_cli.contract import DESIGN, Focus, Guide, Response, Scores
+from wdn_cli.contract import DESIGN, Focus, Guide, Reinforcement, Response, Scores, Shortlist, WorkingSet
 from wdn_cli.planning.problem import Problem
 
 
@@ -21,7 +22,8 @@ class Narrowed:
         for variable, option in frozen:
             self.free[variable], self.settled[variable] = False, option
         sizes, price = np.where(self.free, space.sizes, 1), space.price * self.free[:, None]
-        self.space = replace(space, sizes=sizes, price=price, safe=space.safe * self.free)
+        allowed = np.where(self.free[:, None], space.allowed, np.arange(price.shape[1]) == 0)
+        self.space = replace(space, sizes=sizes, price=price, safe=space.safe * self.free, allowed=allowed)
 
     def __getattr__(self, name: str) -> Any:
         return getattr(self.whole, name)
@@ -29,6 +31,17 @@ class Narrowed:
     @property
     def guide(self) -> Guide | None:
         return _NarrowedGuide(self, self.whole.guide) if self.whole.guide else None
+
+    @cached_property
+    def reinforcement(self) -> "_NarrowedReinforcement | None":
+        whole = self.whole.reinforcement
+        return _NarrowedReinforcement(self, whole) if whole and whole.movable[self.free].any() else None
+
+    def eased(self, nearest: np.ndarray) -> None:
+        """A plan that cannot be feasible is of no use in a comparison."""
+
+    def repaired(self, designs: np.ndarray) -> np.ndarray:
+        return self.whole.repaired(designs + self.settled) * self.free
 
     def evaluate(self, designs: np.ndarray, ceiling: np.ndarray | None = None) -> Scores:
         scores = self.whole.evaluate(designs + self.settled, ceiling)
@@ -56,7 +69,8 @@ class Narrowed:
         best, variable, unchanged = score(design), 0, 0
         while evaluations > 0 and unchanged < len(design):
             candidate = design.copy()
-            candidate[variable] -= 1
+            candidate[variable] = np.flatnonzero(self.space.allowed[variable, : design[variable]]).max(initial=0)
+            candidate = self.repaired(candidate[None])[0]
             evaluations -= bool(design[variable])
             if design[variable] and (found := score(candidate)) < best:
                 design, best, unchanged = candidate, found, 0
@@ -84,3 +98,20 @@ class _NarrowedGuide:
         changes = {name: getattr(found, name)[kept] for name in ("variable", "option", "effects", "coupling")}
         # What the other objectives would fine is a limit here.
         return found._replace(objectives=found.objectives[kept, :1], fines=found.fines[:, :1], evenness=None, **changes)
+
+
+class _NarrowedReinforcement:
+    def __init__(self, problem: Narrowed, whole: Reinforcement) -> None:
+        self.problem, self.whole = problem, whole
+        self.nothing, self.movable = whole.nothing * problem.free, whole.movable & problem.free
+        self.stage, self.states, self.capacity, self.memory = whole.stage, whole.states, whole.capacity, whole.memory
+
+    def violations(self, design: np.ndarray, states: np.ndarray) -> np.ndarray:
+        return self.whole.violations(design + self.problem.settled, states)
+
+    def shortlist(
+        self, rng: np.random.Generator, design: np.ndarray, working: WorkingSet
+    ) -> tuple[float, Shortlist | None]:
+        settled = self.problem.settled
+        working = working._replace(lowest=working.lowest + settled, highest=working.highest + settled)
+        return self.whole.shortlist(rng, design + self.problem.settled, working)

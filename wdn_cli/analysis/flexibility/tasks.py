@@ -70,7 +70,7 @@ class Task:
     def best(self, starts: Sequence[np.ndarray], evaluations: int, seed: int, jobs: int = 1) -> np.ndarray:
         """Never worse than the best of `starts`, whose settled variables are overruled."""
         problem, algorithm = self(), registry.algorithm("auto")
-        designs = np.array([*starts, problem.space.safe], dtype=DESIGN) * problem.free
+        designs = problem.repaired(np.array([*starts, problem.space.safe], dtype=DESIGN) * problem.free)
         designs = designs[problem.ranked(designs)]
         if evaluations and problem.space.sizes.max(initial=1) > 1:
             search = Search(self, algorithm, algorithm.settings(), seed, evaluations, starts=designs)

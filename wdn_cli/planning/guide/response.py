@@ -49,10 +49,12 @@ class Responder:
         space = self.problem.space
         variables = np.intersect1d(self.variables, space.subtrees.row(focus.subtree), assume_unique=True)
         options, now, sizes = np.arange(space.sizes.max()), design[variables, None], space.sizes[variables, None]
-        away = np.abs(options - now)
+        allowed = space.allowed[variables]
+        rank = np.cumsum(allowed, axis=1)
+        away = np.abs(rank - np.take_along_axis(rank, now, axis=1))
         wanted = (away <= focus.reach) | (self.omissible[variables, None] & ((options == 0) | (now == 0)))
         wanted |= (sizes > _FINE_RANGE) & (away & (away - 1) == 0)
-        wanted &= (options != now) & (options < sizes)
+        wanted &= (options != now) & allowed
         order = rng.permutation(len(variables))
         counts = wanted.sum(axis=1)[order]
         wanted[order[(np.cumsum(counts * self.cells[variables[order]]) > _CELLS) & (np.cumsum(counts) > 100)]] = False
@@ -112,7 +114,7 @@ class Responder:
         study, count, network = self.study, len(base.states), self.study.model.network
         branches = np.full(len(rows), base.branches[0])
         states = study.decoder.states(designs, rows, branches)
-        sizes = (len(network.nodes), self.links, len(network.pumps), network.wagner is not None)
+        sizes = (len(network.nodes), self.links, len(network.pumps), network.wagner is not None, network.loses_water)
         frames = Frames.allocate(len(states), len(states), *sizes)
         for condition in range(count):
             own = np.arange(condition, len(states), count)

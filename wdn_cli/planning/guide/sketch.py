@@ -63,7 +63,7 @@ class Sketcher:
             cost = np.asarray(next(part.cost for part in variable.parts if part.link == link))
             price[link, :count] = cost - cost[0]
         drop = head[network.ends[:, 0]] - head[network.ends[:, 1]]
-        usable = ~np.isnan(drop) & ((frames.flow[0, :links] != 0) | (network.is_pipe & network.open))
+        usable = ~np.isnan(drop) & ((frames.flow[0, :links] != 0) | (network.is_pipe & model.network.open[:links]))
         touching: list[list[int]] = [[] for _ in range(nodes)]
         for link in np.flatnonzero(usable).tolist():
             for node in network.ends[link]:

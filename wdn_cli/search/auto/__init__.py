@@ -12,6 +12,7 @@ from wdn_cli.search.auto.front import fill_in
 from wdn_cli.search.auto.guided import opened, refine
 from wdn_cli.search.auto.opening import descend, descending, survey
 from wdn_cli.search.auto.rehearsal import begin_rehearsal, rehearse, rehearsing
+from wdn_cli.search.auto.reinforcing import first_trial_is_over, reinforce
 from wdn_cli.search.auto.subtrees import recombine
 from wdn_cli.search.island import Algorithm, Island, Settings
 
@@ -20,10 +21,10 @@ class AutoSettings(Settings):
     """There is nothing to tune."""
 
 
-_WAYS = (partial(refine, scope="whole"), partial(refine, scope="subtree"), anneal, breed, fill_in)
+_WAYS = (partial(refine, scope="whole"), partial(refine, scope="subtree"), anneal, breed, reinforce, fill_in)
 """All but the last divide their work by what they gain."""
-_FIRST_CREDIT = (0.02, 0, 0, 0)
-_USUAL_CLAIMS = np.array([2e-4, 2e-4, 8e-4, 0.2])
+_FIRST_CREDIT = (0.02, 0, 0, 0, 0)
+_USUAL_CLAIMS = np.array([2e-4, 2e-4, 8e-4, 0.2, 1e-5])
 """Added to the gains. Breeding needs a large share, as much of what it achieves shows only generations later."""
 _LEAST_SHARE = 0.15
 _DEAR = 1e-3
@@ -43,6 +44,8 @@ def step(island: Island, _: AutoSettings | None = None) -> None:
         begin_rehearsal(island)
     elif rehearsing(island):
         rehearse(island, step)
+    elif not first_trial_is_over(island):
+        reinforce(island)
     elif founding(island):
         breed(island)
     elif descending(island):
@@ -76,8 +79,10 @@ def _take_turn(island: Island) -> None:
 def _shares(island: Island) -> np.ndarray:
     problem, gains, feasible = island.problem, island.state["gains"], island.archive.feasible
     guided = problem.guide is not None
-    possible = np.array([guided, guided and problem.space.branching and feasible, True, breeds(problem)])
-    claims = possible * (gains + _USUAL_CLAIMS if feasible else 1)
+    subtrees = guided and problem.space.branching and feasible
+    possible = np.array([guided, subtrees, True, breeds(problem), problem.reinforcement is not None])
+    usual = _USUAL_CLAIMS * [1, 1, 1, 1, len(problem.space.sizes)]
+    claims = possible * (gains + usual if feasible else np.maximum(usual / usual[2], 1) ** [0, 0, 0, 0, 1])
     shares = possible * np.maximum(claims / claims.sum(), _LEAST_SHARE / max(possible.sum() - 1, 1))
     # Filling in pays once the front has stopped moving.
     filling = max(0.1 if breeds(problem) else 0.3 + island.progress, 1 - 50 * gains.sum())

@@ -21,7 +21,9 @@ _AFRESH = 0.25
 def opened(island: Island) -> bool:
     """Whether the first refinement is over."""
     first = _current(island, "opening")
-    return island.problem.guide is None or (first is not None and first.over)
+    return (
+        island.problem.guide is None or island.problem.reinforcement is not None or (first is not None and first.over)
+    )
 
 
 def refine(island: Island, scope: str) -> None:

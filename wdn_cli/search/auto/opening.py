@@ -12,6 +12,10 @@ _LONGEST_WITH_A_GUIDE = 0.05
 def survey(island: Island) -> None:
     """Designs with everything at one level, and with what may be left out either there too or left out."""
     space = island.problem.space
+    if island.problem.reinforcement:
+        island.evaluate(island.problem.reinforcement.nothing[None][: island.index == 0])
+        island.state["stride"] = np.array(0.0)
+        return
     levels = np.linspace(1, 0, 8)
     shares = [level * np.where(_omissible(island), kept, 1) for level in levels for kept in (1, 0)]
     designs = np.unique(np.round(space.safe * np.array(shares)).astype(DESIGN), axis=0)[::-1]

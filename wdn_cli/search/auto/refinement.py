@@ -47,7 +47,8 @@ class Refinement(NamedTuple):
 
     def _take_turn(self, island: Island, guide: Guide) -> int:
         """Gives the turn to take next."""
-        course, design, turn = self.course, self.design.copy(), int(self.course[_TURN])
+        course, turn = self.course, int(self.course[_TURN])
+        design = island.problem.repaired(self.design[None])[0].copy()
         reach = 1 if island.problem.space.weight.sum() > 100 else 3
         response = guide.response(island.rng, design, Focus(reach, int(course[_SUBTREE]), course[_LEVEL]))
         if response is None:

@@ -45,8 +45,8 @@ def rehearse(island: Island, step: Callable[[Island], None]) -> None:
         allowance=min(island.allowance, int(state["rehearsals_left"])),
     )  # fmt: skip
     step(within)
-    island.allowance -= within.evaluations
-    island.evaluations += within.evaluations
+    island.count(within.evaluations)
+    island.distrusts = within.distrusts
     state["rehearsals_left"] -= within.evaluations
     state.update({_OWN + key: value for key, value in within.state.items()})
     state.update(zip(_FOUND, (found.designs, found.objectives, found.violation), strict=True))
