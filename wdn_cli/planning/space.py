@@ -42,7 +42,10 @@ def space_of(study: Study, rates: Rates) -> Space:
         layered = kinds == {"size", "parallel"} or (kinds == {"parallel"} and pair[0].stage != pair[1].stage)
         return meet(one, other) and not layered
 
-    choices = [[(v.decision, v.stage, v.parts[0].element, getattr(v.options[-1], "setting", ""))] for v in variables]
+    choices = [
+        [(v.decision, v.stage, v.parts[0].element, getattr(v.options[v.searched - 1], "setting", ""))]
+        for v in variables
+    ]
     first = study.objectives[0]
     running = bool(study.model.network.pumps or study.spec.economics.carbon_price)
     return Space(

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 Header = dict[str, Any]
-"""`format`, `capacity`, the counts, and in `strands` each island's `rng`, `finished`, `owed`, `distrusts` and `keys`."""
+"""`format`, `capacity`, the counts, and in `strands` the fields of each `Strand`, with the `keys` of its state."""
 Arrays = dict[str, np.ndarray]
 """The archive's `designs`, `objectives` and `violation`, and island N's state as `N.KEY`."""
 
