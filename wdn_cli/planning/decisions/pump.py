@@ -1,6 +1,7 @@
 """A pump's lift, or its duty point and number of units."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -9,7 +10,7 @@ from wdn_cli.hydraulics.model import ABSENT, OPEN, STOPPED, Kind
 from wdn_cli.planning.conditions import named
 from wdn_cli.planning.decisions.pipes import after_none, ends, openings
 from wdn_cli.planning.reader import Path
-from wdn_cli.planning.variables import Effect, Option, Part, Plan, Station, Variable
+from wdn_cli.planning.variables import AS_IS, KEEP, Effect, Option, Part, Plan, Station, Variable
 
 MOST_UNITS = 20
 
@@ -42,10 +43,16 @@ def _lifts(plan: Plan, decision: Pump, path: Path, pump: int) -> list[int]:
     values = after_none(lifts, off) if decision.optional else lifts
     parts, near = [Part(plan.reader.network.links[pump], link=pump)], ends(plan, [pump])
     for stage, name, taken, _ in openings(plan, [[pump]], None, lambda *_: True):
+        unless = None
         for condition in running:
             options = [None] * decision.optional + [Option(f"lift:{plan.conditions[condition].name}", h) for h in lifts]
             effects = [Effect(knob, values, conditions=[condition])]
-            plan.add(Variable("pump", stage, name, taken, parts, options, "head", effects, lasts=False, near=near))
+            variable = Variable("pump", stage, name, taken, parts, options, "head", effects, lasts=False, near=near)
+            if unless:
+                plan.add(replace(variable, as_is=len(options) - 1, unless=unless))
+            else:
+                given_back = [plan.workshop.knob(kind, pump) for kind in (Kind.FILE_CURVE, Kind.FILE_CONTROLS)]
+                unless = plan.add(_with_file_pump(plan, decision, variable, given_back)), len(options)
     return [pump]
 
 
@@ -73,13 +80,65 @@ def _equipment(plan: Plan, decision: Pump, path: Path, pump: int) -> list[int]:
                 Effect(workshop.knob(Kind.PRESENCE, k), np.where(counts > n, OPEN, ABSENT)) for n, k in enumerate(units)
             ]
             options = [Option("units", count) if count else None for count in counts]
-            index = plan.add(Variable("pump", stage, name, taken, parts, options, "number", effects, near=near))
+            variable = Variable("pump", stage, name, taken, parts, options, "number", effects, near=near)
+            index = plan.add(_with_one_unit(plan, decision, variable, counts))
             master = index if counts[0] == 0 else -1
+        unless = None
         for setting, values, knob in duties:
             options = [Option(setting, value) for value in values]
             effects = [Effect(knob, values)]
-            plan.add(Variable("pump", stage, name, taken, parts, options, setting, effects, master=master, near=near))
+            variable = Variable("pump", stage, name, taken, parts, options, setting, effects, master=master, near=near)
+            if unless:
+                plan.add(replace(variable, as_is=len(options) - 1, unless=unless))
+            else:
+                given_back, counted = [workshop.knob(Kind.FILE_CURVE, pump)], bool(decision.units or decision.optional)
+                unless = plan.add(_with_file_pump(plan, decision, variable, given_back, counted)), len(options)
     return units
+
+
+def _is_free(plan: Plan, decision: Pump, pump: int) -> bool:
+    """Whether one unit with the file's curve costs nothing, now or later."""
+    return decision.cost is None or bool(decision.existing and not decision.lifetime and not plan.laid[:, pump].any())
+
+
+def _with_file_pump(
+    plan: Plan, decision: Pump, variable: Variable, given_back: Sequence[int], counted: bool = False
+) -> Variable:
+    """Add the options that set the knobs `given_back`. `counted`: a variable for the units can waive the price.
+
+    A search may keep an existing pump, and pays for its renewals. Only a given design may leave a pump unpaid.
+    """
+    pump, count = variable.parts[0].link, len(variable.options)
+    free = counted or _is_free(plan, decision, pump)
+    added = [KEEP] if free else [KEEP, AS_IS] if decision.existing else [AS_IS]
+    effects = [effect._replace(values=np.append(effect.values, [np.nan] * len(added))) for effect in variable.effects]
+    options = np.arange(count + len(added))
+    effects += [Effect(knob, (options >= count).astype(float)) for knob in given_back]
+    if not free:
+        effects.append(Effect(plan.workshop.knob(Kind.UNPAID, pump), (options == options[-1]).astype(float)))
+    excluded = tuple(options[count + bool(decision.existing) :].tolist())
+    return replace(
+        variable,
+        options=[*variable.options, *added],
+        effects=effects,
+        safe=count - 1,
+        as_is=int(options[-1]),
+        excluded=excluded,
+    )
+
+
+def _with_one_unit(plan: Plan, decision: Pump, variable: Variable, counts: np.ndarray) -> Variable:
+    """Name the option of the file's one unit at no cost, and add it if the case does not offer it."""
+    pump, count = variable.parts[0].link, len(counts)
+    if 1 in counts and _is_free(plan, decision, pump):
+        return replace(variable, as_is=counts.tolist().index(1))
+    effects = [
+        effect._replace(values=np.append(effect.values, ABSENT if unit else OPEN))
+        for unit, effect in enumerate(variable.effects)
+    ]
+    effects.append(Effect(plan.workshop.knob(Kind.UNPAID, pump), np.append(np.zeros(count), 1)))
+    options = [*variable.options, AS_IS]
+    return replace(variable, options=options, effects=effects, safe=count - 1, as_is=count, excluded=(count,))
 
 
 def _purchases(plan: Plan, pump: int, lifetime: float | None, age: float) -> Iterator[tuple[int, str, list[int]]]:

@@ -1,16 +1,19 @@
 """How many units of a pump run in each step of the day."""
 
+from dataclasses import replace
 from functools import partial
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from wdn_cli.case.decisions import Schedule
+from wdn_cli.hydraulics.frames import Frames
 from wdn_cli.hydraulics.model import Kind
+from wdn_cli.hydraulics.network import Network
 from wdn_cli.planning.conditions import named
 from wdn_cli.planning.decisions.pipes import openings
 from wdn_cli.planning.reader import Path
-from wdn_cli.planning.variables import Effect, Option, Part, Plan, Rule, Variable
+from wdn_cli.planning.variables import AS_IS, Effect, Option, Part, Plan, Rule, Variable
 
 if TYPE_CHECKING:
     from wdn_cli.planning.ledger import Ledger
@@ -37,48 +40,79 @@ def add(plan: Plan, decision: Schedule, path: Path) -> None:
 
 def _timetable(plan: Plan, decision: Schedule, pump: int, step: int, extended: list[int]) -> None:
     units, label = plan.units.get(pump, [pump]), plan.reader.network.links[pump]
-    counts, effects = np.arange(len(units) + 1), _effects(plan, units, step, extended)
-    parts = [Part(label, link=pump)]
+    given_back = plan.workshop.release(units)
+    counts, (effects, elsewhere) = np.arange(len(units) + 1), _effects(plan, units, step, extended)
+    parts, column = [Part(label, link=pump)], ("starts as it is", label)
     for stage, name, taken, _ in openings(plan, [[pump]], None, lambda *_: True):
-        steps, stock = [], _stock(plan, pump, taken)
+        steps: list[int] = []
+        stock = _stock(plan, pump, taken)
         for second in sorted(effects):
             options = [Option(f"{second // 3600:02}:{second // 60 % 60:02}", count) for count in counts.tolist()]
             near = [("pump", pump), ("step", second)]
             variable = Variable(
                 "schedule", stage, name, taken, parts, options, "number", effects[second], False, near=near, stock=stock
             )
-            steps.append(plan.add(variable))
+            if steps:
+                steps.append(plan.add(replace(variable, as_is=len(units), unless=(steps[0], len(counts)))))
+            else:
+                steps.append(plan.add(_with_file_controls(variable, elsewhere, given_back)))
         if decision.max_starts is not None:
             where = f" in stage {stage + 1} {name}".rstrip() if len(plan.tree.branches) > 1 else ""
             labels = [f"pump {plan.workshop.links[link]}{where}" for link in units]
-            plan.rules.append(
-                Rule("max_starts", labels, partial(_starts, steps, stock, len(units)), decision.max_starts, -1.0)
-            )
+            starts = partial(_starts, steps, stock, len(units), column, taken)
+            plan.rules.append(Rule("max_starts", labels, starts, decision.max_starts, -1.0))
+            plan.measured[column] = partial(_starts_as_it_is, units, given_back[0], extended, len(plan.conditions))
 
 
-def _effects(plan: Plan, units: list[int], step: int, extended: list[int]) -> dict[int, list[Effect]]:
-    """For each step of the day that some condition passes through, by its first second."""
-    pump, counts = plan.reader.network.pumps[units[0]], np.arange(len(units) + 1)
-    speed = 1.0 if pump.pattern else pump.speed or 1.0
-    plan.workshop.release(units)
+def _with_file_controls(first: Variable, elsewhere: list[Effect], given_back: list[int]) -> Variable:
+    """The day's first step gets one more option, which leaves the pump to the file for the whole day."""
+    count = len(first.options)
+    effects = [effect._replace(values=np.append(effect.values, np.nan)) for effect in (*first.effects, *elsewhere)]
+    effects += [Effect(knob, np.append(np.full(count, np.nan), 1)) for knob in given_back]
+    options = [*first.options, AS_IS]
+    return replace(first, options=options, effects=effects, safe=count - 1, as_is=count, excluded=(count,))
+
+
+def _speeds(network: Network, link: int) -> np.ndarray:
+    """[pattern period] of the pump while it runs. Where its pattern has it off, it runs at the pattern's highest."""
+    pump = network.pumps[link]
+    speeds = network.patterns[pump.pattern] if pump.pattern else np.array([pump.speed])
+    return np.where(speeds > 0, speeds, speeds.max() or 1.0)
+
+
+def _effects(
+    plan: Plan, units: list[int], step: int, extended: list[int]
+) -> tuple[dict[int, list[Effect]], list[Effect]]:
+    """For each step of the day that some condition passes through, by its first second; and for other conditions."""
+    network, counts = plan.reader.network, np.arange(len(units) + 1)
+    speeds, times = _speeds(network, units[0]), network.times
     conditions = {index: plan.conditions[index] for index in extended}
     # A condition's last moment is checked too, so where a day repeats, its first step must be back by then.
     moments = {0} | {moment for c in conditions.values() for moment in range(-c.start % step, c.duration + 1, step)}
+    varies = bool(np.ptp(speeds))
+    for c in plan.conditions if varies else ():
+        moments.update(range(-(c.start + times.pattern_start) % times.pattern_step, c.duration + 1, times.pattern_step))
     seconds = (range(c.start - c.start % step, c.start + c.duration, step) for c in conditions.values())
     effects: dict[int, list[Effect]] = {second % DAY: [] for passed in seconds for second in passed}
-    alike: dict[tuple[int, bool], list[int]] = {}
-    for index, condition in conditions.items():
-        alike.setdefault((condition.start, units[0] in condition.closed), []).append(index)
-    for (start, first_out), indices in alike.items():
+    elsewhere: list[Effect] = []
+    alike: dict[tuple[int, bool, bool], list[int]] = {}
+    for index, condition in enumerate(plan.conditions):
+        if varies or index in conditions:
+            alike.setdefault((condition.start, units[0] in condition.closed, index in conditions), []).append(index)
+    for (start, first_out, scheduled), indices in alike.items():
         second = 0
         for moment in sorted(moments):
             due = (start + moment) % DAY // step * step
             second = due if due in effects else second
+            speed = speeds[(start + moment + times.pattern_start) // times.pattern_step % len(speeds)]
             for unit, link in enumerate(units):
-                # While the first unit is out of service, each of the others moves up one place.
-                knob = plan.workshop.knob(Kind.RUNS, link, moment, default=speed)
-                effects[second].append(Effect(knob, speed * (counts > unit - first_out), conditions=indices))
-    return effects
+                knob = plan.workshop.knob(Kind.RUNS, link, moment, default=speeds[0])
+                if scheduled:
+                    # While the first unit is out of service, each of the others moves up one place.
+                    effects[second].append(Effect(knob, speed * (counts > unit - first_out), conditions=indices))
+                else:
+                    elsewhere.append(Effect(knob, np.full(len(counts), speed), conditions=indices))
+    return effects, elsewhere
 
 
 def _stock(plan: Plan, pump: int, taken: list[int]) -> tuple[int, ...]:
@@ -97,9 +131,29 @@ def _stock(plan: Plan, pump: int, taken: list[int]) -> tuple[int, ...]:
     return tuple(sorted(found))
 
 
-def _starts(steps: list[int], stock: tuple[int, ...], units: int, ledger: "Ledger") -> np.ndarray:
+def _starts(
+    steps: list[int], stock: tuple[int, ...], units: int, column: tuple[str, str], taken: list[int], ledger: "Ledger"
+) -> np.ndarray:
     """[design, unit], with the day's last step followed by its first."""
     running = ledger.designs[:, steps, None] > np.arange(units)
     if stock:
         running &= ledger.study.plan.owned(stock, ledger.designs)[:, None, None] > np.arange(units)
-    return (running & ~np.roll(running, 1, axis=1)).sum(axis=1)
+    starts = (running & ~np.roll(running, 1, axis=1)).sum(axis=1)
+    as_is = ledger.designs[:, steps[0]] > units
+    if as_is.any():
+        solved = ledger.columns[column][:, taken].max(axis=1) if column in ledger.columns else np.zeros(len(starts))
+        return np.where(as_is[:, None], solved[:, None], starts)
+    return starts
+
+
+def _starts_as_it_is(
+    units: list[int], given_back: int, extended: list[int], conditions: int, states: np.ndarray, frames: Frames
+) -> np.ndarray:
+    """[state] the most starts a day that the file's own controls give a unit; zero where the schedule runs it."""
+    result = np.zeros(len(states))
+    for state in np.flatnonzero(states[:, given_back]).tolist():
+        own = frames.of(state)
+        if state % conditions in extended and own.time[-1] > 0:
+            running = own.open[:-1, units]
+            result[state] = (running & ~np.roll(running, 1, axis=0)).sum(axis=0).max() / max(own.time[-1] / DAY, 1)
+    return result
