@@ -132,3 +132,19 @@ def test_such_a_file_is_run_exported_and_scored(tmp_path, monkeypatch, node, pip
     assert plain_pressures(exported)[0][0][0] == pytest.approx(by_hand, abs=1e-3)
     score = api.evaluate(tmp_path / "case.yaml", tmp_path / "run" / "designs.csv")
     assert score.metrics["min_surplus"] == pytest.approx(by_hand - 30, abs=1e-3)
+
+
+def test_a_case_can_name_an_id_with_a_no_break_space_in_either_way(tmp_path):
+    (tmp_path / "net.inp").write_text(MAIN.format("Manhole\xa0(7)", '6"\xa0main', ""), encoding="utf-8")
+    assert wdnopt("init", tmp_path / "net.inp", "--out", tmp_path / "first.yaml").exit_code == 0
+    for space in " \xa0":
+        case = CASE.replace("all", f"""['6"{space}main']""").replace("30}", f"{{nodes: {{Manhole{space}(7): 47}}}}}}")
+        (tmp_path / "case.yaml").write_text(case, encoding="utf-8")
+        assert api.evaluate(tmp_path / "case.yaml").metrics["min_surplus"] == pytest.approx(46.93 - 47, abs=0.005)
+
+
+def test_evaluate_warns_of_the_lines_that_were_left_out(tmp_path):
+    (tmp_path / "net.inp").write_text(MAIN.format("Town", "main", "[TURBINES]\n"), encoding="utf-8")
+    (tmp_path / "case.yaml").write_text(CASE, encoding="utf-8")
+    result = wdnopt("evaluate", tmp_path)
+    assert (result.exit_code, "net.inp:7: EPANET has no section [TURBINES]" in result.stderr) == (0, True)

@@ -121,8 +121,8 @@ def oddities(network: Network) -> Iterator[Fault]:
         return Fault(Place(file.name, line.number), message)
 
     warned: dict[str, list[Line]] = defaultdict(list)
-    for line in sorted((line for lines in file.sections.values() for line in lines if line.warning), key=_number):
-        warned[line.warning].append(line)
+    for changed in sorted((line for lines in file.sections.values() for line in lines if line.warning), key=_number):
+        warned[changed.warning].append(changed)
     for warning, (first, *others) in warned.items():
         yield at(first, warning + (f" (also on line {listed(map(_number, others))})" if others else ""))
     options = {line.words[0].upper()[:4]: line for line in file.rows("OPTIONS")}
