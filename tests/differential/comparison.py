@@ -27,15 +27,17 @@ def differences(study, expected, found, strictness=1):
         allowed = absolute * (getattr(study.units, dimension) if dimension else 1) + relative * np.abs(first)
         return np.shape(first) == np.shape(second) and np.all(np.abs(first - second) <= allowed / strictness)
 
-    result = []
+    result, failed = [], {key[2:] for key in found.breaches if key[0] == "solve"}
     for key in sorted(expected.breaches.keys() | found.breaches.keys(), key=str):
         theirs, ours = expected.breaches.get(key), found.breaches.get(key)
         if key[0] != LOST_SUPPLY and expected.has_lost_supply(*filter(None, key[2:])):
             continue
+        if key[0] == LOST_SUPPLY and theirs and key[2:] in failed:  # EPANET often fails where a node is cut off.
+            continue
         pair = (theirs[0], ours[0]) if theirs and ours else theirs or ours
         if key[0] not in TOLERANCES or not (((theirs and ours) or pair[0] is not None) and close(key[0], *pair)):
             result.append((key[0], f"{key}: EPANET has {theirs or 'no breach'}, and we have {ours or 'none'}"))
-    if found.feasible == bool(found.breaches):
+    if found.feasible == bool(found.breaches) or (found.feasible and expected.without_supply):
         result.append(("verdict", f"feasible is {found.feasible} with {len(found.breaches)} violations"))
     for key, value in expected.values.items():
         if (key in found.values or key[0] != "heads") and not close(key[0], value, found.values.get(key)):
@@ -53,8 +55,7 @@ def _set_options(options, project):
 
 
 DISTURBANCES = (
-    partial(_scale_option, EN.DEMANDMULT, 1 + 1e-5),
-    partial(_scale_option, EN.DEMANDMULT, 1 - 1e-5),
+    *(partial(_scale_option, EN.DEMANDMULT, 1 + change) for change in (1e-5, -1e-5, 2.5e-5, -2.5e-5)),
     partial(_scale_option, EN.ACCURACY, 0.1),
     partial(_set_options, {EN.CHECKFREQ: 1}),
     partial(_set_options, {EN.CHECKFREQ: 3}),

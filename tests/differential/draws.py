@@ -15,7 +15,7 @@ from tests.differential.comparison import differences, is_unstable
 from tests.differential.decisions import KINDS
 from tests.differential.epanet import EpanetError
 from tests.differential.networks import DrawnNetwork
-from tests.differential.simulation import IllDefinedError
+from tests.differential.simulation import IllDefinedError, NoSupplyError
 from tests.differential.study import Study, write_design
 
 DESIGNS_A_CASE = 8
@@ -28,7 +28,7 @@ class Draw:
     case: dict
     design: list | None
     exported: bool = True
-    """Whether the exported files are compared too, which takes longer than all the rest."""
+    """Whether it is scored by a new solver and its exported files are compared too. That is slow, so one of a case is."""
 
     def write(self, folder):
         """As a case folder. Gives the path of the design's table, or None for the network as it is."""
@@ -83,14 +83,17 @@ def run_draw(draw, folder):
 
 
 def _compare(study, case, draw, folder):
+    table = draw.write_design(folder)
     try:
         expected = reference.assess(study, draw.design)
+    except NoSupplyError:
+        wrong = [("verdict", "feasible, though a demand is cut off")] * product.assess(case, table).feasible
+        return Outcome("different" if wrong else "cut off", wrong)
     except IllDefinedError as error:
         return Outcome(f"ill-defined: {error}")
-    table = draw.write_design(folder)
     outcome = Outcome("feasible" if expected.feasible else "cut off" if expected.has_lost_supply() else "infeasible")
     try:
-        found = product.assess(case, table)
+        found = product.assess(case, table, afresh=draw.exported)
         outcome.differences = differences(study, expected, found)
         if not outcome.differences and not any(condition.get("duration") for condition in study.conditions):
             _compare_engines(case, table, found, outcome)

@@ -24,7 +24,8 @@ class Branch:
 
     @property
     def id(self):
-        return "/".join(self.steps) or "root"
+        """With the stage, since a branch that goes on as it is keeps its name."""
+        return f"{self.stage} {'/'.join(self.steps) or 'root'}"
 
     @property
     def path(self):

@@ -2,31 +2,40 @@
 
 import csv
 import re
+from functools import lru_cache
 
 from tests.differential.decisions import KINDS
 from tests.differential.results import Results
 from wdn_cli.analysis.export import export_design
 from wdn_cli.api import InputError, evaluate, load
+from wdn_cli.planning.assessment import Assessor
 from wdn_cli.planning.designs import design_in_file, design_table, read_design
 from wdn_cli.planning.problem import Recipe
 
 __all__ = ["InputError", "assess", "export", "load", "search_verdict"]
 
 
-def assess(case, table):
-    """`table` is the path of a design, or None for the network as it is."""
-    assessment = evaluate(case, table)
+_assessor = lru_cache(maxsize=1)(Assessor)
+
+
+def assess(case, table, afresh=True):
+    """`table` is the path of a design, or None for the network as it is.
+
+    Unless `afresh`, one solver takes design after design, as in a search, and so must keep nothing of the last one.
+    """
+    study = Recipe(case)().study
+    assessment = evaluate(case, table) if afresh else _assessor(study).assess(_design(study, table))
     results = Results(assessment.feasible)
     for violation in assessment.violations:
         named = re.match(r"(?:node|pipe|pump|tank|reservoir) (\S+)", violation.element)
-        element = named[1] if named else violation.element
-        where = (violation.branch, violation.condition)
+        element = named[1] if named else "" if violation.limit == "tank_balance" else violation.element
+        where = (f"{violation.stage} {violation.branch}", violation.condition)
         results.add_breach(violation.limit, element, *where, violation.value, violation.bound)
     results.values["cost",] = assessment.metrics["cost"]
     for branch in assessment.branches:
         costs = {f"cost of {name}": branch.costs.get(name, 0.0) for name in (*KINDS, "energy")}
         values = branch.metrics | costs | {"energy": branch.energy}
-        results.values |= {(name, branch.id): value for name, value in values.items()}
+        results.values |= {(name, f"{branch.stage} {branch.id}"): value for name, value in values.items()}
     return results
 
 
@@ -39,7 +48,9 @@ def export(case, table, folder):
     study = Recipe(case)().study
     export_design(study, _design(study, table), "1", folder, force=True)
     with (folder / "states.csv").open(encoding="utf-8-sig", newline="") as file:
-        return {(row["branch"], row["condition"]): folder / row["file"] for row in csv.DictReader(file)}
+        return {
+            (f"{row['stage']} {row['branch']}", row["condition"]): folder / row["file"] for row in csv.DictReader(file)
+        }
 
 
 def search_verdict(case, table, engine):

@@ -9,7 +9,7 @@ from tests.differential.epanet import EN, Project
 from tests.differential.measures import MEASURES, supply
 from tests.differential.results import Results
 from tests.differential.rules import rule_text
-from tests.differential.simulation import simulate
+from tests.differential.simulation import IllDefinedError, simulate
 from tests.differential.state import State
 
 
@@ -28,7 +28,10 @@ def assess(study, design, disturb=None):
 
 @lru_cache(maxsize=16)
 def _breaches_as_is(study, disturb):
-    return set(_assess(study, None, disturb).breaches)
+    try:
+        return set(_assess(study, None, disturb).breaches)
+    except IllDefinedError as error:  # It says nothing of the design that is being assessed.
+        raise IllDefinedError(f"{error}") from None
 
 
 def _assess(study, design, disturb):
@@ -55,7 +58,9 @@ def _assess(study, design, disturb):
         values |= {f"cost of {name}": cost for name, cost in costs.items()}
         results.values |= {(name, branch.id): value for name, value in values.items()}
         total += branch.probability * (sum(costs.values()) + values["cost of energy"])
-    if not results.has_lost_supply():
+    if results.has_lost_supply():  # A pump's price depends on its duty in later branches too.
+        results.values = {key: value for key, value in results.values.items() if key[0] != "cost of pump"}
+    else:
         results.values["cost",] = total
     return results
 
@@ -84,7 +89,9 @@ def _check(results, state, run):
     for measure in MEASURES:
         for limit, element, value, bound in measure.breaches(state, run):
             results.add_breach(limit, element, *where, value, bound)
-    if not supply.cut_off(state, run):
+    if supply.is_lost(state, run):
+        results.without_supply.add(where)
+    else:
         results.values |= heads(state.study, run, where)
 
 

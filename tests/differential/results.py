@@ -15,6 +15,8 @@ class Results:
     """(limit, element, branch, condition) to the worst value and the bound. Both are None where a guard has none."""
     values: dict = field(default_factory=dict)
     """(quantity, ...) to a number or an array."""
+    without_supply: set = field(default_factory=set)
+    """The (branch, condition) in which some demand has no way to reach its node. Other numbers there mean nothing."""
 
     def add_breach(self, limit, element, branch, condition, value, bound):
         """The copies of one pipe or pump count as one element, since the two sides number them differently."""
@@ -24,5 +26,5 @@ class Results:
             self.breaches[key] = (value, bound) if value is None else (float(value), float(bound))
 
     def has_lost_supply(self, *where):
-        """Anywhere, in a branch, or in a branch and condition. EPANET's other numbers then mean nothing."""
-        return any(key[0] == LOST_SUPPLY and key[2 : 2 + len(where)] == where for key in self.breaches)
+        """Anywhere, in a branch, or in a branch and condition."""
+        return any(state[: len(where)] == where for state in self.without_supply)

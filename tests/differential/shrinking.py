@@ -15,7 +15,6 @@ _KEPT_LINES = ("UNITS", "PRESSURE", "HEADLOSS", "ACCURACY", "HYDRAULIC", "REPORT
 def shrink(draw, outcome, folder):
     """The smaller draw and its outcome."""
     wanted, place = outcome.differences[0][0], 0
-    draw = replace(draw, exported=wanted in ("export", "heads"))
     while place < len(candidates := list(_smaller(draw))):
         try:
             tried = run_draw(candidates[place], folder)

@@ -16,6 +16,10 @@ class IllDefinedError(Exception):
     """Plain EPANET gives no answer that could be compared."""
 
 
+class NoSupplyError(IllDefinedError):
+    """EPANET does not converge while a demand is cut off. No number can be compared, but the verdict is certain."""
+
+
 class Run:
     """`node` and `link` give one value for each step. Times count from the start of the condition."""
 
@@ -49,7 +53,10 @@ class Run:
 def _solve(project):
     time, code = project.run_step()
     if code == 1 or code >= 100 or project.get("getstatistic", EN.ITERATIONS) > project.get("getoption", EN.TRIALS):
-        raise IllDefinedError("does not converge")
+        nodes, links = project.count(EN.NODECOUNT), project.count(EN.LINKCOUNT)
+        (supplied,) = _supplied(project, project.values("link", EN.STATUS, links)[None] > 0, nodes)
+        cut_off = project.values("node", EN.FULLDEMAND, nodes)[~supplied].any()
+        raise (NoSupplyError if cut_off else IllDefinedError)("does not converge")
     return time
 
 

@@ -17,6 +17,10 @@ class Units(NamedTuple):
     length: float
     diameter: float
 
+    @property
+    def volume(self):
+        return self.length**3
+
 
 def units_of(flow, pressure):
     metric = list(FLOWS).index(flow) >= 5

@@ -31,9 +31,10 @@ def choose(rng, study, decision):
         return [Row("pump", pump, *setting, rng.choice(decision["lift"])) for setting in running]
     if optional and rng.random() < 0.3:
         return [Row("pump", pump, 1, "", "units", 0)]
-    return [
-        Row("pump", pump, 1, "", key, rng.choice(decision[key])) for key in ("units", "flow", "head") if key in decision
-    ]
+    values = {key: rng.choice(decision[key]) for key in ("units", "flow", "head") if key in decision}
+    if "flow" in values and decision["existing"] and rng.random() < 0.3:
+        values = {"keep": ""} | {key: value for key, value in values.items() if key == "units"}
+    return [Row("pump", pump, 1, "", *item) for item in values.items()]
 
 
 def as_is(study, decision):

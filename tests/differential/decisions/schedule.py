@@ -38,6 +38,9 @@ def apply(state, decision, rows):
     (pump,), project, step = decision["pumps"], state.project, seconds(decision["step"])
     counts = {row.setting: row.value for row in taken_in(rows, state.branch)}
     pattern, speed = project.link_value(pump, EN.LINKPATTERN), project.link_value(pump, EN.INITSETTING) or 1.0
+    if pattern:  # Where its pattern has the pump off, it runs at the pattern's highest speed.
+        periods = range(project.get("getpatternlen", int(pattern), kinds="i"))
+        speed = max(project.get("getpatternvalue", int(pattern), period + 1) for period in periods) or 1.0
     units = [unit for unit in state.units[pump] if unit not in state.closed | state.absent]
     for unit in units:
         state.release(unit)
@@ -48,7 +51,7 @@ def apply(state, decision, rows):
         # At the last moment, a step that the schedule does not have leaves the pumps as they were.
         count = counts.get(_label(second, step), count) if state.duration else count
         for place, unit in enumerate(units):
-            setting = (project.factor(pattern, second) if pattern else speed) * (place < count)
+            setting = ((pattern and project.factor(pattern, second)) or speed) * (place < count)
             project.get("addcontrol", EN.TIMER, project.link(unit), setting, 0, float(second), kinds="i")
 
 

@@ -33,4 +33,6 @@ def _index(state, run):
 
 
 def metrics(solved):
-    return {"resilience_index": min(_index(state, run) for state, run in solved)}
+    index = min(_index(state, run) for state, run in solved)
+    # The index has a pole where the sources have just the power that the consumers need. Near it, no digit is certain.
+    return {"resilience_index": index} if abs(index) < 2 else {}

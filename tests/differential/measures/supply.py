@@ -1,5 +1,6 @@
 """Nodes that no open path joins to a reservoir or tank."""
 
+from tests.differential.epanet import EN
 from tests.differential.results import LOST_SUPPLY
 
 TOLERANCES = {LOST_SUPPLY: (None, 0, 0)}
@@ -14,6 +15,12 @@ def cut_off(state, run):
     needed = {*state.consumers, *state.inflows, *state.hydrants, *named}
     needed.update(state.junctions if state.limits.get("applies_to") == "all_junctions" else [])
     return [node for node in sorted(needed) if not run.supplied(node).all()]
+
+
+def is_lost(state, run):
+    """EPANET also forces a demand through a valve that limits its flow, at a pressure of millions of metres."""
+    lowest = min(run.node(node, EN.PRESSURE).min() for node in state.consumers + list(state.hydrants))
+    return bool(cut_off(state, run)) or lowest < -1e4 * state.study.units.pressure
 
 
 def breaches(state, run):
