@@ -10,7 +10,7 @@ from wdn_cli.case.shipped import shipped
 CASES = shipped("cases")
 FILES = sorted(CASES.glob("*/*.yaml"))
 FOLDERS = sorted({file.parent.name for file in FILES})
-EVALUATIONS = {"anytown": 8, "batinah": 40, "ky4": 20, "many-objective": 40, "phasing": 40}
+EVALUATIONS = {"anytown": 8, "batinah": 40, "many-objective": 40, "phasing": 40}
 """Fewer where a design is slow to score."""
 
 

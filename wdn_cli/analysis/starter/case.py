@@ -28,8 +28,9 @@ from wdn_cli.planning.problem import Problem
 
 _SECONDS = 10.0
 """Of work on one core, for the default run."""
-_MOST_FOR_REINFORCEMENT = 10_000
-"""Evaluations. Between its solves, that search does work that the estimate of an evaluation leaves out."""
+_FOR_REINFORCEMENT = (200, 10_000)
+"""The least and most evaluations. That search needs some tens to reach a feasible design, and between its solves it
+does work that the estimate of an evaluation leaves out."""
 _FAST_FROM = 200
 """Links times conditions. Below this, a run is over before the fast engine has been compiled."""
 _MOST_LINK_STEPS = 2_000_000
@@ -59,7 +60,8 @@ def starter(network_name: str, out: Path, existing: bool | None = None) -> Start
     if len(network.links) * len(study.conditions) >= _FAST_FROM and not obstacles(study.model, study.extended):
         problem = Problem(study, "fast")
     budget = min(default_evaluations(problem), max(int(float(f"{_SECONDS / problem.effort:.1g}")), 50))
-    budget = min(budget, _MOST_FOR_REINFORCEMENT) if trial.draft.reinforcement else budget
+    if trial.draft.reinforcement:
+        budget = min(max(budget, _FOR_REINFORCEMENT[0]), _FOR_REINFORCEMENT[1])
     written = network_name if network_name.startswith("epyt:") else _relative(path, out)
     failed = _own_period_fails(trial, network, out)
     draft = replace(trial.draft, network=written, evaluations=budget, engine=problem.engine, failure=failed)
