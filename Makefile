@@ -34,6 +34,7 @@ bench-peer: $(DEV_READY) ## The time to a result, beside pymoo's NSGA-II around 
 
 bench-search: $(DEV_READY) ## Search quality against published results and other algorithms
 	$(BIN)/python -m scripts.search_quality
+	$(BIN)/python -m scripts.existing_networks
 
 reproduce: $(READY) ## The shipped cases against their published values
 	$(BIN)/wdnopt reproduce

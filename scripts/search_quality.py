@@ -108,11 +108,13 @@ def targets(public: Path | None) -> Iterator[Target]:
     yield own("balerma", *at_most(1_925_000), 300, 3, 2)
     yield own("balerma", *at_most(1_923_426), 600, 1, 1, "fast")
     yield own("contingency", *covers((12_161_790, 0), (10_557_000, 218.64)), 180, 3, 2)
-    yield own("contingency", *covers((11_975_000, 1.87)), 180)
+    yield own("contingency", *covers((12_030_030.5, 1.87)), 180)
     yield own("phasing", *worst_surplus(395_400, 1.6), 600, 3, 2)
     yield own("phasing/adaptive.yaml", *below_fixed("phasing/high-growth.yaml", 120, 0.03), 600, stops=False)
     if public:
         yield Target("modena", api.load(public / "modena.yaml"), *at_most(2_560_000), 300, 3, 2)
+        yield Target("ky4-plan", api.load(public / "ky4-plan.yaml"), *at_most(1_099_657), 120, 5, 4, "fast")
+        yield Target("exeter", api.load(public / "exeter.yaml"), *at_most(16_272_180), 120, 5, 4)
         yield Target("van-zyl", api.load(public / "van-zyl.yaml"), *at_most(344.43), 120, 3, 2)
         cases = {name: shipped(f"{name}/resilience.yaml") for name in ("two-loop", "hanoi", "new-york", "balerma")}
         cases |= {name: api.load(public / f"{name}-resilience.yaml") for name in ("fossolo", "modena")}

@@ -4,7 +4,8 @@ import io
 import numpy as np
 import pytest
 
-from tests.search.toys import Toy, Uncertain, finish, search_of
+from tests.search.toys import Toy, Uncertain, finish, search_of, true_front
+from wdn_cli.search import registry
 from wdn_cli.search.driver import begin, conclude, rounds
 
 PROBLEMS = {"sa": 1, "cmaes": 1, "amosa": 3, "nsga2": 2, "mocmaes": 2, "auto": 2}
@@ -64,3 +65,20 @@ def test_a_ranked_problem_reports_the_band_rather_than_the_archive():
     band = set(map(bytes, search.algorithm.front(progress.strands[0].state)))
     assert set(map(bytes, designs)) == band != set(map(bytes, progress.archive.designs))
     assert rejected == 0
+
+
+@pytest.mark.parametrize("name", registry.NAMES)
+@pytest.mark.parametrize("objectives", [1, 2])
+def test_an_engine_that_is_wrong_far_from_the_limits_does_not_cost_the_best_design(name, objectives):
+    class Optimistic(Toy):
+        def evaluate(self, designs, ceiling=None):
+            scores = super().evaluate(designs, ceiling)
+            scores.violation[(designs[:, 0] == 0) & np.isfinite(scores.violation)] = 0
+            return scores
+
+    if objectives == 1 or registry.algorithm(name).many_objectives:
+        problem = Optimistic(sizes=(4, 4, 4), objective_count=objectives, approximate=True, limit=0.2)
+        search = search_of(name, problem, 3000)
+        scores = problem.confirm(conclude(search, finish(search))[0])
+        assert not scores.violation.any()
+        assert scores.objectives[:, 0].min() == true_front(problem)[0, 0]
