@@ -94,9 +94,8 @@ class Problem:
         if nearest.tobytes() not in self._eased:
             limits = eased_limits(self.study, self.judge, np.array([nearest, self.space.safe]))
             edges = len(self.objectives) > len(self.study.objectives)
-            self._eased = {
-                nearest.tobytes(): limits and Problem(replace(self.study, limits=limits), self.engine, edges)
-            }
+            eased = Problem(replace(self.study, limits=limits), self.engine, edges) if limits else None
+            self._eased = {nearest.tobytes(): eased}
         return self._eased[nearest.tobytes()]
 
     def reset(self, threads: int = 1) -> None:

@@ -4,8 +4,6 @@ One adjoint solve for each limit gives its sensitivity to every pipe at once. Th
 limits and of works on the shortlist, not the number of works on offer.
 """
 
-from collections.abc import Sequence
-
 import numpy as np
 
 from wdn_cli.contract import DESIGN, Lists, Shortlist, Space, WorkingSet
@@ -201,7 +199,7 @@ class Shortlister:
         )  # fmt: skip
 
 
-def _rivals(ends: np.ndarray, links: Lists, of_link: Sequence[int], nodes: int, pumps: int) -> dict[str, Lists]:
+def _rivals(ends: np.ndarray, links: Lists, of_link: np.ndarray, nodes: int, pumps: int) -> dict[str, Lists]:
     """By kind of element, those whose limits answer to the same works: adjoining nodes, and the pipes of one route."""
     adjoining: list[list[int]] = [[] for _ in range(nodes)]
     for start, end in ends.tolist():

@@ -52,7 +52,7 @@ def cheapest_cover(
     # A limit that no few changes could break only costs time.
     near = shortlist.margins < -3 * shortlist.effects.min(axis=0, initial=0)
     near |= shortlist.margins < 0
-    padding = (0, -np.count_nonzero(near) % 8)
+    padding = (0, -int(np.count_nonzero(near)) % 8)
     largest = 2**27 // (np.count_nonzero(near) + 1)
     effects = np.pad(np.clip(shortlist.effects[:, near] / _UNIT, -largest, largest).astype(np.int32), ((0, 0), padding))
     margins = np.pad(np.floor(np.clip(shortlist.margins[near] / _UNIT, -largest, largest)).astype(np.int32), padding)

@@ -13,7 +13,7 @@ def survey(island: Island) -> None:
     """Designs with everything at one level, and with what may be left out either there too or left out."""
     space = island.problem.space
     if island.problem.reinforcement:
-        island.evaluate(island.problem.reinforcement.nothing[None][: island.index == 0])
+        island.evaluate(np.array([island.problem.reinforcement.nothing, space.safe])[: 2 * (island.index == 0)])
         island.state["stride"] = np.array(0.0)
         return
     levels = np.linspace(1, 0, 8)

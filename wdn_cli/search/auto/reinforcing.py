@@ -80,7 +80,7 @@ class _State:
 
 
 def first_trial_is_over(island: Island) -> bool:
-    return island.problem.reinforcement is None or island.state.get("reinforcing.trials", 0) > 0
+    return island.problem.reinforcement is None or bool(island.state.get("reinforcing.trials", 0))
 
 
 def reinforce(island: Island) -> None:
@@ -137,7 +137,8 @@ class _Trial:
         Where many states bind, the islands improve different parts of the network, so their changes can be joined.
         """
         island, state, space = self.island, self.state, self.island.problem.space
-        if not (island.archive.feasible and state.trials):
+        # An island makes its own attempts from both ends first, since the archive may hold only the largest design.
+        if not island.archive.feasible or (state.current_price == np.inf and state.trials < 2):
             return False
         best = island.archive.designs[0]
         price = _price(space, best)
@@ -211,7 +212,7 @@ class _Trial:
         self._adapt(violation, price)
         # Until there is a feasible design, the other states are more urgent than a lower price.
         hurried = violation == 0 and state.threshold == np.inf and (state.binding & ~state.working).any()
-        typical = state.current_price / max(np.count_nonzero(state.current != self.guide.nothing), 1)
+        typical = state.current_price / max(int(np.count_nonzero(state.current != self.guide.nothing)), 1)
         hopeless = state.steps > _FIRST_STEPS and price > state.threshold + _HOPELESS * typical
         if shortlist is None or hurried or hopeless or state.stalled > _PATIENCE:
             return False
