@@ -271,3 +271,15 @@ def test_links_follow_each_state_s_start_and_tank_level():
     np.testing.assert_array_equal(fast.open[:, :4], exact.open[:, :4])
     assert fast.open[::4, 3].tolist() == [True, False, False, True, True, True, False]
     assert fast.open[::4, 0].tolist() == [True, True, True, True, False, True, True]
+
+
+def test_further_units_of_a_pump_have_the_duty_point_of_the_first():
+    network = network_of(TOWN)
+    workshop, pump = Workshop(network, None), network.link_index["p"]
+    duty = workshop.duty(pump, 0.05, 30.0)
+    unit = workshop.twin(pump)
+    model = workshop.finish()
+    state = model.defaults.copy()
+    state[[*duty, model.find(Kind.PRESENCE, unit)]] = 0.01, 10.0, OPEN
+    fast, epanet = (open_solver(model, engine).solve(state[None]) for engine in ("fast", "epanet"))
+    assert fast.flow[0, [pump, unit]] == pytest.approx(epanet.flow[0, [pump, pump]], rel=1e-3)

@@ -74,6 +74,11 @@ class Model:
         """The knob's place in a state, or -1 if there is no such knob."""
         return self.knobs.get(Knob(kind, element, part), -1)
 
+    def duty_owner(self, pump: int) -> int:
+        """The pump whose duty point this one has. Further units share the curve of the first, and so its duty point."""
+        first, pumps = int(self.original[pump]), self.network.pumps
+        return first if np.array_equal(pumps[first].curve, pumps[pump].curve) else pump
+
     def link_knobs(self, kind: Kind) -> np.ndarray:
         return np.array([self.find(kind, link) for link in range(len(self.network.links))], dtype=np.int64)
 

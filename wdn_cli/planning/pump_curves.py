@@ -25,7 +25,7 @@ class CurveEnds:
         self.links = np.array(list(pumps), dtype=np.int64)
         self.fixed = np.array([np.nan if link in model.lifts else last_flow(pump) for link, pump in pumps.items()])
         """[pump] NaN if it has no end, as a lift holds at any flow."""
-        self.duties = np.array([_duty_parameter(model, link) for link in pumps], dtype=np.int64)
+        self.duties = np.array([model.find(Kind.DUTY_FLOW, model.duty_owner(link)) for link in pumps], dtype=np.int64)
         """[pump] the place in a state of the flow of its duty point, or -1."""
         self.given = np.array([last_flow(model.base.pumps[model.original[link]]) for link in pumps])
         """[pump] the end of the file's own curve."""
@@ -45,13 +45,3 @@ class CurveEnds:
         flow = frames.flow[:, self.links]
         most = (self.of(states)[owner] if self.kept.max() >= 0 else self.fixed) * frames.speed
         return np.divide(flow, most, out=np.full(flow.shape, np.nan), where=(flow > 0) & (most > 0))
-
-
-def _duty_parameter(model: Model, link: int) -> int:
-    """Further units share the curve of the first, and so its duty point."""
-    pumps = model.network.pumps
-    for other, pump in pumps.items():
-        shared = model.original[other] == model.original[link] and np.array_equal(pump.curve, pumps[link].curve)
-        if shared and (place := model.find(Kind.DUTY_FLOW, other)) >= 0:
-            return place
-    return -1

@@ -182,8 +182,8 @@ class _Wiring:
             record["highest"] = heads[0] / point[1] if len(heads) else 0
             record["link"], record["lift"] = link, self.model.find(Kind.LIFT, link)
             record["pattern"], record["file_speed"] = self._pattern(pump.pattern), pump.speed * self.network.open[link]
-            record["rated_flow"] = self._setting(Kind.DUTY_FLOW, link, point[0])
-            record["rated_head"] = self._setting(Kind.DUTY_HEAD, link, point[1])
+            record["rated_flow"] = self._setting(Kind.DUTY_FLOW, self.model.duty_owner(link), point[0])
+            record["rated_head"] = self._setting(Kind.DUTY_HEAD, self.model.duty_owner(link), point[1])
         return pumps, np.array(segments, dtype=t.SEGMENT)
 
     def _sources(self) -> np.ndarray:
