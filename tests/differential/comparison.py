@@ -54,7 +54,18 @@ def _set_options(options, project):
         project.call("setoption", what, float(value))
 
 
+def _double_closed_pipes(project):
+    """EPANET lets a closed link pass a trickle, which tells only under heads of hundreds of metres."""
+    nodes = project.ids("node")
+    for index, name in enumerate(project.ids("link"), 1):
+        if not project.link_value(name, EN.INITSTATUS):
+            ends = (nodes[node - 1] for node in project.get("getlinknodes", index, kinds="ii"))
+            project.get("addlink", f"closed-{index}", EN.PIPE, *ends, kinds="i")
+            project.set_link(f"closed-{index}", EN.INITSTATUS, EN.CLOSED)
+
+
 DISTURBANCES = (
+    _double_closed_pipes,
     *(partial(_scale_option, EN.DEMANDMULT, 1 + change) for change in (1e-5, -1e-5, 2.5e-5, -2.5e-5)),
     partial(_scale_option, EN.ACCURACY, 0.1),
     partial(_set_options, {EN.CHECKFREQ: 1}),

@@ -1,11 +1,16 @@
 """Draws cases and designs from a seed, and compares each design's results with plain EPANET's.
 
-A draw is one design of one case. It is ill-defined, and counted as such, if plain EPANET fails to converge, takes over
-100 extra steps, or is unstable as comparison.py defines it. Stability is tested only where the two sides differ.
+A draw is one design of one case. The reference alone decides that a draw is ill-defined, and it is counted as such, if
+plain EPANET:
+- does not converge, though every demand has a supply;
+- chatters, with over 100 steps besides the regular ones;
+- depends on the past: before a later start, a pump or valve stood still that keeps a trace of it (simulation.py);
+- is unstable: a disturbance that should not matter moves its results (comparison.py).
+The last two are asked only where the two sides differ, so such draws that agree count as agreeing.
 """
 
 import random
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import yaml
 
@@ -28,7 +33,7 @@ class Draw:
     case: dict
     design: list | None
     exported: bool = True
-    """Whether it is scored by a new solver and its exported files are compared too. That is slow, so one of a case is."""
+    """Whether a new solver scores it and its exported files are compared. That is slow, so it is one in each case."""
 
     def write(self, folder):
         """As a case folder. Gives the path of the design's table, or None for the network as it is."""
@@ -95,8 +100,10 @@ def _compare(study, case, draw, folder):
     try:
         found = product.assess(case, table, afresh=draw.exported)
         outcome.differences = differences(study, expected, found)
-        if not outcome.differences and not any(condition.get("duration") for condition in study.conditions):
-            _compare_engines(case, table, found, outcome)
+        steady = not any(condition.get("duration") for condition in study.conditions)
+        if not outcome.differences and steady and (fast := product.fast_results(case, table)):
+            outcome.checks.append("fast engine")
+            outcome.differences = _compare_fast(study, fast, expected, found)
         if not outcome.differences and draw.exported:
             outcome.checks.append("export")
             outcome.differences = _compare_export(
@@ -105,15 +112,19 @@ def _compare(study, case, draw, folder):
     except product.InputError as error:
         return Outcome("different", [("refusal", str(error))])
     if outcome.differences:
-        outcome.kind = "ill-defined: unstable" if is_unstable(study, draw.design, expected) else "different"
+        outcome.kind = "different"
+        if expected.depends_on_past:
+            outcome.kind = "ill-defined: depends on the past"
+        elif is_unstable(study, draw.design, expected):
+            outcome.kind = "ill-defined: unstable"
     return outcome
 
 
-def _compare_engines(case, table, found, outcome):
-    if (verdict := product.search_verdict(case, table, "fast")) is not None:
-        outcome.checks.append("fast engine")
-        if verdict != found.feasible:
-            outcome.differences.append(("fast engine", f"it says that feasible is {verdict}, and EPANET does not"))
+def _compare_fast(study, fast, expected, found):
+    if fast.feasible not in (None, found.feasible):
+        return [("fast engine", f"the fast engine says that feasible is {fast.feasible}, and EPANET does not")]
+    different = differences(study, expected, replace(found, values=found.values | fast.values))
+    return [("fast engine", f"with the fast engine, {sentence}") for _, sentence in different]
 
 
 def _compare_export(study, files, expected, found):

@@ -29,7 +29,7 @@ class Project:
     """An open file. Elements go by their ids, since adding a node renumbers others; values are in the file's units."""
 
     def __init__(self, path):
-        self.handle = ctypes.c_void_p()
+        self.handle, self._indices = ctypes.c_void_p(), {}
         _LIBRARY.EN_createproject(ctypes.byref(self.handle))
         if (code := self.attempt("open", os.fsencode(path), os.devnull, "")) >= 100:
             self.__exit__()
@@ -73,7 +73,9 @@ class Project:
         return self.get("getnodeindex", name, kinds="i")
 
     def link(self, name):
-        return self.get("getlinkindex", name, kinds="i")
+        if name not in self._indices:  # No link is ever deleted, so a link keeps its index.
+            self._indices[name] = self.get("getlinkindex", name, kinds="i")
+        return self._indices[name]
 
     def node_value(self, name, what):
         return self.get("getnodevalue", self.node(name), what)

@@ -3,6 +3,9 @@
 import csv
 import re
 from functools import lru_cache
+from itertools import product
+
+import numpy as np
 
 from tests.differential.decisions import KINDS
 from tests.differential.results import Results
@@ -12,7 +15,7 @@ from wdn_cli.planning.assessment import Assessor
 from wdn_cli.planning.designs import design_in_file, design_table, read_design
 from wdn_cli.planning.problem import Recipe
 
-__all__ = ["InputError", "assess", "export", "load", "search_verdict"]
+__all__ = ["InputError", "assess", "export", "fast_results", "load"]
 
 
 _assessor = lru_cache(maxsize=1)(Assessor)
@@ -53,10 +56,18 @@ def export(case, table, folder):
         }
 
 
-def search_verdict(case, table, engine):
-    """Whether a search takes the design for feasible; None if the engine does not apply or leaves it to EPANET."""
-    problem = Recipe(case, engine)()
-    if problem.engine != engine:
+def fast_results(case, table):
+    """The fast engine's verdict and heads, or None if it does not apply. A verdict left to EPANET is None."""
+    problem = Recipe(case, "fast")()
+    if problem.engine != "fast":
         return None
-    scores = problem.evaluate(_design(problem.study, table)[None])
-    return None if scores.doubtful[0] else bool(scores.violation[0] == 0)
+    study, design = problem.study, _design(problem.study, table)
+    scores = problem.evaluate(design[None])
+    results = Results(None if scores.doubtful[0] else bool(scores.violation[0] == 0))
+    solved = problem.scorer.solved(design, np.arange(len(study.tree.branches)))
+    heads = np.concatenate([part.frames.head for part in solved]) / study.units.factor("length")
+    for (branch, condition), row in zip(product(study.tree.branches, study.conditions), heads, strict=True):
+        where = (f"{branch.stage + 1} {branch.id}", condition.name)
+        named = zip(study.model.base.nodes, row, strict=False)
+        results.values |= {("heads", *where, node): np.array([head]) for node, head in named if not np.isnan(head)}
+    return results

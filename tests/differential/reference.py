@@ -89,6 +89,7 @@ def _check(results, state, run):
     for measure in MEASURES:
         for limit, element, value, bound in measure.breaches(state, run):
             results.add_breach(limit, element, *where, value, bound)
+    results.depends_on_past |= run.depends_on_past
     if supply.is_lost(state, run):
         results.without_supply.add(where)
     else:

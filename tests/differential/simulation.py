@@ -1,5 +1,6 @@
 """Runs a project in plain EPANET, and keeps its results at every step."""
 
+import re
 from collections import defaultdict
 
 import numpy as np
@@ -23,7 +24,8 @@ class NoSupplyError(IllDefinedError):
 class Run:
     """`node` and `link` give one value for each step. Times count from the start of the condition."""
 
-    def __init__(self, project, start, duration):
+    def __init__(self, project, start, duration, depends_on_past):
+        self.depends_on_past = depends_on_past
         self.nodes, self.links = ({name: n for n, name in enumerate(project.ids(kind))} for kind in ("node", "link"))
         times, steps, nodes, links = [], [], [], []
         most = duration // project.time(EN.HYDSTEP) + MOST_EXTRA_STEPS
@@ -84,13 +86,30 @@ def simulate(project, start, duration, levels, earlier_rules=()):
     _set_levels(project, levels)
     project.call("openH")
     project.call("initH", 0)
-    if start:
-        _advance(project, start, levels, earlier_rules)
-    return Run(project, start, duration)
+    depends_on_past = bool(start) and _advance(project, start, levels, earlier_rules)
+    return Run(project, start, duration, depends_on_past)
+
+
+def _latching_links(project, rules):
+    """The pumps and valves that keep a trace of having stood still.
+
+    A rule that opens a link acts only while the link is shut, and then wipes its setting. And EPANET may never restart
+    a pump of constant power.
+    """
+    opened = set(re.findall(r"^(?:THEN|ELSE|AND) \w+ (\S+) STATUS IS OPEN", "\n".join(rules), re.MULTILINE))
+    return [
+        index
+        for index, name in enumerate(project.ids("link"))
+        if (kind := project.get("getlinktype", index + 1, kinds="i")) in (EN.PUMP, EN.PRV, EN.PSV)
+        and (name in opened or (kind == EN.PUMP and project.link_value(name, EN.PUMP_POWER)))
+    ]
 
 
 def _advance(project, start, levels, earlier_rules):
-    """Run the file up to `start` under its timers, clock controls and time rules alone, with the tanks held still."""
+    """Run the file up to `start` under its timers, clock controls and time rules alone, with the tanks held still.
+
+    Gives whether the flows before the start, which a condition does not define, may have left a trace.
+    """
     controls, step = project.controls(), project.time(EN.HYDSTEP)
     paused = {
         number: (control, project.get("getcontrolenabled", number, kinds="i"))
@@ -107,9 +126,12 @@ def _advance(project, start, levels, earlier_rules):
         project.call("addrule", text)
     _enable_rules(project, range(own))
     project.call("setoption", EN.UNBALANCED, 0.0)
-    time = 0
+    time, latching, latched = 0, _latching_links(project, earlier_rules), False
     while time < start:
         project.run_step()
+        for index in latching:
+            flow, setting = (project.get("getlinkvalue", index + 1, what) for what in (EN.FLOW, EN.SETTING))
+            latched |= flow < 1e-6 and setting > 0
         project.set_time(EN.HYDSTEP, min(step, start - time))
         if not (taken := project.get("nextH", kinds="l")):
             raise IllDefinedError("does not converge")
@@ -120,6 +142,7 @@ def _advance(project, start, levels, earlier_rules):
         project.call("setcontrol", number, *control)
         project.call("setcontrolenabled", number, enabled)
     _enable_rules(project, range(own, own + len(earlier_rules)))
+    return latched
 
 
 def _enable_rules(project, excepted):

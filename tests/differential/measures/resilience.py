@@ -23,16 +23,16 @@ def _index(state, run):
     for pump, units in state.units.items():
         lift = np.abs(np.subtract(*(run.node(node, EN.HEAD) for node in study.ends[pump])))
         available += lift * sum(np.maximum(run.link(unit, EN.FLOW), 0) for unit in units)
-    required = desired(state)
+    required, supplied = desired(state), np.abs(available)
     for node, outlet in [*state.outlets.items(), *state.hydrants.items()]:
         flow, head = run.node(outlet, EN.DEMANDFLOW) * run.supplied(node), run.node(node, EN.HEAD)
         needed = state.project.node_value(node, EN.ELEVATION) + required.get(node, 0) / state.pressure_per_length()
         surplus += np.maximum(flow, 0) * (head - needed)
         available -= flow * np.where(flow < 0, head, needed)
-    return (surplus / np.abs(available)).min()
+    # The index has a pole where the sources have just the power that the consumers need. Near it, no digit is certain.
+    return (surplus / np.abs(available)).min() if (np.abs(available) > 0.02 * supplied).all() else np.nan
 
 
 def metrics(solved):
-    index = min(_index(state, run) for state, run in solved)
-    # The index has a pole where the sources have just the power that the consumers need. Near it, no digit is certain.
-    return {"resilience_index": index} if abs(index) < 2 else {}
+    index = np.min([_index(state, run) for state, run in solved])
+    return {} if np.isnan(index) else {"resilience_index": index}
