@@ -118,10 +118,14 @@ class Model:
 
 
 def stub_size(network: Network) -> tuple[float, ...]:
-    """The numbers in [PIPES] of a pipe that loses a hundredth of a millimetre at one cubic metre a second."""
+    """The numbers in [PIPES] of a pipe that loses under half a millimetre at one cubic metre a second.
+
+    EPANET bounds the conductance of a still pipe, except under Darcy-Weisbach. There a shorter pipe would conduct 1e17
+    times as well as a closed link, and make the equations singular wherever it lies behind closed links.
+    """
     own = network.units.own
     roughness = {"H-W": 140.0, "D-W": own(1e-5, "roughness"), "C-M": 0.01}[network.formula]
-    return own(0.01, "length"), own(1.0, "diameter"), roughness, 0
+    return own(0.5 if network.formula == "D-W" else 0.01, "length"), own(1.0, "diameter"), roughness, 0
 
 
 class Workshop:
