@@ -6,6 +6,7 @@ from collections import defaultdict
 import numpy as np
 
 from tests.differential.epanet import EN
+from tests.differential.units import FLOWS
 
 NODE_VALUES = (EN.PRESSURE, EN.HEAD, EN.DEMAND, EN.DEMANDFLOW, EN.FULLDEMAND, EN.TANKVOLUME)
 LINK_VALUES = (EN.STATUS, EN.FLOW, EN.VELOCITY, EN.ENERGY, EN.SETTING)
@@ -85,8 +86,10 @@ def simulate(project, start, duration, levels, earlier_rules=()):
     project.set_time(EN.DURATION, start + duration)
     _set_levels(project, levels)
     project.call("openH")
-    project.call("initH", 0)
-    depends_on_past = bool(start) and _advance(project, start, levels, earlier_rules)
+    latching = _latching_links(project, earlier_rules) if start else []
+    depends_on_past = bool(latching) and _stand_still_without_past(project, start, latching)
+    project.call("initH", EN.INITFLOW)
+    depends_on_past |= bool(start) and _advance(project, start, levels, earlier_rules, latching)
     return Run(project, start, duration, depends_on_past)
 
 
@@ -105,7 +108,23 @@ def _latching_links(project, rules):
     ]
 
 
-def _advance(project, start, levels, earlier_rules):
+def _stand_still(project, links):
+    values = ([project.get("getlinkvalue", link + 1, what) for what in (EN.FLOW, EN.SETTING)] for link in links)
+    trickle = 0.001 * list(FLOWS.values())[project.get("getflowunits", kinds="i")]
+    return any(flow < trickle and setting > 0 for flow, setting in values)
+
+
+def _stand_still_without_past(project, start, links):
+    """When the demands at `start` are solved from EPANET's first guess, and not from the flows of the step before."""
+    first = project.time(EN.PATTERNSTART)
+    project.set_time(EN.PATTERNSTART, first + start)
+    project.call("initH", EN.INITFLOW)
+    project.run_step()
+    project.set_time(EN.PATTERNSTART, first)
+    return _stand_still(project, links)
+
+
+def _advance(project, start, levels, earlier_rules, latching):
     """Run the file up to `start` under its timers, clock controls and time rules alone, with the tanks held still.
 
     Gives whether the flows before the start, which a condition does not define, may have left a trace.
@@ -126,12 +145,10 @@ def _advance(project, start, levels, earlier_rules):
         project.call("addrule", text)
     _enable_rules(project, range(own))
     project.call("setoption", EN.UNBALANCED, 0.0)
-    time, latching, latched = 0, _latching_links(project, earlier_rules), False
+    time, latched = 0, False
     while time < start:
         project.run_step()
-        for index in latching:
-            flow, setting = (project.get("getlinkvalue", index + 1, what) for what in (EN.FLOW, EN.SETTING))
-            latched |= flow < 1e-6 and setting > 0
+        latched |= _stand_still(project, latching)
         project.set_time(EN.HYDSTEP, min(step, start - time))
         if not (taken := project.get("nextH", kinds="l")):
             raise IllDefinedError("does not converge")

@@ -17,6 +17,7 @@ r 50
 [OPTIONS]
 Units LPS
 Headloss {formula}
+Viscosity 1.1
 """
 CASE = """network: net.inp
 future: {stages: [10, 10], areas: {new: {nodes: [next, later], stage: 2}}}

@@ -12,7 +12,7 @@ from wdn_cli.hydraulics.frames import Frames, Outcome
 from wdn_cli.hydraulics.inp import InpFile, Line, row
 from wdn_cli.hydraulics.later_start import clock_text, start_later, timer_text
 from wdn_cli.hydraulics.model import ABSENT, CLOSED, HYDRANT_DEPTH, Kind, Model, stub_size
-from wdn_cli.hydraulics.network import WEIGHT
+from wdn_cli.hydraulics.network import WEIGHT, LinkKind
 from wdn_cli.hydraulics.portable import make_portable
 
 _DROOP = 2e-4
@@ -199,7 +199,8 @@ class _State:
         driven = network.wagner is not None
         if driven and (fires or grounds) and self.frames.outcome[0] == Outcome.SOLVED:
             short = np.flatnonzero(self.frames.shortfall[:, : len(base.nodes)].max(axis=0) > 0).tolist()
-            driven = bool(short and self.duration)
+            # Behind a valve that holds back flow, only the pressure-driven demands settle the heads.
+            driven = bool(short and (self.duration or (network.link_kind == LinkKind.VALVE).any()))
             for node in [] if driven else short:
                 demands |= self._delivered(node)
         changed = {key: value for key, value in demands.items() if value != base.demands[key[0]][key[1]].base}
