@@ -154,7 +154,8 @@ def test_a_pump_rated_in_kilowatts_gives_the_water_that_power(tmp_path, units):
     sections = pumped(PUMPS={"P": ["R", "A", "POWER", 4.52]})
     study = study_of(tmp_path, sections, decisions=[{"kind": "pump", "pumps": ["P"], "units": [units]}])
     lift = units * 4.52 / (WEIGHT * 0.03)
-    assert assess(study).metrics["min_surplus"] == pytest.approx(5 + lift - 10, abs=0.002)
+    metrics = assess(study, f"pump,P,,,units,{units}").metrics
+    assert metrics["min_surplus"] == pytest.approx(5 + lift - 10, abs=0.002)
 
 
 def tank_only(level):
