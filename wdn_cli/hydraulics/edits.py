@@ -90,7 +90,12 @@ def drop_links(file: InpFile, links: Collection[str]) -> set[str]:
     for start, end in ends.values():
         touching[start].append(end)
         touching[end].append(start)
-    queue = [line.words[0] for line in file.rows("RESERVOIRS", "TANKS") if line.words[0] in touching]
+    # A tank that has lost its pipes keeps its level, and the controls and rules that read it still act on other links.
+    read = {word for line in file.rows("CONTROLS") for word in line.words[5:6] if line.words[3].upper() == "IF"}
+    tests = (line.words for line in file.rows("RULES") if len(line.words) > 2)
+    read |= {words[2] for words in tests if words[1].upper().startswith(("NODE", "JUNC", "TANK", "RESE"))}
+    kept = read | set(touching)
+    queue = [line.words[0] for line in file.rows("RESERVOIRS", "TANKS") if line.words[0] in kept]
     reached = set(queue)
     while queue:
         fresh = set(touching[queue.pop()]) - reached

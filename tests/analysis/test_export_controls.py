@@ -1,0 +1,64 @@
+import pytest
+
+from tests.plain_epanet import plain_pressures
+from wdn_cli.analysis.export import export_design
+from wdn_cli.api import load
+from wdn_cli.api.cases import problem_of
+from wdn_cli.planning.designs import design_in_file
+
+NETWORK = """[JUNCTIONS]
+b 0 20
+a 0 0
+[RESERVOIRS]
+r 60
+[PIPES]
+1 r a 100 300 120
+[VALVES]
+v a b 300 FCV 15
+[OPTIONS]
+Units LPS
+"""
+CASE = """network: net.inp
+demand_model: pressure_driven
+limits: {desired_pressure: 40}
+conditions: [{name: fire, fire: {b: 5}}]
+"""
+UNJOINED_TANK = """[JUNCTIONS]
+b 0 20
+[RESERVOIRS]
+r 60
+s 30
+[TANKS]
+t 40 5 0 6 10 0
+[PIPES]
+high r b 1 1000 120
+low s b 1 1000 120
+riser b t 100 200 120 0 Closed
+[CONTROLS]
+LINK high CLOSED IF NODE t ABOVE 4
+[OPTIONS]
+Units LPS
+"""
+OPTIONAL_RISER = """network: net.inp
+decisions: [{kind: size, pipes: [riser], optional: true, catalogue: [{diameter: 200, cost: 1}]}]
+"""
+
+
+def exported_pressure(folder, network, case):
+    """At the first junction, in plain EPANET."""
+    (folder / "net.inp").write_text(network)
+    (folder / "case.yaml").write_text(case)
+    study = problem_of(load(folder / "case.yaml")).study
+    (name,) = export_design(study, design_in_file(study), "1", folder / "out").files
+    pressures, converged = plain_pressures(folder / "out" / name)
+    assert converged
+    return pressures[0][0]
+
+
+def test_an_exported_fire_keeps_the_pressure_behind_a_flow_control_valve(tmp_path):
+    # The valve leaves 10 of the 20 L/s for the consumer, which takes a quarter of the desired pressure.
+    assert exported_pressure(tmp_path, NETWORK, CASE) == pytest.approx(10, abs=0.01)
+
+
+def test_a_control_still_reads_a_tank_whose_pipe_is_not_built(tmp_path):
+    assert exported_pressure(tmp_path, UNJOINED_TANK, OPTIONAL_RISER) == pytest.approx(30, abs=0.01)
