@@ -14,8 +14,8 @@ from scripts import peers
 from scripts.trials import CASES, front, heading, row, trial
 from wdn_cli import api
 from wdn_cli.case.load import Case
-from wdn_cli.planning.guide.binding import SolvedStates, margins_of
-from wdn_cli.planning.problem import Problem, Recipe
+from wdn_cli.guidance.binding import StateResults, margins_of
+from wdn_cli.runner.problem import Problem, ProblemFactory
 from wdn_cli.search.driver import Progress
 
 JOBS = 2
@@ -45,7 +45,7 @@ def _quoted(names: Iterable[str]) -> str:
 def random_fires(network: str, count: int, seed: int) -> str:
     with tempfile.TemporaryDirectory() as folder:
         Path(folder, "case.yaml").write_text(f"network: epyt:{network}.inp\nconditions: [{{name: now}}]", "utf-8")
-        study = Recipe(api.load(Path(folder, "case.yaml")))().study
+        study = ProblemFactory(api.load(Path(folder, "case.yaml")))().study
     consumers = np.flatnonzero(study.limits.consumers[0])
     return _quoted(study.model.base.nodes[node] for node in np.random.default_rng(seed).choice(consumers, count, False))
 
@@ -53,7 +53,7 @@ def random_fires(network: str, count: int, seed: int) -> str:
 def head_losses(problem: Problem, design: np.ndarray, states: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """[state] the violation, and [state, variable] the head that its pipe loses."""
     study = problem.study
-    solved = SolvedStates(study, problem.scorer.solver.solve, design, states)
+    solved = StateResults(study, problem.evaluator.solver.solve, design, states)
     links = [variable.parts[0].link for variable in study.variables]
     start, end = study.model.base.ends[links].T
     losses = np.abs(solved.frames.head[:, start] - solved.frames.head[:, end]) * solved.frames.open[:, links]
@@ -77,10 +77,10 @@ def least_cost(case: Case, seconds: float, seed: int, enough: float = -np.inf) -
 def against_a_shortlist(network: str, seconds: float, seed: int) -> bool:
     """Both cases waive the nodes that the shortlist cannot serve, so that their limits are the same."""
     fires = random_fires(network, 5, seed)
-    problem = Recipe(reinforcement(network, fires, 1000))()
+    problem = ProblemFactory(reinforcement(network, fires, 1000))()
     losses = head_losses(problem, problem.reinforcement.nothing, np.arange(problem.study.states))[1].max(axis=0)
     pipes = _quoted(problem.study.variables[index].parts[0].element for index in np.argsort(-losses)[:SHORTLIST])
-    study = Recipe(reinforcement(network, fires, 1000, pipes))().study
+    study = ProblemFactory(reinforcement(network, fires, 1000, pipes))().study
     nodes = {study.model.base.nodes[n] for w in study.limits.waived if w.limit != "pump_curve" for n in w.elements}
     waive = _quoted(sorted(nodes)) if nodes else "null"
     short = least_cost(reinforcement(network, fires, 1000, pipes, waive), seconds, seed)[0]
@@ -112,7 +112,7 @@ def upsizing(problem: Problem) -> float:
 
 def every_fire(seconds: float, seed: int) -> bool:
     case = reinforcement("ky4", '{pattern: "J-*"}', 1000)
-    problem = Recipe(case, "fast")()
+    problem = ProblemFactory(case, "fast")()
     baseline = upsizing(problem)
     cost, taken, _ = least_cost(case, seconds, seed)
     name = f"ky4, {problem.study.states} fires"
@@ -132,7 +132,7 @@ def large_network(seconds: float, seed: int) -> bool:
     passed = cost < np.inf and memory <= _MOST_MEMORY
     row(
         "BWSN-2, 20 fires",
-        len(Recipe(case, "fast")().space.sizes),
+        len(ProblemFactory(case, "fast")().space.sizes),
         "a plan in 2 GB",
         f"{cost:,.0f} in {memory / 1e9:.1f} GB" + " (missed)" * (not passed),
         f"{taken:.0f} s",

@@ -20,12 +20,12 @@ from typer.testing import CliRunner
 
 from tests.plain_epanet import plain_pressures
 from wdn_cli import api
-from wdn_cli.api.cases import problem_of
 from wdn_cli.case.files import epyt_folder
 from wdn_cli.cli.main import app
-from wdn_cli.hydraulics.frames import Outcome
-from wdn_cli.planning.assessment import Assessor
+from wdn_cli.evaluation.assessment import Assessor
+from wdn_cli.hydraulics.results import Outcome
 from wdn_cli.planning.designs import design_in_file
+from wdn_cli.workflows.cases import problem_of
 
 EVALUATIONS = 30
 TOLERANCES = (1e-6, 1e-3)

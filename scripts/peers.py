@@ -12,13 +12,13 @@ from typing import Any
 import numba
 import numpy as np
 
-from wdn_cli.analysis.export import export_design
-from wdn_cli.hydraulics import toolkit
-from wdn_cli.hydraulics.epanet_loop import call
+from wdn_cli.analysis.export.design import export_design
+from wdn_cli.hydraulics.epanet import toolkit
+from wdn_cli.hydraulics.epanet.loop import call
 from wdn_cli.hydraulics.network import Network
-from wdn_cli.planning.problem import Problem
 from wdn_cli.planning.study import Study
 from wdn_cli.results.folder import INDEX
+from wdn_cli.runner.problem import Problem
 
 Evaluator = Callable[[np.ndarray], tuple[np.ndarray, np.ndarray]]
 """From designs to their objectives and violations."""

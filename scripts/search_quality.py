@@ -12,9 +12,9 @@ import numpy as np
 from scripts import peers
 from scripts.trials import front, heading, row, shipped, sizing, trial
 from wdn_cli import api
-from wdn_cli.analysis.comparing import hypervolume_ratio
+from wdn_cli.analysis.hypervolume import hypervolume_ratio
 from wdn_cli.case.load import Case
-from wdn_cli.planning.problem import Recipe
+from wdn_cli.runner.problem import ProblemFactory
 from wdn_cli.search import registry
 
 JOBS = 2
@@ -158,7 +158,7 @@ def reach(target: Target) -> bool:
 
 def side_by_side(name: str, case: Case, seconds: float, seeds: int) -> bool:
     """Medians of the least cost, and of the hypervolume as a share of that of all the fronts together."""
-    problem, runs = Recipe(case)(), {}
+    problem, runs = ProblemFactory(case)(), {}
     count, numbers = problem.objective_count, range(1, seeds + 1)
     for algorithm in registry.NAMES:
         if count == 1 or registry.algorithm(algorithm).many_objectives:

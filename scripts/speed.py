@@ -22,7 +22,7 @@ import wdn_cli
 from scripts import peers
 from scripts.trials import CASES, heading, row, shipped, sizing, trial
 from wdn_cli.case.load import Case
-from wdn_cli.planning.problem import Problem, Recipe
+from wdn_cli.runner.problem import Problem, ProblemFactory
 
 RUN_OVER_BARE, RUN_OVER_BARE_IF_TINY = 1.5, 2.0
 """The most time that a whole run may take for a solve, as a multiple of the bare loop's. Choosing and scoring a design
@@ -55,7 +55,7 @@ def rate(task: Callable[[], object], count: int, seconds: float) -> float:
 
 
 def some_designs(problem: Problem) -> np.ndarray:
-    sizes, count = problem.space.sizes, max(int(0.1 / problem.effort) // 16, 2) * 16
+    sizes, count = problem.space.sizes, max(int(0.1 / problem.estimated_seconds) // 16, 2) * 16
     return np.random.default_rng(0).integers(sizes // 2, sizes, (count, len(sizes))).astype(np.int16)
 
 
@@ -78,7 +78,7 @@ def searched_designs(case: Case, count: int, seconds: float) -> np.ndarray:
 
 
 def against_epanet(name: str, case: Case, seconds: float, repeats: int) -> None:
-    problem = Recipe(case)()
+    problem = ProblemFactory(case)()
     study, network = problem.study, problem.study.model.base
     sizes = np.array([option.value for option in study.variables[0].options]) / study.units.factor("diameter")
     diameters = sizes[searched_designs(case, len(some_designs(problem)), seconds / 4)]
@@ -104,10 +104,10 @@ def against_epanet(name: str, case: Case, seconds: float, repeats: int) -> None:
 
 
 def fast_engine(name: str, case: Case, seconds: float, repeats: int) -> None:
-    problem = Recipe(case, "fast")()
-    designs, branches = some_designs(Recipe(case)()), len(problem.study.tree.branches)
+    problem = ProblemFactory(case, "fast")()
+    designs, branches = some_designs(ProblemFactory(case)()), len(problem.study.tree.branches)
     states = problem.study.decoder.states(designs, *np.indices((len(designs), branches)).reshape(2, -1))
-    solvers = [partial(scorer.solver.solve, states) for scorer in (problem.judge, problem.scorer)]
+    solvers = [partial(evaluator.solver.solve, states) for evaluator in (problem.judge, problem.evaluator)]
     for solve in solvers:
         solve()  # Loads its compiled code.
     algorithm = "sa" if problem.objective_count == 1 else "amosa"

@@ -11,8 +11,8 @@ import numpy as np
 from scripts import peers
 from scripts.trials import heading, row, shipped, trial
 from wdn_cli.case.load import Case
-from wdn_cli.contract import DESIGN
-from wdn_cli.planning.problem import Recipe
+from wdn_cli.core.contract import DESIGN
+from wdn_cli.runner.problem import ProblemFactory
 
 BENCHMARKS = {"Hanoi": "hanoi", "New York tunnels": "new-york", "Balerma": "balerma"}
 History = Sequence[tuple[float, float]]
@@ -25,7 +25,7 @@ def auto_history(case: Case, seconds: float, seed: int) -> History:
 
 
 def peer_history(case: Case, seconds: float, seed: int) -> History:
-    problem = Recipe(case)()
+    problem = ProblemFactory(case)()
     improvements = peers.pymoo_around_epyt(problem.study, seconds, seed)
     if improvements:
         _, cost, design = improvements[-1]

@@ -9,9 +9,9 @@ import joblib
 import numpy as np
 
 from wdn_cli import api
-from wdn_cli.analysis.searching import search_for
 from wdn_cli.case.load import Case
-from wdn_cli.planning.problem import Recipe
+from wdn_cli.runner.problem import ProblemFactory
+from wdn_cli.runner.setup import search_for
 from wdn_cli.search.driver import Progress, Search, begin, rounds
 
 CASES = Path(__file__).parents[1] / "cases"
@@ -37,7 +37,7 @@ def trial(
 ) -> tuple[Search, Progress]:
     """A search from nothing, until its budget is spent or it is `done`. Starting the workers is not timed."""
     case = case.changed("search.evaluations=null", *(f"search.{setting}" for setting in settings))
-    search = search_for(Recipe(case, case.spec.search.engine))
+    search = search_for(ProblemFactory(case, case.spec.search.engine))
     progress = begin(search)
     for _ in rounds(search, progress, jobs, lambda: bool(done and progress.archive.feasible and done(progress))):
         pass

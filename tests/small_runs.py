@@ -68,7 +68,7 @@ def quicken(monkeypatch):
     """Many rounds from few evaluations, workers however short the search, and no report."""
     monkeypatch.setattr("wdn_cli.search.driver.FIRST_ROUND", 1e-3)
     monkeypatch.setattr("wdn_cli.search.driver.WORKER_START", 0)
-    monkeypatch.setattr("wdn_cli.api.running.write_outputs", lambda run: None)
+    monkeypatch.setattr("wdn_cli.workflows.run.write_outputs", lambda run: None)
 
 
 def wait_until(condition, process=None):

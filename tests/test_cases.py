@@ -3,9 +3,9 @@ import csv
 import pytest
 
 from wdn_cli.api import load, run
-from wdn_cli.api.cases import problem_of
 from wdn_cli.case.load import read_case
 from wdn_cli.case.shipped import shipped
+from wdn_cli.workflows.cases import problem_of
 
 CASES = shipped("cases")
 FILES = sorted(CASES.glob("*/*.yaml"))
@@ -36,7 +36,7 @@ def test_no_case_inherits_the_published_values_of_another(folder):
 
 @pytest.mark.parametrize("folder", FOLDERS)
 def test_a_short_run_finds_a_feasible_design(folder, tmp_path, monkeypatch):
-    monkeypatch.setattr("wdn_cli.analysis.export.MOST_FILES", 2)  # tests/analysis checks each case's export.
+    monkeypatch.setattr("wdn_cli.analysis.export.design.MOST_FILES", 2)  # tests/analysis checks each case's export.
     settings = [f"search.evaluations={EVALUATIONS.get(folder, 200)}", "search.seed=1"]
     run(load(CASES / folder / "case.yaml", settings=settings), tmp_path / "run", jobs=1)
     with (tmp_path / "run" / "pareto.csv").open(encoding="utf-8", newline="") as table:

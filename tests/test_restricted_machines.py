@@ -11,10 +11,10 @@ import pytest
 import wdn_cli
 from tests.small_runs import info_of, quicken, write_case
 from wdn_cli import api
-from wdn_cli.notices import warn_once
+from wdn_cli.core.notices import warn_once
 
 SCRIPT = """\
-from wdn_cli.compiled import compiled
+from wdn_cli.core.jit import compiled
 
 @compiled
 def double(x):

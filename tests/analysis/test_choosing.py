@@ -5,8 +5,8 @@ import pytest
 from scipy.spatial.distance import cdist
 
 from tests.analysis.towns import WORKS, problem_for, write_case
-from wdn_cli.analysis import choosing
-from wdn_cli.analysis.choosing import Filters, eligible
+from wdn_cli.analysis import selection as choosing
+from wdn_cli.analysis.selection import Filters, eligible
 from wdn_cli.case.faults import InputError
 from wdn_cli.results.run import Run
 

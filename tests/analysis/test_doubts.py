@@ -2,8 +2,8 @@ import pytest
 
 from tests.small_town import CASE, NETWORK, command, write
 from wdn_cli import api
-from wdn_cli.analysis.doubts import doubts
-from wdn_cli.api.cases import problem_of
+from wdn_cli.runner.case_warnings import case_warnings
+from wdn_cli.workflows.cases import problem_of
 
 PUMPED = NETWORK + "[PUMPS]\nP R 11 POWER 1\n"
 INCHES = "diameter,cost\n8,1\n12,2\n"
@@ -35,7 +35,7 @@ DOUBTFUL = {
 @pytest.mark.parametrize("warning", DOUBTFUL)
 def test_what_looks_wrong_is_named(tmp_path, warning):
     problem = problem_of(api.load(write(tmp_path, **DOUBTFUL[warning])))
-    assert warning in doubts(problem, thorough=True)[0].message
+    assert warning in case_warnings(problem, thorough=True)[0].message
 
 
 @pytest.mark.parametrize(
@@ -43,7 +43,7 @@ def test_what_looks_wrong_is_named(tmp_path, warning):
     [{}, {"town": PUMPED}, {"town": PUMPED, "case": CASE + "future: {stages: 9}\neconomics: {energy_price: 1}"}],
 )
 def test_a_sound_case_draws_no_warning(tmp_path, changes):
-    assert doubts(problem_of(api.load(write(tmp_path, **changes))), thorough=True) == []
+    assert case_warnings(problem_of(api.load(write(tmp_path, **changes))), thorough=True) == []
 
 
 def test_check_and_run_print_the_warnings(tmp_path):

@@ -5,10 +5,10 @@ import pytest
 
 from tests.analysis.towns import ONE_PIPE, WORKS, gaps, problem_for, random_design, section, table, write_case
 from tests.plain_epanet import plain_pressures
-from wdn_cli.analysis.export import export_design
+from wdn_cli.analysis.export.design import export_design
 from wdn_cli.case.faults import InputError
 from wdn_cli.case.shipped import shipped
-from wdn_cli.planning.assessment import Assessor
+from wdn_cli.evaluation.assessment import Assessor
 
 EVERYTHING = """
 decisions:

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from tests.analysis.towns import ONE_PIPE, WORKS, wdnopt, write_case
-from wdn_cli.analysis.flexibility import flexibility
+from wdn_cli.analysis.flexibility.strategies import flexibility
 from wdn_cli.api import evaluate
 from wdn_cli.results.run import read_run
 

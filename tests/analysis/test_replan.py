@@ -4,11 +4,11 @@ import numpy as np
 import pytest
 
 from tests.analysis.towns import ONE_PIPE, WORKS, problem_for, random_design, section, write_case
-from wdn_cli.analysis.replan import replan
-from wdn_cli.analysis.searching import starting_designs
+from wdn_cli.analysis.replan.replan import replan
 from wdn_cli.case.faults import InputError
 from wdn_cli.case.shipped import shipped
-from wdn_cli.planning.assessment import Assessor
+from wdn_cli.evaluation.assessment import Assessor
+from wdn_cli.runner.setup import starting_designs
 
 EVERYTHING = """
 decisions:

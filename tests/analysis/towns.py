@@ -7,9 +7,9 @@ import numpy as np
 from typer.testing import CliRunner
 
 from tests.plain_epanet import plain_pressures
-from wdn_cli.api.cases import load, problem_of
 from wdn_cli.cli.main import app
-from wdn_cli.planning.assessment import Assessor
+from wdn_cli.evaluation.assessment import Assessor
+from wdn_cli.workflows.cases import load, problem_of
 
 ONE_PIPE = """[JUNCTIONS]
 J 0 50

@@ -10,8 +10,8 @@ from distributed import Client
 
 from tests.small_runs import FRONT, info_of, quicken, result_of, started, wait_until, wdnopt, write_case
 from wdn_cli import api
-from wdn_cli.api import cluster as remote
-from wdn_cli.api.running import run_case
+from wdn_cli.workflows import cluster as remote
+from wdn_cli.workflows.run import run_case
 
 LOOPBACK = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
 

@@ -17,7 +17,7 @@ def test_evaluate_measures_regret_from_the_optima_of_the_run(tmp_path, monkeypat
     folder = api.run(api.load(case, settings=["search.evaluations=400"]), tmp_path / "run", jobs=1).folder
     table, optima = folder / "designs.csv", info_of(folder)["optima"]
     (tmp_path / "copy.csv").write_bytes(table.read_bytes())
-    monkeypatch.setattr("wdn_cli.api.cases.scenario_optima", lambda *_: (0, 0))
+    monkeypatch.setattr("wdn_cli.workflows.cases.scenario_optima", lambda *_: (0, 0))
     for score in (api.evaluate(case, table), api.evaluate(folder / "inputs" / "case.yaml", tmp_path / "copy.csv")):
         cost = score.metrics["cost"]
         by_hand = cost + sum(0.5 * 0.0001 * max(cost - least, 0) ** 2 for least in optima)

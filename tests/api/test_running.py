@@ -19,10 +19,10 @@ from tests.small_runs import (
     write_growing_case,
 )
 from wdn_cli import api
-from wdn_cli.api.running import Cores, run_case
-from wdn_cli.planning import problem
 from wdn_cli.results.folder import locked
+from wdn_cli.runner import problem
 from wdn_cli.search import registry
+from wdn_cli.workflows.run import Cores, run_case
 
 SEARCHES = [(name, FRONT, write_case) for name in registry.NAMES if registry.algorithm(name).many_objectives]
 SEARCHES += [(name, "[cost]", write_case) for name in ("auto", "sa", "cmaes")]
@@ -96,8 +96,8 @@ def test_a_round_that_is_cut_short_does_not_count(tmp_path):
 def test_a_run_that_dies_at_any_change_to_its_folder_resumes_to_the_unbroken_result(
     case, tmp_path, monkeypatch, unbroken, over_an_earlier_run
 ):
-    monkeypatch.setattr("wdn_cli.api.running._SECONDS_BETWEEN_CHECKPOINTS", 0)
-    monkeypatch.setattr("wdn_cli.api.running._SHARE_FOR_CHECKPOINTS", float("inf"))
+    monkeypatch.setattr("wdn_cli.workflows.run._SECONDS_BETWEEN_CHECKPOINTS", 0)
+    monkeypatch.setattr("wdn_cli.workflows.run._SHARE_FOR_CHECKPOINTS", float("inf"))
     monkeypatch.setattr(os, "fsync", lambda _: None)
     out, moments = tmp_path / "out", []
     if over_an_earlier_run:
@@ -139,7 +139,7 @@ def test_a_signal_writes_the_front_so_far(case, out, monkeypatch, number):
 
 
 def test_a_signal_while_the_case_loads_keeps_force_from_removing_anything(case, out, monkeypatch):
-    from wdn_cli.api import running
+    from wdn_cli.workflows import run as running
 
     api.run(case, out, jobs=1)
     before, read = files_in(out), running.read_case
@@ -210,7 +210,7 @@ def test_a_full_disk_is_a_clear_error_and_loses_nothing(case, out, monkeypatch, 
 
     with monkeypatch.context() as patch:
         patch.setattr(os, "fsync", flush)
-        patch.setattr("wdn_cli.api.running._SECONDS_BETWEEN_CHECKPOINTS", float("inf"))
+        patch.setattr("wdn_cli.workflows.run._SECONDS_BETWEEN_CHECKPOINTS", float("inf"))
         result = wdnopt("run", case, "--out", out, "--resume", "--jobs", 1)
     assert result.exit_code == 2
     assert "No space left on device" in result.stderr

@@ -9,11 +9,11 @@ from hypothesis import strategies as st
 
 from tests.small_town import FILES, NETWORK, write
 from wdn_cli import api
-from wdn_cli.analysis.doubts import doubts
-from wdn_cli.api.cases import problem_of
 from wdn_cli.case.formula import Formula
 from wdn_cli.case.tables import read_table
 from wdn_cli.case.units import FACTORS, Units, parse_quantity
+from wdn_cli.runner.case_warnings import case_warnings
+from wdn_cli.workflows.cases import problem_of
 
 seeded = settings(derandomize=True, database=None, deadline=None, max_examples=150)
 
@@ -107,7 +107,7 @@ def spoilt(text, rng):
 def is_read(folder, name, content):
     texts = {file.partition(".")[0]: text for file, text in (RICH | {name: content}).items()}
     try:
-        doubts(problem_of(api.load(write(folder, **texts))))
+        case_warnings(problem_of(api.load(write(folder, **texts))))
     except api.InputError as error:
         assert error.faults and all(fault.place.file.startswith(str(folder)) for fault in error.faults)
         return False

@@ -8,7 +8,7 @@ from joblib.externals.loky.process_executor import TerminatedWorkerError
 
 from tests.small_runs import FRONT, files_in, quicken, replace_in, result_of, rows_of, wait_until, wdnopt, write_case
 from wdn_cli import api
-from wdn_cli.api import sweeping
+from wdn_cli.workflows import sweep as sweeping
 
 
 @pytest.fixture(autouse=True)

@@ -67,10 +67,10 @@ with workers(2) as parallel:
 
 
 def test_a_killed_run_resumes_to_the_unbroken_result(tmp_path, monkeypatch):
-    monkeypatch.setattr("wdn_cli.api.running.write_outputs", lambda run: None)
+    monkeypatch.setattr("wdn_cli.workflows.run.write_outputs", lambda run: None)
     script = """
 import signal
-from wdn_cli.api import running
+from wdn_cli.workflows import run as running
 from wdn_cli.cli.main import main
 
 def save_and_freeze(path, progress, save=running.save_checkpoint):

@@ -8,9 +8,9 @@ from jsonschema import Draft202012Validator
 from scripts.networks import TOLERANCES, pressure_gaps
 from tests.small_town import NETWORK, command, write
 from wdn_cli import api
-from wdn_cli.api.cases import problem_of
 from wdn_cli.case.files import locate
 from wdn_cli.case.shipped import shipped
+from wdn_cli.workflows.cases import problem_of
 
 
 @pytest.mark.parametrize(

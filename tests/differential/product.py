@@ -9,11 +9,11 @@ import numpy as np
 
 from tests.differential.decisions import KINDS
 from tests.differential.results import Results
-from wdn_cli.analysis.export import export_design
+from wdn_cli.analysis.export.design import export_design
 from wdn_cli.api import InputError, evaluate, load
-from wdn_cli.planning.assessment import Assessor
+from wdn_cli.evaluation.assessment import Assessor
 from wdn_cli.planning.designs import design_in_file, design_table, read_design
-from wdn_cli.planning.problem import Recipe
+from wdn_cli.runner.problem import ProblemFactory
 
 __all__ = ["InputError", "assess", "export", "fast_results", "load"]
 
@@ -26,7 +26,7 @@ def assess(case, table, afresh=True):
 
     Unless `afresh`, one solver takes design after design, as in a search, and so must keep nothing of the last one.
     """
-    study = Recipe(case)().study
+    study = ProblemFactory(case)().study
     assessment = evaluate(case, table) if afresh else _assessor(study).assess(_design(study, table))
     results = Results(assessment.feasible)
     for violation in assessment.violations:
@@ -48,7 +48,7 @@ def _design(study, table):
 
 def export(case, table, folder):
     """The path of each exported file, by its branch and condition."""
-    study = Recipe(case)().study
+    study = ProblemFactory(case)().study
     export_design(study, _design(study, table), "1", folder, force=True)
     with (folder / "states.csv").open(encoding="utf-8-sig", newline="") as file:
         return {
@@ -58,13 +58,13 @@ def export(case, table, folder):
 
 def fast_results(case, table):
     """The fast engine's verdict and heads, or None if it does not apply. A verdict left to EPANET is None."""
-    problem = Recipe(case, "fast")()
+    problem = ProblemFactory(case, "fast")()
     if problem.engine != "fast":
         return None
     study, design = problem.study, _design(problem.study, table)
     scores = problem.evaluate(design[None])
     results = Results(None if scores.doubtful[0] else bool(scores.violation[0] == 0))
-    solved = problem.scorer.solved(design, np.arange(len(study.tree.branches)))
+    solved = problem.evaluator.solved(design, np.arange(len(study.tree.branches)))
     heads = np.concatenate([part.frames.head for part in solved]) / study.units.factor("length")
     for (branch, condition), row in zip(product(study.tree.branches, study.conditions), heads, strict=True):
         where = (f"{branch.stage + 1} {branch.id}", condition.name)

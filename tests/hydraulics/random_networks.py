@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from wdn_cli.hydraulics.inp import InpFile
-from wdn_cli.hydraulics.model import ABSENT, CLOSED, OPEN, STOPPED, Kind, Workshop
+from wdn_cli.hydraulics.inp.file import InpFile
+from wdn_cli.hydraulics.model import ABSENT, CLOSED, OPEN, STOPPED, ModelBuilder, ParameterKind
 from wdn_cli.hydraulics.network import Tank, Wagner, read_network
 
 UNITS = {"LPS": 1, "CMH": 3.6, "MLD": 0.0864, "GPM": 15.85, "AFD": 0.07, "IMGD": 0.019}
@@ -57,65 +57,65 @@ def random_network(rng, formula):
 
 def random_model(rng, formula, driven):
     network = random_network(rng, formula)
-    workshop = Workshop(network, Wagner(5.0, 35.0, rng.choice([0.5, 0.5, 0.7, 1.0])) if driven else None)
+    model_builder = ModelBuilder(network, Wagner(5.0, 35.0, rng.choice([0.5, 0.5, 0.7, 1.0])) if driven else None)
     pipes, junctions = np.flatnonzero(network.is_pipe), np.flatnonzero(network.is_junction)
 
     def some(elements, share):
         return [int(element) for element in elements if rng.random() < share]
 
-    for link in some(pipes, 0.7) + [workshop.twin(link) for link in some(pipes, 0.3)]:
-        workshop.knob(Kind.DIAMETER, link)
+    for link in some(pipes, 0.7) + [model_builder.twin(link) for link in some(pipes, 0.3)]:
+        model_builder.parameter(ParameterKind.DIAMETER, link)
     for kind, elements, share in (
-        (Kind.ROUGHNESS, pipes, 0.3),
-        (Kind.PRESENCE, pipes, 0.3),
-        (Kind.PRESENCE, network.pumps, 0.5),
-        (Kind.DEMAND, junctions, 0.5),
-        (Kind.ELEVATION, range(len(network.nodes)), 0.2),
-        (Kind.TANK_LEVEL, network.tanks, 0.6),
-        (Kind.START, [0], 0.5),
+        (ParameterKind.ROUGHNESS, pipes, 0.3),
+        (ParameterKind.PRESENCE, pipes, 0.3),
+        (ParameterKind.PRESENCE, network.pumps, 0.5),
+        (ParameterKind.DEMAND, junctions, 0.5),
+        (ParameterKind.ELEVATION, range(len(network.nodes)), 0.2),
+        (ParameterKind.TANK_LEVEL, network.tanks, 0.6),
+        (ParameterKind.START, [0], 0.5),
     ):
         for element in some(elements, share):
-            workshop.knob(kind, element)
+            model_builder.parameter(kind, element)
     for pump in network.pumps:
         match rng.integers(6):
             case 0:
-                workshop.lift(pump)
+                model_builder.lift(pump)
             case 1:
-                workshop.duty(pump, 0.015, 55.0)
+                model_builder.duty(pump, 0.015, 55.0)
             case 2:
-                workshop.release([pump])
-                workshop.knob(Kind.RUNS, pump, 0)
-                workshop.knob(Kind.RUNS, pump, 3600)
+                model_builder.release([pump])
+                model_builder.parameter(ParameterKind.RUNS, pump, 0)
+                model_builder.parameter(ParameterKind.RUNS, pump, 3600)
             case 3:
-                workshop.twin(pump)
+                model_builder.twin(pump)
     for junction in some(junctions, 0.1):
-        workshop.fire(junction)
+        model_builder.fire(junction)
     for junction in some(junctions[:1], 0.3):
-        workshop.tank(junction, 60.0, Tank(3.0, 1.0, 8.0, 10.0), 30.0, float(network.roughness[0]))
+        model_builder.tank(junction, 60.0, Tank(3.0, 1.0, 8.0, 10.0), 30.0, float(network.roughness[0]))
     if driven and rng.random() < 0.7:
-        workshop.knob(Kind.ZERO_PRESSURE, default=5.0)
-        workshop.knob(Kind.FULL_PRESSURE, default=35.0)
-    return workshop.finish()
+        model_builder.parameter(ParameterKind.ZERO_PRESSURE, default=5.0)
+        model_builder.parameter(ParameterKind.FULL_PRESSURE, default=35.0)
+    return model_builder.finish()
 
 
 def random_states(rng, model, count):
     states = np.tile(model.defaults, (count, 1))
-    for knob, place in model.knobs.items():
+    for parameter, place in model.parameters.items():
         column = states[:, place]
-        match knob.kind:
-            case Kind.PRESENCE:
+        match parameter.kind:
+            case ParameterKind.PRESENCE:
                 column[:] = rng.choice([OPEN, CLOSED, ABSENT], count, p=[0.9, 0.05, 0.05] if column[0] > 0 else None)
-            case Kind.LIFT:
+            case ParameterKind.LIFT:
                 column[:] = rng.choice([STOPPED, 0, 30, 50, 58, 66, 80], count)
-            case Kind.RUNS:
+            case ParameterKind.RUNS:
                 column[:] = rng.integers(2, size=count)
-            case Kind.TANK_LEVEL:
+            case ParameterKind.TANK_LEVEL:
                 column[:] = rng.choice([0, 2, 5, 20], count)
-            case Kind.START:
+            case ParameterKind.START:
                 column[:] = rng.integers(20, size=count) * 1800
-            case Kind.ELEVATION:
+            case ParameterKind.ELEVATION:
                 column += rng.uniform(-5, 5, count)
-            case Kind.DEMAND if knob.element in model.hydrants.values():
+            case ParameterKind.DEMAND if parameter.element in model.hydrants.values():
                 column[:] = rng.choice([0, 0.015], count)
             case _:
                 column *= rng.uniform(0.6, 1.5, count)

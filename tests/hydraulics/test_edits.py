@@ -7,7 +7,7 @@ from tests.hydraulics.random_networks import network_of
 from tests.plain_epanet import plain_pressures
 from wdn_cli.hydraulics.engines import open_solver
 from wdn_cli.hydraulics.export import state_file
-from wdn_cli.hydraulics.model import ABSENT, CLOSED, OPEN, Kind, Workshop
+from wdn_cli.hydraulics.model import ABSENT, CLOSED, OPEN, ModelBuilder, ParameterKind
 from wdn_cli.hydraulics.network import Wagner
 
 HOUR = 3600
@@ -99,9 +99,9 @@ TIMED = {
 
 @pytest.mark.parametrize("name", TIMED)
 def test_a_later_start_continues_the_run_of_the_file(plain, name):
-    whole, workshop = plain(town(TIMED[name]), 36), Workshop(network_of(town(TIMED[name])), None)
-    workshop.knob(Kind.START), workshop.knob(Kind.DURATION)
-    model = workshop.finish()
+    whole, model_builder = plain(town(TIMED[name]), 36), ModelBuilder(network_of(town(TIMED[name])), None)
+    model_builder.parameter(ParameterKind.START), model_builder.parameter(ParameterKind.DURATION)
+    model = model_builder.finish()
     solver = open_solver(model, "epanet")
     for start in (1, 2, 3, 0, 4, 7, 27):
         for hours in (0, 6):
@@ -111,9 +111,12 @@ def test_a_later_start_continues_the_run_of_the_file(plain, name):
 
 def closing(text, link):
     network = network_of(text)
-    workshop = Workshop(network, None)
-    workshop.knob(Kind.PRESENCE, network.link_index[link]), workshop.knob(Kind.DURATION)
-    model = workshop.finish()
+    model_builder = ModelBuilder(network, None)
+    (
+        model_builder.parameter(ParameterKind.PRESENCE, network.link_index[link]),
+        model_builder.parameter(ParameterKind.DURATION),
+    )
+    model = model_builder.finish()
     return model, open_solver(model, "epanet")
 
 
@@ -161,10 +164,10 @@ def test_rules_see_that_a_check_valve_is_out_of_service(plain):
 def test_rules_read_a_pump_with_a_lift_as_at_full_speed(plain):
     text = town("[RULES]\nRULE 1\nIF PUMP duty SETTING > 1.5\nTHEN VALVE v STATUS IS CLOSED")
     network = network_of(text)
-    workshop = Workshop(network, None)
-    workshop.defaults[workshop.lift(network.link_index["duty"])] = 36.0
-    workshop.knob(Kind.DURATION, default=HOUR)
-    model = workshop.finish()
+    model_builder = ModelBuilder(network, None)
+    model_builder.defaults[model_builder.lift(network.link_index["duty"])] = 36.0
+    model_builder.parameter(ParameterKind.DURATION, default=HOUR)
+    model = model_builder.finish()
     assert open_solver(model, "epanet").solve(model.defaults[None]).open[:, network.link_index["v"]].all()
 
 
@@ -173,12 +176,18 @@ def test_rules_read_a_pump_with_a_lift_as_at_full_speed(plain):
 def test_a_pump_can_have_the_file_s_curve_and_controls_back(plain, pump, decide):
     text = town("[PATTERNS]\nslow 1 0.95\n[CONTROLS]\nLINK duty CLOSED AT TIME 1").replace("HEAD curve\n", f"{pump}\n")
     network = network_of(text)
-    workshop = Workshop(network, None)
-    decide(workshop, network.link_index["duty"])
-    workshop.knob(Kind.DURATION, default=3 * HOUR)
-    model = workshop.finish()
+    model_builder = ModelBuilder(network, None)
+    decide(model_builder, network.link_index["duty"])
+    model_builder.parameter(ParameterKind.DURATION, default=3 * HOUR)
+    model = model_builder.finish()
     solver, as_is = open_solver(model, "epanet"), model.defaults.copy()
-    as_is[[place for knob, place in model.knobs.items() if knob.kind in (Kind.FILE_CURVE, Kind.FILE_CONTROLS)]] = 1
+    as_is[
+        [
+            place
+            for parameter, place in model.parameters.items()
+            if parameter.kind in (ParameterKind.FILE_CURVE, ParameterKind.FILE_CONTROLS)
+        ]
+    ] = 1
     first = solver.solve(model.defaults[None])
     # In a metric file EPANET 2.3.5 reads the power as if it were in horsepower.
     assert_agree(plain, model, solver, as_is, plain(text.replace("POWER 9", f"POWER {9 * 0.7457}"), 3))
@@ -198,11 +207,11 @@ def test_raised_ground_changes_no_leak_emitter_or_control():
     text = town("[LEAKAGE]\nab 40 0.1\n[EMITTERS]\nc 0.5\n[CONTROLS]\nLINK standby OPEN IF NODE a BELOW 45")
     results = []
     for rise in (0, 18):
-        workshop = Workshop(network_of(text), Wagner(0, 10, 0.5))
-        workshop.knob(Kind.PRESENCE, workshop.base.link_index["standby"])
+        model_builder = ModelBuilder(network_of(text), Wagner(0, 10, 0.5))
+        model_builder.parameter(ParameterKind.PRESENCE, model_builder.base.link_index["standby"])
         for node in range(3 if rise else 0):
-            workshop.knob(Kind.ELEVATION, node, default=rise)
-        model = workshop.finish()
+            model_builder.parameter(ParameterKind.ELEVATION, node, default=rise)
+        model = model_builder.finish()
         frames = open_solver(model, "epanet").solve(model.defaults[None])
         results.append([frames.head[0, :3], np.bincount(model.home, frames.leakage[0])[:3] * 1000])
     assert results[0][1].min() > 1
@@ -225,8 +234,8 @@ def test_a_status_range_holds_for_the_file_s_links_and_no_others(plain):
 
 def test_an_exported_lift_passes_nothing_while_another_pump_gives_more(plain):
     text = town("[STATUS]\nstandby 1.2\n[CONTROLS]\nLINK standby CLOSED AT TIME 2")
-    workshop = Workshop(network_of(text), None)
-    workshop.knob(Kind.DURATION, default=HOUR)
-    workshop.defaults[workshop.lift(workshop.base.link_index["duty"])] = 36.0
-    model = workshop.finish()
+    model_builder = ModelBuilder(network_of(text), None)
+    model_builder.parameter(ParameterKind.DURATION, default=HOUR)
+    model_builder.defaults[model_builder.lift(model_builder.base.link_index["duty"])] = 36.0
+    model = model_builder.finish()
     assert_agree(plain, model, open_solver(model, "epanet"), model.defaults, plain(f"{text}[STATUS]\nduty 0\n", 1))

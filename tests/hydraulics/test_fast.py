@@ -3,14 +3,15 @@ import pytest
 
 from tests.hydraulics.random_networks import network_of, random_model, random_states
 from wdn_cli.case.files import epyt_folder
-from wdn_cli.hydraulics import epanet_loop, toolkit
-from wdn_cli.hydraulics.engines import obstacles, open_solver
-from wdn_cli.hydraulics.epanet import EpanetSolver
+from wdn_cli.hydraulics.engines import open_solver, unsupported_features
+from wdn_cli.hydraulics.epanet import loop as epanet_loop
+from wdn_cli.hydraulics.epanet import toolkit
+from wdn_cli.hydraulics.epanet.solver import EpanetSolver
 from wdn_cli.hydraulics.fast import kernel
-from wdn_cli.hydraulics.frames import Outcome
-from wdn_cli.hydraulics.inp import InpFile
-from wdn_cli.hydraulics.model import ABSENT, CLOSED, OPEN, STOPPED, Kind, Workshop
+from wdn_cli.hydraulics.inp.file import InpFile
+from wdn_cli.hydraulics.model import ABSENT, CLOSED, OPEN, STOPPED, ModelBuilder, ParameterKind
 from wdn_cli.hydraulics.network import LinkKind, Wagner, read_network
+from wdn_cli.hydraulics.results import Outcome
 
 FORMULAS = ("H-W", "D-W", "C-M")
 NETWORKS = epyt_folder() / "networks"
@@ -41,12 +42,12 @@ def read(path):
     return read_network(InpFile.parse(path.read_bytes(), path.name))
 
 
-def town(*knobs, more="", wagner=None):
+def town(*parameters, more="", wagner=None):
     network = network_of(TOWN + more)
-    workshop = Workshop(network, wagner)
-    for kind, name in knobs:
-        workshop.knob(kind, (network.link_index | network.node_index).get(name, 0))
-    return workshop.finish()
+    model_builder = ModelBuilder(network, wagner)
+    for kind, name in parameters:
+        model_builder.parameter(kind, (network.link_index | network.node_index).get(name, 0))
+    return model_builder.finish()
 
 
 def tightly(model, states):
@@ -117,11 +118,13 @@ def test_random_networks_with_every_feature_agree_with_epanet(formula, driven):
 )
 def test_random_designs_agree_with_epanet(name, count, wagner):
     network = read(NETWORKS / f"{name}.inp")
-    workshop = Workshop(network, wagner)
+    model_builder = ModelBuilder(network, wagner)
     for link in range(len(network.links)):
-        workshop.knob(Kind.DIAMETER, link, default=max(network.diameter[link], 0.6 if "hanoi" in name else 0))
-    model = workshop.finish()
-    states = model.defaults * np.random.default_rng(0).uniform(0.5, 1.7, (count, len(model.knobs)))
+        model_builder.parameter(
+            ParameterKind.DIAMETER, link, default=max(network.diameter[link], 0.6 if "hanoi" in name else 0)
+        )
+    model = model_builder.finish()
+    states = model.defaults * np.random.default_rng(0).uniform(0.5, 1.7, (count, len(model.parameters)))
     assert compare(model, states) >= 0.9 * count
 
 
@@ -131,8 +134,8 @@ def test_every_epyt_network_that_it_accepts_agrees_with_epanet():
         if "broken" in path.name or (file := InpFile.parse(path.read_bytes(), path.name)).rows("VALVES"):
             continue
         network = read_network(file)
-        model = Workshop(network, network.wagner).finish()
-        if not obstacles(model, extended=False) and compare(model, model.defaults[None]):
+        model = ModelBuilder(network, network.wagner).finish()
+        if not unsupported_features(model, extended=False) and compare(model, model.defaults[None]):
             compared.append(path.stem)
     assert {"Anytown", "KL", "Net1", "Net3", "RuralNetwork", "ky1", "ky14"} <= set(compared)
 
@@ -153,7 +156,7 @@ def test_a_result_is_the_same_to_the_bit_whatever_is_solved_beside_or_before_it(
 
 
 def test_closed_links_carry_nothing_and_nodes_beyond_them_have_no_head():
-    model = town((Kind.PRESENCE, "bc"), (Kind.PRESENCE, "ab"))
+    model = town((ParameterKind.PRESENCE, "bc"), (ParameterKind.PRESENCE, "ab"))
     states = np.array([[OPEN, OPEN], [ABSENT, OPEN], [CLOSED, CLOSED]])
     solver = open_solver(model, "fast")
     fast, exact = solver.solve(states), tightly(model, states)
@@ -166,9 +169,9 @@ def test_closed_links_carry_nothing_and_nodes_beyond_them_have_no_head():
 
 def test_a_lift_is_given_in_full_or_the_pump_idles():
     network = network_of(TOWN.replace("p r a", "p well a").replace("r 50", "r 50\nwell 0"))
-    workshop = Workshop(network, None)
-    workshop.lift(pump := network.link_index["p"])
-    frames = open_solver(workshop.finish(), "fast").solve(np.array([[0, 0, 60.0], [0, 0, 20.0], [0, 0, STOPPED]]))
+    model_builder = ModelBuilder(network, None)
+    model_builder.lift(pump := network.link_index["p"])
+    frames = open_solver(model_builder.finish(), "fast").solve(np.array([[0, 0, 60.0], [0, 0, 20.0], [0, 0, STOPPED]]))
     assert frames.head[0, 0] == pytest.approx(60, abs=1e-3)
     assert frames.head[1, 0] == pytest.approx(frames.head[2, 0], abs=1e-3)
     assert frames.flow[:, pump].round(6).astype(bool).tolist() == [True, False, False]
@@ -176,16 +179,21 @@ def test_a_lift_is_given_in_full_or_the_pump_idles():
 
 @pytest.mark.parametrize("engine", ["epanet", "fast"])
 def test_a_full_tank_takes_no_water_and_an_empty_one_gives_none(engine):
-    low = town((Kind.TANK_LEVEL, "t"))
-    workshop = Workshop(network_of(TOWN.replace("t 30", "t 70")), None)
-    workshop.knob(Kind.TANK_LEVEL, tank := low.network.node_index["t"])
+    low = town((ParameterKind.TANK_LEVEL, "t"))
+    model_builder = ModelBuilder(network_of(TOWN.replace("t 30", "t 70")), None)
+    model_builder.parameter(ParameterKind.TANK_LEVEL, tank := low.network.node_index["t"])
     levels = np.array([[1.0], [1.001], [9.999], [10.0]])
     assert np.sign(open_solver(low, engine).solve(levels).demand[:, tank]).tolist() == [1, 1, 1, 0]
-    assert np.sign(open_solver(workshop.finish(), engine).solve(levels).demand[:, tank]).tolist() == [0, -1, -1, -1]
+    assert np.sign(open_solver(model_builder.finish(), engine).solve(levels).demand[:, tank]).tolist() == [
+        0,
+        -1,
+        -1,
+        -1,
+    ]
 
 
 def test_states_that_it_cannot_solve_get_epanets_frames():
-    model = town((Kind.DIAMETER, "ab"), (Kind.DURATION, ""))
+    model = town((ParameterKind.DIAMETER, "ab"), (ParameterKind.DURATION, ""))
     states = np.array([[0.2, 0], [0, 0], [0.2, 7200], [np.nan, 0], [0.1, 0]])
     solver = open_solver(model, "fast")
     fast, exact = solver.solve(states), EpanetSolver(model).solve(states)
@@ -198,7 +206,7 @@ def test_states_that_it_cannot_solve_get_epanets_frames():
 
 def test_a_lane_that_does_not_converge_gets_epanets_frame():
     # A pump of constant power that has nowhere to send its water has no solution.
-    model = town((Kind.DEMAND, "d"), more="[JUNCTIONS]\nd 0 0\n[PUMPS]\nq r d POWER 5")
+    model = town((ParameterKind.DEMAND, "d"), more="[JUNCTIONS]\nd 0 0\n[PUMPS]\nq r d POWER 5")
     states, solver = np.array([[0.01], [0.0]]), open_solver(model, "fast")
     assert_same(solver.solve(states).of(1), EpanetSolver(model).solve(states).of(1))
     assert solver.handed_over == 1
@@ -206,12 +214,12 @@ def test_a_lane_that_does_not_converge_gets_epanets_frame():
 
 
 def test_an_empty_batch_has_no_frames():
-    model = town((Kind.DIAMETER, "ab"))
+    model = town((ParameterKind.DIAMETER, "ab"))
     assert_same(open_solver(model, "fast").solve(np.empty((0, 1))), EpanetSolver(model).solve(np.empty((0, 1))))
 
 
 @pytest.mark.parametrize(
-    ("more", "knobs", "reason"),
+    ("more", "parameters", "reason"),
     [
         ("[VALVES]\nv a c 100 PRV 20", [], "the network has valves (v)"),
         ("[EMITTERS]\nb 0.5", [], "the network has emitters (b)"),
@@ -221,9 +229,9 @@ def test_an_empty_batch_has_no_frames():
         ("[CONTROLS]\nLINK p OPEN IF NODE a BELOW 90\nLINK p CLOSED AT TIME 0", [], "(p)"),
     ],
 )
-def test_an_obstacle_is_named_with_its_elements(more, knobs, reason):
-    model = town(*knobs, more=more)
-    (found,) = obstacles(model, extended=False)
+def test_an_obstacle_is_named_with_its_elements(more, parameters, reason):
+    model = town(*parameters, more=more)
+    (found,) = unsupported_features(model, extended=False)
     assert found.endswith(reason)
     with pytest.raises(ValueError, match="the fast engine cannot"):
         open_solver(model, "fast")
@@ -247,7 +255,7 @@ def test_an_obstacle_is_named_with_its_elements(more, knobs, reason):
 def test_controls_that_are_known_in_advance_are_no_obstacle(more):
     model = town(more=more)
     assert compare(model, model.defaults[None]) == 1
-    assert obstacles(model, extended=True) == ["a condition runs over an extended period"]
+    assert unsupported_features(model, extended=True) == ["a condition runs over an extended period"]
 
 
 def test_links_follow_each_state_s_start_and_tank_level():
@@ -262,7 +270,7 @@ def test_links_follow_each_state_s_start_and_tank_level():
         THEN PIPE ra STATUS IS CLOSED
         AND PIPE at STATUS IS OPEN
         ELSE PIPE ra STATUS IS OPEN"""
-    model = town((Kind.START, ""), (Kind.TANK_LEVEL, "t"), more=more)
+    model = town((ParameterKind.START, ""), (ParameterKind.TANK_LEVEL, "t"), more=more)
     states = np.array([[hour * 3600.0, level] for hour in (0, 3, 4, 5, 7, 24, 28) for level in (2, 6, 9, 8)])
     solver, exact = open_solver(model, "fast"), EpanetSolver(model).solve(states)
     fast = solver.solve(states)
@@ -275,11 +283,11 @@ def test_links_follow_each_state_s_start_and_tank_level():
 
 def test_further_units_of_a_pump_have_the_duty_point_of_the_first():
     network = network_of(TOWN)
-    workshop, pump = Workshop(network, None), network.link_index["p"]
-    duty = workshop.duty(pump, 0.05, 30.0)
-    unit = workshop.twin(pump)
-    model = workshop.finish()
+    model_builder, pump = ModelBuilder(network, None), network.link_index["p"]
+    duty = model_builder.duty(pump, 0.05, 30.0)
+    unit = model_builder.twin(pump)
+    model = model_builder.finish()
     state = model.defaults.copy()
-    state[[*duty, model.find(Kind.PRESENCE, unit)]] = 0.01, 10.0, OPEN
+    state[[*duty, model.find(ParameterKind.PRESENCE, unit)]] = 0.01, 10.0, OPEN
     fast, epanet = (open_solver(model, engine).solve(state[None]) for engine in ("fast", "epanet"))
     assert fast.flow[0, [pump, unit]] == pytest.approx(epanet.flow[0, [pump, pump]], rel=1e-3)

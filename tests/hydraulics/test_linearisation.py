@@ -5,9 +5,9 @@ import pytest
 
 from tests.plain_epanet import plain_pressures
 from wdn_cli import api
-from wdn_cli.hydraulics import laplacian
+from wdn_cli.guidance import laplacian
+from wdn_cli.guidance.linearisation import Lineariser
 from wdn_cli.hydraulics.engines import open_solver
-from wdn_cli.hydraulics.linearisation import Lineariser
 from wdn_cli.planning.study import build_study
 
 LOOPED = """

@@ -6,9 +6,9 @@ import numpy as np
 import pytest
 
 from wdn_cli import api
-from wdn_cli.hydraulics.epanet import EpanetSolver
-from wdn_cli.hydraulics.merged import MergingSolver, mergeable
-from wdn_cli.planning.problem import Recipe
+from wdn_cli.hydraulics.epanet.merging import MergingSolver, mergeable
+from wdn_cli.hydraulics.epanet.solver import EpanetSolver
+from wdn_cli.runner.problem import ProblemFactory
 
 CASES = Path(__file__).parents[2] / "cases"
 BURST = "conditions=[{name: plain}, {name: burst, closed: [3, 14]}]"
@@ -23,7 +23,7 @@ BURST = "conditions=[{name: plain}, {name: burst, closed: [3, 14]}]"
     ids=["Hazen-Williams", "Manning"],
 )
 def test_heads_and_the_flow_in_every_pipe_are_those_of_separate_pipes(name, settings):
-    problem = Recipe(api.load(CASES / name, settings=settings))()
+    problem = ProblemFactory(api.load(CASES / name, settings=settings))()
     study, sizes, rng = problem.study, problem.space.sizes, np.random.default_rng(0)
     designs = rng.integers(sizes // 2, sizes, (10, len(sizes)))
     designs[:, [variable.decision == "parallel" for variable in study.variables]] *= rng.integers(0, 2, (10, 1))
@@ -40,6 +40,6 @@ def test_heads_and_the_flow_in_every_pipe_are_those_of_separate_pipes(name, sett
 
 def test_pipes_stay_separate_under_darcy_weisbach():
     settings = ["decisions=[{kind: parallel, pipes: [1, 2], catalogue: [{diameter: 200, cost: 1}]}]"]
-    model = Recipe(api.load(CASES / "balerma/case.yaml", settings=settings))().study.model
+    model = ProblemFactory(api.load(CASES / "balerma/case.yaml", settings=settings))().study.model
     assert len(model.network.links) == len(model.base.links) + 2
     assert not len(mergeable(model))

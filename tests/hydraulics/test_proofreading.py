@@ -2,7 +2,7 @@ import pytest
 
 from tests.small_town import NETWORK, assert_reads_as_clean, faults, write
 from wdn_cli import api
-from wdn_cli.hydraulics.proofreading import oddities, open_network
+from wdn_cli.hydraulics.validation import network_warnings, open_network
 
 SAME = {
     "byte-order mark before the options": NETWORK.encode("utf-8-sig"),
@@ -108,5 +108,5 @@ def test_a_file_that_is_no_network_is_named_as_such(tmp_path, content):
     ids=lambda value: value[-20:],
 )
 def test_what_epanet_reads_but_hardly_as_meant_is_a_warning(text, warning):
-    (found,) = oddities(open_network(text.encode(), "town.inp"))
+    (found,) = network_warnings(open_network(text.encode(), "town.inp"))
     assert warning in found.message

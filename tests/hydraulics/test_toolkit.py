@@ -8,8 +8,8 @@ import pytest
 
 from tests.small_town import NETWORK
 from wdn_cli.case.faults import InputError
-from wdn_cli.hydraulics import toolkit
-from wdn_cli.hydraulics.inp import InpFile
+from wdn_cli.hydraulics.epanet import toolkit
+from wdn_cli.hydraulics.inp.file import InpFile
 
 
 def test_a_processor_that_epyt_has_no_library_for_is_named(monkeypatch):

@@ -4,24 +4,24 @@ import numpy as np
 import pytest
 
 from tests.planning.oracle import WEIGHT, assess, broken, epanet_run, hazen_williams, inp, line, pumped, study_of
-from wdn_cli.hydraulics.epanet import EpanetSolver
-from wdn_cli.hydraulics.frames import Outcome
-from wdn_cli.hydraulics.inp import InpFile
-from wdn_cli.hydraulics.model import Kind, Workshop
+from wdn_cli.evaluation.assessment import Assessor
+from wdn_cli.hydraulics.epanet.solver import EpanetSolver
+from wdn_cli.hydraulics.inp.file import InpFile
+from wdn_cli.hydraulics.model import ModelBuilder, ParameterKind
 from wdn_cli.hydraulics.network import read_network
-from wdn_cli.planning.assessment import Assessor
-from wdn_cli.planning.problem import Problem
+from wdn_cli.hydraulics.results import Outcome
+from wdn_cli.runner.problem import Problem
 
 NOTHING = np.zeros((1, 0), np.int16)
 B_CUT_OFF = [("supply", "node B is cut off from every source")]
 PIPES = line()["PIPES"]
 
 
-def solver_of(sections, *knobs):
-    workshop = Workshop(read_network(InpFile.parse(inp(sections).encode(), "test.inp")), None)
-    for knob in knobs:
-        workshop.knob(*knob)
-    return EpanetSolver(workshop.finish())
+def solver_of(sections, *parameters):
+    model_builder = ModelBuilder(read_network(InpFile.parse(inp(sections).encode(), "test.inp")), None)
+    for parameter in parameters:
+        model_builder.parameter(*parameter)
+    return EpanetSolver(model_builder.finish())
 
 
 def solved(study):
@@ -31,14 +31,14 @@ def solved(study):
 @pytest.mark.parametrize("bad", [np.nan, np.inf, 0.0, 1e-7])
 def test_a_failed_solve_shows_no_stale_heads_and_leaves_no_trace(bad):
     sections = line(PIPES=PIPES | {"RA": [*PIPES["RA"], 3]})
-    frames = solver_of(sections, (Kind.DIAMETER, 0)).solve(np.array([[0.2], [bad], [0.2]]))
+    frames = solver_of(sections, (ParameterKind.DIAMETER, 0)).solve(np.array([[0.2], [bad], [0.2]]))
     assert (frames.outcome != Outcome.SOLVED).tolist() == [False, True, False]
     assert np.isnan(frames.head[1]).all()
     assert (frames.head[0] == frames.head[2]).all()
 
 
 def test_minor_losses_do_not_drift_as_diameters_change():
-    solver = solver_of(line(PIPES=PIPES | {"RA": [*PIPES["RA"], 10]}), (Kind.DIAMETER, 0))
+    solver = solver_of(line(PIPES=PIPES | {"RA": [*PIPES["RA"], 10]}), (ParameterKind.DIAMETER, 0))
     heads = solver.solve(np.r_[0.25, np.random.default_rng(0).uniform(0.1, 1, 500), 0.25][:, None]).head
     assert (heads[0] == heads[-1]).all()
     minor = 10 * (0.03 / (np.pi / 4 * 0.25**2)) ** 2 / (2 * 9.8146)
@@ -55,7 +55,7 @@ def test_a_solve_that_does_not_converge_is_counted_and_infeasible(tmp_path, unba
     )
     problem = Problem(study_of(tmp_path, looped, objectives=["min_surplus"]))
     scores = problem.evaluate(NOTHING)
-    assert (scores.violation[0] > 0, scores.objectives[0, 0], problem.tally.failed_solves) == (True, np.inf, 1)
+    assert (scores.violation[0] > 0, scores.objectives[0, 0], problem.counters.failed_solves) == (True, np.inf, 1)
     assert broken(assess(problem.study)) == [("solve", "EPANET did not converge")]
 
 
@@ -83,7 +83,7 @@ def test_a_consumer_that_is_cut_off_is_counted_and_infeasible(tmp_path, cause, m
     limits = {"min_pressure": -1e12, "desired_pressure": 20}
     problem = Problem(study_of(tmp_path, line(**sections), demand_model=model, limits=limits, **keys))
     assert problem.evaluate(NOTHING).violation[0] > 0
-    assert problem.tally.failed_solves == 1
+    assert problem.counters.failed_solves == 1
     assert broken(assess(problem.study)) == B_CUT_OFF
 
 
@@ -154,8 +154,8 @@ def test_a_pump_rated_in_kilowatts_gives_the_water_that_power(tmp_path, units):
     sections = pumped(PUMPS={"P": ["R", "A", "POWER", 4.52]})
     study = study_of(tmp_path, sections, decisions=[{"kind": "pump", "pumps": ["P"], "units": [units]}])
     lift = units * 4.52 / (WEIGHT * 0.03)
-    metrics = assess(study, f"pump,P,,,units,{units}").metrics
-    assert metrics["min_surplus"] == pytest.approx(5 + lift - 10, abs=0.002)
+    built = Assessor(study).assess(np.zeros(len(study.variables), np.int16))
+    assert built.metrics["min_surplus"] == pytest.approx(5 + lift - 10, abs=0.002)
 
 
 def tank_only(level):

@@ -6,7 +6,7 @@ import pytest
 from tests.plain_epanet import plain_pressures
 from tests.small_runs import rows_of, wdnopt
 from wdn_cli import api
-from wdn_cli.hydraulics.proofreading import oddities, open_network
+from wdn_cli.hydraulics.validation import network_warnings, open_network
 
 NETWORK = """\
 [JUNCTIONS]
@@ -96,7 +96,7 @@ def test_a_form_of_another_program_is_read_as_its_plain_form_with_a_warning(tmp_
     text, plain, warning = PLAIN_FORM[form]
     network = open_network(text.encode(), "net.inp")
     assert pressures(tmp_path, network.file.to_bytes()) == pytest.approx(pressures(tmp_path, plain.encode()))
-    assert any(warning in found.message and found.place.line for found in oddities(network))
+    assert any(warning in found.message and found.place.line for found in network_warnings(network))
 
 
 def test_a_no_break_space_may_be_in_an_id_and_between_words_of_one_file():
@@ -119,7 +119,7 @@ def test_a_junction_called_multiply_keeps_its_demand():
     ],
 )
 def test_such_a_file_is_run_exported_and_scored(tmp_path, monkeypatch, node, pipe, more, demand):
-    monkeypatch.setattr("wdn_cli.api.running.write_report", lambda run: None)
+    monkeypatch.setattr("wdn_cli.workflows.run.write_report", lambda run: None)
     (tmp_path / "net.inp").write_bytes(MAIN.format(node, pipe, more).encode("cp1252"))
     (tmp_path / "case.yaml").write_text(CASE, encoding="utf-8")
     by_hand = 50 - 10.6667 * 1000 * demand**1.852 / (120**1.852 * 0.15**4.871)

@@ -5,10 +5,10 @@ import pytest
 from scipy import stats
 
 from wdn_cli.case.schema import Materials
-from wdn_cli.metrics.carbon import pipe_energy, tank_energy
-from wdn_cli.metrics.futures import reduce_futures
-from wdn_cli.metrics.money import annuity, discount
-from wdn_cli.metrics.sampling import demand_factors
+from wdn_cli.formulas.carbon import pipe_energy, tank_energy
+from wdn_cli.formulas.futures import reduce_futures
+from wdn_cli.formulas.money import annuity, discount
+from wdn_cli.formulas.sampling import demand_factors
 
 # Marques, Cunha and Savic (2015), Table 8: mm, then kWh/m of iron, aggregates, asphalt and all, then t CO2/m.
 TABLE_8 = np.array([

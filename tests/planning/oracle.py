@@ -9,7 +9,7 @@ import yaml
 
 from wdn_cli.case.load import read_case
 from wdn_cli.case.tables import read_table
-from wdn_cli.planning.assessment import Assessment, Assessor
+from wdn_cli.evaluation.assessment import Assessment, Assessor
 from wdn_cli.planning.designs import design_in_file, read_design
 from wdn_cli.planning.study import Study, build_study
 

@@ -10,10 +10,10 @@ import pytest
 from tests.planning import town
 from tests.planning.oracle import assess, design_of, line, pumped, random_designs, study_of
 from wdn_cli.case.faults import InputError
-from wdn_cli.planning.assessment import Assessor
+from wdn_cli.evaluation.assessment import Assessor
+from wdn_cli.evaluation.metrics import METRICS
 from wdn_cli.planning.designs import COLUMNS, as_run, choices, is_active
-from wdn_cli.planning.measures import METRICS
-from wdn_cli.planning.problem import Problem
+from wdn_cli.runner.problem import Problem
 
 WORKS = ["size", "optional", "parallel", "rehabilitate", "tank"]
 LIMITS = town.LIMITS | {
@@ -57,15 +57,15 @@ def test_order_cache_ceiling_and_threads_change_no_score(tmp_path, pumping, mode
     def same(scores, rows):
         return (scores.objectives == first.objectives[rows]).all() and (scores.violation == first.violation[rows]).all()
 
-    solves = problem.tally.solves
+    solves = problem.counters.solves
     assert same(problem.evaluate(designs[[3, 3, 0]]), [3, 3, 0])
-    assert problem.tally.solves == solves
+    assert problem.counters.solves == solves
     problem.reset(threads=2)
     assert same(problem.evaluate(designs[::-1].copy()), slice(None, None, -1))
     assert same(problem.evaluate(designs, first.objectives[:, 0]), slice(None))
     problem.reset()
     assert np.isinf(problem.evaluate(designs, np.zeros(8)).violation).all()
-    assert problem.tally.solves == 0
+    assert problem.counters.solves == 0
 
 
 def test_robustness_and_rules_go_with_every_decision_and_a_tree(tmp_path):

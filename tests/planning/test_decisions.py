@@ -5,7 +5,7 @@ import pytest
 
 from tests.planning import town
 from tests.planning.oracle import study_of
-from wdn_cli.planning.assessment import Assessor
+from wdn_cli.evaluation.assessment import Assessor
 from wdn_cli.planning.designs import choices
 
 PIPES_AND_TANKS = ["size", "optional", "parallel", "rehabilitate", "tank"]

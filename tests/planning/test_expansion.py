@@ -6,9 +6,9 @@ import numpy as np
 import pytest
 
 from tests.planning.oracle import CASES, WEIGHT, epanet_run, random_designs, shipped
-from wdn_cli.planning.assessment import Assessor
+from wdn_cli.evaluation.assessment import Assessor
 from wdn_cli.planning.designs import choices
-from wdn_cli.planning.problem import Problem
+from wdn_cli.runner.problem import Problem
 
 AREAS = {1: ["9", "10", "11"], 2: ["12", "13"], 3: ["14", "15"], 4: ["16", "17"]}
 BRANCHES = {

@@ -5,7 +5,7 @@ import pytest
 
 from tests.planning import town
 from tests.planning.oracle import assess, hazen_williams, line, random_designs, study_of
-from wdn_cli.planning.problem import Problem
+from wdn_cli.runner.problem import Problem
 
 
 def random_future(rng):

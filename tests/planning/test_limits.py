@@ -5,9 +5,9 @@ import pytest
 from scipy import optimize, stats
 
 from tests.planning.oracle import assess, broken, design_of, epanet_run, hazen_williams, line, pumped, study_of
-from wdn_cli.planning.assessment import Assessor
+from wdn_cli.evaluation.assessment import Assessor
 from wdn_cli.planning.designs import design_in_file
-from wdn_cli.planning.problem import Problem
+from wdn_cli.runner.problem import Problem
 
 AT_A = 50 - hazen_williams(30, 1000, 200, 100)
 AT_B = AT_A - 5 - hazen_williams(10, 500, 150, 100)

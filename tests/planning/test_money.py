@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 
 from tests.planning.oracle import WEIGHT, assess, broken, design_of, hazen_williams, line, pumped, study_of
-from wdn_cli.analysis.regret import scenario_optima
-from wdn_cli.planning.problem import Problem
+from wdn_cli.runner.problem import Problem
+from wdn_cli.runner.scenario_optima import scenario_optima
 
 CATALOGUE = [{"diameter": 100, "cost": 10, "carbon": 0.1}, {"diameter": 150, "cost": 30, "carbon": 0.2}]
 SIZE = {"kind": "size", "pipes": ["AB"], "catalogue": CATALOGUE}

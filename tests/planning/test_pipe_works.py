@@ -10,10 +10,10 @@ from tests.analysis.towns import gaps, section, table, wdnopt
 from tests.planning.oracle import assess, design_of, epanet_run, line, random_designs, study_of
 from wdn_cli.analysis.export.quantities import bill_of_quantities
 from wdn_cli.case.faults import InputError
-from wdn_cli.planning.assessment import Assessor
+from wdn_cli.evaluation.assessment import Assessor
+from wdn_cli.evaluation.repair import Repair
 from wdn_cli.planning.designs import choices, design_in_file
-from wdn_cli.planning.problem import Problem
-from wdn_cli.planning.repair import Repair
+from wdn_cli.runner.problem import Problem
 
 PRICES = [{"diameter": size, "cost": size / 10} for size in (100, 150, 200, 300)]
 CANDIDATE = {"kind": "size", "pipes": ["2"], "catalogue": PRICES, "optional": True}

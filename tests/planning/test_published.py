@@ -5,7 +5,7 @@ import pytest
 
 from tests.planning.oracle import CASES, assess, shipped
 from wdn_cli.api import evaluate
-from wdn_cli.planning.problem import Problem
+from wdn_cli.runner.problem import Problem
 
 # Pham (2015), Tables 5.9 and 5.12: cost, network resilience, and robustness under each of UNCERTAINTIES.
 TWO_LOOP = {
@@ -71,8 +71,8 @@ def test_the_81_scenarios_of_phasing_take_120_solves_and_a_late_change_only_its_
     problem = Problem(shipped("phasing/case.yaml"))
     design = problem.space.safe[None].copy()
     assert problem.evaluate(design).outcomes.shape == (1, 1, 81)
-    assert problem.tally.solves == 120
+    assert problem.counters.solves == 120
     design[0, np.argmax([variable.stage for variable in problem.study.variables])] -= 1
     problem.evaluate(design)
     # A few more, where two keys share a slot of the cache.
-    assert 81 <= problem.tally.solves - 120 < 90
+    assert 81 <= problem.counters.solves - 120 < 90

@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 
 from tests.planning.oracle import design_of, epanet_run, pumped, study_of
-from wdn_cli.planning.assessment import Assessor
+from wdn_cli.evaluation.assessment import Assessor
 from wdn_cli.planning.designs import choices
-from wdn_cli.planning.problem import Problem
+from wdn_cli.runner.problem import Problem
 
 SCHEDULE = {"kind": "schedule", "pumps": ["P"], "step": 6}
 STORED = pumped(TANKS={"T": [50, 5, 0, 10, 40, 0]}, PIPES={"TA": ["T", "A", 100, 400, 130]}, TIMES=["Duration 24"])

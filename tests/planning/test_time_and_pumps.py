@@ -8,9 +8,9 @@ from tests.planning import town
 from tests.planning.oracle import design_of, epanet_run, study_of
 from tests.small_runs import quicken, rows_of, wdnopt
 from wdn_cli import api
-from wdn_cli.analysis.export import export_design
-from wdn_cli.analysis.replan import replan
-from wdn_cli.planning.assessment import Assessor
+from wdn_cli.analysis.export.design import export_design
+from wdn_cli.analysis.replan.replan import replan
+from wdn_cli.evaluation.assessment import Assessor
 from wdn_cli.planning.designs import design_in_file, design_table, read_design
 from wdn_cli.results.run import design_lines
 

@@ -7,8 +7,8 @@ from scipy import optimize
 from tests.planning.oracle import hazen_williams
 from tests.small_town import command
 from wdn_cli import api
-from wdn_cli.analysis.doubts import doubts
-from wdn_cli.api.cases import problem_of
+from wdn_cli.runner.case_warnings import case_warnings
+from wdn_cli.workflows.cases import problem_of
 
 SIZES = """
 decisions:
@@ -35,7 +35,7 @@ def broken(result):
 
 
 def warnings(case):
-    return "\n".join(fault.message for fault in doubts(problem_of(api.load(case)), thorough=True))
+    return "\n".join(fault.message for fault in case_warnings(problem_of(api.load(case)), thorough=True))
 
 
 @pytest.mark.parametrize("loss", ["[EMITTERS]\nJ 1.5", "[LEAKAGE]\nP 300 0", "[LEAKAGE]\nP 0 20"])
@@ -134,7 +134,9 @@ def test_check_names_the_controls_that_a_schedule_leaves_behind(tmp_path):
     keys = "network: epyt:Net3.inp\ndecisions: [{kind: schedule, pumps: all}]\nconditions: [{name: day, duration: 24}]"
     (tmp_path / "case.yaml").write_text(keys)
     found = [
-        fault.message for fault in doubts(problem_of(api.load(tmp_path / "case.yaml"))) if "controls" in fault.message
+        fault.message
+        for fault in case_warnings(problem_of(api.load(tmp_path / "case.yaml")))
+        if "controls" in fault.message
     ]
     assert len(found) == 1 and "pump 335" in found[0] and "rules of 330," in found[0]
 

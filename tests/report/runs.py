@@ -8,11 +8,11 @@ from pathlib import Path
 import numpy as np
 import yaml
 
-from wdn_cli.api.cases import load, problem_of
-from wdn_cli.contract import DESIGN
+from wdn_cli.core.contract import DESIGN
 from wdn_cli.results import folder as names
 from wdn_cli.results.files import write_atomically
 from wdn_cli.results.run import Run, tabulate, write_run
+from wdn_cli.workflows.cases import load, problem_of
 
 CASES = Path(__file__).parents[2] / "cases"
 TWO_LOOP_BEST = [10, 6, 9, 3, 9, 6, 6, 0]

@@ -6,10 +6,11 @@ import pytest
 from tests.plain_epanet import plain_pressures
 from tests.report import runs
 from tests.report.runs import CASES, TWO_LOOP_BEST, make_run
-from wdn_cli.analysis.choosing import Filters
-from wdn_cli.report import sheets, story
+from wdn_cli.analysis.selection import Filters
+from wdn_cli.report import content as story
+from wdn_cli.report import sheets
+from wdn_cli.report.content import tell
 from wdn_cli.report.maps import Link, Node
-from wdn_cli.report.story import tell
 
 TWO_LOOP = CASES / "two-loop" / "case.yaml"
 

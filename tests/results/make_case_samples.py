@@ -6,8 +6,8 @@ import tempfile
 from pathlib import Path
 
 from wdn_cli import api
-from wdn_cli.api.running import Cores, run_case
 from wdn_cli.search import driver
+from wdn_cli.workflows.run import Cores, run_case
 
 EVALUATIONS = 600
 LOOP = """\

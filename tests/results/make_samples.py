@@ -7,8 +7,8 @@ from pathlib import Path
 
 from tests.small_runs import FRONT, write_case
 from wdn_cli import api
-from wdn_cli.api.running import Cores, run_case
 from wdn_cli.search import registry
+from wdn_cli.workflows.run import Cores, run_case
 
 
 def other_settings(algorithm):

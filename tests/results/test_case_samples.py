@@ -45,7 +45,7 @@ def test_a_run_is_reported_on_and_resumes_from_where_it_was(name, tmp_path, monk
     assert wdnopt("report", folder).exit_code == 0
     assert name in (folder / "report.md").read_text(encoding="utf-8")
     before, history = rows_of(folder / "pareto.csv")[0], rows_of(folder / "convergence.csv")
-    monkeypatch.setattr("wdn_cli.api.running.write_outputs", lambda run: None)
+    monkeypatch.setattr("wdn_cli.workflows.run.write_outputs", lambda run: None)
     assert wdnopt("run", folder, "--resume", "--jobs", 1).exit_code == 0
     assert (info_of(folder)["status"], info_of(folder)["evaluations"]) == ("finished", EVALUATIONS)
     assert rows_of(folder / "convergence.csv")[: len(history)] == history

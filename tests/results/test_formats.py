@@ -8,11 +8,11 @@ import pytest
 from tests.results.make_samples import other_settings
 from tests.small_runs import info_of, replace_in, rows_of, wdnopt
 from wdn_cli import api
-from wdn_cli.analysis.searching import search_for
-from wdn_cli.planning.problem import Recipe
 from wdn_cli.results.checkpoint import load_checkpoint
 from wdn_cli.results.folder import FORMAT
 from wdn_cli.results.run import read_run
+from wdn_cli.runner.problem import ProblemFactory
+from wdn_cli.runner.setup import search_for
 from wdn_cli.search.driver import rounds
 
 
@@ -53,7 +53,7 @@ def test_each_algorithm_goes_on_from_its_checkpoint(samples):
     for path in saved:
         progress = load_checkpoint(path)
         before = (progress.evaluations, progress.archive.objectives[0, 0])
-        next(rounds(search_for(Recipe(case.changed(*other_settings(path.stem)))), progress))
+        next(rounds(search_for(ProblemFactory(case.changed(*other_settings(path.stem)))), progress))
         assert progress.evaluations > before[0] > 0
         assert 419_000 <= progress.archive.objectives[0, 0] <= before[1]
 

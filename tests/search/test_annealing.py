@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 
 from tests.search.toys import Toy, finish, search_of
-from wdn_cli.search.amosa import AmosaSettings, domination, representatives
-from wdn_cli.search.annealing import neighbours
-from wdn_cli.search.schedule import COOLING, WARMING, AnnealingSettings, Schedule
+from wdn_cli.search.published.amosa import AmosaSettings, domination, representatives
+from wdn_cli.search.published.annealing import neighbours
+from wdn_cli.search.published.cooling import COOLING, WARMING, AnnealingSettings, Schedule
 
 
 def moves(clock):

@@ -9,16 +9,16 @@ import pytest
 from tests.planning import oracle, town
 from tests.search.toys import Toy, Treacherous, finish, search_of, true_front
 from wdn_cli import api
-from wdn_cli.analysis.comparing import hypervolume_ratio
-from wdn_cli.analysis.searching import optimise, search_for
-from wdn_cli.chance import seed_from
-from wdn_cli.contract import DESIGN, Evenness, Lists, Response
-from wdn_cli.planning.measures import METRICS
-from wdn_cli.planning.problem import Recipe
+from wdn_cli.analysis.hypervolume import hypervolume_ratio
+from wdn_cli.core.contract import DESIGN, Lists, Sensitivities, Uniformity
+from wdn_cli.core.rng import seed_from
+from wdn_cli.evaluation.metrics import METRICS
+from wdn_cli.runner.problem import ProblemFactory
+from wdn_cli.runner.setup import optimise, search_for
 from wdn_cli.search.archive import Archive
 from wdn_cli.search.auto import moves
 from wdn_cli.search.auto.breeding import regression
-from wdn_cli.search.auto.predictions import Predictions
+from wdn_cli.search.auto.predictions import LinearSurrogate
 from wdn_cli.search.island import Island
 
 CASES = Path(__file__).parents[2] / "cases"
@@ -50,14 +50,14 @@ def test_the_regression_is_the_least_squares_fit_with_a_ridge(samples):
 
 
 def test_with_no_guide_and_dear_solves_one_population_is_ahead_of_nsga2():
-    problem = Toy((8,) * 40, 2, limit=1, effort=2e-3)
+    problem = Toy((8,) * 40, 2, limit=1, estimated_seconds=2e-3)
     ours, theirs = (finish(search_of(name, problem, 3000)) for name in ("auto", "nsga2"))
     assert len(ours.strands) == 1
     assert hypervolume_ratio(ours.archive.objectives, theirs.archive.objectives) > 1.02
 
 
 def test_moves_stay_in_range_change_something_and_keep_siblings_together():
-    space = Recipe(api.load(CASES / "phasing/adaptive.yaml"))().space
+    space = ProblemFactory(api.load(CASES / "phasing/adaptive.yaml"))().space
     rng, count = np.random.default_rng(0), 2000
     parents = np.array([space.safe // 2, space.safe, 0 * space.safe], dtype=DESIGN)
     owners, everything = rng.integers(0, 3, count), moves.mix(**dict.fromkeys("abcdefghij", 1))
@@ -90,13 +90,13 @@ def test_annealing_on_predictions_finds_what_enumeration_does(seed):
 
     variable, option = np.indices((5, 3)).reshape(2, -1)
     singles = [parts(np.where(np.arange(5) == v, o, design)) for v, o in zip(variable, option, strict=True)]
-    response = Response(
+    sensitivities = Sensitivities(
         variable, option, np.array([[value - parts(design)[0]] for value, _ in singles]), margins,
         np.array([left - margins for _, left in singles], np.float32), np.zeros(15), np.array([[0], [0], [2.0]]),
-        Evenness(Lists.of(groups), sizes, np.full((3, 1), -6.0)),
+        Uniformity(Lists.of(groups), sizes, np.full((3, 1), -6.0)),
     )  # fmt: skip
     island = Island(problem, 0, rng, {}, Archive.empty(5, 1, 1), design[None], 0)
-    found = Predictions(island, design, response).best(np.ones(1), 1, 1, 20_000)[0]
+    found = LinearSurrogate(island, design, sensitivities).best(np.ones(1), 1, 1, 20_000)[0]
     assert total(found) == pytest.approx(min(map(total, itertools.product(range(4), repeat=5))))
 
 
@@ -106,7 +106,7 @@ def test_annealing_on_predictions_finds_what_enumeration_does(seed):
 )
 def test_reaches_the_best_known_cost_and_epanet_agrees(name, evaluations, best_known, engine):
     case = api.load(CASES / name / "case.yaml", settings=[f"search.evaluations={evaluations}"])
-    scores = Recipe(case)().evaluate(optimise(search_for(Recipe(case, engine))))
+    scores = ProblemFactory(case)().evaluate(optimise(search_for(ProblemFactory(case, engine))))
     assert scores.violation[0] == 0
     assert best_known - 5 < scores.objectives[0, 0] <= best_known
 
@@ -115,9 +115,11 @@ def test_reaches_the_best_known_cost_and_epanet_agrees(name, evaluations, best_k
 def test_epanet_decides_on_a_design_that_is_a_hair_from_its_limit(spare):
     """The engines differ by more than this, so the fast one alone would be wrong on one side or the other."""
     optimum = np.array([[10, 6, 9, 3, 9, 6, 6, 0]], DESIGN)  # Alperovits and Shamir's network: 18 10 16 4 16 10 10 1.
-    plain = Recipe(api.load(CASES / "two-loop/case.yaml", settings=["objectives=[min_surplus]"]))()
+    plain = ProblemFactory(api.load(CASES / "two-loop/case.yaml", settings=["objectives=[min_surplus]"]))()
     limit = 30 - plain.evaluate(optimum).objectives[0, 0] - spare
-    problem = Recipe(api.load(CASES / "two-loop/case.yaml", settings=[f"limits.min_pressure={limit}"]), "fast")()
+    problem = ProblemFactory(
+        api.load(CASES / "two-loop/case.yaml", settings=[f"limits.min_pressure={limit}"]), "fast"
+    )()
     island = Island(problem, 0, np.random.default_rng(0), {}, Archive.empty(8, 1, 1), optimum, 1)
     assert problem.evaluate(optimum).doubtful[0]
     island.evaluate(optimum)
@@ -158,7 +160,9 @@ def test_any_mix_of_decisions_limits_and_objectives_ends_no_worse_than_the_safe_
         objectives=[{"metric": name, "futures": some(["expected", "sum", "cvar", "rank"], 1)[0]} for name in metrics],
         search={"evaluations": 600, "islands": 1, "seed": seed},
     )
-    problem = Recipe(study.case)()
-    found, safe = (problem.confirm(x) for x in (optimise(search_for(Recipe(study.case))), problem.space.safe[None]))
+    problem = ProblemFactory(study.case)()
+    found, safe = (
+        problem.confirm(x) for x in (optimise(search_for(ProblemFactory(study.case))), problem.space.safe[None])
+    )
     assert found.violation[0] <= safe.violation[0]
     assert safe.violation[0] > 0 or (found.objectives <= safe.objectives).all(axis=1).any()

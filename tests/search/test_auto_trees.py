@@ -9,9 +9,9 @@ from tests.planning.oracle import random_designs
 from tests.search.toys import finish
 from tests.small_runs import rows_of, write_growing_case
 from wdn_cli import api
-from wdn_cli.analysis.searching import optimise, search_for
-from wdn_cli.contract import DESIGN
-from wdn_cli.planning.problem import Recipe
+from wdn_cli.core.contract import DESIGN
+from wdn_cli.runner.problem import ProblemFactory
+from wdn_cli.runner.setup import optimise, search_for
 from wdn_cli.search.archive import Archive
 from wdn_cli.search.auto.opening import middling
 from wdn_cli.search.auto.subtrees import grafted, recombine
@@ -55,18 +55,18 @@ def island_of(problem, seed=0):
 
 
 def test_each_future_is_a_subtree_and_a_fixed_plan_has_none(forked):
-    problem = Recipe(forked)()
+    problem = ProblemFactory(forked)()
     subtrees, variables = problem.space.subtrees, problem.study.variables
     assert len(subtrees.start) - 1 == 3
     assert subtrees.row(0).tolist() == list(range(6))
     chances = [problem.space.weight[subtrees.row(index)].tolist() for index in (1, 2)]
     assert chances == [[0.3, 0.3], [0.7, 0.7]]
     assert {variables[index].stage for index in subtrees.items[6:]} == {1}
-    assert not Recipe(forked.changed("future.plan=fixed"))().space.branching
+    assert not ProblemFactory(forked.changed("future.plan=fixed"))().space.branching
 
 
 def test_two_designs_that_each_waste_money_in_another_future_combine_to_the_optimum(forked):
-    problem = Recipe(forked)()
+    problem = ProblemFactory(forked)()
     space, designs = problem.space, np.array(list(itertools.product(range(3), repeat=6)), DESIGN)
     scores = problem.evaluate(designs)
     best = designs[np.argmin(np.where(scores.violation == 0, scores.objectives[:, 0], np.inf))]
@@ -76,13 +76,13 @@ def test_two_designs_that_each_waste_money_in_another_future_combine_to_the_opti
     island.evaluate(one[None])
     recombine(island, other)
     assert island.archive.designs[0].tolist() == best.tolist()
-    assert optimise(search_for(Recipe(forked.changed("search.evaluations=600"))))[0].tolist() == best.tolist()
+    assert optimise(search_for(ProblemFactory(forked.changed("search.evaluations=600"))))[0].tolist() == best.tolist()
 
 
 @pytest.mark.parametrize("seed", range(3))
 def test_a_random_start_is_in_range_and_the_same_in_every_future(tmp_path, seed):
     case = api.load(write_growing_case(tmp_path), settings=["future.plan=adaptive"])
-    problem = Recipe(case)()
+    problem = ProblemFactory(case)()
     design, siblings = middling(island_of(problem, seed)), problem.space.siblings
     assert ((design >= 0) & (design < problem.space.sizes)).all()
     assert (design[np.repeat(np.arange(len(design)), np.diff(siblings.start))] == design[siblings.items]).all()
@@ -91,22 +91,22 @@ def test_a_random_start_is_in_range_and_the_same_in_every_future(tmp_path, seed)
 @pytest.mark.parametrize("plan", ["fixed", "adaptive"])
 def test_a_rehearsed_design_has_the_same_cost_and_worst_surplus_in_the_whole_tree(tmp_path, plan):
     objectives = "[cost, {metric: min_surplus, futures: worst}]"
-    problem = Recipe(api.load(write_growing_case(tmp_path, objectives), settings=[f"future.plan={plan}"]))()
-    small, source = problem.rehearsal
+    problem = ProblemFactory(api.load(write_growing_case(tmp_path, objectives), settings=[f"future.plan={plan}"]))()
+    small, source = problem.reduced
     assert (len(small.study.tree.scenarios), len(problem.study.tree.scenarios)) == (1, 4)
     designs = np.maximum(random_designs(small.study, 20), small.space.safe // 2)
     assert problem.evaluate(designs[:, source]).objectives == pytest.approx(small.evaluate(designs).objectives, 1e-4)
 
 
 def test_there_is_no_rehearsal_where_growth_is_certain(forked):
-    assert Recipe(forked)().rehearsal is None
+    assert ProblemFactory(forked)().reduced is None
 
 
 def test_a_ranked_objective_is_searched_on_its_worst_scenario_too_and_reported_once(tmp_path):
     objectives = "[cost, {metric: min_surplus, futures: rank}]"
     case = api.load(write_growing_case(tmp_path, objectives, "{evaluations: 400}"))
-    archive = finish(search_for(Recipe(case))).archive
-    plain = Recipe(case)().evaluate(archive.designs)
+    archive = finish(search_for(ProblemFactory(case))).archive
+    plain = ProblemFactory(case)().evaluate(archive.designs)
     assert archive.objectives == pytest.approx(np.column_stack([plain.objectives, plain.outcomes[:, 0].max(axis=1)]))
     run = api.run(case, tmp_path / "out", jobs=1)
     assert [objective.name for objective in run.study.objectives] == ["cost", "min_surplus"]

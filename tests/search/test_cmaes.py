@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 
 from tests.search.toys import Toy, finish, search_of
-from wdn_cli.search.gaussian import to_designs
-from wdn_cli.search.mocmaes import survivors
+from wdn_cli.search.published.gaussian import to_designs
+from wdn_cli.search.published.mocmaes import survivors
 
 
 class Valley(Toy):

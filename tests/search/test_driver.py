@@ -13,7 +13,7 @@ PROBLEMS = {"sa": 1, "cmaes": 1, "amosa": 3, "nsga2": 2, "mocmaes": 2, "auto": 2
 
 def slow_toy(name):
     """Its declared effort splits a few hundred evaluations into several rounds, and makes workers worth starting."""
-    return Toy((6,) * 12, PROBLEMS[name], effort=3e-3)
+    return Toy((6,) * 12, PROBLEMS[name], estimated_seconds=3e-3)
 
 
 def outcome(progress):

@@ -8,9 +8,9 @@ import pytest
 from tests.plain_epanet import plain_pressures
 from tests.small_runs import quicken, result_of, rows_of, wdnopt
 from wdn_cli import api
-from wdn_cli.analysis.searching import optimise, search_for
-from wdn_cli.contract import DESIGN, WorkingSet
-from wdn_cli.planning.problem import Recipe
+from wdn_cli.core.contract import DESIGN, WorkingSet
+from wdn_cli.runner.problem import ProblemFactory
+from wdn_cli.runner.setup import optimise, search_for
 
 CATALOGUE = "[{diameter: 150, cost: 100, roughness: 130}, {diameter: 250, cost: 170, roughness: 130}]"
 
@@ -35,7 +35,7 @@ def case_of(folder, network, more, actions="duplicate", catalogue=CATALOGUE, key
 
 
 def least_cost(case, evaluations=400, seed=0):
-    search = search_for(Recipe(case.changed(f"search.evaluations={evaluations}", f"search.seed={seed}")))
+    search = search_for(ProblemFactory(case.changed(f"search.evaluations={evaluations}", f"search.seed={seed}")))
     scores = search.problem().confirm(optimise(search))
     assert scores.violation[0] == 0
     return scores.objectives[0, 0]
@@ -57,7 +57,7 @@ def line(demand, extra="", **diameters):
 
 
 def test_the_effect_of_a_work_on_no_loop_is_exact(tmp_path):
-    problem = Recipe(case_of(tmp_path, line(12), "limits: {min_pressure: 30}", "replace"))()
+    problem = ProblemFactory(case_of(tmp_path, line(12), "limits: {min_pressure: 30}", "replace"))()
     shortlist = shortlist_of(problem)
     before = plain_pressures(tmp_path / "net.inp")[0][0][11]
     assert shortlist.margins == pytest.approx([before - 30], abs=1e-3)
@@ -69,7 +69,7 @@ def test_the_effect_of_a_work_on_no_loop_is_exact(tmp_path):
 
 def test_no_work_is_listed_upstream_of_an_active_prv_or_on_a_shut_check_valve(tmp_path):
     network = line(12, "pback n12 n0 100 100 130 0 CV\n[VALVES]\nv n3 n4 100 PRV 35").replace("p4 n3 n4", ";")
-    problem = Recipe(case_of(tmp_path, network, "limits: {min_pressure: 30}", "replace"))()
+    problem = ProblemFactory(case_of(tmp_path, network, "limits: {min_pressure: 30}", "replace"))()
     shortlist = shortlist_of(problem)
     helpful = {problem.study.variables[n].parts[0].element for n in shortlist.variable[shortlist.effects[:, 0] > 1e-4]}
     assert helpful == {f"p{n}" for n in range(5, 13)}
@@ -86,7 +86,7 @@ def test_no_work_is_listed_upstream_of_an_active_prv_or_on_a_shut_check_valve(tm
 @pytest.mark.parametrize("seed", range(3))
 def test_the_plan_is_the_cheapest_of_all(tmp_path, more, seed):
     case = case_of(tmp_path, grid(seed), more, catalogue="[{diameter: 200, cost: 100}]")
-    scores = Recipe(case)().confirm(np.array(list(itertools.product((0, 1), repeat=12)), DESIGN))
+    scores = ProblemFactory(case)().confirm(np.array(list(itertools.product((0, 1), repeat=12)), DESIGN))
     assert least_cost(case, 1500) == scores.objectives[scores.violation == 0].min() > 0
 
 
@@ -135,7 +135,7 @@ def test_with_more_states_than_a_working_set_holds_the_result_is_the_same_on_any
     quicken(monkeypatch)
     more = "limits: {min_pressure: 20}\nconditions: [{name: fire, fire_each: {nodes: all, flow: 30}}]"
     case = case_of(tmp_path, grid(0, 6, 6), more).changed("search.evaluations=150")
-    assert Recipe(case)().reinforcement.capacity * 2 < 36
+    assert ProblemFactory(case)().reinforcement.capacity * 2 < 36
     for jobs in (1, 2):
         assert api.run(case, tmp_path / f"run{jobs}", jobs=jobs).feasible.all()
     assert result_of(tmp_path / "run1") == result_of(tmp_path / "run2")

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from wdn_cli.contract import Ranking
+from wdn_cli.core.contract import Ranking
 from wdn_cli.search.sorting import crowding, pareto_levels, ranked_levels
 
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from wdn_cli.contract import DESIGN, Lists, Ranking, Rehearsal, Scores, Space, Tally
+from wdn_cli.core.contract import DESIGN, Counters, Lists, Ranking, ReducedProblem, Scores, Space
 from wdn_cli.search.driver import Search, begin, rounds
 from wdn_cli.search.registry import algorithm
 
@@ -22,13 +22,13 @@ class Toy:
     limit: float = 0.3
     """The greatest loss, as a share of the loss with every option 0."""
     batch: int = 32
-    effort: float = 2e-5
+    estimated_seconds: float = 2e-5
     ranking: Ranking | None = None
     approximate: bool = False
     guide: None = None
     reinforcement: None = None
-    rehearsal: Rehearsal | None = None
-    tally: Tally = field(default_factory=Tally)
+    reduced: ReducedProblem | None = None
+    counters: Counters = field(default_factory=Counters)
     asked: int = 0
     """The designs passed to `evaluate`; `reset` leaves it alone."""
 
@@ -84,12 +84,12 @@ class Toy:
         scores.objectives[skipped] = scores.violation[skipped] = np.inf
         solves = int(np.count_nonzero(~skipped))
         self.asked += len(designs)
-        self.tally.solves += solves
-        self.tally.work += self.effort * solves
+        self.counters.solves += solves
+        self.counters.estimated_seconds += self.estimated_seconds * solves
         return scores
 
     def reset(self, threads=1):
-        self.tally = Tally()
+        self.counters = Counters()
 
 
 class Treacherous(Toy):

@@ -12,11 +12,11 @@ import numpy as np
 from wdn_cli.analysis.findings import CONFIDENCE, Chance, DesignRobustness, Robustness, Weakness
 from wdn_cli.case.faults import Fault, InputError, Place
 from wdn_cli.case.schema import Uncertainty
-from wdn_cli.hydraulics.frames import Outcome
-from wdn_cli.planning.assessment import Assessor
-from wdn_cli.planning.checks import CHECKS, violation
-from wdn_cli.planning.measures.robustness import sampled
-from wdn_cli.planning.solved import Solved
+from wdn_cli.evaluation.assessment import Assessor
+from wdn_cli.evaluation.branch_results import BranchResults
+from wdn_cli.evaluation.constraints import CONSTRAINTS, violation
+from wdn_cli.evaluation.metrics.robustness import sampled
+from wdn_cli.hydraulics.results import Outcome
 from wdn_cli.planning.study import Study, build_study
 from wdn_cli.results.run import Run
 
@@ -98,7 +98,7 @@ def _try(assessor: Assessor, design: np.ndarray, branch: int) -> _Trial:
     return _Trial(held / count, _likeliest(found))
 
 
-def _failing(solved: Solved) -> Iterator[tuple[str, str, Sequence[str], np.ndarray]]:
+def _failing(solved: BranchResults) -> Iterator[tuple[str, str, Sequence[str], np.ndarray]]:
     """Each limit, with its kind of element, their names, and [state, element] whether it fails there."""
     study, frames, network = solved.study, solved.frames, solved.study.model.network
     solves = (frames.outcome == Outcome.SOLVED)[:, None]
@@ -107,7 +107,7 @@ def _failing(solved: Solved) -> Iterator[tuple[str, str, Sequence[str], np.ndarr
     cut_off = solved.over_time(np.isnan(frames.head) & study.limits.needed[solved.rows], np.logical_or)
     yield "supply", "node", network.nodes, cut_off.reshape(len(solves), -1) & solves
     for name, table in solved.limits.bounds.items():
-        check = CHECKS[name]
+        check = CONSTRAINTS[name]
         values, owners = check.observe(solved)
         moments, elements = np.nonzero((values - table[solved.situation[owners]]) * check.weight < 0)
         failing = np.zeros((len(solves), values.shape[1]), dtype=bool)

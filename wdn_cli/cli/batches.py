@@ -8,11 +8,11 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from wdn_cli.cli import common
-from wdn_cli.interrupts import interruptions
+from wdn_cli.core.interrupts import interruptions
 
 if TYPE_CHECKING:
-    from wdn_cli.analysis.standings import Contest
-    from wdn_cli.api.sweeping import Outcome
+    from wdn_cli.analysis.compare import Contest
+    from wdn_cli.workflows.sweep import Outcome
 
 
 def sweep(
@@ -27,9 +27,9 @@ def sweep(
 
     Repeat the command to go on: finished runs are skipped, and the others resumed.
     """
-    from wdn_cli.analysis.searching import cores
-    from wdn_cli.api.sweeping import PLOT, SUMMARY, run_sweep, withdraw
     from wdn_cli.case.sweep import read_sweep
+    from wdn_cli.runner.setup import cores
+    from wdn_cli.workflows.sweep import PLOT, SUMMARY, run_sweep, withdraw
 
     matrix, folder = read_sweep(file), out or Path("runs", file.stem)
     total, told, errors = len(matrix.cells) * max(len(matrix.seeds), 1), [], set()
@@ -74,7 +74,7 @@ def compare(
 
     One objective is compared by its value, and several by the hypervolume ratio and IGD+.
     """
-    from wdn_cli.analysis.standings import contests, run_folders
+    from wdn_cli.analysis.compare import contests, run_folders
     from wdn_cli.case.faults import InputError
 
     ready, unready = run_folders(folders)

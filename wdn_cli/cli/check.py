@@ -9,8 +9,8 @@ from wdn_cli.cli import common
 from wdn_cli.cli.common import duration, number
 
 if TYPE_CHECKING:
-    from wdn_cli.planning.problem import Problem
     from wdn_cli.planning.study import Study
+    from wdn_cli.runner.problem import Problem
 
 _MOST_BRANCHES = 30
 
@@ -26,21 +26,21 @@ def check(
 
     It shows the units, the tree, the decisions and the time that a run will take, and warns of what looks wrong.
     """
-    from wdn_cli.analysis.doubts import doubts
-    from wdn_cli.api.cases import load, problem_of
-    from wdn_cli.planning.waived import summary, waived_limits
+    from wdn_cli.evaluation.waived import summary, waived_limits
+    from wdn_cli.runner.case_warnings import case_warnings
+    from wdn_cli.workflows.cases import load, problem_of
 
     with common.search_settings(settings, engine=engine) as flags:
         problem = problem_of(load(common.case_in(case_file), config or [], flags))
     study = problem.study
     typer.echo(f"{study.spec.name}: the case is valid\n")
-    for label, text in (_facts(study) | _effort(problem, jobs)).items():
+    for label, text in (_facts(study) | _estimated_seconds(problem, jobs)).items():
         typer.echo(f"{label:<12}{text}")
     if len(study.tree.branches) > 1:
         _print_tree(study)
     if lines := summary(study, waived_limits(study)):
         typer.echo("\n".join(["", *lines]))
-    common.warn(doubts(problem, thorough=True))
+    common.warn(case_warnings(problem, thorough=True))
 
 
 def _counted(count: int, noun: str) -> str:
@@ -76,8 +76,8 @@ def _facts(study: "Study") -> dict[str, str]:
     }
 
 
-def _effort(problem: "Problem", jobs: int | None) -> dict[str, str]:
-    from wdn_cli.analysis.forecast import forecast
+def _estimated_seconds(problem: "Problem", jobs: int | None) -> dict[str, str]:
+    from wdn_cli.runner.time_estimate import forecast
 
     if not problem.study.variables:
         return {}

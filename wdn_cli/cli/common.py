@@ -12,10 +12,10 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from wdn_cli.case.faults import Fault, InputError, Place
-from wdn_cli.interrupts import Stop, at_once
+from wdn_cli.core.interrupts import Stop, at_once
 
 if TYPE_CHECKING:
-    from wdn_cli.api.cluster import Cluster
+    from wdn_cli.workflows.cluster import Cluster
 
 FAILED, BAD_INPUT, INFEASIBLE, INTERRUPTED = 1, 2, 3, 130
 
@@ -50,7 +50,7 @@ def cluster(address: str | None, stop: Stop) -> Iterator["Cluster | None"]:
     with ExitStack() as stack:
         found = None
         if address:
-            from wdn_cli.api.cluster import connect
+            from wdn_cli.workflows.cluster import connect
 
             with at_once(stop):
                 found = stack.enter_context(connect(address))

@@ -24,7 +24,7 @@ _MOST_SHOWN = 25
 
 
 def chosen_row(run: "Run", design: str | None, where: list[str] | None) -> int:
-    from wdn_cli.analysis.choosing import Filters, best_compromise, eligible
+    from wdn_cli.analysis.selection import Filters, best_compromise, eligible
     from wdn_cli.case.faults import InputError
 
     if design is not None and where:
@@ -46,7 +46,7 @@ def choose(folder: common.RunFolder, where: Where = None, as_json: Json = False)
     It gives the best compromise, the best in each objective and a representative of each cluster. No-regret
     works are those that nearly all designs build now.
     """
-    from wdn_cli.analysis import choosing
+    from wdn_cli.analysis import selection as choosing
     from wdn_cli.results.run import read_run
 
     filters, run = choosing.Filters.parse(where or []), read_run(folder)
@@ -105,7 +105,7 @@ def export(
 
     There is one file for each branch and condition.
     """
-    from wdn_cli.analysis.export import INDEX, QUANTITIES, export_design
+    from wdn_cli.analysis.export.design import INDEX, QUANTITIES, export_design
     from wdn_cli.results.folder import WORKBOOK
     from wdn_cli.results.run import read_run
 
@@ -144,7 +144,7 @@ def replan(
 
     What the design has built by then is part of the new case's network.
     """
-    from wdn_cli.analysis import replan as replanning
+    from wdn_cli.analysis.replan import replan as replanning
     from wdn_cli.case.load import CASE_FILE
     from wdn_cli.results.run import read_run
 

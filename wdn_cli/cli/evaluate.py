@@ -23,15 +23,15 @@ def evaluate(
     settings: common.Set = None,
 ) -> None:
     """Score one design, or the network as it is, with EPANET."""
-    from wdn_cli.api import cases
-    from wdn_cli.hydraulics.proofreading import oddities
-    from wdn_cli.planning.measures import METRICS
-    from wdn_cli.planning.objectives import Objective
-    from wdn_cli.planning.waived import past_their_curves, summary
+    from wdn_cli.evaluation.metrics import METRICS
+    from wdn_cli.evaluation.objectives import Objective
+    from wdn_cli.evaluation.waived import past_their_curves, summary
+    from wdn_cli.hydraulics.validation import network_warnings
+    from wdn_cli.workflows import cases
 
     case = cases.load(common.case_in(case_file), config or [], settings or [])
     result, study = cases.evaluate(case, table, design), cases.problem_of(case).study
-    common.warn(oddities(study.model.base))
+    common.warn(network_warnings(study.model.base))
     common.warn(past_their_curves(study))
     if as_json:
         typer.echo(json.dumps(result.as_json(), indent=2))

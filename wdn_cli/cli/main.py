@@ -12,8 +12,8 @@ from typer.core import TyperGroup
 from wdn_cli.case.faults import InputError
 from wdn_cli.cli import batches, check, decide, evaluate, report, reproduce, run, start, stress
 from wdn_cli.cli.common import BAD_INPUT, INTERRUPTED
-from wdn_cli.interrupts import SIGNALS
-from wdn_cli.notices import LOGGER
+from wdn_cli.core.interrupts import SIGNALS
+from wdn_cli.core.notices import LOGGER
 
 
 class _Commands(TyperGroup):

@@ -28,9 +28,9 @@ def report(
     ] = None,
 ) -> None:
     """Write a run's report again, or save its figures."""
-    from wdn_cli.analysis.choosing import Filters
-    from wdn_cli.api.analyses import opened
+    from wdn_cli.analysis.selection import Filters
     from wdn_cli.report.writing import HTML, MARKDOWN, write_report
+    from wdn_cli.workflows.analyses import opened
 
     filters = Filters.parse(where or [])
     with opened(folder) as run:

@@ -28,10 +28,10 @@ def reproduce(
 
     The exit status is 1 if any value is missed. A known difference is no miss.
     """
-    from wdn_cli.analysis.reproducing import Benchmark, too_long
-    from wdn_cli.analysis.searching import cores
-    from wdn_cli.api.cases import load
     from wdn_cli.case.load import read_case
+    from wdn_cli.runner.setup import cores
+    from wdn_cli.workflows.cases import load
+    from wdn_cli.workflows.reproduce import Benchmark, too_long
 
     with common.search_settings(settings, engine=engine) as flags:
         benchmarks = [

@@ -14,13 +14,13 @@ from wdn_cli.case.faults import listed
 from wdn_cli.cli import common
 from wdn_cli.cli.common import duration, number
 from wdn_cli.cli.decide import headings, objectives
-from wdn_cli.interrupts import interruptions
+from wdn_cli.core.interrupts import interruptions
 
 if TYPE_CHECKING:
-    from wdn_cli.api.running import Watcher
     from wdn_cli.planning.study import Study
     from wdn_cli.results.run import Run
     from wdn_cli.search.driver import Progress, Search
+    from wdn_cli.workflows.run import Watcher
 
 _MOST_VIOLATIONS = 5
 
@@ -58,11 +58,11 @@ def run(
     """
     with ExitStack() as stack:
         stop = stack.enter_context(interruptions(common.announce_stop))
-        from wdn_cli.analysis.doubts import doubts
-        from wdn_cli.analysis.searching import cores
-        from wdn_cli.api.cases import problem_of
-        from wdn_cli.api.running import Cores, case_to_run, run_case
         from wdn_cli.results.folder import INPUTS, foreign
+        from wdn_cli.runner.case_warnings import case_warnings
+        from wdn_cli.runner.setup import cores
+        from wdn_cli.workflows.cases import problem_of
+        from wdn_cli.workflows.run import Cores, case_to_run, run_case
 
         named, case_file = case_file, common.case_in(case_file)
         if resume and case_file.parent == named / INPUTS:
@@ -77,7 +77,7 @@ def run(
             case, overridden = case_to_run(case_file, config or [], flags, out if resume else None, force)
         problem = problem_of(case)
         if not quiet:
-            common.warn(doubts(problem))
+            common.warn(case_warnings(problem))
         machines = stack.enter_context(common.cluster(scheduler, stop)) or Cores(cores(jobs))
         with nullcontext() if quiet else _progress(problem.study) as watch:
             result = run_case(case, out, machines, resume, force, stop, watch, overridden)
@@ -95,8 +95,8 @@ def run(
 
 
 def _explain_infeasible(result: "Run") -> None:
-    from wdn_cli.planning.assessment import Assessor
-    from wdn_cli.planning.waived import remedy_for
+    from wdn_cli.evaluation.assessment import Assessor
+    from wdn_cli.evaluation.waived import remedy_for
 
     nearest = Assessor(result.study).assess(result.designs[0], _MOST_VIOLATIONS)
     lines = [f"No feasible design was found. The nearest are in {result.folder}; the first of them fails at:"]
@@ -149,8 +149,8 @@ def _progress(study: "Study") -> Iterator["Watcher"]:
 
 
 def _summarise(result: "Run") -> None:
-    from wdn_cli.analysis.choosing import shortlist
-    from wdn_cli.planning.waived import summary, waived_limits
+    from wdn_cli.analysis.selection import shortlist
+    from wdn_cli.evaluation.waived import summary, waived_limits
 
     info, study = result.info, result.study
     failed = f", {info['failed_solves']:,} of them failed or cut off" if info["failed_solves"] else ""

@@ -31,8 +31,8 @@ def init(
 
     The case runs as it is, at made-up prices. It reinforces an existing network, or sizes every pipe of a new one.
     """
-    from wdn_cli.analysis.starter import starter
     from wdn_cli.results.files import write_atomically
+    from wdn_cli.workflows.starter import starter
 
     out = out / "case.yaml" if out.is_dir() or not out.suffix else out
     if out.suffix.lower() not in (".yaml", ".yml"):
@@ -73,8 +73,8 @@ def schema(
     out: Annotated[Path | None, typer.Option(metavar="FILE", help="Write it here, not to standard output.")] = None,
 ) -> None:
     """Print the JSON Schema of a case, for completion in editors."""
-    from wdn_cli.analysis.editor_schema import editor_schema
     from wdn_cli.results.files import write_atomically
+    from wdn_cli.workflows.json_schema import editor_schema
 
     text = json.dumps(editor_schema(), indent=2)
     if out is None:

@@ -49,10 +49,10 @@ def robustness(
     It also lists what fails first, and adds its findings to the run's report.
     """
     from wdn_cli.analysis import findings
-    from wdn_cli.analysis.choosing import Filters, eligible
-    from wdn_cli.analysis.searching import cores
-    from wdn_cli.api import analyses
+    from wdn_cli.analysis.selection import Filters, eligible
     from wdn_cli.case.faults import InputError
+    from wdn_cli.runner.setup import cores
+    from wdn_cli.workflows import analyses
 
     if every and design:
         raise InputError.at("--all", "it takes every design, and --design only some; give one of them")
@@ -140,8 +140,8 @@ def flexibility(
     to the run's report.
     """
     from wdn_cli.analysis import findings
-    from wdn_cli.analysis.searching import cores
-    from wdn_cli.api import analyses
+    from wdn_cli.runner.setup import cores
+    from wdn_cli.workflows import analyses
 
     def say(step: str) -> None:
         if not as_json:

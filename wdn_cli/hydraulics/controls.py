@@ -5,8 +5,8 @@ from dataclasses import dataclass
 from enum import IntEnum
 from typing import NamedTuple
 
-from wdn_cli.hydraulics import toolkit as en
-from wdn_cli.hydraulics.inp import InpFile
+from wdn_cli.hydraulics.epanet import toolkit as en
+from wdn_cli.hydraulics.inp.file import InpFile
 
 Setting = str | float
 """What an action does to a link: OPEN, CLOSED or ACTIVE, or a pump's speed or a valve's setting in the file's units."""

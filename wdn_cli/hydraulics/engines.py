@@ -5,29 +5,29 @@ from collections.abc import Iterable
 import numpy as np
 
 from wdn_cli.case.faults import listed
-from wdn_cli.hydraulics.epanet import EpanetSolver
+from wdn_cli.hydraulics.epanet.merging import MergingSolver, mergeable
+from wdn_cli.hydraulics.epanet.solver import EpanetSolver
 from wdn_cli.hydraulics.fast.controls import SteadyControls
-from wdn_cli.hydraulics.frames import Solver
-from wdn_cli.hydraulics.merged import MergingSolver, mergeable
 from wdn_cli.hydraulics.model import Model
 from wdn_cli.hydraulics.network import LinkKind
+from wdn_cli.hydraulics.results import Solver
 
 
 def open_solver(model: Model, engine: str) -> Solver:
-    """`engine` is "epanet" or "fast". Ask `obstacles` before choosing the second."""
+    """`engine` is "epanet" or "fast". Ask `unsupported_features` before choosing the second."""
     if engine == "epanet":
         twins = mergeable(model)
         return MergingSolver(model, twins) if len(twins) else EpanetSolver(model)
     if engine != "fast":
         raise ValueError(f'there is no engine "{engine}"')
-    if reasons := obstacles(model, extended=False):
+    if reasons := unsupported_features(model, extended=False):
         raise ValueError(f"the fast engine cannot solve this model: {'; '.join(reasons)}")
     from wdn_cli.hydraulics.fast.solver import FastSolver
 
     return FastSolver(model)
 
 
-def obstacles(model: Model, extended: bool) -> list[str]:
+def unsupported_features(model: Model, extended: bool) -> list[str]:
     """Why the fast engine cannot solve this model; nothing if it can. `extended`: whether any state has a duration."""
     network = model.network
 

@@ -7,13 +7,13 @@ from typing import assert_never
 import numpy as np
 
 from wdn_cli.hydraulics.controls import Controls
-from wdn_cli.hydraulics.edits import drop_links, set_curve, set_demands, set_works, solve_file
-from wdn_cli.hydraulics.frames import Frames, Outcome
-from wdn_cli.hydraulics.inp import InpFile, Line, row
+from wdn_cli.hydraulics.inp.edits import drop_links, set_curve, set_demands, set_works, solve_file
+from wdn_cli.hydraulics.inp.file import InpFile, Line, row
+from wdn_cli.hydraulics.inp.portable import make_portable
 from wdn_cli.hydraulics.later_start import clock_text, start_later, timer_text
-from wdn_cli.hydraulics.model import ABSENT, CLOSED, HYDRANT_DEPTH, Kind, Model, stub_size
+from wdn_cli.hydraulics.model import ABSENT, CLOSED, HYDRANT_DEPTH, Model, ParameterKind, stub_size
 from wdn_cli.hydraulics.network import WEIGHT, LinkKind
-from wdn_cli.hydraulics.portable import make_portable
+from wdn_cli.hydraulics.results import HydraulicResults, Outcome
 
 _DROOP = 2e-4
 """Metres above and below a constant lift. EPANET refuses a curve that is quite flat."""
@@ -21,12 +21,12 @@ _TRICKLE = 1e-7
 """m3/s"""
 
 
-def state_file(model: Model, state: np.ndarray, frames: Frames) -> InpFile:
+def state_file(model: Model, state: np.ndarray, frames: HydraulicResults) -> InpFile:
     """`frames` are the state's own."""
     return _State(model, state, frames).file()
 
 
-def difference(model: Model, frames: Frames, file: InpFile) -> float:
+def difference(model: Model, frames: HydraulicResults, file: InpFile) -> float:
     """Solve the file afresh, and give the metres by which its heads differ most from those of `frames`.
 
     It is infinite where the solve fails, or leaves a consumer without supply.
@@ -42,34 +42,54 @@ def difference(model: Model, frames: Frames, file: InpFile) -> float:
     return np.inf if found.outcome[0] != Outcome.SOLVED or lost.any() else float(np.nan_to_num(gaps).max(initial=0))
 
 
-def _is_written(kind: Kind) -> bool:
-    """Whether `_State` writes this kind of knob. It is here so that mypy names a new kind that nothing writes."""
+def _is_written(kind: ParameterKind) -> bool:
+    """Whether `_State` writes this kind of parameter. It is here so that mypy names a new kind that nothing writes."""
     match kind:
-        case Kind.DIAMETER | Kind.ROUGHNESS | Kind.PRESENCE | Kind.ELEVATION | Kind.TANK_DIAMETER | Kind.TANK_LEVEL:
+        case (
+            ParameterKind.DIAMETER
+            | ParameterKind.ROUGHNESS
+            | ParameterKind.PRESENCE
+            | ParameterKind.ELEVATION
+            | ParameterKind.TANK_DIAMETER
+            | ParameterKind.TANK_LEVEL
+        ):
             return True
-        case Kind.LIFT | Kind.DUTY_FLOW | Kind.DUTY_HEAD | Kind.FILE_CURVE | Kind.FILE_CONTROLS | Kind.RUNS:
+        case (
+            ParameterKind.LIFT
+            | ParameterKind.DUTY_FLOW
+            | ParameterKind.DUTY_HEAD
+            | ParameterKind.FILE_CURVE
+            | ParameterKind.FILE_CONTROLS
+            | ParameterKind.RUNS
+        ):
             return True
-        case Kind.DEMAND | Kind.ZERO_PRESSURE | Kind.FULL_PRESSURE | Kind.DURATION | Kind.START:
+        case (
+            ParameterKind.DEMAND
+            | ParameterKind.ZERO_PRESSURE
+            | ParameterKind.FULL_PRESSURE
+            | ParameterKind.DURATION
+            | ParameterKind.START
+        ):
             return True
-        case Kind.UNPAID:
+        case ParameterKind.UNPAID:
             return False
         case _:
             assert_never(kind)
 
 
 class _State:
-    def __init__(self, model: Model, state: np.ndarray, frames: Frames) -> None:
+    def __init__(self, model: Model, state: np.ndarray, frames: HydraulicResults) -> None:
         self.model, self.network, self.state, self.frames = model, model.network, state, frames
         self.text, self.own = model.file.copy(), model.network.units.own
-        self.values: dict[Kind, dict[tuple[int, int], float]] = defaultdict(dict)
-        for knob, place in model.knobs.items():
-            if _is_written(knob.kind):
-                self.values[knob.kind][knob.element, knob.part] = float(state[place])
-        self.presence = {link: value for (link, _), value in self.values[Kind.PRESENCE].items()}
-        self.duration = self.value(Kind.DURATION) or 0.0
-        self.start = int(self.value(Kind.START) or 0)
+        self.values: dict[ParameterKind, dict[tuple[int, int], float]] = defaultdict(dict)
+        for parameter, place in model.parameters.items():
+            if _is_written(parameter.kind):
+                self.values[parameter.kind][parameter.element, parameter.part] = float(state[place])
+        self.presence = {link: value for (link, _), value in self.values[ParameterKind.PRESENCE].items()}
+        self.duration = self.value(ParameterKind.DURATION) or 0.0
+        self.start = int(self.value(ParameterKind.START) or 0)
 
-    def value(self, kind: Kind, element: int = 0) -> float | None:
+    def value(self, kind: ParameterKind, element: int = 0) -> float | None:
         return self.values[kind].get((element, 0))
 
     def file(self) -> InpFile:
@@ -118,18 +138,18 @@ class _State:
         text, model = self.text, self.model
         given = {line.words[0] for line in model.base.file.rows("CURVES")}
         text.remove("CURVES", lambda words: words[0] not in given)
-        decided = {link for link in model.released if not self.value(Kind.FILE_CONTROLS, link)}
+        decided = {link for link in model.released if not self.value(ParameterKind.FILE_CONTROLS, link)}
         text.release({self.network.links[link] for link in decided})
         for column, (link, pump) in enumerate(self.network.pumps.items()):
             name, first = self.network.links[link], int(model.original[link])
             if self.presence.get(link) == ABSENT:
                 continue
-            flow, head = self.value(Kind.DUTY_FLOW, first), self.value(Kind.DUTY_HEAD, first)
-            if self.value(Kind.FILE_CURVE, first):
+            flow, head = self.value(ParameterKind.DUTY_FLOW, first), self.value(ParameterKind.DUTY_HEAD, first)
+            if self.value(ParameterKind.FILE_CURVE, first):
                 self._restore_curve(link)
                 if (power := model.base.pumps[first].power) and self.network.units.metric:
                     set_curve(text, model, name, self._constant_power(link, column, power))
-            elif (lift := self.value(Kind.LIFT, link)) is not None:
+            elif (lift := self.value(ParameterKind.LIFT, link)) is not None:
                 self._lift(link, lift)
             elif flow is not None and head is not None:
                 set_curve(text, model, name, [(flow, head)])
@@ -179,7 +199,9 @@ class _State:
 
     def _schedule(self, link: int) -> None:
         name, before = self.network.links[link], 1.0
-        steps = sorted((second, runs) for (pump, second), runs in self.values[Kind.RUNS].items() if pump == link)
+        steps = sorted(
+            (second, runs) for (pump, second), runs in self.values[ParameterKind.RUNS].items() if pump == link
+        )
         for second, runs in steps:
             if runs != before and second <= self.duration:
                 setting = {0.0: "CLOSED", 1.0: "OPEN"}.get(runs, runs)
@@ -188,11 +210,13 @@ class _State:
 
     def _demands(self) -> None:
         network, base = self.network, self.model.base
-        demands = {key: value for key, value in self.values[Kind.DEMAND].items() if key[0] < len(base.nodes)}
-        fires = {node: flow for node, at in self.model.hydrants.items() if (flow := self.value(Kind.DEMAND, at))}
+        demands = {key: value for key, value in self.values[ParameterKind.DEMAND].items() if key[0] < len(base.nodes)}
+        fires = {
+            node: flow for node, at in self.model.hydrants.items() if (flow := self.value(ParameterKind.DEMAND, at))
+        }
         grounds = {
             node: ground
-            for (node, _), ground in self.values[Kind.ELEVATION].items()
+            for (node, _), ground in self.values[ParameterKind.ELEVATION].items()
             if node not in network.tanks and ground != network.elevation[node]
         }
         # EPANET's own pressure-driven analysis would curtail a fire, and has one pair of pressures for all nodes.
@@ -220,7 +244,7 @@ class _State:
         """The base demands that draw what the node received."""
         network = self.network
         categories = network.demands[node]
-        bases = [self.values[Kind.DEMAND].get((node, part), own.base) for part, own in enumerate(categories)]
+        bases = [self.values[ParameterKind.DEMAND].get((node, part), own.base) for part, own in enumerate(categories)]
         factors = [network.factor(own.pattern, self.start) * network.multiplier for own in categories]
         wanted = float(np.dot(bases, factors))
         share = max(1 - self.frames.shortfall[0, node] / wanted, 0) if wanted > 0 else 1
@@ -229,7 +253,7 @@ class _State:
 
     def _demand_model(self, driven: bool) -> None:
         text, wagner, given = self.text, self.network.wagner, self.model.base.wagner
-        zero, full = self.value(Kind.ZERO_PRESSURE), self.value(Kind.FULL_PRESSURE)
+        zero, full = self.value(ParameterKind.ZERO_PRESSURE), self.value(ParameterKind.FULL_PRESSURE)
         if driven != (given is not None):
             text.set_option("OPTIONS", "DEMAND MODEL", "PDA" if driven else "DDA")
         if (

@@ -9,8 +9,8 @@ import operator
 from collections import defaultdict
 
 from wdn_cli.hydraulics.controls import CLOCKTIME, OR, TIME, Controls, Premise, Relation, Rule, Setting, Trigger
-from wdn_cli.hydraulics.inp import InpFile
-from wdn_cli.hydraulics.inp_text import Line, row
+from wdn_cli.hydraulics.inp.file import InpFile
+from wdn_cli.hydraulics.inp.text import Line, row
 from wdn_cli.hydraulics.network import Network
 
 DAY = 86400

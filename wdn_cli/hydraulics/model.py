@@ -1,6 +1,6 @@
-"""A network with room for everything that a case may build, and the knobs that turn it into one state.
+"""A network with room for everything that a case may build, and the parameters that turn it into one state.
 
-A state is a row of SI numbers, one for each knob. The user's nodes and links keep their indices; added ones follow.
+A state is a row of SI numbers, one for each parameter. The user's nodes and links keep their indices; added ones follow.
 """
 
 from collections.abc import Sequence
@@ -11,11 +11,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from wdn_cli.hydraulics.inp import LINK_SECTIONS, InpFile, Line
+from wdn_cli.hydraulics.inp.file import LINK_SECTIONS, InpFile, Line
 from wdn_cli.hydraulics.network import LinkKind, Network, Tank, Wagner, read_network
 
 OPEN, CLOSED, ABSENT = 1.0, 0.0, -1.0
-"""The values of a PRESENCE knob. OPEN means as the file has it; a closed link is there but out of service."""
+"""The values of a PRESENCE parameter. OPEN means as the file has it; a closed link is there but out of service."""
 STOPPED = -1.0
 """The LIFT of a pump that passes no water."""
 HYDRANT_DEPTH = 1e3
@@ -25,7 +25,7 @@ EPANET overshoots a full demand by 1e-9 cfs for each foot of pressure, and never
 """
 
 
-class Kind(IntEnum):
+class ParameterKind(IntEnum):
     """FILE_CURVE and FILE_CONTROLS are 1 where a pump has the file's curve or controls, and 0 where a decision's.
 
     UNPAID is 1 where the pump is the file's own and so has no price; no solver reads it.
@@ -37,8 +37,8 @@ class Kind(IntEnum):
     DURATION, START, ZERO_PRESSURE, FULL_PRESSURE = 14, 15, 16, 17
 
 
-class Knob(NamedTuple):
-    kind: Kind
+class Parameter(NamedTuple):
+    kind: ParameterKind
     element: int = 0
     """A link up to RUNS, then a node up to TANK_LEVEL."""
     part: int = 0
@@ -53,10 +53,10 @@ class Model:
     """The user's file with every pipe, pump and tank that may be built."""
     network: Network
     """What the solvers see: `file` with the gates, hydrants, check valves and gauges below."""
-    knobs: dict[Knob, int]
+    parameters: dict[Parameter, int]
     defaults: np.ndarray
-    gates: dict[int, int]
-    """For a check valve, which EPANET cannot close, the short pipe ahead of it that its PRESENCE knob works."""
+    isolation_pipes: dict[int, int]
+    """For a check valve, which EPANET cannot close, the short pipe ahead of it that its PRESENCE parameter works."""
     hydrants: dict[int, int]
     """For a junction, the node that its fire is drawn from."""
     lifts: dict[int, int]
@@ -65,34 +65,36 @@ class Model:
     """For a tank that may be built, the junction that it serves."""
     original: np.ndarray
     """[link] the user's link that it is or copies, or -1."""
-    gauges: dict[int, int]
-    """For a junction whose ELEVATION is a knob, the node on its true ground that its valves, emitter and rules use."""
+    sensor_nodes: dict[int, int]
+    """For a junction whose ELEVATION is a parameter, the node on its true ground that its valves, emitter and rules use."""
     leaks: dict[int, int]
     """For a pipe with a gate or a gauge, the closed copy between its true ends that leaks in its place."""
 
-    def find(self, kind: Kind, element: int = 0, part: int = 0) -> int:
-        """The knob's place in a state, or -1 if there is no such knob."""
-        return self.knobs.get(Knob(kind, element, part), -1)
+    def find(self, kind: ParameterKind, element: int = 0, part: int = 0) -> int:
+        """The parameter's place in a state, or -1 if there is no such parameter."""
+        return self.parameters.get(Parameter(kind, element, part), -1)
 
     def duty_owner(self, pump: int) -> int:
         """The pump whose duty point this one has. Further units share the curve of the first, and so its duty point."""
         first, pumps = int(self.original[pump]), self.network.pumps
         return first if np.array_equal(pumps[first].curve, pumps[pump].curve) else pump
 
-    def link_knobs(self, kind: Kind) -> np.ndarray:
+    def link_parameters(self, kind: ParameterKind) -> np.ndarray:
         return np.array([self.find(kind, link) for link in range(len(self.network.links))], dtype=np.int64)
 
     @cached_property
     def released(self) -> frozenset[int]:
         """The pumps that a decision runs, except in a state whose FILE_CONTROLS gives them back to the file."""
-        return frozenset(knob.element for knob in self.knobs if knob.kind == Kind.FILE_CONTROLS)
+        return frozenset(
+            parameter.element for parameter in self.parameters if parameter.kind == ParameterKind.FILE_CONTROLS
+        )
 
     @cached_property
     def ends(self) -> np.ndarray:
         """[link, 2] the nodes that each link joins, looking through its gate or check valve."""
         ends = self.network.ends.copy()
-        for link, gate in self.gates.items():
-            ends[link, 0] = ends[gate, 0]
+        for link, isolation_pipe in self.isolation_pipes.items():
+            ends[link, 0] = ends[isolation_pipe, 0]
         for link, valve in self.lifts.items():
             ends[link, 1] = ends[valve, 1]
         return ends
@@ -101,7 +103,7 @@ class Model:
     def home(self) -> np.ndarray:
         """[node] itself, or for a hydrant or gauge its junction."""
         home = np.arange(len(self.network.nodes))
-        for added in (self.hydrants, self.gauges):
+        for added in (self.hydrants, self.sensor_nodes):
             home[list(added.values())] = list(added)
         return home
 
@@ -128,8 +130,8 @@ def stub_size(network: Network) -> tuple[float, ...]:
     return own(0.5 if network.formula == "D-W" else 0.01, "length"), own(1.0, "diameter"), roughness, 0
 
 
-class Workshop:
-    """Builds a Model. Asking twice for a knob gives the same one."""
+class ModelBuilder:
+    """Builds a Model. Asking twice for a parameter gives the same one."""
 
     def __init__(self, base: Network, wagner: Wagner | None) -> None:
         self.base, self.wagner = base, wagner
@@ -139,36 +141,38 @@ class Workshop:
         self.original = list(range(len(base.links)))
         """For each link, the user's link that it copies, or -1."""
         self.tanks = dict(base.tanks)
-        self.knobs: dict[Knob, int] = {}
+        self.parameters: dict[Parameter, int] = {}
         self.defaults: list[float] = []
         self.hydrants: dict[int, int] = {}
         self.sites: dict[int, int] = {}
         self._taken = self.file.ids()
         self._coordinates = base.points("COORDINATES")
 
-    def knob(self, kind: Kind, element: int | np.integer = 0, part: int = 0, default: float | None = None) -> int:
-        knob = Knob(kind, int(element), part)
-        if knob not in self.knobs:
-            self.knobs[knob] = len(self.defaults)
-            self.defaults.append(self._as_in_file(knob) if default is None else default)
-        return self.knobs[knob]
+    def parameter(
+        self, kind: ParameterKind, element: int | np.integer = 0, part: int = 0, default: float | None = None
+    ) -> int:
+        parameter = Parameter(kind, int(element), part)
+        if parameter not in self.parameters:
+            self.parameters[parameter] = len(self.defaults)
+            self.defaults.append(self._as_in_file(parameter) if default is None else default)
+        return self.parameters[parameter]
 
-    def _as_in_file(self, knob: Knob) -> float:
-        base, element = self.base, knob.element
-        match knob.kind:
-            case Kind.DIAMETER:
+    def _as_in_file(self, parameter: Parameter) -> float:
+        base, element = self.base, parameter.element
+        match parameter.kind:
+            case ParameterKind.DIAMETER:
                 return float(base.diameter[self.original[element]])
-            case Kind.ROUGHNESS:
+            case ParameterKind.ROUGHNESS:
                 return float(base.roughness[self.original[element]])
-            case Kind.DEMAND:
-                return base.demands[element][knob.part].base
-            case Kind.ELEVATION:
+            case ParameterKind.DEMAND:
+                return base.demands[element][parameter.part].base
+            case ParameterKind.ELEVATION:
                 return float(base.elevation[element])
-            case Kind.TANK_DIAMETER:
+            case ParameterKind.TANK_DIAMETER:
                 return self.tanks[element].diameter
-            case Kind.TANK_LEVEL:
+            case ParameterKind.TANK_LEVEL:
                 return self.tanks[element].level
-            case Kind.PRESENCE | Kind.RUNS:
+            case ParameterKind.PRESENCE | ParameterKind.RUNS:
                 return OPEN
             case _:
                 return 0.0
@@ -181,7 +185,7 @@ class Workshop:
     def _add_link(self, name: str, original: int) -> int:
         self.links.append(name)
         self.original.append(original)
-        self.knob(Kind.PRESENCE, len(self.links) - 1, default=ABSENT)
+        self.parameter(ParameterKind.PRESENCE, len(self.links) - 1, default=ABSENT)
         return len(self.links) - 1
 
     def twin(self, link: int) -> int:
@@ -189,34 +193,36 @@ class Workshop:
         name = self._name(self.links[link], "twin" if self.base.is_pipe[link] else "unit")
         self.file.copy_link(self.links[link], name)
         added = self._add_link(name, link)
-        if Knob(Kind.FILE_CONTROLS, link) in self.knobs:
+        if Parameter(ParameterKind.FILE_CONTROLS, link) in self.parameters:
             self.release([added])
         return added
 
     def release(self, links: Sequence[int]) -> list[int]:
-        """Take these pumps away from the file's controls, rules and speed patterns. The knobs give them back."""
-        return [self.knob(Kind.FILE_CONTROLS, link) for link in links]
+        """Take these pumps away from the file's controls, rules and speed patterns. The parameters give them back."""
+        return [self.parameter(ParameterKind.FILE_CONTROLS, link) for link in links]
 
     def own_curve(self, pump: int, points: Sequence[tuple[float, float]]) -> None:
         curve, units = self._name(self.links[pump], "curve"), self.base.units
         for flow, head in points:
             self.file.add("CURVES", curve, flow / units.factor("flow"), head / units.factor("head"))
         self.file.set_pump(self.links[pump], HEAD=curve, POWER=None)
-        self.knob(Kind.FILE_CURVE, pump)
+        self.parameter(ParameterKind.FILE_CURVE, pump)
 
     def lift(self, pump: int) -> int:
         """The pump gives this head at any forward flow: a curve that is all but flat, scaled by its speed."""
-        if Knob(Kind.LIFT, pump) not in self.knobs:
+        if Parameter(ParameterKind.LIFT, pump) not in self.parameters:
             self.release([pump])
             self.own_curve(pump, [(0.0, 1.0), (0.02, 1.0 - 5e-7)])
             if 1e-4 < self.base.accuracy <= 1e-3:  # EPANET's default can leave heads a centimetre out on such a curve.
                 self.file.set_option("OPTIONS", "ACCURACY", 1e-4)
-        return self.knob(Kind.LIFT, pump, default=STOPPED)
+        return self.parameter(ParameterKind.LIFT, pump, default=STOPPED)
 
     def duty(self, pump: int, flow: float, head: float) -> tuple[int, int]:
-        if Knob(Kind.DUTY_FLOW, pump) not in self.knobs:
+        if Parameter(ParameterKind.DUTY_FLOW, pump) not in self.parameters:
             self.own_curve(pump, [(flow, head)])
-        return self.knob(Kind.DUTY_FLOW, pump, default=flow), self.knob(Kind.DUTY_HEAD, pump, default=head)
+        return self.parameter(ParameterKind.DUTY_FLOW, pump, default=flow), self.parameter(
+            ParameterKind.DUTY_HEAD, pump, default=head
+        )
 
     def tank(self, junction: int, elevation: float, shape: Tank, riser: float, roughness: float) -> tuple[int, int]:
         """A tank and its riser, absent until a state says otherwise."""
@@ -233,29 +239,41 @@ class Workshop:
         self.nodes.append(name)
         node, link = len(self.nodes) - 1, self._add_link(pipe, -1)
         self.tanks[node], self.sites[node] = shape, junction
-        self.knob(Kind.ELEVATION, node, default=elevation)
-        self.knob(Kind.DIAMETER, link, default=0.3)
-        self.knob(Kind.ROUGHNESS, link, default=roughness)
+        self.parameter(ParameterKind.ELEVATION, node, default=elevation)
+        self.parameter(ParameterKind.DIAMETER, link, default=0.3)
+        self.parameter(ParameterKind.ROUGHNESS, link, default=roughness)
         return node, link
 
     def fire(self, junction: int) -> int:
-        """The knob for a flow that is drawn in full whatever the pressure. The file's multiplier applies to it."""
+        """The parameter for a flow that is drawn in full whatever the pressure. The file's multiplier applies to it."""
         if junction not in self.hydrants:
             self.nodes.append(self._name(self.nodes[junction], "fire"))
             self.hydrants[junction] = len(self.nodes) - 1
-        return self.knob(Kind.DEMAND, self.hydrants[junction], default=0.0)
+        return self.parameter(ParameterKind.DEMAND, self.hydrants[junction], default=0.0)
 
     def finish(self) -> Model:
-        for knob in list(self.knobs):
-            if knob.kind == Kind.TANK_DIAMETER or (knob.kind == Kind.ELEVATION and knob.element in self.tanks):
-                for kind in (Kind.ELEVATION, Kind.TANK_DIAMETER, Kind.TANK_LEVEL):
-                    self.knob(kind, knob.element)
+        for parameter in list(self.parameters):
+            if parameter.kind == ParameterKind.TANK_DIAMETER or (
+                parameter.kind == ParameterKind.ELEVATION and parameter.element in self.tanks
+            ):
+                for kind in (ParameterKind.ELEVATION, ParameterKind.TANK_DIAMETER, ParameterKind.TANK_LEVEL):
+                    self.parameter(kind, parameter.element)
         file = self.file.copy()
-        gauges = self._gauges(file)
-        gated = [knob.element for knob in self.knobs if knob.kind == Kind.PRESENCE and self._needs_gate(knob.element)]
-        leaks = self._leaks(file, gated, gauges)
-        gates = self._splice(file, gated, 0, "gate", "Open")
-        lifts = self._splice(file, [knob.element for knob in self.knobs if knob.kind == Kind.LIFT], 1, "check", "CV")
+        sensor_nodes = self._sensor_nodes(file)
+        isolated = [
+            parameter.element
+            for parameter in self.parameters
+            if parameter.kind == ParameterKind.PRESENCE and self._needs_isolation_pipe(parameter.element)
+        ]
+        leaks = self._leaks(file, isolated, sensor_nodes)
+        isolation_pipes = self._splice(file, isolated, 0, "gate", "Open")
+        lifts = self._splice(
+            file,
+            [parameter.element for parameter in self.parameters if parameter.kind == ParameterKind.LIFT],
+            1,
+            "check",
+            "CV",
+        )
         if self.hydrants:
             flat = self._name("wdnopt", "flat")
             file.add("PATTERNS", flat, 1)
@@ -268,18 +286,18 @@ class Workshop:
             self.base,
             self.file,
             replace(network, wagner=self.wagner),
-            self.knobs,
+            self.parameters,
             np.array(self.defaults, dtype=float),
-            gates,
+            isolation_pipes,
             self.hydrants,
             lifts,
             self.sites,
             np.array(self.original + [-1] * (len(self.links) - len(self.original))),
-            gauges,
+            sensor_nodes,
             leaks,
         )
 
-    def _gauges(self, file: InpFile) -> dict[int, int]:
+    def _sensor_nodes(self, file: InpFile) -> dict[int, int]:
         """Moving a junction's ground must move only its delivery, not what else depends on its pressure."""
 
         def on_pressure(line: Line) -> bool:
@@ -290,13 +308,13 @@ class Workshop:
         sensed |= {line.words[2] for line in file.rows("RULES") if on_pressure(line)}
         sensed |= {line.words[5] for line in file.rows("CONTROLS") if line.words[3].upper() == "IF"}
         sensed |= {self.nodes[node] for node in self.base.ends[self.base.leaky].flat}
-        gauges, names = {}, {}
-        for kind, node, _ in self.knobs:
-            if kind == Kind.ELEVATION and node not in self.tanks and (site := self.nodes[node]) in sensed:
+        sensor_nodes, names = {}, {}
+        for kind, node, _ in self.parameters:
+            if kind == ParameterKind.ELEVATION and node not in self.tanks and (site := self.nodes[node]) in sensed:
                 name = names[site] = self._name(site, "gauge")
                 file.add("JUNCTIONS", name, self.base.units.own(self.base.elevation[node], "length"), 0)
                 self._stub(file, name, site, name, "Open")
-                gauges[node] = len(self.nodes)
+                sensor_nodes[node] = len(self.nodes)
                 self.nodes.append(name)
 
         def moved(line: Line, *columns: int) -> Line:
@@ -307,23 +325,23 @@ class Workshop:
         file.rewrite("EMITTERS", lambda line: moved(line, 0))
         file.rewrite("RULES", lambda line: moved(line, 2) if on_pressure(line) else line)
         file.rewrite("CONTROLS", lambda line: moved(line, 5) if line.words[3].upper() == "IF" else line)
-        return gauges
+        return sensor_nodes
 
-    def _leaks(self, file: InpFile, gated: list[int], gauges: dict[int, int]) -> dict[int, int]:
+    def _leaks(self, file: InpFile, isolated: list[int], sensor_nodes: dict[int, int]) -> dict[int, int]:
         """EPANET takes a pipe's leakage from its end nodes, at the pressure over their ground, even if it is closed."""
         base, copies, names = self.base, {}, {}
         for link in np.flatnonzero(base.leaky).tolist():
             ends = base.ends[link].tolist()
-            if link in gated or any(end in gauges for end in ends):
+            if link in isolated or any(end in sensor_nodes for end in ends):
                 name = names[self.links[link]] = self._name(self.links[link], "leak")
                 sizes = (base.units.own(base.length[link], "length"), *stub_size(base)[1:])
-                file.add("PIPES", name, *(self.nodes[gauges.get(end, end)] for end in ends), *sizes, "Closed")
+                file.add("PIPES", name, *(self.nodes[sensor_nodes.get(end, end)] for end in ends), *sizes, "Closed")
                 copies[link] = len(self.links)
                 self.links.append(name)
         file.set_column(["LEAKAGE"], 0, dict(names))
         return copies
 
-    def _needs_gate(self, link: int) -> bool:
+    def _needs_isolation_pipe(self, link: int) -> bool:
         original = self.original[link]
         return original >= 0 and bool(self.base.link_kind[original] == LinkKind.CHECK_VALVE)
 

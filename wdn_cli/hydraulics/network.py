@@ -9,8 +9,8 @@ from functools import cached_property
 import numpy as np
 
 from wdn_cli.case.units import FLOW_UNITS, FOOT, PRESSURE_UNITS, Units
-from wdn_cli.hydraulics import toolkit as en
-from wdn_cli.hydraulics.inp import InpFile
+from wdn_cli.hydraulics.epanet import toolkit as en
+from wdn_cli.hydraulics.inp.file import InpFile
 
 WEIGHT = 0.7457 / 8.814 / FOOT**4
 """Of water, in kN/m3: the value behind EPANET's pump energy."""

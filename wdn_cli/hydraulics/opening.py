@@ -2,7 +2,7 @@
 
 from collections.abc import Collection
 
-from wdn_cli.hydraulics.inp import InpFile, Line
+from wdn_cli.hydraulics.inp.file import InpFile, Line
 
 
 def open_pipes(file: InpFile, names: Collection[str]) -> None:

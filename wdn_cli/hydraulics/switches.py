@@ -11,10 +11,10 @@ from typing import NamedTuple
 import numpy as np
 
 from wdn_cli.hydraulics import controls as rules
-from wdn_cli.hydraulics import toolkit as en
 from wdn_cli.hydraulics.controls import Controls, Premise, Relation
-from wdn_cli.hydraulics.inp import compares
-from wdn_cli.hydraulics.model import ABSENT, Kind, Model
+from wdn_cli.hydraulics.epanet import toolkit as en
+from wdn_cli.hydraulics.inp.file import compares
+from wdn_cli.hydraulics.model import ABSENT, Model, ParameterKind
 from wdn_cli.hydraulics.network import LEAK_EXPANSION, LinkKind
 
 _ACTIVE = 2
@@ -25,10 +25,10 @@ _SLOWEST = 0.005
 
 
 class _Switch(NamedTuple):
-    knobs: list[int]
-    """-1 for a knob that the model lacks."""
+    parameters: list[int]
+    """-1 for a parameter that the model lacks."""
     set: Callable[..., None]
-    """Takes the value of each knob, or None."""
+    """Takes the value of each parameter, or None."""
     reopens: bool = False
     """Whether EPANET takes note only when its hydraulics are opened again."""
 
@@ -38,7 +38,13 @@ def switched_links(model: Model) -> list[int]:
     network = model.network
     return [
         link
-        for link in sorted({knob.element for knob in model.knobs if knob.kind in (Kind.PRESENCE, Kind.FILE_CONTROLS)})
+        for link in sorted(
+            {
+                parameter.element
+                for parameter in model.parameters
+                if parameter.kind in (ParameterKind.PRESENCE, ParameterKind.FILE_CONTROLS)
+            }
+        )
         if network.controlled[link] or link in model.released or not (network.is_pipe[link] or link in network.pumps)
     ]
 
@@ -50,22 +56,26 @@ class Switches:
         self.model, self.project, self.controls = model, project, Controls.of(project)
         self.links, self._lifting = set(switched_links(model)), set(model.lifts)
         self._switches = [self._status(link) for link in sorted(self.links)]
-        for knob in model.knobs:
-            link = knob.element
-            if knob.kind == Kind.FILE_CURVE:
+        for parameter in model.parameters:
+            link = parameter.element
+            if parameter.kind == ParameterKind.FILE_CURVE:
                 self._switches.append(self._curve(link))
-            elif knob.kind == Kind.PRESENCE and model.network.leaky[model.leaks.get(link, link)]:
+            elif parameter.kind == ParameterKind.PRESENCE and model.network.leaky[model.leaks.get(link, link)]:
                 self._switches.append(self._leak(link))
-        readers = [(link, Kind.PRESENCE) for link in model.gates] + [(link, Kind.FILE_CURVE) for link in model.lifts]
+        readers = [(link, ParameterKind.PRESENCE) for link in model.isolation_pipes] + [
+            (link, ParameterKind.FILE_CURVE) for link in model.lifts
+        ]
         self._switches += [switch for link, kind in readers if (switch := self._readers(link, kind))]
-        self.knobs = np.array(sorted({k for switch in self._switches for k in switch.knobs} - {-1}), dtype=np.int64)
+        self.parameters = np.array(
+            sorted({k for switch in self._switches for k in switch.parameters} - {-1}), dtype=np.int64
+        )
         self._applied: list[tuple[float | None, ...]] = [() for _ in self._switches]
 
     def apply(self, state: np.ndarray) -> bool:
         """Returns whether the hydraulics must be opened again."""
         reopen = False
         for place, switch in enumerate(self._switches):
-            values = tuple(float(state[knob]) if knob >= 0 else None for knob in switch.knobs)
+            values = tuple(float(state[parameter]) if parameter >= 0 else None for parameter in switch.parameters)
             if values != self._applied[place]:
                 switch.set(*values)
                 self._applied[place], reopen = values, reopen or switch.reopens
@@ -97,7 +107,9 @@ class Switches:
             elif follows and regulates:
                 put(en.INIT_SETTING, setting)
 
-        return _Switch([self.model.find(kind, link) for kind in (Kind.PRESENCE, Kind.FILE_CONTROLS)], change)
+        return _Switch(
+            [self.model.find(kind, link) for kind in (ParameterKind.PRESENCE, ParameterKind.FILE_CONTROLS)], change
+        )
 
     def _actions(self, link: int) -> Callable[[bool], None]:
         """A function that turns all that the file does to this link on or off. Other actions of a rule stay."""
@@ -127,20 +139,22 @@ class Switches:
 
         return enable
 
-    def _readers(self, link: int, kind: Kind) -> _Switch | None:
+    def _readers(self, link: int, kind: ParameterKind) -> _Switch | None:
         """Rules must read a check valve behind a closed gate as closed, and a pump with a lift as at full speed."""
-        index, gated = self._index(link), kind == Kind.PRESENCE
+        index, isolated = self._index(link), kind == ParameterKind.PRESENCE
         found = [
             (rule.number, place, given)
             for rule in self.controls.rules
             for place, given in enumerate(rule.premises, 1)
-            if given.subject == rules.OF_LINK and given.element == index and (gated or given.variable == rules.SETTING)
+            if given.subject == rules.OF_LINK
+            and given.element == index
+            and (isolated or given.variable == rules.SETTING)
         ]
-        gate = self._index(self.model.gates[link]) if gated else 0
+        isolation_pipe = self._index(self.model.isolation_pipes[link]) if isolated else 0
 
         def change(value: float | None) -> None:
             for rule, place, given in found:
-                other = given._replace(element=gate) if gated else _at_full_speed(given)
+                other = given._replace(element=isolation_pipe) if isolated else _at_full_speed(given)
                 self.project.call("setpremise", rule, place, *(given if (value or 0) > 0 else other))
 
         return _Switch([self.model.find(kind, link)], change) if found else None
@@ -164,7 +178,7 @@ class Switches:
             if pump in model.lifts:
                 self._set_lift_aids(pump, not as_file)
 
-        return _Switch([model.find(Kind.FILE_CURVE, pump)], change, reopens=True)
+        return _Switch([model.find(ParameterKind.FILE_CURVE, pump)], change, reopens=True)
 
     def _set_lift_aids(self, pump: int, needed: bool) -> None:
         """A lift needs a check valve and a finer accuracy. With the file's curve they only hinder convergence."""
@@ -185,7 +199,7 @@ class Switches:
             for code, value in zip((en.LEAK_AREA, LEAK_EXPANSION), given, strict=True):
                 self.project.call("setlinkvalue", index, code, value * (presence != ABSENT))
 
-        return _Switch([self.model.find(Kind.PRESENCE, link)], change, reopens=True)
+        return _Switch([self.model.find(ParameterKind.PRESENCE, link)], change, reopens=True)
 
 
 def _at_full_speed(premise: Premise) -> Premise:

@@ -10,8 +10,8 @@ from wdn_cli.case.faults import Fault, listed, nearest
 from wdn_cli.case.schema import Materials
 from wdn_cli.case.tables import Table, column_name
 from wdn_cli.case.values import MOST_OPTIONS, Catalogue
-from wdn_cli.metrics import carbon
-from wdn_cli.planning.reader import Path, Reader
+from wdn_cli.formulas import carbon
+from wdn_cli.planning.resolver import CaseResolver, Path
 
 _PIPE_COLUMNS = {
     "diameter": "diameter",
@@ -38,7 +38,7 @@ class Pipes:
     lining_carbon: np.ndarray
 
 
-def read_pipes(reader: Reader, catalogue: Catalogue, path: Path) -> Pipes | None:
+def read_pipes(reader: CaseResolver, catalogue: Catalogue, path: Path) -> Pipes | None:
     columns = _read(reader, catalogue, path, _PIPE_COLUMNS, ("diameter", "cost"))
     if columns is None:
         return None
@@ -54,17 +54,17 @@ def read_pipes(reader: Reader, catalogue: Catalogue, path: Path) -> Pipes | None
     return pipes
 
 
-def read_tanks(reader: Reader, catalogue: Catalogue, path: Path) -> dict[str, np.ndarray] | None:
+def read_tanks(reader: CaseResolver, catalogue: Catalogue, path: Path) -> dict[str, np.ndarray] | None:
     return _read(reader, catalogue, path, _TANK_COLUMNS, ("volume", "cost"))
 
 
-def wants_carbon(reader: Reader) -> bool:
+def wants_carbon(reader: CaseResolver) -> bool:
     spec = reader.spec
     named = any(objective.metric == "carbon" for objective in spec.objectives)
     return named or spec.materials is not None or bool(spec.economics.carbon_price or spec.economics.grid_emissions)
 
 
-def _table(reader: Reader, catalogue: Catalogue, path: Path, required: Collection[str]) -> Table | None:
+def _table(reader: CaseResolver, catalogue: Catalogue, path: Path, required: Collection[str]) -> Table | None:
     if catalogue.table:
         return reader.table(catalogue.table, required)
     if reader.lost(reader.case.where(*path).key):
@@ -74,7 +74,7 @@ def _table(reader: Reader, catalogue: Catalogue, path: Path, required: Collectio
 
 
 def _read(
-    reader: Reader, catalogue: Catalogue, path: Path, dimensions: dict[str, str], required: tuple[str, str]
+    reader: CaseResolver, catalogue: Catalogue, path: Path, dimensions: dict[str, str], required: tuple[str, str]
 ) -> dict[str, np.ndarray] | None:
     """None if anything is wrong, which is then among the faults."""
     before = len(reader.faults)

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 from wdn_cli.case import schema
 from wdn_cli.case.faults import suggest
-from wdn_cli.planning.reader import Path, Reader
+from wdn_cli.planning.resolver import CaseResolver, Path
 
 DEFAULT = "base"
 LONGEST = 366 * 86400
@@ -27,7 +27,7 @@ class Condition:
     probability: float = 1.0
 
 
-def read_conditions(reader: Reader) -> list[Condition]:
+def read_conditions(reader: CaseResolver) -> list[Condition]:
     specs = reader.spec.conditions
     if not specs:
         return [Condition(DEFAULT, schema.Condition(name=DEFAULT), (), {}, (), reader.network.times.duration, 0, 24)]
@@ -43,7 +43,7 @@ def read_conditions(reader: Reader) -> list[Condition]:
     return conditions
 
 
-def named(reader: Reader, conditions: list[Condition], names: tuple[str, ...], path: Path) -> list[int]:
+def named(reader: CaseResolver, conditions: list[Condition], names: tuple[str, ...], path: Path) -> list[int]:
     """The conditions that these names mean."""
     known = {name for condition in conditions for name in (condition.name, condition.spec.name)}
     for name in names:
@@ -52,7 +52,7 @@ def named(reader: Reader, conditions: list[Condition], names: tuple[str, ...], p
     return [n for n, condition in enumerate(conditions) if condition.name in names or condition.spec.name in names]
 
 
-def _expand(reader: Reader, spec: schema.Condition, path: Path) -> list[Condition]:
+def _expand(reader: CaseResolver, spec: schema.Condition, path: Path) -> list[Condition]:
     network = reader.network
     fires = {reader.find("junction", node, (*path, "fire", node)): reader.si(flow) for node, flow in spec.fire.items()}
     closed = [reader.find("link", link, (*path, "closed", place)) for place, link in enumerate(spec.closed)]
@@ -82,13 +82,13 @@ def _expand(reader: Reader, spec: schema.Condition, path: Path) -> list[Conditio
     return group
 
 
-def refuse_too_many(reader: Reader, states: int, reason: str) -> None:
+def refuse_too_many(reader: CaseResolver, states: int, reason: str) -> None:
     if states > MOST_STATES:
         message = f"each design would need {states:,} states ({reason}), and the limit is {MOST_STATES:,}; use fewer"
         raise reader.refuse(("future",) if reader.spec.future.stages else ("conditions",), message)
 
 
-def _hours(reader: Reader) -> list[float]:
+def _hours(reader: CaseResolver) -> list[float]:
     specs = reader.spec.conditions
     if all(spec.hours is None for spec in specs):
         ordinary = [spec for spec in specs if not (spec.fire or spec.fire_each or spec.closed or spec.burst_each)]
@@ -103,7 +103,7 @@ def _hours(reader: Reader) -> list[float]:
     return hours
 
 
-def _probabilities(reader: Reader) -> list[float]:
+def _probabilities(reader: CaseResolver) -> list[float]:
     given = [spec.probability for spec in reader.spec.conditions]
     total, unset = sum(share or 0 for share in given), given.count(None)
     if total > 1.001 or (not unset and total < 0.999):

@@ -9,7 +9,7 @@ import numpy as np
 
 from wdn_cli.case.faults import Fault, InputError, Place, listed, suggest
 from wdn_cli.case.tables import Row, Table, read_table, unguarded
-from wdn_cli.contract import DESIGN
+from wdn_cli.core.contract import DESIGN
 from wdn_cli.planning.decisions import KINDS
 from wdn_cli.planning.study import Study
 from wdn_cli.planning.variables import AS_IS, KEEP, Variable, as_is_design

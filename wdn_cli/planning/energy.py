@@ -7,7 +7,7 @@ import numpy as np
 from wdn_cli.case.units import DAY, parse_quantity
 from wdn_cli.hydraulics.network import Network
 from wdn_cli.planning.conditions import Condition
-from wdn_cli.planning.reader import Reader
+from wdn_cli.planning.resolver import CaseResolver
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,7 +46,7 @@ class Tariff:
         return seconds // DAY * self.paid[-1] + np.interp(seconds % DAY, self.clock, self.paid)
 
 
-def read_tariff(reader: Reader, conditions: list[Condition]) -> Tariff:
+def read_tariff(reader: CaseResolver, conditions: list[Condition]) -> Tariff:
     economics, path = reader.spec.economics, ("economics", "tariff")
     changes: dict[float, float] = {}
     for text, price in (economics.tariff or {}).items():

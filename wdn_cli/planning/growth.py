@@ -6,7 +6,7 @@ import numpy as np
 
 from wdn_cli.case.future import District, Growth
 from wdn_cli.case.units import parse_quantity
-from wdn_cli.planning.reader import Path, Reader
+from wdn_cli.planning.resolver import CaseResolver, Path
 
 PATH = ("future", "growth")
 
@@ -30,7 +30,7 @@ class GrowthRates:
         return np.maximum(rates - self.slowdown * (years + self.ages), np.minimum(rates, 0))
 
 
-def read_growth(reader: Reader, growth: Growth | None) -> GrowthRates:
+def read_growth(reader: CaseResolver, growth: Growth | None) -> GrowthRates:
     size = len(reader.network.nodes)
     rates, compounds = np.zeros((growth.outcomes if growth else 1, size)), np.zeros(size, dtype=bool)
     slowdown, ages = np.zeros(size), np.zeros(size)
@@ -57,14 +57,14 @@ def read_growth(reader: Reader, growth: Growth | None) -> GrowthRates:
     return GrowthRates(rates, compounds, slowdown, ages, int(np.argmax(gain if gain.any() else rates.sum(axis=1))))
 
 
-def _rates(reader: Reader, district: District, path: Path) -> np.ndarray:
+def _rates(reader: CaseResolver, district: District, path: Path) -> np.ndarray:
     rates = np.array([reader.si(rate) for rate in district.add] or [rate.value / 100 for rate in district.percent])
     if district.percent and rates.min() <= -1:
         reader.fault((*path, "percent"), "must be above -100")
     return rates
 
 
-def _slowdown(reader: Reader, district: District, path: Path) -> float:
+def _slowdown(reader: CaseResolver, district: District, path: Path) -> float:
     try:
         given = parse_quantity(district.slowdown or "0", "flow" if district.add else "share")
     except ValueError as error:

@@ -12,7 +12,7 @@ from wdn_cli.case.values import NodeLimit, PipeLimit
 from wdn_cli.hydraulics.model import Model
 from wdn_cli.planning.conditions import Condition
 from wdn_cli.planning.pump_curves import CurveEnds
-from wdn_cli.planning.reader import Path, Reader
+from wdn_cli.planning.resolver import CaseResolver, Path
 from wdn_cli.planning.tree import Branch, Tree
 
 _ENTRIES = {
@@ -74,10 +74,10 @@ class Waived(NamedTuple):
         return self._replace(elements=self.elements[chosen], asked=self.asked[chosen], held=self.held[chosen])
 
 
-class Wishes:
+class LimitSpecs:
     """The limits of each condition, read before the model is complete."""
 
-    def __init__(self, reader: Reader, conditions: list[Condition]) -> None:
+    def __init__(self, reader: CaseResolver, conditions: list[Condition]) -> None:
         self.reader = reader
         self.common = self._entries(reader.spec.limits, ("limits",))
         paths = {condition.path: condition for condition in conditions}
@@ -183,7 +183,7 @@ _ALWAYS = ("consumers", "needed", "target", "required", "min_pressure")
 """The other tables are kept only if they hold a limit."""
 
 
-def tabulate(wishes: Wishes, tree: Tree, conditions: list[Condition], model: Model) -> Limits:
+def tabulate(limit_specs: LimitSpecs, tree: Tree, conditions: list[Condition], model: Model) -> Limits:
     network, count = model.base, len(model.base.nodes)
     demand = np.array([sum(max(category.base, 0) for category in node) for node in network.demands])
     inflow = np.array([any(category.base < 0 for category in node) for node in network.demands])
@@ -196,13 +196,13 @@ def tabulate(wishes: Wishes, tree: Tree, conditions: list[Condition], model: Mod
         inflows = branch.exists & inflow & (branch.scale > 0)
         layout = (branch.exists.tobytes(), consumers.tobytes(), inflows.tobytes())
         for c, condition in enumerate(conditions):
-            rule = wishes.choice(condition, "enforce_desired")
+            rule = limit_specs.choice(condition, "enforce_desired")
             raised = {"never": 0.0, "first_stage": float(branch.stage == 0), "by_probability": branch.probability}[rule]
             key = (layout, condition.path, tuple(condition.fire), raised)
             if key not in rows:
                 rows[key] = len(tables)
                 burning = np.isin(np.arange(count), [node for node, flow in condition.fire.items() if flow])
-                table = _situation(wishes, model, branch, condition, consumers | (burning & branch.exists), raised)
+                table = _situation(limit_specs, model, branch, condition, consumers | (burning & branch.exists), raised)
                 table["needed"][:count] |= inflows
                 tables.append({name: row for name, row in table.items() if name in _ALWAYS or not np.isnan(row).all()})
             situation[b, c] = rows[key]
@@ -216,7 +216,7 @@ def tabulate(wishes: Wishes, tree: Tree, conditions: list[Condition], model: Mod
 
 
 def _situation(
-    wishes: Wishes, model: Model, branch: Branch, condition: Condition, consumers: np.ndarray, raised: float
+    limit_specs: LimitSpecs, model: Model, branch: Branch, condition: Condition, consumers: np.ndarray, raised: float
 ) -> dict[str, np.ndarray]:
     network = model.network
     extra = len(network.nodes) - len(consumers)
@@ -225,18 +225,21 @@ def _situation(
     tanks = np.isin(np.arange(len(exists)), list(network.tanks))
     reservoirs = exists & ~junctions & ~tanks
     exists[list(model.sites)] = exists[list(model.sites.values())]
-    applies = junctions if wishes.choice(condition, "applies_to") == "all_junctions" else consumers
+    applies = junctions if limit_specs.choice(condition, "applies_to") == "all_junctions" else consumers
 
     def entry(name: str) -> Entry:
-        return wishes.entry(condition, name)
+        return limit_specs.entry(condition, name)
 
     def existing(values: np.ndarray) -> np.ndarray:
         return np.where(exists, values, np.nan)
 
     counted = applies.copy()
     counted[[*entry("min_pressure").named, *entry("desired_pressure").named]] = True
-    minimum, desired = existing(wishes.minimum(condition, counted)), existing(wishes.desired(condition, counted))
-    required = (network.elevation + wishes.desired(condition, network.is_junction))[model.home]
+    minimum, desired = (
+        existing(limit_specs.minimum(condition, counted)),
+        existing(limit_specs.desired(condition, counted)),
+    )
+    required = (network.elevation + limit_specs.desired(condition, network.is_junction))[model.home]
     ceiling, low = existing(entry("max_pressure").over(applies)), condition.spec.tanks == "low"
     return {
         "consumers": consumers,
@@ -252,8 +255,8 @@ def _situation(
         "tank_recovery": existing((NO_ENTRY if low or not condition.duration else entry("tank_recovery")).over(tanks)),
         "tank_reserve": existing((NO_ENTRY if low else entry("tank_reserve")).over(tanks)),
         "source_flow": entry("source_flow").over(reservoirs),
-        "source_volume": wishes.own[condition.path].get("source_volume", NO_ENTRY).over(reservoirs),
-        "daily_volume": wishes.common.get("source_volume", NO_ENTRY).over(reservoirs),
+        "source_volume": limit_specs.own[condition.path].get("source_volume", NO_ENTRY).over(reservoirs),
+        "daily_volume": limit_specs.common.get("source_volume", NO_ENTRY).over(reservoirs),
     }
 
 

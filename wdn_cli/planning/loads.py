@@ -6,18 +6,18 @@ from typing import NamedTuple
 import numpy as np
 
 from wdn_cli.case.faults import listed
-from wdn_cli.hydraulics.model import ABSENT, CLOSED, OPEN, Kind
+from wdn_cli.hydraulics.model import ABSENT, CLOSED, OPEN, ParameterKind
 from wdn_cli.hydraulics.network import Wagner
 from wdn_cli.planning.conditions import Condition
-from wdn_cli.planning.limits import Wishes
-from wdn_cli.planning.reader import Reader
-from wdn_cli.planning.variables import Plan
+from wdn_cli.planning.limits import LimitSpecs
+from wdn_cli.planning.resolver import CaseResolver
+from wdn_cli.planning.variables import StudyBuilder
 
 SET, CAP = 0, 1
 
 
 class Override(NamedTuple):
-    knob: int
+    parameter: int
     value: float
     how: int = SET
     node: int = -1
@@ -27,15 +27,15 @@ class Override(NamedTuple):
 @dataclass
 class Loads:
     by_branch: dict[int, np.ndarray] = field(default_factory=dict)
-    """For a knob, its value in each branch."""
+    """For a parameter, its value in each branch."""
     by_condition: list[list[Override]] = field(default_factory=list)
     demands: dict[int, int] = field(default_factory=dict)
-    """The knobs that a condition's multiplier scales, with their nodes."""
+    """The parameters that a condition's multiplier scales, with their nodes."""
     exact_spans: list[bool] = field(default_factory=list)
     """[condition] False where some node's pressure of no delivery had to be moved."""
 
 
-def demand_model(reader: Reader) -> Wagner | None:
+def demand_model(reader: CaseResolver) -> Wagner | None:
     """Pressures that the case sets are placeholders here; each condition sets its own."""
     spec, own = reader.spec, reader.network.wagner
     if spec.demand_model == "demand_driven" or not (spec.demand_model or own):
@@ -46,19 +46,19 @@ def demand_model(reader: Reader) -> Wagner | None:
     return own if own and not (spec.demand_model or spec.zero_flow_pressure) else Wagner(0.0, 20.0, 0.5)
 
 
-def read_loads(plan: Plan, wishes: Wishes, sampled: bool) -> Loads:
+def read_loads(plan: StudyBuilder, limit_specs: LimitSpecs, sampled: bool) -> Loads:
     loads = Loads()
     _demands(plan, loads, sampled)
     _layout(plan, loads)
     _ageing(plan, loads)
-    spans = {c.path: _spans(plan, wishes, c) for c in {c.path: c for c in plan.conditions}.values()}
+    spans = {c.path: _spans(plan, limit_specs, c) for c in {c.path: c for c in plan.conditions}.values()}
     for condition in plan.conditions:
-        loads.by_condition.append(_overrides(plan, wishes, condition) + spans[condition.path])
+        loads.by_condition.append(_overrides(plan, limit_specs, condition) + spans[condition.path])
         loads.exact_spans.append(len(spans[condition.path]) <= 2)
     return loads
 
 
-def _demands(plan: Plan, loads: Loads, sampled: bool) -> None:
+def _demands(plan: StudyBuilder, loads: Loads, sampled: bool) -> None:
     network, branches = plan.reader.network, plan.tree.branches
     exists = np.array([branch.exists for branch in branches])
     scale = np.array([branch.scale for branch in branches]) * exists
@@ -71,16 +71,18 @@ def _demands(plan: Plan, loads: Loads, sampled: bool) -> None:
             if category is largest:  # Growth follows the pattern of the node's main demand.
                 values = np.maximum(values + added[:, node], np.minimum(values, 0))
             if (values != category.base).any() or (scaled and category.base):
-                knob = plan.workshop.knob(Kind.DEMAND, node, place)
-                loads.by_branch[knob], loads.demands[knob] = values, node
+                parameter = plan.model_builder.parameter(ParameterKind.DEMAND, node, place)
+                loads.by_branch[parameter], loads.demands[parameter] = values, node
 
 
-def _layout(plan: Plan, loads: Loads) -> None:
+def _layout(plan: StudyBuilder, loads: Loads) -> None:
     for link in np.flatnonzero((plan.laid < 0).any(axis=0)):
-        loads.by_branch[plan.workshop.knob(Kind.PRESENCE, link)] = np.where(plan.laid[:, link] < 0, ABSENT, OPEN)
+        loads.by_branch[plan.model_builder.parameter(ParameterKind.PRESENCE, link)] = np.where(
+            plan.laid[:, link] < 0, ABSENT, OPEN
+        )
 
 
-def _ageing(plan: Plan, loads: Loads) -> None:
+def _ageing(plan: StudyBuilder, loads: Loads) -> None:
     reader, network = plan.reader, plan.reader.network
     ageing = reader.spec.future.ageing
     if ageing is None:
@@ -96,36 +98,43 @@ def _ageing(plan: Plan, loads: Loads) -> None:
         for b, at in enumerate(plan.tree.branches)
     ]
     for link, values in zip(pipes, np.array(worn).T, strict=True):
-        loads.by_branch[plan.workshop.knob(Kind.ROUGHNESS, link)] = values
+        loads.by_branch[plan.model_builder.parameter(ParameterKind.ROUGHNESS, link)] = values
 
 
-def _overrides(plan: Plan, wishes: Wishes, condition: Condition) -> list[Override]:
-    workshop, multiplier = plan.workshop, plan.reader.network.multiplier
-    overrides = [Override(workshop.fire(node), flow / multiplier, node=node) for node, flow in condition.fire.items()]
-    overrides += [Override(workshop.knob(Kind.PRESENCE, link), CLOSED, CAP) for link in condition.closed]
-    for kind, seconds in ((Kind.DURATION, condition.duration), (Kind.START, condition.start)):
-        overrides += [Override(workshop.knob(kind), seconds)] if seconds else []
-    reserve = wishes.entry(condition, "tank_reserve")
-    for node, tank in workshop.tanks.items() if condition.spec.tanks else []:
+def _overrides(plan: StudyBuilder, limit_specs: LimitSpecs, condition: Condition) -> list[Override]:
+    model_builder, multiplier = plan.model_builder, plan.reader.network.multiplier
+    overrides = [
+        Override(model_builder.fire(node), flow / multiplier, node=node) for node, flow in condition.fire.items()
+    ]
+    overrides += [
+        Override(model_builder.parameter(ParameterKind.PRESENCE, link), CLOSED, CAP) for link in condition.closed
+    ]
+    for kind, seconds in ((ParameterKind.DURATION, condition.duration), (ParameterKind.START, condition.start)):
+        overrides += [Override(model_builder.parameter(kind), seconds)] if seconds else []
+    reserve = limit_specs.entry(condition, "tank_reserve")
+    for node, tank in model_builder.tanks.items() if condition.spec.tanks else []:
         low = np.clip(np.nan_to_num(reserve.named.get(node, reserve.default)), tank.min_level, tank.max_level)
         overrides.append(
-            Override(workshop.knob(Kind.TANK_LEVEL, node), low if condition.spec.tanks == "low" else tank.max_level)
+            Override(
+                model_builder.parameter(ParameterKind.TANK_LEVEL, node),
+                low if condition.spec.tanks == "low" else tank.max_level,
+            )
         )
     return overrides
 
 
-def _spans(plan: Plan, wishes: Wishes, condition: Condition) -> list[Override]:
+def _spans(plan: StudyBuilder, limit_specs: LimitSpecs, condition: Condition) -> list[Override]:
     """EPANET has one pair of pressures for all nodes. Raising a node's ground moves its own pair along."""
-    reader, workshop, network = plan.reader, plan.workshop, plan.reader.network
-    if workshop.wagner is None or workshop.wagner is network.wagner:
+    reader, model_builder, network = plan.reader, plan.model_builder, plan.reader.network
+    if model_builder.wagner is None or model_builder.wagner is network.wagner:
         return []
     zero = reader.si(reader.spec.zero_flow_pressure) if reader.spec.zero_flow_pressure else 0.0
     grows = np.any([branch.added > 0 for branch in plan.tree.branches], axis=0)
     consumers = np.flatnonzero(grows | [any(category.base > 0 for category in node) for node in network.demands])
-    desired = wishes.desired(condition, network.is_junction)[consumers]
+    desired = limit_specs.desired(condition, network.is_junction)[consumers]
     values, counts = np.unique(desired, return_counts=True)
     full = values[np.argmax(counts)] if len(values) else zero + 20
-    path = (*condition.path, "limits") if wishes.own[condition.path] else ("limits",)
+    path = (*condition.path, "limits") if limit_specs.own[condition.path] else ("limits",)
     if full < zero + 0.11 * reader.units.factor("pressure") and not reader.lost("limits"):
         shown = reader.units.show(zero, "pressure")
         message = f"pressure-driven demand needs a desired_pressure above the zero_flow_pressure of {shown}"
@@ -137,10 +146,10 @@ def _spans(plan: Plan, wishes: Wishes, condition: Condition) -> list[Override]:
         message = f"delivery at {nodes} is full at the desired pressure, but stops {span} below it, as at other nodes"
         reader.note((*path, "desired_pressure"), f"{message}: EPANET has one span for all")
     return [
-        Override(workshop.knob(Kind.ZERO_PRESSURE), zero),
-        Override(workshop.knob(Kind.FULL_PRESSURE), full),
+        Override(model_builder.parameter(ParameterKind.ZERO_PRESSURE), zero),
+        Override(model_builder.parameter(ParameterKind.FULL_PRESSURE), full),
         *(
-            Override(workshop.knob(Kind.ELEVATION, node), network.elevation[node] + shift)
+            Override(model_builder.parameter(ParameterKind.ELEVATION, node), network.elevation[node] + shift)
             for node, shift in moved.items()
         ),
     ]

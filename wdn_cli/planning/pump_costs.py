@@ -4,18 +4,20 @@ from collections.abc import Callable
 
 import numpy as np
 
-from wdn_cli.hydraulics.model import Kind, Model
+from wdn_cli.hydraulics.model import Model, ParameterKind
 from wdn_cli.hydraulics.network import Pump
 
 _SAME_CURVE = 1e-3
 """The share by which a duty may exceed a curve and still lie on it: files round their curves."""
-Setting = Callable[[Kind, list[int], float], np.ndarray]
-"""Gives [state, element] the knobs of one kind, and the last argument where there is none."""
+Setting = Callable[[ParameterKind, list[int], float], np.ndarray]
+"""Gives [state, element] the parameters of one kind, and the last argument where there is none."""
 
 
 def is_unpaid(setting: Setting, pump: int) -> np.ndarray:
     """[state] whether the pump is as its file has it, which costs nothing."""
-    return (setting(Kind.UNPAID, [pump], 0.0)[:, 0] > 0) & (setting(Kind.FILE_CURVE, [pump], 1.0)[:, 0] > 0)
+    return (setting(ParameterKind.UNPAID, [pump], 0.0)[:, 0] > 0) & (
+        setting(ParameterKind.FILE_CURVE, [pump], 1.0)[:, 0] > 0
+    )
 
 
 def is_kept(model: Model, setting: Setting, pump: int, flow: np.ndarray, owner: np.ndarray) -> np.ndarray:
@@ -24,12 +26,14 @@ def is_kept(model: Model, setting: Setting, pump: int, flow: np.ndarray, owner: 
     `flow` is [frame] that of the pump, and `owner` [frame] the state.
     """
     given = model.base.pumps[pump]
-    kept = setting(Kind.FILE_CURVE, [pump], 1.0)[owner, 0] > 0
+    kept = setting(ParameterKind.FILE_CURVE, [pump], 1.0)[owner, 0] > 0
     if pump in model.lifts:
-        lift = setting(Kind.LIFT, [pump], 0.0)[owner, 0]
+        lift = setting(ParameterKind.LIFT, [pump], 0.0)[owner, 0]
         return kept | (flow <= 0) | (lift <= _highest_head(given, model, flow) * (1 + _SAME_CURVE))
     if len(given.curve) == 1 and not kept.all():
-        duty = np.hstack([setting(kind, [pump], 0.0) for kind in (Kind.DUTY_FLOW, Kind.DUTY_HEAD)])[owner]
+        duty = np.hstack([setting(kind, [pump], 0.0) for kind in (ParameterKind.DUTY_FLOW, ParameterKind.DUTY_HEAD)])[
+            owner
+        ]
         return np.asarray(kept | np.isclose(duty, given.curve, rtol=_SAME_CURVE, atol=0).all(axis=1))
     return kept
 

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from wdn_cli.hydraulics.frames import Frames
-from wdn_cli.hydraulics.model import Kind, Model
+from wdn_cli.hydraulics.model import Model, ParameterKind
 from wdn_cli.hydraulics.network import Pump
+from wdn_cli.hydraulics.results import HydraulicResults
 
 _ONE_POINT_END = 2.0
 """EPANET draws the curve through a single duty point to zero head at twice its flow."""
@@ -25,11 +25,15 @@ class CurveEnds:
         self.links = np.array(list(pumps), dtype=np.int64)
         self.fixed = np.array([np.nan if link in model.lifts else last_flow(pump) for link, pump in pumps.items()])
         """[pump] NaN if it has no end, as a lift holds at any flow."""
-        self.duties = np.array([model.find(Kind.DUTY_FLOW, model.duty_owner(link)) for link in pumps], dtype=np.int64)
+        self.duties = np.array(
+            [model.find(ParameterKind.DUTY_FLOW, model.duty_owner(link)) for link in pumps], dtype=np.int64
+        )
         """[pump] the place in a state of the flow of its duty point, or -1."""
         self.given = np.array([last_flow(model.base.pumps[model.original[link]]) for link in pumps])
         """[pump] the end of the file's own curve."""
-        self.kept = np.array([model.find(Kind.FILE_CURVE, model.original[link]) for link in pumps], dtype=np.int64)
+        self.kept = np.array(
+            [model.find(ParameterKind.FILE_CURVE, model.original[link]) for link in pumps], dtype=np.int64
+        )
         """[pump] the place in a state of the parameter that gives it the file's curve back, or -1."""
 
     def of(self, states: np.ndarray) -> np.ndarray:
@@ -40,7 +44,7 @@ class CurveEnds:
             np.where((self.kept >= 0) & (states[:, self.kept] > 0), self.given, ends) if self.kept.max() >= 0 else ends
         )
 
-    def used(self, states: np.ndarray, frames: Frames, owner: np.ndarray) -> np.ndarray:
+    def used(self, states: np.ndarray, frames: HydraulicResults, owner: np.ndarray) -> np.ndarray:
         """[frame, pump] the flow as a share of that at the curve's end, which moves with the speed; NaN if off."""
         flow = frames.flow[:, self.links]
         most = (self.of(states)[owner] if self.kept.max() >= 0 else self.fixed) * frames.speed

@@ -9,21 +9,21 @@ from wdn_cli.case.faults import Fault
 from wdn_cli.case.load import Case
 from wdn_cli.case.schema import Spec, Uncertainty
 from wdn_cli.case.units import Units
-from wdn_cli.hydraulics.model import Kind, Model, Workshop
-from wdn_cli.metrics.sampling import demand_factors
+from wdn_cli.evaluation.capital_costs import CapitalCosts
+from wdn_cli.evaluation.decoder import Decoder
+from wdn_cli.evaluation.objectives import Objective, read_objectives
+from wdn_cli.formulas.sampling import demand_factors
+from wdn_cli.hydraulics.model import Model, ModelBuilder, ParameterKind
 from wdn_cli.planning.conditions import Condition, read_conditions, refuse_too_many
 from wdn_cli.planning.decisions import KINDS
+from wdn_cli.planning.design_constraints import case_rules
 from wdn_cli.planning.energy import Tariff, read_tariff
-from wdn_cli.planning.limits import Limits, Wishes, tabulate
+from wdn_cli.planning.limits import Limits, LimitSpecs, tabulate
 from wdn_cli.planning.loads import Loads, demand_model, read_loads
-from wdn_cli.planning.objectives import Objective, read_objectives
-from wdn_cli.planning.reader import Reader
-from wdn_cli.planning.rules import case_rules
-from wdn_cli.planning.states import Decoder
+from wdn_cli.planning.resolver import CaseResolver
 from wdn_cli.planning.tree import Tree, count_branches, read_tree
-from wdn_cli.planning.variables import Plan, Rule, Variable, as_is_design
+from wdn_cli.planning.variables import DesignConstraint, StudyBuilder, Variable, as_is_design
 from wdn_cli.planning.waivers import against_doing_nothing
-from wdn_cli.planning.works import Works
 
 MOST_CELLS = 50_000_000
 """Branches times nodes and links: the size of the tables that a study is made of."""
@@ -41,15 +41,15 @@ class View:
 @dataclass(frozen=True, eq=False)
 class Study:
     case: Case
-    plan: Plan
+    plan: StudyBuilder
     model: Model
     loads: Loads
     limits: Limits
     tariff: Tariff
     objectives: list[Objective]
-    rules: list[Rule]
+    rules: list[DesignConstraint]
     decoder: Decoder
-    works: Works
+    works: CapitalCosts
     notes: list[Fault]
     """What is allowed but may not be meant."""
     optima: np.ndarray | None = None
@@ -104,13 +104,13 @@ class Study:
         return np.array([condition.probability for condition in self.conditions])
 
     @cached_property
-    def link_knobs(self) -> np.ndarray:
-        """[(diameter, presence), link] the knob, or -1."""
-        return np.array([self.model.link_knobs(kind) for kind in (Kind.DIAMETER, Kind.PRESENCE)])
+    def link_parameters(self) -> np.ndarray:
+        """[(diameter, presence), link] the parameter, or -1."""
+        return np.array([self.model.link_parameters(kind) for kind in (ParameterKind.DIAMETER, ParameterKind.PRESENCE)])
 
     @cached_property
     def samples(self) -> np.ndarray:
-        """[sample, demand knob] the factors on demand that robustness tries."""
+        """[sample, demand parameter] the factors on demand that robustness tries."""
         given = self.spec.uncertainty or Uncertainty()
         nodes, columns = np.unique(self.decoder.demand_nodes, return_inverse=True)
         return demand_factors(given.samples, len(nodes), given.deviation, given.correlation, given.seed)[:, columns]
@@ -118,7 +118,7 @@ class Study:
 
 def build_study(case: Case, view: View | None = None, optima: np.ndarray | None = None) -> Study:
     """Raises InputError with every fault that can be found."""
-    reader = Reader(case)
+    reader = CaseResolver(case)
     spec, network = reader.spec, reader.network
     conditions = read_conditions(reader)
     objectives = read_objectives(reader)
@@ -126,24 +126,24 @@ def build_study(case: Case, view: View | None = None, optima: np.ndarray | None 
     _refuse_too_long(reader, conditions)
     _refuse_too_large(reader, len(conditions), (spec.uncertainty or Uncertainty()).samples if sampled else 1)
     tree = read_tree(reader)
-    plan = Plan(
+    plan = StudyBuilder(
         reader,
         tree.only(view.scenario, view.stages, view.severest) if view else tree,
         conditions,
-        Workshop(network, demand_model(reader)),
+        ModelBuilder(network, demand_model(reader)),
     )
     for kind, add in KINDS.items():
         for place, decision in enumerate(spec.decisions):
             if decision.kind == kind:
                 with reader.collecting():
                     add(plan, decision, ("decisions", place))
-    wishes = Wishes(reader, conditions)
-    loads = read_loads(plan, wishes, sampled or spec.uncertainty is not None)
+    limit_specs = LimitSpecs(reader, conditions)
+    loads = read_loads(plan, limit_specs, sampled or spec.uncertainty is not None)
     tariff, rules = read_tariff(reader, conditions), plan.rules + case_rules(plan)
     reader.raise_faults()
-    model = plan.workshop.finish()
-    limits, decoder = tabulate(wishes, plan.tree, conditions, model), Decoder(plan, loads, model)
-    limits = against_doing_nothing(limits, wishes, plan, model, decoder, as_is_design(plan.variables))
+    model = plan.model_builder.finish()
+    limits, decoder = tabulate(limit_specs, plan.tree, conditions, model), Decoder(plan, loads, model)
+    limits = against_doing_nothing(limits, limit_specs, plan, model, decoder, as_is_design(plan.variables))
     notes = list(dict.fromkeys(reader.notes))
     return Study(
         case,
@@ -155,13 +155,13 @@ def build_study(case: Case, view: View | None = None, optima: np.ndarray | None 
         objectives,
         rules,
         decoder,
-        Works(plan),
+        CapitalCosts(plan),
         notes,
         optima,
     )
 
 
-def _refuse_too_long(reader: Reader, conditions: list[Condition]) -> None:
+def _refuse_too_long(reader: CaseResolver, conditions: list[Condition]) -> None:
     network = reader.network
     steps = max(condition.duration for condition in conditions) // network.times.step
     elements = len(network.nodes) + len(network.links)
@@ -170,7 +170,7 @@ def _refuse_too_long(reader: Reader, conditions: list[Condition]) -> None:
         raise reader.refuse(("conditions",), f"{message}; give a condition with a shorter duration")
 
 
-def _refuse_too_large(reader: Reader, conditions: int, samples: int) -> None:
+def _refuse_too_large(reader: CaseResolver, conditions: int, samples: int) -> None:
     branches = count_branches(reader.spec.future)
     counts = {"branches": branches, "conditions": conditions, "samples": samples}
     reason = " x ".join(f"{count:,} {name}" for name, count in counts.items() if count > 1)

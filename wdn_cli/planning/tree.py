@@ -10,7 +10,7 @@ import numpy as np
 from wdn_cli.case import future as keys
 from wdn_cli.case.faults import suggest
 from wdn_cli.planning.growth import read_growth
-from wdn_cli.planning.reader import Path, Reader
+from wdn_cli.planning.resolver import CaseResolver, Path
 
 ROOT = "root"
 
@@ -121,7 +121,7 @@ class _Event:
     then: "list[_Event]"
 
 
-def demand_factors(reader: Reader, branch: keys.Branch, path: Path) -> np.ndarray:
+def demand_factors(reader: CaseResolver, branch: keys.Branch, path: Path) -> np.ndarray:
     """[node] what the branch multiplies the demand by."""
     factor = np.ones(len(reader.network.nodes))
     for place, change in enumerate(branch.demand):
@@ -129,12 +129,12 @@ def demand_factors(reader: Reader, branch: keys.Branch, path: Path) -> np.ndarra
     return factor
 
 
-def read_tree(reader: Reader) -> Tree:
+def read_tree(reader: CaseResolver) -> Tree:
     return _Grower(reader).grow()
 
 
 class _Grower:
-    def __init__(self, reader: Reader) -> None:
+    def __init__(self, reader: CaseResolver) -> None:
         self.reader, self.future = reader, reader.spec.future
         self.size = len(reader.network.nodes)
         self.years = np.array(self.future.stages or [0.0])

@@ -8,15 +8,16 @@ import numpy as np
 
 from wdn_cli.case.faults import listed
 from wdn_cli.case.formula import Formula
-from wdn_cli.contract import DESIGN
-from wdn_cli.hydraulics.frames import Frames
-from wdn_cli.hydraulics.model import Kind, Knob, Workshop
+from wdn_cli.core.contract import DESIGN
+from wdn_cli.hydraulics.model import ModelBuilder, Parameter, ParameterKind
+from wdn_cli.hydraulics.results import HydraulicResults
 from wdn_cli.planning.conditions import Condition
-from wdn_cli.planning.reader import Path, Reader
+from wdn_cli.planning.resolver import CaseResolver, Path
 from wdn_cli.planning.tree import Tree
 
 if TYPE_CHECKING:
-    from wdn_cli.planning.ledger import Ledger
+    from wdn_cli.evaluation.cash_flow import CashFlow
+
 
 SAME_SIZE = 0.99
 """A pipe of at least this share of another's diameter is not smaller: files round sizes when they convert units."""
@@ -34,9 +35,9 @@ KEEP, AS_IS = Option("keep", None), Option("as_is", None)
 
 
 class Effect(NamedTuple):
-    knob: int
+    parameter: int
     values: np.ndarray
-    """[option]; NaN leaves the knob as it is."""
+    """[option]; NaN leaves the parameter as it is."""
     stage: int | None = None
     """The only stage in which it holds."""
     conditions: Sequence[int] | None = None
@@ -114,12 +115,12 @@ def as_is_design(variables: Sequence[Variable]) -> np.ndarray:
 
 
 @dataclass(frozen=True, eq=False)
-class Rule:
+class DesignConstraint:
     """A limit on a whole design rather than on a state."""
 
     name: str
     labels: Sequence[str]
-    observe: Callable[["Ledger"], np.ndarray]
+    observe: Callable[["CashFlow"], np.ndarray]
     """Gives [design, label]."""
     bound: np.ndarray | float
     weight: float
@@ -141,21 +142,21 @@ class Station:
 
 
 @dataclass(eq=False)
-class Plan:
+class StudyBuilder:
     """What the kinds of decision work from, and add to."""
 
-    reader: Reader
+    reader: CaseResolver
     tree: Tree
     conditions: list[Condition]
-    workshop: Workshop
+    model_builder: ModelBuilder
     variables: list[Variable] = field(default_factory=list)
-    rules: list[Rule] = field(default_factory=list)
+    rules: list[DesignConstraint] = field(default_factory=list)
     stations: list[Station] = field(default_factory=list)
     efficiency: dict[int, float] = field(default_factory=dict)
     """For the pump links whose efficiency the case gives."""
     units: dict[int, list[int]] = field(default_factory=dict)
     """For a user's pump, the links of all its units."""
-    measured: dict[tuple[str, str], Callable[[np.ndarray, Frames], np.ndarray]] = field(default_factory=dict)
+    measured: dict[tuple[str, str], Callable[[np.ndarray, HydraulicResults], np.ndarray]] = field(default_factory=dict)
     """What rules need from solved states: each gives [state], and the ledger keeps a branch's greatest."""
     sized: dict[int, list[int]] = field(default_factory=dict)
     """For a new pipe, the variables that size it."""
@@ -230,13 +231,17 @@ class Plan:
 
     def pipe_effects(self, link: int, stage: int, diameter: np.ndarray, roughness: np.ndarray) -> list[Effect]:
         """For options that make `link` a new pipe from `stage` on; NaN marks those that do not."""
-        effects = [Effect(self.workshop.knob(Kind.DIAMETER, link), diameter)]
-        original, ageing = self.workshop.original[link], self.reader.spec.future.ageing
+        effects = [Effect(self.model_builder.parameter(ParameterKind.DIAMETER, link), diameter)]
+        original, ageing = self.model_builder.original[link], self.reader.spec.future.ageing
         unchanged = np.isnan(roughness) | (roughness == self.reader.network.roughness[original])
-        if ageing is None and unchanged.all() and self.workshop.knobs.get(Knob(Kind.ROUGHNESS, link)) is None:
+        if (
+            ageing is None
+            and unchanged.all()
+            and self.model_builder.parameters.get(Parameter(ParameterKind.ROUGHNESS, link)) is None
+        ):
             return effects
-        knob = self.workshop.knob(Kind.ROUGHNESS, link)
+        parameter = self.model_builder.parameter(ParameterKind.ROUGHNESS, link)
         if ageing is None:
-            return [*effects, Effect(knob, roughness)]
+            return [*effects, Effect(parameter, roughness)]
         later = range(stage, len(self.tree.years))
-        return effects + [Effect(knob, self.aged(roughness, stage, now), stage=now) for now in later]
+        return effects + [Effect(parameter, self.aged(roughness, stage, now), stage=now) for now in later]

@@ -10,14 +10,14 @@ from functools import cached_property
 import numpy as np
 
 from wdn_cli.case.faults import listed
+from wdn_cli.evaluation.decoder import Decoder
+from wdn_cli.formulas.delivery import consumed, delivered_share
 from wdn_cli.hydraulics.engines import open_solver
-from wdn_cli.hydraulics.frames import Frames, Outcome, Solver
 from wdn_cli.hydraulics.model import Model
-from wdn_cli.metrics.delivery import consumed, delivered_share
-from wdn_cli.planning.limits import PUMP_CURVE, SUPPLY, Limits, Waived, Wishes
+from wdn_cli.hydraulics.results import HydraulicResults, Outcome, Solver
+from wdn_cli.planning.limits import PUMP_CURVE, SUPPLY, Limits, LimitSpecs, Waived
 from wdn_cli.planning.pump_curves import CurveEnds, last_flow
-from wdn_cli.planning.states import Decoder
-from wdn_cli.planning.variables import Plan, Variable
+from wdn_cli.planning.variables import StudyBuilder, Variable
 
 PRESSURE_ALLOWANCE = 0.03
 """Metres by which a waived node may be worse than with nothing done. Any work moves every head by some millimetres,
@@ -39,16 +39,16 @@ Worst = dict[str, np.ndarray]
 
 
 def against_doing_nothing(
-    limits: Limits, wishes: Wishes, plan: Plan, model: Model, decoder: Decoder, nothing: np.ndarray
+    limits: Limits, limit_specs: LimitSpecs, plan: StudyBuilder, model: Model, decoder: Decoder, nothing: np.ndarray
 ) -> Limits:
     """The limits with the waivers applied, and with the ends of the pumps' curves. `nothing` is the as-is design."""
     ends = CurveEnds(model)
     if not np.isnan(ends.fixed).all():
         table = np.tile(np.where(np.isnan(ends.fixed), np.nan, 1.0), (len(limits.needed), 1))
         limits = replace(limits, bounds=limits.bounds | {PUMP_CURVE: table}, curve_ends=ends)
-    elif not any(wishes.waiver(condition) for condition in plan.conditions):
+    elif not any(limit_specs.waiver(condition) for condition in plan.conditions):
         return limits
-    comparison = _Comparison(limits, wishes, plan, model, decoder)
+    comparison = _Comparison(limits, limit_specs, plan, model, decoder)
     found = [waived for branch in range(len(plan.tree.branches)) for waived in comparison.waived(nothing, branch)]
     if comparison.unsolved:
         reason = "EPANET cannot solve the network as it is, or with the largest works"
@@ -60,9 +60,11 @@ def against_doing_nothing(
 class _Comparison:
     """Compares the limits with what doing nothing gives, and with what the works on offer can give."""
 
-    def __init__(self, limits: Limits, wishes: Wishes, plan: Plan, model: Model, decoder: Decoder) -> None:
+    def __init__(
+        self, limits: Limits, limit_specs: LimitSpecs, plan: StudyBuilder, model: Model, decoder: Decoder
+    ) -> None:
         self.limits, self.plan, self.model, self.decoder = limits, plan, model, decoder
-        self.waivers = [wishes.waiver(condition) for condition in plan.conditions]
+        self.waivers = [limit_specs.waiver(condition) for condition in plan.conditions]
         self.ends = CurveEnds(model)
         self.unsolved: list[str] = []
         """The conditions in which a waiver had nothing to compare with."""
@@ -141,7 +143,7 @@ class _Comparison:
                 solves = frames.outcome[place] == Outcome.SOLVED
                 yield condition, states[condition], self._worst(states[condition], frames.of(place)) if solves else None
 
-    def _worst(self, state: np.ndarray, frames: Frames) -> Worst:
+    def _worst(self, state: np.ndarray, frames: HydraulicResults) -> Worst:
         worst = {
             "min_pressure": np.fmin.reduce(frames.head),
             "max_pressure": np.fmax.reduce(frames.head),

@@ -5,10 +5,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from wdn_cli.analysis.choosing import AGREEMENT, no_regret
-from wdn_cli.planning.assessment import Assessment
-from wdn_cli.planning.objectives import Objective
-from wdn_cli.planning.waived import by_element, remedy_for
+from wdn_cli.analysis.selection import AGREEMENT, no_regret
+from wdn_cli.evaluation.assessment import Assessment
+from wdn_cli.evaluation.objectives import Objective
+from wdn_cli.evaluation.waived import by_element, remedy_for
 from wdn_cli.report import words
 from wdn_cli.report.blocks import Figure, Table, table
 from wdn_cli.report.front import Shortlist

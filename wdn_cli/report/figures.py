@@ -17,8 +17,8 @@ from matplotlib.ticker import FuncFormatter, MaxNLocator
 
 from wdn_cli.report import words
 from wdn_cli.report.blocks import COLOURS, Chart
+from wdn_cli.report.content import ReportContent
 from wdn_cli.report.maps import Link, Map, Node
-from wdn_cli.report.story import Story
 from wdn_cli.results.files import write_atomically
 
 INK, SOFT, PALE, SELECTED = "#1F2933", "#5B6773", "#B5C7D4", "#D55E00"
@@ -45,7 +45,7 @@ _MOST_BRANCHES, _MOST_CARDS = 16, 40
 _OURS = re.compile(r"(front|parallel|tree|map|tanks|pumps|cost-by|convergence|robustness|flexibility)(-[\w-]+)?")
 
 
-def save_figures(story: Story, folder: Path, extension: str) -> list[Path]:
+def save_figures(story: ReportContent, folder: Path, extension: str) -> list[Path]:
     """Of the leading design. They replace the figures that were saved before in this format."""
     saved = []
     with mpl.rc_context(_STYLE), warnings.catch_warnings():  # type: ignore[arg-type]
@@ -61,7 +61,7 @@ def save_figures(story: Story, folder: Path, extension: str) -> list[Path]:
     return saved
 
 
-def _figures(story: Story) -> Iterator[tuple[str, Figure]]:
+def _figures(story: ReportContent) -> Iterator[tuple[str, Figure]]:
     front = story.front
     for other in range(1, len(front.axes) if len(front.ids) > 1 else 0):
         yield "front" + f"-{other + 1}" * (len(front.axes) > 2), _front(story, other)
@@ -120,7 +120,7 @@ def _chart(chart: Chart) -> Figure:
     return figure
 
 
-def _front(story: Story, other: int) -> Figure:
+def _front(story: ReportContent, other: int) -> Figure:
     front = story.front
     figure, axes = _page("The front" if any(front.feasible) else "The designs nearest to feasible", 4.8)
     across, up = front.axes[0], front.axes[other]
@@ -149,7 +149,7 @@ def _front(story: Story, other: int) -> Figure:
     return figure
 
 
-def _parallel(story: Story) -> Figure:
+def _parallel(story: ReportContent) -> Figure:
     front = story.front
     figure, axes = _page("All objectives at once; higher up is better", width=max(7.5, 1.5 * len(front.axes)))
     shares = []
@@ -172,7 +172,7 @@ def _parallel(story: Story) -> Figure:
     return figure
 
 
-def _tree(story: Story) -> Figure:
+def _tree(story: ReportContent) -> Figure:
     """A large tree opens only along the path to the featured branch."""
     tree, path = story.tree, [story.featured]
     while path[-1] >= 0:
@@ -211,7 +211,7 @@ def _tree(story: Story) -> Figure:
     return figure
 
 
-def _map(story: Story, drawn: Map, title: str) -> Figure:
+def _map(story: ReportContent, drawn: Map, title: str) -> Figure:
     drawing, view = story.drawing, drawn.views[0]
     title += f"; pressures: {view.name[0].lower()}{view.name[1:]}" * (len(story.conditions) > 1)
     figure, axes = _page(title, float(np.clip(7 * drawing.aspect, 2.5, 7)) + 1.2)

@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from wdn_cli.analysis import choosing
+from wdn_cli.analysis import selection as choosing
 from wdn_cli.report import words
 from wdn_cli.report.blocks import Table, table
 from wdn_cli.results.run import Run

@@ -8,9 +8,9 @@ from enum import IntEnum
 
 import numpy as np
 
+from wdn_cli.evaluation.assessment import BranchResult
+from wdn_cli.evaluation.branch_results import BranchResults
 from wdn_cli.hydraulics.network import LinkKind, NodeKind
-from wdn_cli.planning.assessment import BranchResult
-from wdn_cli.planning.solved import Solved
 from wdn_cli.planning.study import Study
 from wdn_cli.report import words
 from wdn_cli.report.layout import positions
@@ -167,7 +167,7 @@ class Mapper:
         ]
         return links, nodes
 
-    def maps(self, solved: Solved, results: list[BranchResult], before: list[Map], alone: int) -> list[Map]:
+    def maps(self, solved: BranchResults, results: list[BranchResult], before: list[Map], alone: int) -> list[Map]:
         """`before` has the maps of all earlier branches, and `alone` is the most conditions to give a view each."""
         model, maps = self.study.model, list(before)
         firsts = np.ix_(np.arange(0, len(solved.states), solved.shape[1]), self.links)
@@ -190,7 +190,7 @@ class Mapper:
             maps.append(Map(sizes, classes * built, views))
         return maps[len(before) :]
 
-    def _views(self, solved: Solved, alone: int) -> Iterator[list[View]]:
+    def _views(self, solved: BranchResults, alone: int) -> Iterator[list[View]]:
         """For each branch. The arrays here are [branch, condition, node]."""
         study, nodes, limits = self.study, self.nodes, self.study.limits
         rows, factor = (limits.situation[solved.branches][:, :, None], nodes), study.units.factor("pressure")

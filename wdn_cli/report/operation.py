@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from wdn_cli.case.units import HOUR
-from wdn_cli.planning.solved import Solved
+from wdn_cli.evaluation.branch_results import BranchResults
 from wdn_cli.report import words
 from wdn_cli.report.blocks import Chart, Series, Table, rounded, table
 
@@ -21,13 +21,13 @@ class Period:
     note: str
 
 
-def periods(solved: Solved, pair: int) -> list[Period]:
+def periods(solved: BranchResults, pair: int) -> list[Period]:
     extended = [place for place, condition in enumerate(solved.study.conditions) if condition.duration]
     found = (_period(solved, pair, place, len(extended)) for place in extended[:MOST_PERIODS])
     return [period for period in found if period]
 
 
-def _period(solved: Solved, pair: int, place: int, of: int) -> Period | None:
+def _period(solved: BranchResults, pair: int, place: int, of: int) -> Period | None:
     study, frames, network = solved.study, solved.frames, solved.study.model.network
     condition, state = study.conditions[place], pair * solved.shape[1] + place
     moments = np.arange(*frames.start[state : state + 2])
@@ -59,14 +59,14 @@ def _period(solved: Solved, pair: int, place: int, of: int) -> Period | None:
     return Period(condition.name, charts, cut and f"The first {cut} are drawn; `wdnopt export` gives them all.")
 
 
-def _name(solved: Solved, link: int) -> str:
+def _name(solved: BranchResults, link: int) -> str:
     model = solved.study.model
     pump = int(model.original[link])
     units = solved.study.plan.units.get(pump, [pump])
     return f"Pump {model.base.links[pump]}" + (f", unit {units.index(link) + 1}" if len(units) > 1 else "")
 
 
-def _is_built(solved: Solved, state: int, tank: int) -> bool:
+def _is_built(solved: BranchResults, state: int, tank: int) -> bool:
     study = solved.study
     if tank in study.model.sites:
         return bool(solved.built[state, np.argmax(study.model.network.ends[:, 1] == tank)])
@@ -79,7 +79,7 @@ def _spans(name: str, hours: np.ndarray, running: np.ndarray) -> Series:
     return Series(name, rounded(hours[edges > 0]), rounded(hours[edges < 0]))
 
 
-def duties(solved: Solved, pair: int) -> Table | None:
+def duties(solved: BranchResults, pair: int) -> Table | None:
     """Of the pumps that work in the steady conditions."""
     study, network = solved.study, solved.study.model.network
     steady = [place for place, condition in enumerate(study.conditions) if not condition.duration]

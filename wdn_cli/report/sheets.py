@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from wdn_cli.planning.assessment import Assessment, Assessor, BranchResult
+from wdn_cli.evaluation.assessment import Assessment, Assessor, BranchResult
 from wdn_cli.planning.study import Study
 from wdn_cli.report import operation, words
 from wdn_cli.report.blocks import Chart, Row, Series, Table, rounded, table
@@ -69,7 +69,7 @@ class Sheets:
         self.mapped = min(branches, max(_MAP_CELLS // self.cells, 1))
         """How many branches get a map, from the first on."""
 
-    def effort(self) -> float:
+    def estimated_seconds(self) -> float:
         """Seconds for one sheet on a typical core, estimated from counts so that it is the same on every machine."""
         study, branches = self.study, len(self.study.tree.branches)
         sampled = study.spec.limits.min_robustness is not None
@@ -77,7 +77,7 @@ class Sheets:
         solves = study.frames * (branches * (1 + (len(study.samples) if sampled else 0)) + self.mapped)
         parts = sum(len(variable.parts) for variable in study.variables)
         listing = 6e-6 * len(study.works.items) + 1.5e-5 * parts + 5e-7 * self.cells * self.mapped
-        return 2e-3 + 6e-4 * branches + listing + self.assessor.scorer.solver.effort * solves
+        return 2e-3 + 6e-4 * branches + listing + self.assessor.evaluator.solver.estimated_seconds * solves
 
     def sheet(self, design: np.ndarray) -> tuple[Sheet, Assessment]:
         assessment = self.assessor.assess(design)
@@ -100,7 +100,7 @@ class Sheets:
 
     def _sites(self, design: np.ndarray, results: list[BranchResult]) -> list[Site]:
         sites: list[Site] = []
-        for solved in self.assessor.scorer.solved(design, np.arange(self.mapped)):
+        for solved in self.assessor.evaluator.solved(design, np.arange(self.mapped)):
             for pair, drawn in enumerate(self.mapper.maps(solved, results, [site.map for site in sites], self.views)):
                 sites.append(Site(drawn, operation.duties(solved, pair), operation.periods(solved, pair)))
         return sites

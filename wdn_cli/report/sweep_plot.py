@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from matplotlib.figure import Figure
 
-from wdn_cli.analysis.standings import Contest
+from wdn_cli.analysis.compare import Contest
 from wdn_cli.results.run import read_history
 
 _MOST_ROWS = 24

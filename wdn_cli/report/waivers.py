@@ -1,8 +1,8 @@
 """The section on the limits that the case waives."""
 
+from wdn_cli.evaluation.waived import WaivedLimit, by_element, state_name
 from wdn_cli.planning.limits import SUPPLY
 from wdn_cli.planning.study import Study
-from wdn_cli.planning.waived import WaivedLimit, by_element, state_name
 from wdn_cli.planning.waivers import PRESSURE_ALLOWANCE
 from wdn_cli.report import words
 from wdn_cli.report.blocks import Row, Section, table

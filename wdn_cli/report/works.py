@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from functools import cache, partial
 from itertools import groupby
 
-from wdn_cli.planning.assessment import BranchResult, Work
+from wdn_cli.evaluation.assessment import BranchResult, Work
 from wdn_cli.planning.designs import Choice
 from wdn_cli.planning.study import Study
 from wdn_cli.report import words

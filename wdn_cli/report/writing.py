@@ -11,11 +11,11 @@ import jinja2
 import numpy as np
 from markupsafe import Markup, escape
 
-from wdn_cli.analysis.choosing import Filters
+from wdn_cli.analysis.selection import Filters
 from wdn_cli.report import words
 from wdn_cli.report.blocks import COLOURS, Table, table
+from wdn_cli.report.content import ReportContent, tell
 from wdn_cli.report.sheets import BY_KIND
-from wdn_cli.report.story import Story, tell
 from wdn_cli.results.files import write_atomically
 from wdn_cli.results.folder import HTML, MARKDOWN
 from wdn_cli.results.run import Run
@@ -30,14 +30,14 @@ _MOST_BRANCHES, _MOST_SCENARIOS = 40, 20
 
 def write_report(
     run: Run, designs: Sequence[str] = (), filters: Filters | None = None, detail: int | None = None
-) -> Story:
+) -> ReportContent:
     story = tell(run, designs, filters, detail)
     write_atomically(run.folder / HTML, as_html(story))
     write_atomically(run.folder / MARKDOWN, as_markdown(story))
     return story
 
 
-def as_html(story: Story) -> str:
+def as_html(story: ReportContent) -> str:
     shared = ("front", "stages", "tree", "featured", "measures", "conditions", "drawing", "widest")
     data = {name: getattr(story, name) for name in shared}
     data |= {"lead": story.advice.design, "colours": COLOURS, "charts": {s.key: s.charts for s in story.sections}}
@@ -56,7 +56,7 @@ def as_html(story: Story) -> str:
     return template.render(vars(story) | {name: Markup(text) for name, text in assets.items()})
 
 
-def as_markdown(story: Story) -> str:
+def as_markdown(story: ReportContent) -> str:
     scenarios = story.sheet.scenarios
     if scenarios and len(story.tree) > _MOST_BRANCHES:
         note = f"The first {_MOST_SCENARIOS} scenarios; {HTML} has more." * (len(scenarios.rows) > _MOST_SCENARIOS)
@@ -114,7 +114,7 @@ def _grid(source: Table) -> Markup:
     return Markup("\n".join(f"| {line} |" for line in lines) + f"\n\n{_plain(source.note)}" * bool(source.note))
 
 
-def _branches(story: Story) -> Table:
+def _branches(story: ReportContent) -> Table:
     """The decision tree of the leading design, stage by stage."""
     rows = [
         (str(fork.stage + 1), fork.id, outcome.works.phrase or "nothing", fork.chance, *outcome.figures)
@@ -125,7 +125,7 @@ def _branches(story: Story) -> Table:
     return table(("Stage", "Branch", "Builds"), numbers, rows, note=note * (len(story.tree) > _MOST_BRANCHES))
 
 
-def _costs(story: Story) -> Table | None:
+def _costs(story: ReportContent) -> Table | None:
     """The chart of cost by kind, in numbers."""
     for chart in story.sheet.charts:
         if chart.key == BY_KIND:

@@ -13,7 +13,7 @@ import filelock
 
 from wdn_cli.case.faults import InputError, listed
 from wdn_cli.case.load import CASE_FILE
-from wdn_cli.notices import warn_once
+from wdn_cli.core.notices import warn_once
 from wdn_cli.results.files import is_partial, move, remove, unwritable, write_atomically, write_together
 
 FORMAT = 1

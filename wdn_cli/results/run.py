@@ -14,12 +14,12 @@ from wdn_cli.case.faults import InputError, Place, listed
 from wdn_cli.case.load import read_case
 from wdn_cli.case.tables import Row, Table, unguarded
 from wdn_cli.case.text import decode, read_bytes
-from wdn_cli.planning.assessment import Assessment, Assessor
+from wdn_cli.evaluation.assessment import Assessment, Assessor
 from wdn_cli.planning.designs import COLUMNS, DesignReader, as_run, choice_of, is_active
-from wdn_cli.planning.problem import Problem
 from wdn_cli.planning.study import Study, build_study
 from wdn_cli.results import folder as names
 from wdn_cli.results.files import Content, csv_text, write_together
+from wdn_cli.runner.problem import Problem
 
 Columns = dict[str, np.ndarray]
 _MOST_VIOLATIONS = 5

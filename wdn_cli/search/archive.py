@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import moocore
 import numpy as np
 
-from wdn_cli.compiled import compiled
-from wdn_cli.contract import DESIGN
+from wdn_cli.core.contract import DESIGN
+from wdn_cli.core.jit import compiled
 
 NEAREST = 5
 """How many infeasible designs are kept while no feasible one is known."""

@@ -13,8 +13,8 @@ import numpy as np
 from numba.core.event import install_timer
 from threadpoolctl import threadpool_limits
 
-from wdn_cli.contract import DESIGN, Problem
-from wdn_cli.interrupts import Stop, never
+from wdn_cli.core.contract import DESIGN, Problem
+from wdn_cli.core.interrupts import Stop, never
 from wdn_cli.search.archive import NEAREST, Archive
 from wdn_cli.search.island import Algorithm, Island, Settings, State
 from wdn_cli.search.workers import Map, workers
@@ -112,7 +112,7 @@ def rounds(
     """
     processes = 1 if remote else min(jobs, len(progress.strands))
     threads = 1 if remote else max(1, jobs // processes)
-    if (search.evaluations or np.inf) * search.problem().effort < WORKER_START:
+    if (search.evaluations or np.inf) * search.problem().estimated_seconds < WORKER_START:
         processes = 1
     with nullcontext(remote) if remote else workers(processes) as parallel:
         if processes > 1:  # Start the workers before the clock.
@@ -214,17 +214,17 @@ def _advance(
         for step in itertools.count():
             # The very first step is always taken, so that even the shortest run has something to show.
             island.deadline = deadline if step or len(archive) or index else np.inf
-            if island.spent or strand.owed + problem.tally.work >= work:
+            if island.spent or strand.owed + problem.counters.estimated_seconds >= work:
                 break
             search.algorithm.step(island, search.settings)
             island.charge(5e-5)
-    tally = problem.tally
-    owed = max(0, strand.owed + tally.work - work)
+    counters = problem.counters
+    owed = max(0, strand.owed + counters.estimated_seconds - work)
     after = Strand(dict(rng.bit_generator.state), island.state, island.finished, owed, island.distrusts)
     return (
         after,
         island.archive,
-        (island.evaluations, tally.solves, tally.failed_solves, tally.rejected),
+        (island.evaluations, counters.solves, counters.failed_solves, counters.rejected),
         sum(compiling),
     )
 

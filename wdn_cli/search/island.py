@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from pydantic import BaseModel, ConfigDict
 
-from wdn_cli.contract import DESIGN, Problem, Scores
+from wdn_cli.core.contract import DESIGN, Problem, Scores
 from wdn_cli.search.archive import Archive
 
 State = dict[str, np.ndarray]
@@ -53,7 +53,7 @@ class Island:
 
     def charge(self, seconds: float) -> None:
         """Count work other than scoring, estimated from sizes and never from the clock."""
-        self.problem.tally.work += seconds
+        self.problem.counters.estimated_seconds += seconds
 
     def count(self, evaluations: int) -> None:
         """Count designs that were solved in some of their states only."""
@@ -89,7 +89,7 @@ class Island:
             if len(rows):
                 verdict = self.problem.confirm(designs[rows])
                 rejected = (scores.violation[rows] == 0) & (verdict.violation > 0)
-                self.problem.tally.rejected += int(np.count_nonzero(rejected))
+                self.problem.counters.rejected += int(np.count_nonzero(rejected))
                 if (rejected & ~scores.doubtful[rows]).any():
                     self.distrusts = True
                 for column, confirmed in zip(scores, verdict, strict=True):

@@ -3,8 +3,8 @@
 import moocore
 import numpy as np
 
-from wdn_cli.compiled import compiled
-from wdn_cli.contract import Ranking
+from wdn_cli.core.contract import Ranking
+from wdn_cli.core.jit import compiled
 
 TIE = 1e-5
 """Sums of probabilities that differ by less than this are equal."""

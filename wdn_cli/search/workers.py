@@ -13,7 +13,7 @@ from typing import Any
 
 import joblib
 
-from wdn_cli.interrupts import SIGNALS
+from wdn_cli.core.interrupts import SIGNALS
 
 Task = tuple[Callable[..., Any], tuple, dict[str, Any]]
 """What `joblib.delayed` makes."""

@@ -5,9 +5,9 @@ from dataclasses import astuple
 
 import numpy as np
 
-from wdn_cli.planning.assessment import Assessment
+from wdn_cli.evaluation.assessment import Assessment
+from wdn_cli.evaluation.cash_flow import DiscountFactors
 from wdn_cli.planning.designs import Choice
-from wdn_cli.planning.ledger import Rates
 from wdn_cli.planning.study import Study
 
 
@@ -20,7 +20,7 @@ def bill_of_quantities(study: Study, assessment: Assessment) -> list[list[object
 
     Probability times present value adds up to the expected cost without energy and the price of carbon.
     """
-    tree, worth = study.tree, Rates(study).start
+    tree, worth = study.tree, DiscountFactors(study).start
     chances: dict[tuple, float] = defaultdict(float)
     pumps: dict[tuple[int, str], np.ndarray] = defaultdict(lambda: np.zeros(2))
     for branch, result in zip(tree.branches, assessment.branches, strict=True):

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from wdn_cli.contract import DESIGN
+from wdn_cli.core.contract import DESIGN
 from wdn_cli.planning.study import Study
 
 

@@ -7,14 +7,14 @@ from typing import Any
 
 import numpy as np
 
-from wdn_cli.contract import DESIGN, Focus, Guide, Reinforcement, Response, Scores, Shortlist, WorkingSet
-from wdn_cli.planning.problem import Problem
+from wdn_cli.core.contract import DESIGN, Focus, Guide, Reinforcement, Scores, Sensitivities, Shortlist, WorkingSet
+from wdn_cli.runner.problem import Problem
 
 
 class Narrowed:
     """A problem with only its first objective, in which a settled variable has the one option 0."""
 
-    objective_count, ranking, rehearsal = 1, None, None
+    objective_count, ranking, reduced = 1, None, None
 
     def __init__(self, whole: Problem, frozen: Sequence[tuple[int, int]]) -> None:
         self.whole, space = whole, whole.space
@@ -83,21 +83,23 @@ class _NarrowedGuide:
     def __init__(self, problem: Narrowed, whole: Guide) -> None:
         self.problem, self.whole = problem, whole
 
-    def sketch(self, rng: np.random.Generator, near: np.ndarray | None) -> np.ndarray | None:
-        design = self.whole.sketch(rng, None if near is None else near + self.problem.settled)
+    def spanning_tree_design(self, rng: np.random.Generator, near: np.ndarray | None) -> np.ndarray | None:
+        design = self.whole.spanning_tree_design(rng, None if near is None else near + self.problem.settled)
         return None if design is None else design * self.problem.free
 
     def level(self, objectives: np.ndarray) -> float:
         return np.nan
 
-    def response(self, rng: np.random.Generator, design: np.ndarray, focus: Focus) -> Response | None:
-        found = self.whole.response(rng, design + self.problem.settled, focus)
+    def sensitivities(self, rng: np.random.Generator, design: np.ndarray, focus: Focus) -> Sensitivities | None:
+        found = self.whole.sensitivities(rng, design + self.problem.settled, focus)
         if found is None:
             return None
         kept = self.problem.free[found.variable]
         changes = {name: getattr(found, name)[kept] for name in ("variable", "option", "effects", "coupling")}
         # What the other objectives would fine is a limit here.
-        return found._replace(objectives=found.objectives[kept, :1], fines=found.fines[:, :1], evenness=None, **changes)
+        return found._replace(
+            objectives=found.objectives[kept, :1], penalties=found.penalties[:, :1], uniformity=None, **changes
+        )
 
 
 class _NarrowedReinforcement:

@@ -8,15 +8,15 @@ from typing import NamedTuple
 import numpy as np
 
 from wdn_cli.analysis.flexibility.narrowed import Narrowed
-from wdn_cli.analysis.searching import optimise
 from wdn_cli.case.load import Case
-from wdn_cli.contract import DESIGN
-from wdn_cli.planning.ledger import Column, Ledger
-from wdn_cli.planning.measures import METRICS
-from wdn_cli.planning.objectives import Objective
-from wdn_cli.planning.problem import Problem, once_a_thread
+from wdn_cli.core.contract import DESIGN
+from wdn_cli.evaluation.cash_flow import CashFlow, Column
+from wdn_cli.evaluation.metrics import METRICS
+from wdn_cli.evaluation.objectives import Objective
 from wdn_cli.planning.study import Study, View, build_study
-from wdn_cli.planning.variables import Rule
+from wdn_cli.planning.variables import DesignConstraint
+from wdn_cli.runner.problem import Problem, once_a_thread
+from wdn_cli.runner.setup import optimise
 from wdn_cli.search import registry
 from wdn_cli.search.driver import Search
 
@@ -37,15 +37,17 @@ class Service(NamedTuple):
     def objective(self) -> Objective:
         return Objective(METRICS[self.metric], self.metric, self.conditions)
 
-    def rule(self, study: Study) -> Rule:
+    def rule(self, study: Study) -> DesignConstraint:
         objective = self.objective
         weight = -objective.sign * _WEIGHTS.get(objective.metric.dimension, 100.0)
         labels = [branch.id for branch in study.tree.branches]
-        return Rule(self.metric, labels, partial(_column, objective.column), self.bound - _SLACK / weight, weight)
+        return DesignConstraint(
+            self.metric, labels, partial(_column, objective.column), self.bound - _SLACK / weight, weight
+        )
 
 
-def _column(column: Column, ledger: Ledger) -> np.ndarray:
-    return ledger.columns[column]
+def _column(column: Column, cash_flow: CashFlow) -> np.ndarray:
+    return cash_flow.columns[column]
 
 
 @dataclass(frozen=True, eq=False)

@@ -7,14 +7,14 @@ from typing import Any
 
 import numpy as np
 
-from wdn_cli.analysis.replan.past import Past
+from wdn_cli.analysis.replan.as_built import AsBuilt
 from wdn_cli.case import decisions as kinds
 from wdn_cli.case.faults import listed
-from wdn_cli.hydraulics.inp import LINK_SECTIONS, NODE_SECTIONS
-from wdn_cli.hydraulics.model import Kind
+from wdn_cli.hydraulics.inp.file import LINK_SECTIONS, NODE_SECTIONS
+from wdn_cli.hydraulics.model import ParameterKind
 from wdn_cli.planning.catalogue import read_pipes
 from wdn_cli.planning.decisions.pipes import grouped
-from wdn_cli.planning.reader import LINK_KINDS
+from wdn_cli.planning.resolver import LINK_KINDS
 from wdn_cli.results.files import csv_text
 
 Keys = dict[str, Any]
@@ -26,7 +26,7 @@ def text(number: float) -> str:
 
 
 class Remaining:
-    def __init__(self, past: Past) -> None:
+    def __init__(self, past: AsBuilt) -> None:
         self.past, self.reader, self.base = past, past.study.plan.reader, past.base
         self.links, self.nodes = (
             {line.words[0] for line in past.file.rows(*s)} for s in (LINK_SECTIONS, NODE_SECTIONS)
@@ -71,7 +71,7 @@ class Remaining:
         alike: dict[tuple[float, float | None], list[int]] = defaultdict(list)
         for link in pipes:
             factor = getattr(decision, "cost_factor", 1.0) ** len(past.twins.get(link, ()))
-            new, now = float(self.base.roughness[link]), past.value(Kind.ROUGHNESS, link)
+            new, now = float(self.base.roughness[link]), past.value(ParameterKind.ROUGHNESS, link)
             lost = past.laid[link] >= 0 and now not in (None, new) and np.isnan(catalogue.roughness).any()
             alike[factor, new if lost else None].append(link)
         catalogue_of = {link: key for key, links in alike.items() for link in links}
@@ -116,7 +116,7 @@ class Remaining:
         if decision.lift:
             return keys
         keys = {key: value for key, value in keys.items() if key != "optional"} | {"units": [str(units)]}
-        for key, kind in (("flow", Kind.DUTY_FLOW), ("head", Kind.DUTY_HEAD)):
+        for key, kind in (("flow", ParameterKind.DUTY_FLOW), ("head", ParameterKind.DUTY_HEAD)):
             if (value := past.value(kind, pump)) is not None:
                 keys[key] = [text(self.base.units.own(value, key))]
             else:

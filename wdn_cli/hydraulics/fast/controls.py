@@ -9,7 +9,7 @@ import numpy as np
 
 from wdn_cli.hydraulics.controls import Control, Controls, Setting, Trigger
 from wdn_cli.hydraulics.later_start import DAY, settings_at
-from wdn_cli.hydraulics.model import Kind, Knob, Model
+from wdn_cli.hydraulics.model import Model, Parameter, ParameterKind
 
 _LEVEL_MARGIN = 1e-9
 """Metres, for the rounding of units."""
@@ -26,20 +26,20 @@ class SteadyControls:
     def __init__(self, model: Model) -> None:
         self.given, self.network = model, model.network
         network, self.controls = model.network, Controls.read(model.network.file)
-        self.start = model.find(Kind.START)
+        self.start = model.find(ParameterKind.START)
         self.acting = [c for c in self.controls.simple if c.enabled and not self._on_pressure(c)]
         timed = self.controls.timed_links if self.start >= 0 else set()
-        varying = timed | {control.link for control in self.acting if self._level_knob(control) >= 0}
+        varying = timed | {control.link for control in self.acting if self._level_parameter(control) >= 0}
         self.links = sorted({network.link_index[name] for name in varying} - model.released)
-        """Those whose status depends on the state. Each gets a RUNS knob after the model's own."""
+        """Those whose status depends on the state. Each gets a RUNS parameter after the model's own."""
         self._by_start: dict[float, np.ndarray] = {}
         self.model = self._decided()
 
     def _on_pressure(self, control: Control) -> bool:
         return bool(control.node and self.network.is_junction[self.network.node_index[control.node]])
 
-    def _level_knob(self, control: Control) -> int:
-        return self.given.find(Kind.TANK_LEVEL, self.network.node_index[control.node]) if control.node else -1
+    def _level_parameter(self, control: Control) -> int:
+        return self.given.find(ParameterKind.TANK_LEVEL, self.network.node_index[control.node]) if control.node else -1
 
     def unknown(self) -> list[int]:
         """The links that a control on pressure may change. EPANET obeys such a control even if it is disabled."""
@@ -65,8 +65,10 @@ class SteadyControls:
             is_open[link] = speed > 0
             if link in pumps:
                 pumps[link] = replace(pumps[link], speed=speed, pattern=0)
-        added = {Knob(Kind.RUNS, link): len(model.knobs) + place for place, link in enumerate(self.links)}
-        return replace(model, network=replace(network, open=is_open, pumps=pumps), knobs=model.knobs | added)
+        added = {
+            Parameter(ParameterKind.RUNS, link): len(model.parameters) + place for place, link in enumerate(self.links)
+        }
+        return replace(model, network=replace(network, open=is_open, pumps=pumps), parameters=model.parameters | added)
 
     def _fires(self, control: Control, start: int) -> bool:
         """With the tanks as the file has them."""
@@ -96,7 +98,7 @@ class SteadyControls:
         return self._by_start[start]
 
     def extend(self, states: np.ndarray) -> np.ndarray:
-        """A knob is NaN where a tank is exactly at a control's level, so that EPANET's own rounding decides."""
+        """A parameter is NaN where a tank is exactly at a control's level, so that EPANET's own rounding decides."""
         if not self.links:
             return states
         network, count = self.network, states.shape[1]
@@ -109,11 +111,11 @@ class SteadyControls:
             link = network.link_index[control.link]
             if link not in self.links:
                 continue
-            speeds = result[:, self.model.find(Kind.RUNS, link)]
-            if (knob := self._level_knob(control)) >= 0:
+            speeds = result[:, self.model.find(ParameterKind.RUNS, link)]
+            if (parameter := self._level_parameter(control)) >= 0:
                 node = network.node_index[control.node]
-                level = states[:, knob].clip(network.tanks[node].min_level, network.tanks[node].max_level)
-                if (floor := self.given.find(Kind.ELEVATION, node)) >= 0:
+                level = states[:, parameter].clip(network.tanks[node].min_level, network.tanks[node].max_level)
+                if (floor := self.given.find(ParameterKind.ELEVATION, node)) >= 0:
                     level = level + states[:, floor] - network.elevation[node]
                 excess = np.asarray(self._excess(control, level))
                 speeds[excess > 0] = _speed(control.setting)

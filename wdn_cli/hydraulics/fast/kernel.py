@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
-from wdn_cli.compiled import compiled
+from wdn_cli.core.jit import compiled
 from wdn_cli.hydraulics.fast import laws, newton, results, settings
 from wdn_cli.hydraulics.fast.simd import EVERY_LANE, LANES
 
@@ -35,8 +35,8 @@ def _compile(checksum: int) -> Callable[..., int]:
             states, row = batch, out
             if out + LANES > len(batch):
                 for lane in range(LANES):
-                    for knob in range(batch.shape[1]):
-                        tail[lane, knob] = batch[min(out + lane, len(batch) - 1), knob]
+                    for parameter in range(batch.shape[1]):
+                        tail[lane, parameter] = batch[min(out + lane, len(batch) - 1), parameter]
                 states, row = tail, 0
             failed = settings.out_of_bounds(bounds, states, row)
             if options.start >= 0:

@@ -11,7 +11,7 @@ import numpy as np
 from wdn_cli.case.units import FOOT
 from wdn_cli.hydraulics.fast import tables as t
 from wdn_cli.hydraulics.fast.powers import log2, power
-from wdn_cli.hydraulics.fast.simd import (
+from wdn_cli.hydraulics.fast.simd import (  # fmt: skip
     EVERY_LANE,
     Pack,
     Record,
@@ -25,7 +25,7 @@ from wdn_cli.hydraulics.fast.simd import (
     smaller,
     sqrt,
     update,
-)  # fmt: skip
+)
 
 HEAD_MARGIN, FLOW_MARGIN = 0.0005 * FOOT, 0.0001 * FOOT**3
 """EPANET's, within which a link keeps its status."""

@@ -3,7 +3,7 @@
 import numpy as np
 
 from wdn_cli.hydraulics.fast import laws
-from wdn_cli.hydraulics.fast.simd import (
+from wdn_cli.hydraulics.fast.simd import (  # fmt: skip
     Pack,
     Record,
     add,
@@ -14,7 +14,7 @@ from wdn_cli.hydraulics.fast.simd import (
     put,
     single,
     smaller,
-)  # fmt: skip
+)
 
 TOLERANCE, RELATIVE_TOLERANCE = 5e-3, 1e-3
 """For the sum of all elements' errors, in metres and as a part of the sum of all losses.

@@ -5,7 +5,7 @@ import numpy as np
 from wdn_cli.hydraulics.fast import laws
 from wdn_cli.hydraulics.fast import tables as t
 from wdn_cli.hydraulics.fast.newton import drop_along
-from wdn_cli.hydraulics.fast.simd import (
+from wdn_cli.hydraulics.fast.simd import (  # fmt: skip
     EVERY_LANE,
     LANES,
     Record,
@@ -19,7 +19,7 @@ from wdn_cli.hydraulics.fast.simd import (
     scatter,
     select,
     smaller,
-)  # fmt: skip
+)
 
 HIGHEST_GAIN = 1000.0
 """Metres, for a pump of constant power."""

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from wdn_cli.hydraulics.epanet_loop import LEAST_LIFT
+from wdn_cli.hydraulics.epanet.loop import LEAST_LIFT
 from wdn_cli.hydraulics.fast import tables as t
 from wdn_cli.hydraulics.fast.powers import power
-from wdn_cli.hydraulics.fast.simd import (
+from wdn_cli.hydraulics.fast.simd import (  # fmt: skip
     EVERY_LANE,
     LANES,
     Pack,
@@ -22,7 +22,7 @@ from wdn_cli.hydraulics.fast.simd import (
     single,
     smaller,
     sqrt,
-)  # fmt: skip
+)
 
 FIRST_LOSS = 4.0
 """Metres. Each pipe starts as the straight line that is about right at this loss, so no flow circles a loop."""
@@ -32,7 +32,7 @@ LEVEL_MARGIN = 1e-9
 
 @inlined
 def read(states: np.ndarray, row: int, setting: Record) -> Pack:
-    return gather(states, row, setting.knob) if setting.knob >= 0 else double(setting.value)
+    return gather(states, row, setting.parameter) if setting.parameter >= 0 else double(setting.value)
 
 
 @inlined
@@ -40,9 +40,9 @@ def out_of_bounds(bounds: np.ndarray, states: np.ndarray, row: int) -> int:
     lanes = 0
     for lane in range(LANES):
         inside = 0
-        for knob in range(states.shape[1]):
-            value = states[np.uint64(row + lane), np.uint64(knob)]
-            inside += (value > bounds[0, np.uint64(knob)]) & (value < bounds[1, np.uint64(knob)])
+        for parameter in range(states.shape[1]):
+            value = states[np.uint64(row + lane), np.uint64(parameter)]
+            inside += (value > bounds[0, np.uint64(parameter)]) & (value < bounds[1, np.uint64(parameter)])
         lanes |= (inside < states.shape[1]) << lane
     return lanes
 
@@ -97,7 +97,7 @@ def set_outlets(options: Record, outlets: np.ndarray, nodes: np.ndarray, states:
         put(outlet.threshold, read(states, row, node.elevation) + zero)
         put(outlet.offset, get(node.demand))
         put(outlet.conductance, 0.0)
-    return bits(get(options.span) < options.least_span) if options.full.knob >= 0 else 0
+    return bits(get(options.span) < options.least_span) if options.full.parameter >= 0 else 0
 
 
 @inlined
@@ -128,8 +128,8 @@ def set_pipes(options: Record, links: np.ndarray, edges: np.ndarray, states: np.
         if link.is_pump:
             continue
         present = EVERY_LANE if link.open or link.runs >= 0 else 0
-        if link.presence.knob >= 0:
-            present &= bits(gather(states, row, link.presence.knob) > 0)
+        if link.presence.parameter >= 0:
+            present &= bits(gather(states, row, link.presence.parameter) > 0)
         if link.runs >= 0:
             present &= bits(gather(states, row, link.runs) > 0)
         link.present = present

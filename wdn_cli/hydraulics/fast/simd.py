@@ -14,7 +14,7 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import lower_builtin, models, register_jitable, register_model, type_callable
 
-from wdn_cli.compiled import Function
+from wdn_cli.core.jit import Function
 
 LANES = 16
 EVERY_LANE = (1 << LANES) - 1

@@ -4,17 +4,17 @@ from functools import cached_property
 
 import numpy as np
 
-from wdn_cli.hydraulics.epanet import EpanetSolver
+from wdn_cli.hydraulics.epanet.solver import EpanetSolver
 from wdn_cli.hydraulics.fast import kernel
 from wdn_cli.hydraulics.fast.controls import SteadyControls
 from wdn_cli.hydraulics.fast.simd import LANES
 from wdn_cli.hydraulics.fast.wiring import wire
-from wdn_cli.hydraulics.frames import Frames
 from wdn_cli.hydraulics.model import Model
+from wdn_cli.hydraulics.results import HydraulicResults
 
 
 class FastSolver:
-    """For a model in which `engines.obstacles` finds nothing."""
+    """For a model in which `engines.unsupported_features` finds nothing."""
 
     lanes = LANES
     """The states that are solved at once. A batch costs as much as the next multiple of this."""
@@ -26,29 +26,29 @@ class FastSolver:
         """How many states EPANET has had to solve."""
         self.iterations = np.zeros(0, np.int8)
         """[state] of the last batch; zero for one that was handed over."""
-        self._tail = np.zeros((LANES, len(self._controls.model.knobs)))
+        self._tail = np.zeros((LANES, len(self._controls.model.parameters)))
         network, tables = model.network, self.tables
-        numbers = len(model.knobs) + len(network.nodes) + len(network.links)
+        numbers = len(model.parameters) + len(network.nodes) + len(network.links)
         steps = numbers + 10 * len(tables.edges) + 20 * int(tables.options["looped"][0]) + 4 * len(tables.targets)
-        self.effort = 1e-9 * (steps + 50 * len(tables.outlets))
+        self.estimated_seconds = 1e-9 * (steps + 50 * len(tables.outlets))
 
     @cached_property
     def _epanet(self) -> EpanetSolver:
         return EpanetSolver(self.model)
 
-    def solve(self, states: np.ndarray) -> Frames:
+    def solve(self, states: np.ndarray) -> HydraulicResults:
         network, count = self.model.network, len(states)
         states = np.require(states, np.float64, ("C", "A", "W"))
-        if states.shape != (count, len(self.model.knobs)):
-            raise ValueError(f"expected [state, {len(self.model.knobs)} knobs], not {states.shape}")
+        if states.shape != (count, len(self.model.parameters)):
+            raise ValueError(f"expected [state, {len(self.model.parameters)} knobs], not {states.shape}")
         room = -(-count // LANES) * LANES
         sizes = (len(network.nodes), len(network.links), len(network.pumps), network.wagner is not None)
-        padded, iterations = Frames.allocate(count, room, *sizes), np.empty(room, np.int8)
+        padded, iterations = HydraulicResults.allocate(count, room, *sizes), np.empty(room, np.int8)
         extended = self._controls.extend(states)
         unsolved = kernel.solve(*self.tables, extended, self._tail, iterations, *padded[5:10], padded.open)
         self.iterations = iterations[:count]
-        frames = Frames(*padded[:3], *(column[:count] for column in padded[3:]))
-        frames.close_behind(self.model.gates)
+        frames = HydraulicResults(*padded[:3], *(column[:count] for column in padded[3:]))
+        frames.close_behind(self.model.isolation_pipes)
         frames.close_behind(self.model.lifts)
         if not unsolved:
             return frames
@@ -57,14 +57,14 @@ class FastSolver:
         return _replace(frames, chosen, self._epanet.solve(states[chosen]))
 
 
-def _replace(frames: Frames, chosen: np.ndarray, others: Frames) -> Frames:
+def _replace(frames: HydraulicResults, chosen: np.ndarray, others: HydraulicResults) -> HydraulicResults:
     """Give the chosen states, which have one frame each, the frames of `others`, which may be more."""
     frames.outcome[chosen], frames.overdraw[chosen] = others.outcome, others.overdraw
     counts, rows = np.diff(frames.start), chosen
     if len(others.time) > len(chosen):
         counts[chosen] = np.diff(others.start)
         start = np.concatenate([[0], np.cumsum(counts)])
-        frames = Frames(*frames[:2], start, *(np.repeat(column, counts, axis=0) for column in frames[3:]))
+        frames = HydraulicResults(*frames[:2], start, *(np.repeat(column, counts, axis=0) for column in frames[3:]))
         rows = np.flatnonzero(np.repeat(np.isin(np.arange(len(counts)), chosen), counts))
     for column, values in zip(frames[3:], others[3:], strict=True):
         column[rows] = values

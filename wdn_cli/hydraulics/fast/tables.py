@@ -10,8 +10,8 @@ import numpy as np
 from wdn_cli.hydraulics.fast.simd import LANES
 
 DOUBLES, SINGLES, LANE_BITS, INDEX, NUMBER = (np.float64, LANES), (np.float32, LANES), np.int32, np.uint32, np.float64
-SETTING = np.dtype([("knob", np.int64), ("value", NUMBER)], align=True)
-"""A knob's place in the state, or -1 and the value that always holds."""
+SETTING = np.dtype([("parameter", np.int64), ("value", NUMBER)], align=True)
+"""A parameter's place in the state, or -1 and the value that always holds."""
 HAZEN_WILLIAMS, DARCY_WEISBACH, CHEZY_MANNING = range(3)
 POWER_CURVE, SEGMENTS, CONSTANT_POWER = range(3)
 _CACHE_LINE = 64
@@ -87,7 +87,7 @@ LINK = _record(
     presence=SETTING,
     diameter=SETTING,
     roughness=SETTING,
-    runs=np.int64,  # The knob, or -1.
+    runs=np.int64,  # The parameter, or -1.
     open=np.bool_,
     is_pump=np.bool_,
 )
@@ -101,7 +101,7 @@ PUMP = _record(
     pattern=INDEX,
     first=INDEX,  # Its segments, up to `last`.
     last=INDEX,
-    lift=np.int64,  # The knob, or -1.
+    lift=np.int64,  # The parameter, or -1.
     file_speed=NUMBER,
     exponent=NUMBER,
     highest=NUMBER,  # The head at the curve's first point, over the rated head.
@@ -121,7 +121,7 @@ OPTIONS = _record(
     pipes=np.int64,  # The number of edges that are pipes in the core.
     looped=np.int64,  # And of those with the pumps.
     driven=np.bool_,
-    start=np.int64,  # The knob, or -1.
+    start=np.int64,  # The parameter, or -1.
     pattern_start=np.int64,
     pattern_step=np.int64,
     multiplier=NUMBER,
@@ -159,4 +159,4 @@ class Tables(NamedTuple):
     fill: np.ndarray
     """The entries that no edge sets."""
     bounds: np.ndarray
-    """[(low, high), knob] a state with a knob that is not strictly between them is left to EPANET."""
+    """[(low, high), parameter] a state with a parameter that is not strictly between them is left to EPANET."""

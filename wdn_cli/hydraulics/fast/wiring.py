@@ -8,7 +8,7 @@ import numpy as np
 from wdn_cli.case.units import FLOW_UNITS, FOOT
 from wdn_cli.hydraulics.fast import tables as t
 from wdn_cli.hydraulics.fast.graph import Graph
-from wdn_cli.hydraulics.model import OPEN, Kind, Model
+from wdn_cli.hydraulics.model import OPEN, Model, ParameterKind
 from wdn_cli.hydraulics.network import WEIGHT, LinkKind
 
 _PER_CFS = (1.0, 448.831, 0.64632, 0.5382, 1.9837, 28.317, 1699.0, 2.4466, 101.94, 2446.6, 0.028317)
@@ -71,7 +71,7 @@ class _Wiring:
             bounds=self._bounds(),
         )
 
-    def _setting(self, kind: Kind, element: int, value: float, part: int = 0) -> Setting:
+    def _setting(self, kind: ParameterKind, element: int, value: float, part: int = 0) -> Setting:
         return self.model.find(kind, element, part), value
 
     def _pattern(self, pattern: int) -> int:
@@ -88,19 +88,19 @@ class _Wiring:
             pipes=len(graph.pipes),
             looped=len(graph.pipes) + len(graph.pumps),
             driven=wagner is not None,
-            start=self.model.find(Kind.START),
+            start=self.model.find(ParameterKind.START),
             pattern_start=network.times.pattern_start,
             pattern_step=network.times.pattern_step,
             multiplier=network.multiplier,
             reynolds=4 / math.pi * FOOT / (self.cfs * 1.1e-5 * network.viscosity),
             exponent=wagner.exponent if wagner else 1,
             least_span=0.1001 * network.units.factor("pressure"),
-            zero=self._setting(Kind.ZERO_PRESSURE, 0, wagner.zero if wagner else 0),
-            full=self._setting(Kind.FULL_PRESSURE, 0, wagner.full if wagner else 1),
+            zero=self._setting(ParameterKind.ZERO_PRESSURE, 0, wagner.zero if wagner else 0),
+            full=self._setting(ParameterKind.FULL_PRESSURE, 0, wagner.full if wagner else 1),
         )
 
     def _nodes(self) -> np.ndarray:
-        elevations = [self._setting(Kind.ELEVATION, node, self.network.elevation[node]) for node in self.order]
+        elevations = [self._setting(ParameterKind.ELEVATION, node, self.network.elevation[node]) for node in self.order]
         nodes, first = t.table(t.NODE, len(self.order), elevation=elevations), 0
         for node, others in zip(nodes, self.columns, strict=False):
             node["first"], node["last"] = first, first + len(others)
@@ -142,19 +142,19 @@ class _Wiring:
             len(network.links),
             scale=self._scales(),
             minor=network.minor_loss * 0.02517 * FOOT**5 / self.cfs**2,
-            runs=model.link_knobs(Kind.RUNS),
+            runs=model.link_parameters(ParameterKind.RUNS),
             open=network.open,
             is_pump=~network.is_pipe,
         )
         for name, kind, values in (
-            ("presence", Kind.PRESENCE, OPEN),
-            ("diameter", Kind.DIAMETER, network.diameter),
-            ("roughness", Kind.ROUGHNESS, network.roughness),
+            ("presence", ParameterKind.PRESENCE, OPEN),
+            ("diameter", ParameterKind.DIAMETER, network.diameter),
+            ("roughness", ParameterKind.ROUGHNESS, network.roughness),
         ):
-            links[name]["knob"], links[name]["value"] = model.link_knobs(kind), values
-        presence = links["presence"]["knob"]
-        for link, gate in model.gates.items():
-            presence[gate], presence[link] = presence[link], -1
+            links[name]["parameter"], links[name]["value"] = model.link_parameters(kind), values
+        presence = links["presence"]["parameter"]
+        for link, isolation_pipe in model.isolation_pipes.items():
+            presence[isolation_pipe], presence[link] = presence[link], -1
         for index, edge in enumerate(self.edges):
             links["edge"][edge.links] = index
             links["sign"][edge.links] = np.where(network.ends[edge.links, 0] == edge.start, 1, -1)
@@ -180,10 +180,10 @@ class _Wiring:
                 segments += zip(flows, heads[:-1] + slopes * flows[:-1], slopes, strict=False)
                 record["last"] = len(segments)
             record["highest"] = heads[0] / point[1] if len(heads) else 0
-            record["link"], record["lift"] = link, self.model.find(Kind.LIFT, link)
+            record["link"], record["lift"] = link, self.model.find(ParameterKind.LIFT, link)
             record["pattern"], record["file_speed"] = self._pattern(pump.pattern), pump.speed * self.network.open[link]
-            record["rated_flow"] = self._setting(Kind.DUTY_FLOW, self.model.duty_owner(link), point[0])
-            record["rated_head"] = self._setting(Kind.DUTY_HEAD, self.model.duty_owner(link), point[1])
+            record["rated_flow"] = self._setting(ParameterKind.DUTY_FLOW, self.model.duty_owner(link), point[0])
+            record["rated_head"] = self._setting(ParameterKind.DUTY_HEAD, self.model.duty_owner(link), point[1])
         return pumps, np.array(segments, dtype=t.SEGMENT)
 
     def _sources(self) -> np.ndarray:
@@ -195,36 +195,53 @@ class _Wiring:
             record["pattern"] = self._pattern(network.head_pattern[node])
             if tank := network.tanks.get(node):
                 record["tank"], record["spills"] = True, network.nodes[node] in spilling
-                record["level"] = self._setting(Kind.TANK_LEVEL, node, tank.level)
+                record["level"] = self._setting(ParameterKind.TANK_LEVEL, node, tank.level)
                 record["low"], record["high"] = tank.min_level, tank.max_level
         return sources
 
     def _demands(self) -> np.ndarray:
         rows = [
-            (self.places[node], self._pattern(demand.pattern), self._setting(Kind.DEMAND, node, demand.base, part))
+            (
+                self.places[node],
+                self._pattern(demand.pattern),
+                self._setting(ParameterKind.DEMAND, node, demand.base, part),
+            )
             for node, demands in enumerate(self.network.demands)
             for part, demand in enumerate(demands)
-            if demand.base or self.model.find(Kind.DEMAND, node, part) >= 0
+            if demand.base or self.model.find(ParameterKind.DEMAND, node, part) >= 0
         ]
         return np.array(rows, dtype=t.DEMAND)
 
     def _bounds(self) -> np.ndarray:
-        return np.array([_bounds(knob.kind) for knob in self.model.knobs]).reshape(-1, 2).T.copy()
+        return np.array([_bounds(parameter.kind) for parameter in self.model.parameters]).reshape(-1, 2).T.copy()
 
 
-def _bounds(kind: Kind) -> tuple[float, float]:
-    """A state with a knob that is not strictly between these is left to EPANET."""
+def _bounds(kind: ParameterKind) -> tuple[float, float]:
+    """A state with a parameter that is not strictly between these is left to EPANET."""
     tiny = float(np.finfo(float).tiny)
     match kind:
-        case Kind.DIAMETER | Kind.ROUGHNESS | Kind.DUTY_FLOW | Kind.DUTY_HEAD | Kind.TANK_DIAMETER:
+        case (
+            ParameterKind.DIAMETER
+            | ParameterKind.ROUGHNESS
+            | ParameterKind.DUTY_FLOW
+            | ParameterKind.DUTY_HEAD
+            | ParameterKind.TANK_DIAMETER
+        ):
             return 1e-12, 1e9
-        case Kind.DURATION | Kind.FILE_CURVE | Kind.FILE_CONTROLS:
+        case ParameterKind.DURATION | ParameterKind.FILE_CURVE | ParameterKind.FILE_CONTROLS:
             return -tiny, tiny
-        case Kind.START | Kind.ZERO_PRESSURE:
+        case ParameterKind.START | ParameterKind.ZERO_PRESSURE:
             return -tiny, 1e9
-        case Kind.PRESENCE | Kind.LIFT | Kind.UNPAID | Kind.RUNS | Kind.DEMAND | Kind.ELEVATION:
+        case (
+            ParameterKind.PRESENCE
+            | ParameterKind.LIFT
+            | ParameterKind.UNPAID
+            | ParameterKind.RUNS
+            | ParameterKind.DEMAND
+            | ParameterKind.ELEVATION
+        ):
             return -1e9, 1e9
-        case Kind.TANK_LEVEL | Kind.FULL_PRESSURE:
+        case ParameterKind.TANK_LEVEL | ParameterKind.FULL_PRESSURE:
             return -1e9, 1e9
         case _:
             assert_never(kind)

@@ -4,10 +4,10 @@ from collections.abc import Callable
 from typing import Any
 
 from wdn_cli.planning.decisions import parallel, pump, rehabilitate, schedule, size, tank
-from wdn_cli.planning.reader import Path
-from wdn_cli.planning.variables import Plan
+from wdn_cli.planning.resolver import Path
+from wdn_cli.planning.variables import StudyBuilder
 
-KINDS: dict[str, Callable[[Plan, Any, Path], None]] = {
+KINDS: dict[str, Callable[[StudyBuilder, Any, Path], None]] = {
     "size": size.add,
     "rehabilitate": rehabilitate.add,
     "parallel": parallel.add,

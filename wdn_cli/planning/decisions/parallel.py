@@ -16,11 +16,11 @@ from wdn_cli.planning.decisions.pipes import (
     read_groups,
     with_fixed_cost,
 )
-from wdn_cli.planning.reader import Path
-from wdn_cli.planning.variables import Option, Plan, Variable
+from wdn_cli.planning.resolver import Path
+from wdn_cli.planning.variables import Option, StudyBuilder, Variable
 
 
-def add(plan: Plan, decision: Parallel, path: Path) -> None:
+def add(plan: StudyBuilder, decision: Parallel, path: Path) -> None:
     plan.check_stages(decision.stages, (*path, "stages"))
     stages = sorted(set(decision.stages or range(1, len(plan.tree.years) + 1)))
     groups = read_groups(plan, decision, path, [f"parallel pipe in stage {stage}" for stage in stages])
@@ -31,7 +31,7 @@ def add(plan: Plan, decision: Parallel, path: Path) -> None:
     diameter, cost, carbon = after_none(pipes.diameter), after_none(pipes.cost, 0), after_none(pipes.carbon, 0)
     options = [None, *(Option("", size) for size in pipes.diameter)]
     builds = ~np.isnan(diameter)
-    twin = cache(lambda link, _stage: plan.workshop.twin(link))
+    twin = cache(lambda link, _stage: plan.model_builder.twin(link))
     before = len(plan.variables)
     for stage, name, taken, links in openings(
         plan, groups, decision.stages, lambda link, stage, laid: laid < stage or link not in plan.sized
@@ -52,7 +52,7 @@ def add(plan: Plan, decision: Parallel, path: Path) -> None:
         plan.reader.note(path, "it decides nothing: a pipe that is sized can be paralleled only from the next stage on")
 
 
-def _master(plan: Plan, links: list[int], taken: list[int]) -> int:
+def _master(plan: StudyBuilder, links: list[int], taken: list[int]) -> int:
     """The variable that may leave all these pipes unbuilt, if there is exactly one."""
     optional = {n for link in links for n in plan.sized.get(link, []) if plan.variables[n].options[0] is None}
     if optional:

@@ -7,17 +7,17 @@ from typing import Any
 import numpy as np
 
 from wdn_cli.case.decisions import PipeDecision
-from wdn_cli.hydraulics.model import ABSENT, OPEN, Kind
+from wdn_cli.hydraulics.model import ABSENT, OPEN, ParameterKind
 from wdn_cli.planning.catalogue import Pipes
 from wdn_cli.planning.mains import mains
-from wdn_cli.planning.reader import Path, Reader
-from wdn_cli.planning.variables import Effect, Part, Plan
+from wdn_cli.planning.resolver import CaseResolver, Path
+from wdn_cli.planning.variables import Effect, Part, StudyBuilder
 
 CONVEYANCE = 2.63
 """Under one head loss, a pipe's flow grows as about this power of its diameter. It only orders and steers."""
 
 
-def read_groups(plan: Plan, decision: PipeDecision, path: Path, rights: Sequence[str]) -> list[list[int]]:
+def read_groups(plan: StudyBuilder, decision: PipeDecision, path: Path, rights: Sequence[str]) -> list[list[int]]:
     """The decision's pipes, in sets that take one choice."""
     reader = plan.reader
     pipes = reader.select("pipe", decision.pipes, (*path, "pipes"))
@@ -26,7 +26,7 @@ def read_groups(plan: Plan, decision: PipeDecision, path: Path, rights: Sequence
     return grouped(reader, decision, pipes, path)
 
 
-def grouped(reader: Reader, decision: PipeDecision, pipes: Sequence[int], path: Path) -> list[list[int]]:
+def grouped(reader: CaseResolver, decision: PipeDecision, pipes: Sequence[int], path: Path) -> list[list[int]]:
     """`pipes` are all that the decision selects. One that is in no group makes a group of its own."""
     if isinstance(decision.groups, str):
         return mains(reader.network, pipes)
@@ -41,7 +41,7 @@ def grouped(reader: Reader, decision: PipeDecision, pipes: Sequence[int], path: 
 
 
 def openings(
-    plan: Plan, groups: list[list[int]], stages: Sequence[int] | None, ready: Callable[[int, int, int], bool]
+    plan: StudyBuilder, groups: list[list[int]], stages: Sequence[int] | None, ready: Callable[[int, int, int], bool]
 ) -> Iterator[tuple[int, str, list[int], list[int]]]:
     """Each stage, `branch`, list of branches and list of pipes for one variable.
 
@@ -60,7 +60,7 @@ def openings(
             yield from ((stage, name, list(taken), links) for taken, links in by_branches.items() if taken)
 
 
-def part(plan: Plan, link: int, cost: np.ndarray, carbon: np.ndarray, **more: Any) -> Part:
+def part(plan: StudyBuilder, link: int, cost: np.ndarray, carbon: np.ndarray, **more: Any) -> Part:
     """From prices for each metre."""
     length = float(plan.reader.network.length[link])
     return Part(plan.reader.network.links[link], cost * length, carbon * length, link=link, length=length, **more)
@@ -72,15 +72,17 @@ def with_fixed_cost(parts: list[Part], decision: PipeDecision, builds: np.ndarra
     return [replace(parts[0], cost=parts[0].cost + fixed_cost, fixed_cost=fixed_cost), *parts[1:]]
 
 
-def new_roughness(plan: Plan, link: int, pipes: Pipes) -> np.ndarray:
+def new_roughness(plan: StudyBuilder, link: int, pipes: Pipes) -> np.ndarray:
     return np.where(np.isnan(pipes.roughness), plan.reader.network.roughness[link], pipes.roughness)
 
 
-def presence(plan: Plan, link: int, diameter: np.ndarray) -> Effect:
-    return Effect(plan.workshop.knob(Kind.PRESENCE, link), np.where(np.isnan(diameter), ABSENT, OPEN))
+def presence(plan: StudyBuilder, link: int, diameter: np.ndarray) -> Effect:
+    return Effect(
+        plan.model_builder.parameter(ParameterKind.PRESENCE, link), np.where(np.isnan(diameter), ABSENT, OPEN)
+    )
 
 
-def ends(plan: Plan, links: Sequence[int]) -> list[int]:
+def ends(plan: StudyBuilder, links: Sequence[int]) -> list[int]:
     return plan.reader.network.ends[list(links)].ravel().tolist()
 
 

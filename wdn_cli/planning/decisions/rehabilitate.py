@@ -18,8 +18,8 @@ from wdn_cli.planning.decisions.pipes import (
     read_groups,
     with_fixed_cost,
 )
-from wdn_cli.planning.reader import Path
-from wdn_cli.planning.variables import SAME_SIZE, Option, Plan, Variable
+from wdn_cli.planning.resolver import Path
+from wdn_cli.planning.variables import SAME_SIZE, Option, StudyBuilder, Variable
 
 
 class _Offer:
@@ -52,7 +52,7 @@ class _Offer:
         return np.where(self.lines, lining, laying[self.row] * self.builds)
 
 
-def add(plan: Plan, decision: Rehabilitate, path: Path) -> None:
+def add(plan: StudyBuilder, decision: Rehabilitate, path: Path) -> None:
     reader, network = plan.reader, plan.reader.network
     plan.check_stages(decision.stages, (*path, "stages"))
     groups = read_groups(plan, decision, path, ["size"])
@@ -68,7 +68,7 @@ def add(plan: Plan, decision: Rehabilitate, path: Path) -> None:
     own_row = {link: _own_row(pipes, network.diameter[link]) for group in groups for link in group}
     if "line" in actions and (unpriced := [network.links[link] for link, row in own_row.items() if row < 0]):
         reader.note((*path, "catalogue"), f"no `lining` price for the diameter of {listed(unpriced)}, so no lining")
-    twin = cache(lambda link, _stage: plan.workshop.twin(link))
+    twin = cache(lambda link, _stage: plan.model_builder.twin(link))
     # Thousands of pipes have only a few diameters between them.
     offer_for = cache(lambda allowed, old_diameter: _Offer(pipes, allowed, old_diameter))
 

@@ -7,21 +7,22 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from wdn_cli.case.decisions import Schedule
-from wdn_cli.hydraulics.frames import Frames
-from wdn_cli.hydraulics.model import Kind
+from wdn_cli.hydraulics.model import ParameterKind
 from wdn_cli.hydraulics.network import Network
+from wdn_cli.hydraulics.results import HydraulicResults
 from wdn_cli.planning.conditions import named
 from wdn_cli.planning.decisions.pipes import openings
-from wdn_cli.planning.reader import Path
-from wdn_cli.planning.variables import AS_IS, Effect, Option, Part, Plan, Rule, Variable
+from wdn_cli.planning.resolver import Path
+from wdn_cli.planning.variables import AS_IS, DesignConstraint, Effect, Option, Part, StudyBuilder, Variable
 
 if TYPE_CHECKING:
-    from wdn_cli.planning.ledger import Ledger
+    from wdn_cli.evaluation.cash_flow import CashFlow
+
 
 DAY = 86400
 
 
-def add(plan: Plan, decision: Schedule, path: Path) -> None:
+def add(plan: StudyBuilder, decision: Schedule, path: Path) -> None:
     reader = plan.reader
     pumps = plan.claim("running", reader.select("pump", decision.pumps, (*path, "pumps")), (*path, "pumps"))
     chosen = list(range(len(plan.conditions)))
@@ -38,9 +39,9 @@ def add(plan: Plan, decision: Schedule, path: Path) -> None:
             _timetable(plan, decision, pump, step, extended)
 
 
-def _timetable(plan: Plan, decision: Schedule, pump: int, step: int, extended: list[int]) -> None:
+def _timetable(plan: StudyBuilder, decision: Schedule, pump: int, step: int, extended: list[int]) -> None:
     units, label = plan.units.get(pump, [pump]), plan.reader.network.links[pump]
-    given_back = plan.workshop.release(units)
+    given_back = plan.model_builder.release(units)
     counts, (effects, elsewhere) = np.arange(len(units) + 1), _effects(plan, units, step, extended)
     parts, column = [Part(label, link=pump)], ("starts as it is", label)
     for stage, name, taken, _ in openings(plan, [[pump]], None, lambda *_: True):
@@ -58,9 +59,9 @@ def _timetable(plan: Plan, decision: Schedule, pump: int, step: int, extended: l
                 steps.append(plan.add(_with_file_controls(variable, elsewhere, given_back)))
         if decision.max_starts is not None:
             where = f" in stage {stage + 1} {name}".rstrip() if len(plan.tree.branches) > 1 else ""
-            labels = [f"pump {plan.workshop.links[link]}{where}" for link in units]
+            labels = [f"pump {plan.model_builder.links[link]}{where}" for link in units]
             starts = partial(_starts, steps, stock, len(units), column, taken)
-            plan.rules.append(Rule("max_starts", labels, starts, decision.max_starts, -1.0))
+            plan.rules.append(DesignConstraint("max_starts", labels, starts, decision.max_starts, -1.0))
             plan.measured[column] = partial(_starts_as_it_is, units, given_back[0], extended, len(plan.conditions))
 
 
@@ -68,7 +69,7 @@ def _with_file_controls(first: Variable, elsewhere: list[Effect], given_back: li
     """The day's first step gets one more option, which leaves the pump to the file for the whole day."""
     count = len(first.options)
     effects = [effect._replace(values=np.append(effect.values, np.nan)) for effect in (*first.effects, *elsewhere)]
-    effects += [Effect(knob, np.append(np.full(count, np.nan), 1)) for knob in given_back]
+    effects += [Effect(parameter, np.append(np.full(count, np.nan), 1)) for parameter in given_back]
     options = [*first.options, AS_IS]
     return replace(first, options=options, effects=effects, safe=count - 1, as_is=count, excluded=(count,))
 
@@ -81,7 +82,7 @@ def _speeds(network: Network, link: int) -> np.ndarray:
 
 
 def _effects(
-    plan: Plan, units: list[int], step: int, extended: list[int]
+    plan: StudyBuilder, units: list[int], step: int, extended: list[int]
 ) -> tuple[dict[int, list[Effect]], list[Effect]]:
     """For each step of the day that some condition passes through, by its first second; and for other conditions."""
     network, counts = plan.reader.network, np.arange(len(units) + 1)
@@ -106,16 +107,16 @@ def _effects(
             second = due if due in effects else second
             speed = speeds[(start + moment + times.pattern_start) // times.pattern_step % len(speeds)]
             for unit, link in enumerate(units):
-                knob = plan.workshop.knob(Kind.RUNS, link, moment, default=speeds[0])
+                parameter = plan.model_builder.parameter(ParameterKind.RUNS, link, moment, default=speeds[0])
                 if scheduled:
                     # While the first unit is out of service, each of the others moves up one place.
-                    effects[second].append(Effect(knob, speed * (counts > unit - first_out), conditions=indices))
+                    effects[second].append(Effect(parameter, speed * (counts > unit - first_out), conditions=indices))
                 else:
-                    elsewhere.append(Effect(knob, np.full(len(counts), speed), conditions=indices))
+                    elsewhere.append(Effect(parameter, np.full(len(counts), speed), conditions=indices))
     return effects, elsewhere
 
 
-def _stock(plan: Plan, pump: int, taken: list[int]) -> tuple[int, ...]:
+def _stock(plan: StudyBuilder, pump: int, taken: list[int]) -> tuple[int, ...]:
     """The latest choice of a number of units before each of these branches."""
     bought = {
         branch: index
@@ -132,22 +133,34 @@ def _stock(plan: Plan, pump: int, taken: list[int]) -> tuple[int, ...]:
 
 
 def _starts(
-    steps: list[int], stock: tuple[int, ...], units: int, column: tuple[str, str], taken: list[int], ledger: "Ledger"
+    steps: list[int],
+    stock: tuple[int, ...],
+    units: int,
+    column: tuple[str, str],
+    taken: list[int],
+    cash_flow: "CashFlow",
 ) -> np.ndarray:
     """[design, unit], with the day's last step followed by its first."""
-    running = ledger.designs[:, steps, None] > np.arange(units)
+    running = cash_flow.designs[:, steps, None] > np.arange(units)
     if stock:
-        running &= ledger.study.plan.owned(stock, ledger.designs)[:, None, None] > np.arange(units)
+        running &= cash_flow.study.plan.owned(stock, cash_flow.designs)[:, None, None] > np.arange(units)
     starts = (running & ~np.roll(running, 1, axis=1)).sum(axis=1)
-    as_is = ledger.designs[:, steps[0]] > units
+    as_is = cash_flow.designs[:, steps[0]] > units
     if as_is.any():
-        solved = ledger.columns[column][:, taken].max(axis=1) if column in ledger.columns else np.zeros(len(starts))
+        solved = (
+            cash_flow.columns[column][:, taken].max(axis=1) if column in cash_flow.columns else np.zeros(len(starts))
+        )
         return np.where(as_is[:, None], solved[:, None], starts)
     return starts
 
 
 def _starts_as_it_is(
-    units: list[int], given_back: int, extended: list[int], conditions: int, states: np.ndarray, frames: Frames
+    units: list[int],
+    given_back: int,
+    extended: list[int],
+    conditions: int,
+    states: np.ndarray,
+    frames: HydraulicResults,
 ) -> np.ndarray:
     """[state] the most starts a day that the file's own controls give a unit; zero where the schedule runs it."""
     result = np.zeros(len(states))

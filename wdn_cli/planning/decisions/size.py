@@ -15,11 +15,11 @@ from wdn_cli.planning.decisions.pipes import (
     read_groups,
     with_fixed_cost,
 )
-from wdn_cli.planning.reader import Path
-from wdn_cli.planning.variables import Option, Plan, Variable
+from wdn_cli.planning.resolver import Path
+from wdn_cli.planning.variables import Option, StudyBuilder, Variable
 
 
-def add(plan: Plan, decision: Size, path: Path) -> None:
+def add(plan: StudyBuilder, decision: Size, path: Path) -> None:
     network, groups = plan.reader.network, read_groups(plan, decision, path, ["size"])
     pipes = read_pipes(plan.reader, decision.catalogue, (*path, "catalogue"))
     selected = [link for group in groups for link in group]
@@ -27,7 +27,7 @@ def add(plan: Plan, decision: Size, path: Path) -> None:
     if decision.optional:
         candidates = plan.closed(selected)
         plan.candidates.update(candidates)
-        open_pipes(plan.workshop.file, {network.links[link] for link in candidates})
+        open_pipes(plan.model_builder.file, {network.links[link] for link in candidates})
     plan.note_closed(selected, (*path, "pipes"), "open it in the file, or add `optional: true` if it is a candidate")
     if pipes is None:
         return

@@ -7,20 +7,20 @@ import numpy as np
 
 from wdn_cli.case.decisions import Tank
 from wdn_cli.case.schema import Materials
+from wdn_cli.formulas.carbon import tank_energy
 from wdn_cli.hydraulics import network as hydraulic
-from wdn_cli.hydraulics.model import Kind
-from wdn_cli.metrics.carbon import tank_energy
+from wdn_cli.hydraulics.model import ParameterKind
 from wdn_cli.planning.catalogue import read_pipes, read_tanks, wants_carbon
 from wdn_cli.planning.decisions.pipes import after_none, presence
-from wdn_cli.planning.reader import Path
-from wdn_cli.planning.variables import Effect, Option, Part, Plan, Rule, Variable
+from wdn_cli.planning.resolver import Path
+from wdn_cli.planning.variables import DesignConstraint, Effect, Option, Part, StudyBuilder, Variable
 
 if TYPE_CHECKING:
-    from wdn_cli.planning.ledger import Ledger
+    from wdn_cli.evaluation.cash_flow import CashFlow
 
 
-def add(plan: Plan, decision: Tank, path: Path) -> None:
-    reader, workshop, network = plan.reader, plan.workshop, plan.reader.network
+def add(plan: StudyBuilder, decision: Tank, path: Path) -> None:
+    reader, model_builder, network = plan.reader, plan.model_builder, plan.reader.network
     plan.check_stages([decision.stage], (*path, "stage"))
     sites = reader.select("junction", decision.sites, (*path, "sites"))
     tanks = read_tanks(reader, decision.catalogue, (*path, "catalogue"))
@@ -32,7 +32,7 @@ def add(plan: Plan, decision: Tank, path: Path) -> None:
     if lowest >= height or levels[0] < lowest - 1e-9 or levels[-1] > height + 1e-9:
         reader.fault(path, "min_level must be below the height, and every initial_level between the two")
         return
-    if taken := [network.nodes[site] for site in sites if site in workshop.sites.values()]:
+    if taken := [network.nodes[site] for site in sites if site in model_builder.sites.values()]:
         reader.fault((*path, "sites"), f"another decision may already build a tank at {taken[0]}")
     if tanks is None or risers is None or taken:
         return
@@ -54,14 +54,17 @@ def add(plan: Plan, decision: Tank, path: Path) -> None:
             network.nodes[site],
             np.where(np.isnan(risers.roughness), _smoothest(plan, site), risers.roughness),
         )
-        node, riser = workshop.tank(site, floors[-1], shape, length, roughness[-1])
+        node, riser = model_builder.tank(site, floors[-1], shape, length, roughness[-1])
         for stage, name, branches in plan.choices():
             born = {index: plan.tree.branches[index].born[site] for index in branches}
             built = [index for index in branches if born[index] >= 0 and stage == max(born[index], decision.stage - 1)]
             if not built:
                 continue
             variable = partial(Variable, "tank", stage, name, built, near=[site])
-            effects = [Effect(workshop.knob(Kind.TANK_DIAMETER, node), diameter), presence(plan, riser, diameter)]
+            effects = [
+                Effect(model_builder.parameter(ParameterKind.TANK_DIAMETER, node), diameter),
+                presence(plan, riser, diameter),
+            ]
             parts = [Part(label, cost, carbon, node=site)]
             safe, as_is = (0, 0) if decision.optional else (-1, None)
             builders.append(plan.add(variable(parts, volumes, "volume", effects, safe=safe, as_is=as_is)))
@@ -70,27 +73,27 @@ def add(plan: Plan, decision: Tank, path: Path) -> None:
             effects = plan.pipe_effects(riser, stage, risers.diameter, roughness)
             plan.add(variable(parts, [Option("riser", size) for size in risers.diameter], "diameter", effects))
             for setting, values, kind in (
-                ("initial_level", levels, Kind.TANK_LEVEL),
-                ("elevation", floors, Kind.ELEVATION),
+                ("initial_level", levels, ParameterKind.TANK_LEVEL),
+                ("elevation", floors, ParameterKind.ELEVATION),
             ):
                 options, effects = (
                     [Option(setting, value) for value in values],
-                    [Effect(workshop.knob(kind, node), values)],
+                    [Effect(model_builder.parameter(kind, node), values)],
                 )
                 plan.add(variable([Part(label, node=site)], options, "length", effects, safe=len(values) // 2))
 
     if decision.max_tanks and builders:
         within = np.array([np.isin(plan.tree.paths, plan.variables[index].taken).any(axis=1) for index in builders])
         count = partial(_most_built, builders, within.astype(float), 1 if decision.optional else 0)
-        plan.rules.append(Rule("max_tanks", ["new tanks"], count, decision.max_tanks, -10.0))
+        plan.rules.append(DesignConstraint("max_tanks", ["new tanks"], count, decision.max_tanks, -10.0))
 
 
-def _most_built(builders: list[int], within: np.ndarray, first: int, ledger: "Ledger") -> np.ndarray:
+def _most_built(builders: list[int], within: np.ndarray, first: int, cash_flow: "CashFlow") -> np.ndarray:
     """[design, 1] the tanks in the scenario that has most; `within` is [builder, scenario]."""
-    return ((ledger.designs[:, builders] >= first) @ within).max(axis=1, keepdims=True)
+    return ((cash_flow.designs[:, builders] >= first) @ within).max(axis=1, keepdims=True)
 
 
-def _smoothest(plan: Plan, site: int) -> float:
+def _smoothest(plan: StudyBuilder, site: int) -> float:
     network = plan.reader.network
     nearby = network.is_pipe & (network.ends == site).any(axis=1)
     roughness = network.roughness[nearby if nearby.any() else network.is_pipe]

@@ -5,10 +5,10 @@ It starts from random designs, and so reaches parts of the front that no small s
 
 import numpy as np
 
-from wdn_cli.contract import Problem, Space
+from wdn_cli.core.contract import Problem, Space
 from wdn_cli.search.island import Island, State
-from wdn_cli.search.nsga2 import Nsga2Settings, offspring
-from wdn_cli.search.population import distinct
+from wdn_cli.search.published.nsga2 import Nsga2Settings, offspring
+from wdn_cli.search.published.population import distinct
 from wdn_cli.search.sorting import fittest, pareto_levels
 
 _POPULATION, _LITTER = 80, 6

@@ -7,8 +7,8 @@ scale. It draws its threshold before it moves, so a move that costs too much is 
 
 import numpy as np
 
-from wdn_cli.chance import seed_from, uniform
-from wdn_cli.compiled import compiled
+from wdn_cli.core.jit import compiled
+from wdn_cli.core.rng import seed_from, uniform
 from wdn_cli.search.auto import moves
 from wdn_cli.search.auto.aims import draw_aim
 from wdn_cli.search.island import Island

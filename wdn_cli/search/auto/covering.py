@@ -8,9 +8,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from wdn_cli.chance import seed_from, uniform
-from wdn_cli.compiled import compiled
-from wdn_cli.contract import Shortlist
+from wdn_cli.core.contract import Shortlist
+from wdn_cli.core.jit import compiled
+from wdn_cli.core.rng import seed_from, uniform
 from wdn_cli.search.island import Island
 
 _UNIT = 1e-4

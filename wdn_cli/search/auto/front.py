@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from wdn_cli.chance import seed_from
+from wdn_cli.core.rng import seed_from
 from wdn_cli.search.auto import moves
 from wdn_cli.search.auto.subtrees import draw_subtrees, grafted
 from wdn_cli.search.island import Island

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from wdn_cli.contract import Focus, Guide
+from wdn_cli.core.contract import Focus, Guide
 from wdn_cli.search.auto.aims import draw_aim
 from wdn_cli.search.auto.opening import middling
-from wdn_cli.search.auto.predictions import Predictions
+from wdn_cli.search.auto.predictions import LinearSurrogate
 from wdn_cli.search.auto.refinement import Refinement
 from wdn_cli.search.auto.subtrees import draw_subtrees, grafted, recombine
 from wdn_cli.search.island import Island
@@ -49,7 +49,7 @@ def _first(island: Island, guide: Guide) -> Refinement:
     """For the first objective alone; on every second island, with a level of service held."""
     rng, archive = island.rng, island.archive
     level = guide.level(np.median(archive.objectives, axis=0)) if archive.feasible and island.index % 2 else np.nan
-    design = guide.sketch(rng, None)
+    design = guide.spanning_tree_design(rng, None)
     if design is None:
         design = archive.designs[0] if len(archive) and island.index < 2 else middling(island)
     aim = np.eye(island.problem.objective_count)[0]
@@ -78,9 +78,11 @@ def _start(island: Island, guide: Guide, best: np.ndarray, sketches: float) -> t
     """A new sketch, a sketch near the best design, a random one, the best itself, or where an annealing chain is."""
     state, rng = island.state, island.rng
     chance = rng.random()
-    sketch = guide.sketch(rng, None if chance < 0.3 else best) if chance < sketches else None
-    if sketch is not None:
-        return sketch, True
+    spanning_tree_design = (
+        guide.spanning_tree_design(rng, None if chance < 0.3 else best) if chance < sketches else None
+    )
+    if spanning_tree_design is not None:
+        return spanning_tree_design, True
     if chance < _AFRESH:
         return middling(island), False
     if "chains" in state and rng.random() < 0.5:
@@ -91,9 +93,9 @@ def _start(island: Island, guide: Guide, best: np.ndarray, sketches: float) -> t
 def _push_front(island: Island, guide: Guide, aim: np.ndarray, design: np.ndarray, focus: Focus) -> None:
     """One response serves several aims around this one, and several degrees of trust."""
     rng = island.rng
-    response = guide.response(rng, design, focus)
-    if response is not None:
-        predictions, count = Predictions(island, design, response), 6
+    sensitivities = guide.sensitivities(rng, design, focus)
+    if sensitivities is not None:
+        predictions, count = LinearSurrogate(island, design, sensitivities), 6
         aims = aim * np.exp(rng.normal(0, 0.25, (count, len(aim))))
         styles = np.exp(rng.uniform(np.log((0.2, 0.03)), np.log((20, 0.5)), (count, 2)))
         found = [

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from wdn_cli.chance import uniform
-from wdn_cli.compiled import compiled
-from wdn_cli.contract import Space
+from wdn_cli.core.contract import Space
+from wdn_cli.core.jit import compiled
+from wdn_cli.core.rng import uniform
 
 STEP, JUMP, TRADE, SCATTER, RUN, REROUTE, SWAP, LEVEL, GRAFT, ECHO = range(10)
 """One variable by a step, or further; two neighbours in opposite ways; a few anywhere; a line of them one way, or half

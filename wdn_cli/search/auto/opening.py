@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from wdn_cli.contract import DESIGN
+from wdn_cli.core.contract import DESIGN
 from wdn_cli.search.island import Island
 
 _LONGEST_WITH_A_GUIDE = 0.05
@@ -19,7 +19,7 @@ def survey(island: Island) -> None:
     levels = np.linspace(1, 0, 8)
     shares = [level * np.where(_omissible(island), kept, 1) for level in levels for kept in (1, 0)]
     designs = np.unique(np.round(space.safe * np.array(shares)).astype(DESIGN), axis=0)[::-1]
-    island.evaluate(designs[island.index % 4 :: 4] if island.problem.effort > 0.01 else designs)
+    island.evaluate(designs[island.index % 4 :: 4] if island.problem.estimated_seconds > 0.01 else designs)
     island.state["stride"] = np.array(len(space.sizes) / 4)
 
 
@@ -33,7 +33,7 @@ def descend(island: Island) -> None:
     if not archive.feasible:
         state["stride"] *= 0
         return
-    work = island.problem.tally.work
+    work = island.problem.counters.estimated_seconds
     design, best, omissible = archive.designs[0], archive.objectives[0, 0], _omissible(island)
     designs = np.tile(design, (min(island.problem.batch, 4), 1))
     for candidate in designs:
@@ -43,7 +43,7 @@ def descend(island: Island) -> None:
     island.evaluate(designs)
     state["stride"] *= 1.6 if archive.objectives[0, 0] < best else 0.8
     np.minimum(state["stride"], len(design) / 2, out=state["stride"])
-    state["work"] += island.problem.tally.work - work
+    state["work"] += island.problem.counters.estimated_seconds - work
     if state["work"] > _LONGEST_WITH_A_GUIDE and island.problem.guide:
         state["stride"] *= 0
 

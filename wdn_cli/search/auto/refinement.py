@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from wdn_cli.contract import Focus, Guide, Response
-from wdn_cli.search.auto.predictions import Predictions
+from wdn_cli.core.contract import Focus, Guide, Sensitivities
+from wdn_cli.search.auto.predictions import LinearSurrogate
 from wdn_cli.search.island import Island
 
 _TRUST = (2, 2, 1, 1, 0.5, 0.3, 0.1, 0.05, 0.02, 0.01)
@@ -50,14 +50,14 @@ class Refinement(NamedTuple):
         course, turn = self.course, int(self.course[_TURN])
         design = island.problem.repaired(self.design[None])[0].copy()
         reach = 1 if island.problem.space.weight.sum() > 100 else 3
-        response = guide.response(island.rng, design, Focus(reach, int(course[_SUBTREE]), course[_LEVEL]))
-        if response is None:
+        sensitivities = guide.sensitivities(island.rng, design, Focus(reach, int(course[_SUBTREE]), course[_LEVEL]))
+        if sensitivities is None:
             return len(_TRUST)
         trust, heat = _TRUST[turn] * course[_BOLDNESS], _HEAT[turn] * (course[_BOLDNESS] if turn < _BOLD_TURNS else 1)
-        if turn >= _CAREFUL_TURN and _breached(response):
-            doubt = np.float32(_CAUTION) * (response.coupling > 0)[:, None] * np.abs(response.effects)
-            response, trust = response._replace(effects=response.effects - doubt), max(trust, 0.1)
-        designs = Predictions(island, design, response).best(self.aim, trust, heat, course[_SWEEPS])
+        if turn >= _CAREFUL_TURN and _breached(sensitivities):
+            doubt = np.float32(_CAUTION) * (sensitivities.coupling > 0)[:, None] * np.abs(sensitivities.effects)
+            sensitivities, trust = sensitivities._replace(effects=sensitivities.effects - doubt), max(trust, 0.1)
+        designs = LinearSurrogate(island, design, sensitivities).best(self.aim, trust, heat, course[_SWEEPS])
         scores = island.evaluate(designs)
         objectives, violation = scores.objectives[0], scores.violation[0]
         if not np.isfinite(objectives).all():
@@ -74,7 +74,7 @@ class Refinement(NamedTuple):
             return turn
         if self.frugal and turn and island.archive.feasible:
             # A design that is still on its way down from a dear start may yet become the best.
-            saved = response.objectives[designs[0][response.variable] == response.option, 0].sum()
+            saved = sensitivities.objectives[designs[0][sensitivities.variable] == sensitivities.option, 0].sum()
             best, allowed = island.archive.objectives[0, 0], _HOPELESS * (1 if turn >= 3 else 4)
             if objectives[0] + 3 * min(saved, 0) - best > abs(best) * allowed:
                 return len(_TRUST)
@@ -84,5 +84,5 @@ class Refinement(NamedTuple):
         return turn + 1
 
 
-def _breached(response: Response) -> bool:
-    return bool((response.margins[~response.fines.any(axis=1)] < 0).any())
+def _breached(sensitivities: Sensitivities) -> bool:
+    return bool((sensitivities.margins[~sensitivities.penalties.any(axis=1)] < 0).any())

@@ -17,8 +17,8 @@ _OWN, _FOUND = "rehearsal.", ("rehearsed_designs", "rehearsed_objectives", "rehe
 
 
 def begin_rehearsal(island: Island) -> None:
-    if rehearsal := island.problem.rehearsal:
-        empty = Archive.empty(len(rehearsal.problem.space.sizes), rehearsal.problem.objective_count, _CAPACITY)
+    if reduced := island.problem.reduced:
+        empty = Archive.empty(len(reduced.problem.space.sizes), reduced.problem.objective_count, _CAPACITY)
         island.state.update(zip(_FOUND, (empty.designs, empty.objectives, empty.violation), strict=True))
         island.state["rehearsals_left"], island.state["rehearsed_credit"] = (
             np.array(int(_SHARE * island.allowance)),
@@ -32,15 +32,15 @@ def rehearsing(island: Island) -> bool:
 
 def rehearse(island: Island, step: Callable[[Island], None]) -> None:
     """Take a step of the search within. Each island has its own, so that they find different layouts."""
-    state, rehearsal, tally = island.state, island.problem.rehearsal, island.problem.tally
-    assert rehearsal
+    state, reduced, counters = island.state, island.problem.reduced, island.problem.counters
+    assert reduced
     designs, objectives, violation = (state[key] for key in _FOUND)
-    found, work = Archive(designs, objectives, violation, _CAPACITY), tally.work
+    found, work = Archive(designs, objectives, violation, _CAPACITY), counters.estimated_seconds
     if island.progress >= _SHARE or state["rehearsals_left"] <= 0:
-        _hand_over(island, found, rehearsal.source)
+        _hand_over(island, found, reduced.source)
         return
     within = replace(
-        island, problem=rehearsal.problem, archive=found, evaluations=0, progress=island.progress / _SHARE,
+        island, problem=reduced.problem, archive=found, evaluations=0, progress=island.progress / _SHARE,
         state={key.removeprefix(_OWN): value for key, value in state.items() if key.startswith(_OWN)},
         allowance=min(island.allowance, int(state["rehearsals_left"])),
     )  # fmt: skip
@@ -50,11 +50,11 @@ def rehearse(island: Island, step: Callable[[Island], None]) -> None:
     state["rehearsals_left"] -= within.evaluations
     state.update({_OWN + key: value for key, value in within.state.items()})
     state.update(zip(_FOUND, (found.designs, found.objectives, found.violation), strict=True))
-    state["rehearsed_credit"] += _SCORING * (tally.work - work)
+    state["rehearsed_credit"] += _SCORING * (counters.estimated_seconds - work)
     if state["rehearsed_credit"] > 0 and len(found):
-        work = tally.work
-        island.evaluate(found.designs[island.rng.integers(len(found)), rehearsal.source][None])
-        state["rehearsed_credit"] -= tally.work - work
+        work = counters.estimated_seconds
+        island.evaluate(found.designs[island.rng.integers(len(found)), reduced.source][None])
+        state["rehearsed_credit"] -= counters.estimated_seconds - work
 
 
 def _hand_over(island: Island, found: Archive, source: np.ndarray) -> None:

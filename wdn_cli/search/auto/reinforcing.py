@@ -11,7 +11,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import breadth_first_order
 
-from wdn_cli.contract import Reinforcement, Space, WorkingSet
+from wdn_cli.core.contract import Reinforcement, Space, WorkingSet
 from wdn_cli.search.auto.covering import cheapest_cover
 from wdn_cli.search.auto.state import stored
 from wdn_cli.search.island import Island
@@ -94,12 +94,12 @@ def reinforce(island: Island) -> None:
         return _State(*designs, *flags, np.zeros(guide.memory, np.float32))  # type: ignore[call-arg, arg-type]
 
     with stored(island.state, "reinforcing.", _State, new) as state:
-        trial, before = _Trial(island, guide, state), island.problem.tally.work
+        trial, before = _Trial(island, guide, state), island.problem.counters.estimated_seconds
         if not state.running:
             trial.begin()
         elif not trial.step():
             trial.finish()
-        state.wait -= island.problem.tally.work - before
+        state.wait -= island.problem.counters.estimated_seconds - before
 
 
 def _price(space: Space, design: np.ndarray) -> float:
@@ -254,10 +254,10 @@ class _Trial:
 
     def _offer(self) -> None:
         """Score the current design in full if it is cheaper than the archive's, unless that was done only just now."""
-        island, state, tally = self.island, self.state, self.island.problem.tally
+        island, state, counters = self.island, self.state, self.island.problem.counters
         best = _price(island.problem.space, island.archive.designs[0]) if island.archive.feasible else np.inf
         if state.current_price < best and (state.wait <= 0 or best == np.inf):
-            before = tally.work
+            before = counters.estimated_seconds
             if island.evaluate(state.current[None]).violation[0] > 0:
                 state.current_price = np.inf
-            state.wait = (tally.work - before) / _SCORING_SHARE
+            state.wait = (counters.estimated_seconds - before) / _SCORING_SHARE

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from wdn_cli.contract import Space
+from wdn_cli.core.contract import Space
 from wdn_cli.search.island import Island
 
 _MOST_GRAFTS = 64

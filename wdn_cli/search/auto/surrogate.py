@@ -5,8 +5,8 @@ Each variable has some consecutive rows, in the order of their options; the row 
 
 import numpy as np
 
-from wdn_cli.chance import uniform
-from wdn_cli.compiled import compiled
+from wdn_cli.core.jit import compiled
+from wdn_cli.core.rng import uniform
 
 UNIT = 1e-4
 """Of margins and effects. As whole numbers their sums are exact, so they run in SIMD lanes and agree everywhere."""
@@ -30,7 +30,7 @@ def _shift(margins: np.ndarray, effects: np.ndarray, new: int, old: int, other_n
 
 
 @compiled
-def _evenness(groups: np.ndarray, members: np.ndarray, weights: np.ndarray, now: np.ndarray, variable: int) -> float:
+def _uniformity(groups: np.ndarray, members: np.ndarray, weights: np.ndarray, now: np.ndarray, variable: int) -> float:
     """Over the groups that a variable is in. Both tables are padded with -1."""
     total = 0.0
     for place in range(groups.shape[1]):
@@ -64,11 +64,11 @@ def anneal_changes(
     count, even = len(variables), len(weights) > 0
     chosen, gain, margins, now = np.empty(count, np.int64), gain.copy(), margins.copy(), now.copy()
     for one, variable in enumerate(variables):
-        before, own = _evenness(groups, members, weights, now, variable), now[variable]
+        before, own = _uniformity(groups, members, weights, now, variable), now[variable]
         for row in range(first[one], first[one + 1]):
             chosen[one] = row if coupling[row] < 0 else chosen[one]
             now[variable] = size[row]
-            gain[row] -= _evenness(groups, members, weights, now, variable) - before  # It is counted afresh below.
+            gain[row] -= _uniformity(groups, members, weights, now, variable) - before  # It is counted afresh below.
         now[variable] = own
     breach, value, coupled = _breach(margins, effects, 0, 0, 0, 0), 0.0, 0.0
     soft_margins = soft_margins.copy()
@@ -104,9 +104,9 @@ def anneal_changes(
         more = gain[new] - gain[old] + gain[other_new] - gain[other_old]
         if even:
             for place, row in ((two, other_new), (one, new)):
-                more -= _evenness(groups, members, weights, now, variables[place])
+                more -= _uniformity(groups, members, weights, now, variables[place])
                 now[variables[place]] = size[row]
-                more += _evenness(groups, members, weights, now, variables[place])
+                more += _uniformity(groups, members, weights, now, variables[place])
             now[variables[two]], now[variables[one]] = size[other_old], size[old]
         room = fine * UNIT * breach + owed - more
         own_heat = heat * min(warmth[one], warmth[two])

@@ -1,0 +1,145 @@
+"""A design as a folder of EPANET files, one for each branch and condition, with its bill of quantities."""
+
+import re
+import unicodedata
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
+from dataclasses import dataclass, field
+from itertools import islice
+from pathlib import Path
+
+import numpy as np
+
+from wdn_cli.analysis.export.quantities import bill_of_quantities
+from wdn_cli.analysis.selection import best_compromise
+from wdn_cli.case.faults import InputError
+from wdn_cli.evaluation.assessment import Assessor
+from wdn_cli.hydraulics.export import difference, state_file
+from wdn_cli.hydraulics.inp.file import InpFile, Line
+from wdn_cli.hydraulics.inp.portable import needs_later_version
+from wdn_cli.hydraulics.results import HydraulicResults, Outcome
+from wdn_cli.planning.conditions import Condition
+from wdn_cli.planning.study import Study
+from wdn_cli.planning.tree import Branch
+from wdn_cli.results.files import csv_text, remove, unwritable, write_atomically
+from wdn_cli.results.folder import DESIGN, EXPORT, INDEX, QUANTITIES, WORKBOOK, claim
+from wdn_cli.results.run import Run, design_lines, design_rows
+from wdn_cli.results.workbook import workbook
+
+TOLERANCE = 0.01
+"""Metres."""
+MOST_FILES, MOST_LINKS = 200, 50_000
+"""For the export that every run makes. The links are counted over all its files."""
+_HEADING = ("file", "design", "stage", "branch", "condition", "difference (m)", "note")
+_OURS = re.compile(r"stage\d+_[\w.-]+\.inp")
+
+
+@dataclass
+class Exported:
+    files: list[str] = field(default_factory=list)
+    difference: float = 0.0
+    """The most metres by which a file, solved afresh, differs from the pressures that were assessed."""
+    compared: int = 0
+    """The files that `difference` covers. The others, or their states, could not be solved."""
+    warnings: list[str] = field(default_factory=list)
+
+
+def export_best(run: Run) -> None:
+    """The best compromise into the run's own folder: only the earliest states, if there are very many."""
+    most = int(np.clip(MOST_LINKS // len(run.study.model.network.links), 1, MOST_FILES))
+    row = best_compromise(run)
+    try:
+        export_design(run.study, run.designs[row], run.ids[row], run.folder / EXPORT, force=True, most=most)
+    except InputError as error:  # The run's results stand without it.
+        with suppress(InputError):
+            note = ["", run.ids[row], "", "", "", "", f"the export failed: {error}"]
+            write_atomically(run.folder / EXPORT / INDEX, csv_text([_HEADING, note]))
+
+
+def export_design(
+    study: Study, design: np.ndarray, name: str, folder: Path, force: bool = False, most: int | None = None
+) -> Exported:
+    """With `force`, the files of an earlier export go, and anything else stays."""
+    claim(folder, force)
+    _clear(folder)
+    assessor, result = Assessor(study), Exported()
+    index: list[list[object]] = [list(_HEADING)]
+    taken: set[str] = set()
+    for branch, condition, state, frames in islice(_states(assessor, design), most):
+        file, path = state_file(study.model, state, frames), _file_name(branch, condition, taken)
+        title = f"Design {name}, stage {branch.stage + 1}, branch {branch.id}, condition {condition.name}"
+        file.sections["TITLE"] = [Line(" ".join(title.split())), *file.sections.get("TITLE", [])]
+        write_atomically(folder / path, file.to_bytes())
+        gap, notes = _verify(study, frames, file)
+        index.append([path, name, branch.stage + 1, branch.id, condition.name, round(gap, 6), "; ".join(notes)])
+        result.files.append(path)
+        result.difference = max(result.difference, gap if np.isfinite(gap) else 0)
+        result.compared += bool(np.isfinite(gap))
+        result.warnings += [f"{path}: {note}" for note in notes]
+    if left := study.states - len(result.files):
+        note = f"the last {left:,} of {study.states:,} states are left out; `wdnopt export` writes them all"
+        index.append(["", name, "", "", "", "", note])
+        result.warnings.append(note)
+    assessment = assessor.assess(design)
+    if not assessment.feasible:
+        result.warnings.insert(0, f"design {name} is not feasible: {assessment.violations[0].message}")
+    quantities = bill_of_quantities(study, assessment)
+    write_atomically(folder / QUANTITIES, csv_text(quantities))
+    write_atomically(folder / DESIGN, design_lines(study, [name], design[None]))
+    write_atomically(folder / INDEX, csv_text(index))
+    # The design comes first, since `evaluate` reads the first sheet that has its columns.
+    sheets: dict[str, Sequence[Sequence[object]]] = {
+        "design": design_rows(study, name, design),
+        "quantities": quantities,
+        "states": index,
+    }
+    write_atomically(folder / WORKBOOK, workbook(sheets, shown="quantities"))
+    return result
+
+
+def _states(assessor: Assessor, design: np.ndarray) -> Iterator[tuple[Branch, Condition, np.ndarray, HydraulicResults]]:
+    for index, branch in enumerate(assessor.study.tree.branches):
+        solved = assessor.solve(design, index)
+        for place, condition in enumerate(assessor.study.conditions):
+            yield branch, condition, solved.states[place], solved.frames.of(place)
+
+
+def _verify(study: Study, frames: HydraulicResults, file: InpFile) -> tuple[float, list[str]]:
+    notes = [f"it needs EPANET 2.3, for {what}" for what in needs_later_version(file, study.units)]
+    if frames.outcome[0] != Outcome.SOLVED:
+        return np.nan, [*notes, "EPANET could not solve this state"]
+    try:
+        gap = difference(study.model, frames, file)
+    except InputError as error:
+        return np.nan, [*notes, f"EPANET refuses it: {error.faults[0].message}"]
+    if np.isinf(gap):
+        notes.append("solved afresh, it fails or leaves a consumer without supply")
+    elif gap > TOLERANCE:
+        notes.append(f"solved afresh, its pressures differ from those assessed by up to {gap:.3g} m")
+    return gap, notes
+
+
+def _file_name(branch: Branch, condition: Condition, taken: set[str]) -> str:
+    """Short and in ASCII, as EPANET needs on Windows, and unique even where case does not count."""
+    stem = f"stage{branch.stage + 1}_{_plain(branch.id)}_{_plain(condition.name)}"
+    name, count = f"{stem}.inp", 1
+    while name.lower() in taken:
+        count += 1
+        name = f"{stem}_{count}.inp"
+    taken.add(name.lower())
+    return name
+
+
+def _plain(text: str) -> str:
+    letters = "".join(letter for letter in unicodedata.normalize("NFKD", text) if not unicodedata.combining(letter))
+    return re.sub(r"[^A-Za-z0-9]+", "-", letters)[:40].strip("-") or "x"
+
+
+def _clear(folder: Path) -> None:
+    """Remove the files that an earlier export lists."""
+    try:
+        lines = (folder / INDEX).read_text("utf-8", "replace").splitlines() if (folder / INDEX).is_file() else []
+        for name in filter(_OURS.fullmatch, (line.partition(",")[0] for line in lines)):
+            remove(folder / name)
+    except OSError as error:
+        raise unwritable(folder, error) from None

@@ -1,0 +1,80 @@
+"""A new case for the stages that are left, once some have passed and one branch has come true."""
+
+from collections.abc import Iterator
+from dataclasses import astuple, dataclass, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from wdn_cli.analysis.replan.as_built import AsBuilt, find_turn
+from wdn_cli.analysis.replan.remaining_case import RemainingCase
+from wdn_cli.case.document import dump_yaml
+from wdn_cli.case.faults import InputError
+from wdn_cli.case.load import CASE_FILE, read_case
+from wdn_cli.planning.designs import COLUMNS, choice_of, design_table, is_active, read_design
+from wdn_cli.planning.study import Study, build_study
+from wdn_cli.results.files import csv_text, write_atomically
+from wdn_cli.results.folder import claim
+
+PLAN = "plan.csv"
+
+
+@dataclass(frozen=True)
+class Replanned:
+    study: Study
+    """Of the new case."""
+    stage: int
+    """Of the old case, counted from 1, which is now the first."""
+    year: float
+    notes: list[str]
+
+
+def replan(
+    study: Study, design: np.ndarray, branch: str, folder: Path, stage: int | None = None, force: bool = False
+) -> Replanned:
+    """Write the case, its network and tables, and the rest of the design as the plan that its search starts from."""
+    past = AsBuilt(study, design, find_turn(study, branch.strip("/"), stage))
+    claim(folder, force)
+    cutter = RemainingCase(past)
+    keys = cutter.case()
+    named = set(_texts(keys))
+    files = {name: file.content for name, file in study.case.files.items() if name in named} | cutter.tables
+    files[keys["network"]] = past.file.to_bytes()
+    for name, content in (files | {CASE_FILE: dump_yaml(keys).encode()}).items():
+        write_atomically(folder / name, content)
+    new = build_study(read_case(folder / CASE_FILE))
+    if not new.variables:
+        cutter.notes.append("nothing is left to decide; add a decision, such as parallel, before `wdnopt run`")
+    elif plan := _rest_of_plan(past, new):
+        name = cutter.unused(PLAN)
+        keys["search"] = keys.get("search", {}) | {"start": name}
+        write_atomically(folder / name, plan)
+        write_atomically(folder / CASE_FILE, dump_yaml(keys))
+    return Replanned(new, past.stage + 1, past.year, cutter.notes)
+
+
+def _texts(value: Any) -> Iterator[str]:
+    if isinstance(value, str):
+        yield value
+    for item in value.values() if isinstance(value, dict) else value if isinstance(value, list) else ():
+        yield from _texts(item)
+
+
+def _rest_of_plan(past: AsBuilt, new: Study) -> str | None:
+    """None where the new case does not offer one of its choices."""
+    study, rows = past.study, []
+    offered = {(variable.decision, part.element) for variable in new.variables for part in variable.parts}
+    for index, variable in enumerate(study.variables):
+        if not past.ahead.isdisjoint(variable.taken) and is_active(variable, past.design):
+            for part in range(len(variable.parts)):
+                choice = choice_of(study, index, part, past.design[index])
+                if choice and (choice.decision, choice.element) in offered:
+                    moved = replace(choice, stage=choice.stage - past.stage, branch=past.renamed(choice.branch))
+                    rows.append(astuple(moved))
+    table = csv_text([COLUMNS[1:], *rows])
+    try:
+        read_design(new, design_table(table.encode(), PLAN))
+    except InputError:
+        return None
+    return table

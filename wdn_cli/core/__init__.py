@@ -1,0 +1,1 @@
+"""What every layer may use: the search's contract, compiling, random numbers, interrupts and the timing model."""

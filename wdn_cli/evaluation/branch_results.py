@@ -1,0 +1,172 @@
+"""Some branches of some designs, solved in all their conditions: what limits and metrics are worked out from."""
+
+from collections.abc import Callable
+from functools import cached_property
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from wdn_cli.core.jit import compiled
+from wdn_cli.formulas.delivery import consumed
+from wdn_cli.hydraulics.model import ABSENT, ParameterKind
+from wdn_cli.hydraulics.results import HydraulicResults, pump_power
+
+if TYPE_CHECKING:
+    from wdn_cli.planning.study import Study
+
+
+class BranchResults:
+    """A pair is one branch of one design. Its states follow each other, one for each condition."""
+
+    def __init__(
+        self,
+        study: "Study",
+        solve: Callable[[np.ndarray], HydraulicResults],
+        branches: np.ndarray,
+        states: np.ndarray,
+        sampled: bool = False,
+    ) -> None:
+        """`sampled`: whether the states' demands are random samples."""
+        self.limits = study.limits.for_samples if sampled else study.limits
+        self.study, self.solve, self.branches, self.states = study, solve, branches, states
+        self.frames = solve(states)
+        self.shape = (len(branches), len(study.conditions))
+        self.steady = len(self.frames.time) == len(states)
+        self.situation = study.limits.situation[branches].ravel()
+        """[state] the row of the tables of limits."""
+        self.owner = np.arange(len(states))
+        """[frame] its state."""
+        self.rows = self.situation
+        """[frame] the row of the tables of limits."""
+        if not self.steady:
+            self.owner = np.repeat(self.owner, np.diff(self.frames.start))
+            self.rows = self.situation[self.owner]
+
+    def over_time(self, values: np.ndarray, how: np.ufunc) -> np.ndarray:
+        """[frame, ...] to [pair, condition, ...]"""
+        by_state = values if self.steady else how.reduceat(values, self.frames.start[:-1])
+        return by_state.reshape(*self.shape, *values.shape[1:])
+
+    def mean(self, values: np.ndarray) -> np.ndarray:
+        """[frame, element] to [pair, condition, element], weighted by time."""
+        return self.over_time(values if self.steady else values * self.frames.share[:, None], np.add)
+
+    def daily(self, rates: np.ndarray) -> np.ndarray:
+        """[frame, element] an hour to [pair, element] a day, by the conditions' hours."""
+        return (self.mean(rates) * self.study.hours[:, None]).sum(axis=1)
+
+    def over_conditions(self, values: np.ndarray, how: str, worst: np.ufunc = np.maximum) -> np.ndarray:
+        """[pair, condition, ...] to [pair, ...]"""
+        if self.shape[1] == 1:
+            return values[:, 0]
+        if how == "expected":
+            values = values * self.study.chances.reshape(-1, *[1] * (values.ndim - 2))
+        return (worst if how == "worst" else np.add).reduce(values, axis=1)
+
+    def setting(self, kind: ParameterKind, elements: list[int], otherwise: np.ndarray | float) -> np.ndarray:
+        """[state, element] the parameters of this kind, and `otherwise` for elements that have none."""
+        parameters = np.array([self.study.model.find(kind, element) for element in elements], dtype=np.int64)
+        result = np.empty((len(self.states), len(elements)))
+        result[:], result[:, parameters >= 0] = otherwise, self.states[:, parameters[parameters >= 0]]
+        if kind in (ParameterKind.LIFT, ParameterKind.DUTY_FLOW, ParameterKind.DUTY_HEAD) and (parameters >= 0).any():
+            return np.where(self.setting(ParameterKind.FILE_CURVE, elements, 0.0) > 0, otherwise, result)
+        return result
+
+    @cached_property
+    def diameter(self) -> np.ndarray:
+        """[state, link] zero for what is not built, and for all but pipes."""
+        model, (sizes, presence) = self.study.model, self.study.link_parameters
+        return _built(self.states, sizes, presence, model.network.diameter * (model.network.is_pipe & model.real))
+
+    @cached_property
+    def built(self) -> np.ndarray:
+        """[state, link] whether the link is there, in service or not."""
+        parameters = self.study.link_parameters[1]
+        return _built(self.states, np.full(len(parameters), -1), parameters, self.study.model.real.astype(float)) > 0
+
+    @cached_property
+    def velocity(self) -> np.ndarray:
+        """[frame, link] NaN in all but open pipes."""
+        velocity = _velocity(self.frames.flow, self.frames.open, self.diameter, self.owner)
+        if (
+            isolation_pipes := self.study.model.isolation_pipes
+        ):  # A pipe behind a closed gate is out of service, though a trickle passes.
+            shut = ~self.frames.open[:, list(isolation_pipes.values())]
+            velocity[:, list(isolation_pipes)] = np.where(shut, np.nan, velocity[:, list(isolation_pipes)])
+        return velocity
+
+    @cached_property
+    def pressure(self) -> np.ndarray:
+        """[frame, node] above the true ground. At a tank it is the level."""
+        network, ground = self.study.model.network, self.study.model.network.elevation
+        if self.study.model.sites:
+            ground, tanks = np.tile(ground, (len(self.owner), 1)), list(network.tanks)
+            ground[:, tanks] = self.setting(ParameterKind.ELEVATION, tanks, network.elevation[tanks])[self.owner]
+        return self.frames.head - ground
+
+    @cached_property
+    def consumed(self) -> np.ndarray:
+        """[frame, node] what leaves the network there, without leakage."""
+        return consumed(self.frames.demand, self.frames.leakage)
+
+    @cached_property
+    def deficit(self) -> np.ndarray:
+        """[pair, condition, node] the most by which the pressure is below the desired one."""
+        return self.over_time(np.fmax(self.study.limits.target[self.rows] - self.frames.head, 0), np.maximum)
+
+    @cached_property
+    def undelivered(self) -> np.ndarray:
+        """[pair, condition, node] the largest shortfall."""
+        return self.over_time(self.frames.shortfall, np.maximum)
+
+    @cached_property
+    def duty(self) -> tuple[np.ndarray, np.ndarray]:
+        """[frame, pump] flow and lift; both zero unless the pump does work."""
+        model, pumps = self.study.model, list(self.study.model.network.pumps)
+        flow, ends = self.frames.flow[:, pumps], model.network.ends[pumps]
+        lift = self.setting(ParameterKind.LIFT, pumps, np.nan)[self.owner]
+        lift = np.where(np.isnan(lift), np.abs(self.frames.head[:, ends[:, 1]] - self.frames.head[:, ends[:, 0]]), lift)
+        # A shut check valve leaks a few millilitres a second in EPANET.
+        for column, pump in enumerate(pumps):
+            if stub := model.lifts.get(pump) or model.isolation_pipes.get(pump):
+                flow[:, column] *= self.frames.flow[:, stub] != 0
+        working = (flow > 0) & (lift > 0)
+        return np.where(working, flow, 0), np.where(working, lift, 0)
+
+    @cached_property
+    def power(self) -> np.ndarray:
+        """[frame, pump] kW."""
+        return np.stack(
+            [self.power_at(n, self.duty[0][:, n], self.duty[1][:, n]) for n in range(self.duty[0].shape[1])], 1
+        )
+
+    def power_at(self, column: int, flow: np.ndarray, lift: np.ndarray, rated: bool = False) -> np.ndarray:
+        """kW for one of the pumps, at each frame's speed unless `rated`."""
+        model = self.study.model
+        link = list(model.network.pumps)[column]
+        speed = np.ones(len(flow)) if rated else self.frames.speed[:, column]
+        if link in model.lifts:  # The solver makes a lift with the speed.
+            speed = np.where(self.states[self.owner, model.find(ParameterKind.FILE_CURVE, link)] > 0, speed, 1.0)
+        efficiency = self.study.plan.efficiency.get(link, model.network.pumps[link].efficiency)
+        return pump_power(flow, lift, speed, efficiency) * model.network.units.specific_gravity
+
+
+@compiled
+def _built(states: np.ndarray, sizes: np.ndarray, presence: np.ndarray, otherwise: np.ndarray) -> np.ndarray:
+    result = np.empty((len(states), len(sizes)))
+    for state in range(len(states)):
+        for link in range(len(sizes)):
+            size = states[state, sizes[link]] if sizes[link] >= 0 else otherwise[link]
+            result[state, link] = 0.0 if presence[link] >= 0 and states[state, presence[link]] == ABSENT else size
+    return result
+
+
+@compiled
+def _velocity(flow: np.ndarray, is_open: np.ndarray, diameter: np.ndarray, owner: np.ndarray) -> np.ndarray:
+    result = np.empty_like(flow)
+    for frame in range(len(flow)):
+        for link in range(flow.shape[1]):
+            size, rate = diameter[owner[frame], link], abs(flow[frame, link])
+            in_service = size > 0 and (rate > 0 or is_open[frame, link])
+            result[frame, link] = rate / (np.pi / 4 * size * size) if in_service else np.nan
+    return result

@@ -1,0 +1,226 @@
+"""Whether solved states meet their limits: as one number for a search, and item by item for a person."""
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from wdn_cli.case.units import DAY, HOUR
+from wdn_cli.evaluation.branch_results import BranchResults
+from wdn_cli.formulas.breaches import add_breaches, count_stranded, layout
+from wdn_cli.formulas.delivery import delivered_share
+from wdn_cli.hydraulics.network import Network
+from wdn_cli.hydraulics.results import Outcome
+
+FAILED, STRANDED = 1e9, 1e5
+"""The violation for a solve that fails at once, and for each consumer cut off throughout. Other breaches are less."""
+CUT_OFF = " is cut off from every source"
+_KNEE = 1e3
+"""Beyond this many metres a breach counts by its logarithm, as no real pressure falls so low."""
+_ROUNDING = 1e-8
+"""Metres. A tank that starts at its reserve is not below it, and one that starts and ends full has not fallen."""
+_FAILURES = {
+    Outcome.ERROR: "EPANET could not solve it",
+    Outcome.UNBALANCED: "EPANET did not converge",
+    Outcome.TOO_MANY_STEPS: "it breaks into a run of tiny time steps, as when a pump keeps filling full tanks",
+}
+
+
+class Observed(NamedTuple):
+    values: np.ndarray
+    """[moment, element]"""
+    owners: np.ndarray
+    """[moment] its state."""
+
+
+@dataclass(frozen=True)
+class HydraulicConstraint:
+    name: str
+    dimension: str
+    weight: float
+    """Metres of pressure that one unit of breach is as bad as; negative where the limit is a ceiling."""
+    observe: Callable[[BranchResults], Observed]
+    element: str = "node"
+    whole_branch: bool = False
+    exact: bool = False
+    """It is often met with nothing to spare, and no engine is in doubt about that."""
+
+    def names(self, network: Network) -> Sequence[str]:
+        """The id of each column of its table."""
+        if self.element == "pump":
+            return [network.links[link] for link in network.pumps]
+        return network.links if self.element == "pipe" else network.nodes
+
+
+@dataclass(frozen=True)
+class Breach:
+    """In SI. Where `condition` is None, it is the branch as a whole that fails."""
+
+    limit: str
+    element: str
+    pair: int
+    condition: int | None
+    value: float = np.nan
+    bound: float = np.nan
+    dimension: str = "number"
+    size: float = FAILED
+
+
+def _first_states(solved: BranchResults) -> np.ndarray:
+    return np.arange(0, len(solved.states), solved.shape[1])
+
+
+def _delivery(solved: BranchResults) -> Observed:
+    return Observed(delivered_share(solved.consumed, solved.frames.shortfall), solved.owner)
+
+
+def _curve_used(solved: BranchResults) -> Observed:
+    assert solved.limits.curve_ends
+    return Observed(solved.limits.curve_ends.used(solved.states, solved.frames, solved.owner), solved.owner)
+
+
+def _fall(solved: BranchResults) -> Observed:
+    start = solved.frames.start
+    fall = solved.frames.head[start[:-1]] - solved.frames.head[start[1:] - 1] - _ROUNDING
+    return _of_built_tanks(solved, fall, np.arange(len(solved.states)))
+
+
+def _level(solved: BranchResults) -> Observed:
+    return _of_built_tanks(solved, solved.pressure + _ROUNDING, solved.owner)
+
+
+def _of_built_tanks(solved: BranchResults, values: np.ndarray, owners: np.ndarray) -> Observed:
+    if risers := solved.study.model.risers:
+        tanks = list(risers)
+        values[:, tanks] = np.where(solved.built[:, list(risers.values())][owners], values[:, tanks], np.nan)
+    return Observed(values, owners)
+
+
+def _volume(solved: BranchResults) -> Observed:
+    return Observed(
+        -DAY * solved.mean(solved.frames.demand).reshape(len(solved.states), -1), np.arange(len(solved.states))
+    )
+
+
+def _layout(solved: BranchResults) -> tuple[np.ndarray, np.ndarray]:
+    """[pair, node] links at each of the user's nodes, and [pair, 1] pieces."""
+    study, first = solved.study, _first_states(solved)
+    count, copies = len(study.model.base.links), np.flatnonzero(study.model.original >= 0)
+    built = solved.built[first]
+    np.logical_or.at(built.T, study.model.original[copies[count:]], built.T[copies[count:]])
+    return layout(
+        np.ascontiguousarray(built[:, :count]), study.model.base.ends, study.limits.needed, solved.situation[first]
+    )
+
+
+CONSTRAINTS = {
+    "min_pressure": HydraulicConstraint("min_pressure", "pressure", 1, lambda s: Observed(s.frames.head, s.owner)),
+    "max_pressure": HydraulicConstraint("max_pressure", "pressure", -1, lambda s: Observed(s.frames.head, s.owner)),
+    "min_velocity": HydraulicConstraint("min_velocity", "velocity", 10, lambda s: Observed(s.velocity, s.owner), "pipe"),
+    "max_velocity": HydraulicConstraint("max_velocity", "velocity", -10, lambda s: Observed(s.velocity, s.owner), "pipe"),
+    "min_delivery": HydraulicConstraint("min_delivery", "share", 20, _delivery),
+    "tank_recovery": HydraulicConstraint("tank_recovery", "length", -5, _fall, "tank"),
+    "tank_reserve": HydraulicConstraint("tank_reserve", "length", 5, _level, "tank", exact=True),
+    "source_flow": HydraulicConstraint("source_flow", "flow", -500, lambda s: Observed(-s.frames.demand, s.owner), "reservoir"),
+    "source_volume": HydraulicConstraint("source_volume", "daily volume", -500 / DAY, _volume, "reservoir"),
+    "daily_volume": HydraulicConstraint(
+        "source_volume", "daily volume", -500 / DAY,
+        lambda s: Observed(-HOUR * s.daily(s.frames.demand), _first_states(s)), "reservoir", whole_branch=True,
+    ),
+    "min_connections": HydraulicConstraint(
+        "min_connections", "number", 50,
+        lambda s: Observed(_layout(s)[0], _first_states(s)), whole_branch=True, exact=True,
+    ),
+    "pump_curve": HydraulicConstraint("pump_curve", "share", -20, _curve_used, "pump"),
+}  # fmt: skip
+"""By the name of their table in `Limits.bounds`."""
+
+
+def stranded(solved: BranchResults) -> np.ndarray:
+    """[state] the consumers that have no supply."""
+    return count_stranded(solved.frames.head, solved.rows, solved.owner, solved.study.limits.needed)
+
+
+def violation(solved: BranchResults) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """[state] the violation, the least margin in the same measure, and whether its results mean nothing."""
+    frames, bounds = solved.frames, solved.limits.bounds
+    total, least = np.zeros(len(solved.states)), np.full(len(solved.states), np.inf)
+    for name, table in bounds.items():
+        check = CONSTRAINTS[name]
+        values, owners = check.observe(solved)
+        rows = solved.rows if owners is solved.owner else solved.situation[owners]
+        add_breaches(values, rows, owners, table, float(check.weight), total, least.copy() if check.exact else least)
+    if "min_connections" in bounds:
+        total[:: solved.shape[1]] += 50 * np.maximum(_layout(solved)[1][:, 0] - 1, 0)
+    if not solved.steady:
+        total += np.sqrt(frames.overdraw)
+    cut_off = stranded(solved)
+    if total.max() > _KNEE:
+        total = np.minimum(total, _KNEE * (1 + np.log(np.maximum(total / _KNEE, 1))))
+    broken = (cut_off > 0) | (frames.outcome != Outcome.SOLVED)
+    if broken.any():
+        total = _graded(solved, total, cut_off)
+    return total, least, broken
+
+
+def _graded(solved: BranchResults, total: np.ndarray, cut_off: np.ndarray) -> np.ndarray:
+    """Trouble counts for less the shorter it lasts, or a search could not tell which way leads out of it.
+
+    Tiny steps come of pumping too much, which is nearer to a feasible design than leaving consumers dry.
+    """
+    frames, first = solved.frames, solved.frames.start[:-1]
+    if not solved.steady:
+        dry = np.count_nonzero(np.isnan(frames.head) & solved.study.limits.needed[solved.rows], axis=1)
+        cut_off = (cut_off + np.add.reduceat(dry * frames.share, first)) / 2
+    left = 1 - frames.time[first] / np.maximum(np.tile(solved.study.durations, solved.shape[0]), 1)
+    failed = np.where(frames.outcome == Outcome.TOO_MANY_STEPS, STRANDED / 4, FAILED / 2) * (1 + np.maximum(left, 0))
+    return np.where(frames.outcome != Outcome.SOLVED, failed, total + STRANDED * cut_off)
+
+
+def breaches(solved: BranchResults) -> Iterator[Breach]:
+    """All that `violation` counts, each element at its worst moment."""
+    study, frames, count = solved.study, solved.frames, solved.shape[1]
+    network = study.model.network
+    lost = solved.over_time(np.isnan(frames.head) & study.limits.needed[solved.rows], np.logical_or)
+    for state, outcome in enumerate(frames.outcome):
+        pair, condition = divmod(state, count)
+        if outcome != Outcome.SOLVED:
+            minutes = int(frames.time[frames.start[state]]) // 60
+            when = f", {minutes // 60}:{minutes % 60:02} after the start" if minutes else ""
+            yield Breach("solve", _FAILURES[Outcome(outcome)] + when, pair, condition)
+            continue
+        for node in np.flatnonzero(lost[pair, condition]):
+            yield Breach("supply", f"node {network.nodes[node]}{CUT_OFF}", pair, condition, size=STRANDED)
+        if frames.overdraw[state] > 0:
+            what = "water that tanks supply without holding it"
+            yield Breach(
+                "tank_balance",
+                what,
+                pair,
+                condition,
+                frames.overdraw[state],
+                0,
+                "volume",
+                frames.overdraw[state] ** 0.5,
+            )
+    for name, table in solved.limits.bounds.items():
+        check = CONSTRAINTS[name]
+        values, owners = check.observe(solved)
+        bounds = table[solved.situation[owners]]
+        margins = (values - bounds) * check.weight
+        datum = network.elevation if check.dimension == "pressure" else np.zeros(values.shape[1])
+        names = check.names(network)
+        moments, elements = np.nonzero(margins < 0)
+        mildest_first = np.argsort(-margins[moments, elements], kind="stable")
+        worst = {(owners[m], e): m for m, e in zip(moments[mildest_first], elements[mildest_first], strict=True)}
+        for (state, element), moment in worst.items():
+            if frames.outcome[state] == Outcome.SOLVED:
+                value, bound = values[moment, element] - datum[element], bounds[moment, element] - datum[element]
+                where = (int(state // count), None if check.whole_branch else int(state % count))
+                label = f"{check.element} {names[element]}"
+                yield Breach(check.name, label, *where, value, bound, check.dimension, -margins[moment, element])
+    if "min_connections" in study.limits.bounds:
+        for pair, (pieces,) in enumerate(_layout(solved)[1]):
+            if pieces > 1:
+                yield Breach("min_connections", "pieces of the layout", pair, None, pieces, 1, size=50 * (pieces - 1))

@@ -1,0 +1,148 @@
+"""Solves the branches of many designs, each different one once, and keeps a few numbers from each."""
+
+import math
+import threading
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from functools import partial
+
+import numpy as np
+
+from wdn_cli.core.contract import Counters
+from wdn_cli.core.jit import compiled
+from wdn_cli.evaluation.branch_results import BranchResults
+from wdn_cli.evaluation.cash_flow import Column, running_columns
+from wdn_cli.evaluation.constraints import violation
+from wdn_cli.evaluation.objectives import Objective
+from wdn_cli.hydraulics.engines import open_solver
+from wdn_cli.hydraulics.results import HydraulicResults, Solver
+from wdn_cli.planning.study import Study
+
+VIOLATION, MARGIN = ("violation", "sum"), ("margin", "worst")
+_SLOTS = 2**16
+_CELLS = 2**18
+"""Frames times links in one call to the solver: enough to hide the call, few enough to stay in the cache."""
+
+
+class Evaluator:
+    def __init__(self, study: Study, engine: str, objectives: Iterable[Objective], counters: Counters) -> None:
+        self.study, self.engine, self.counters = study, engine, counters
+        self.measures = running_columns(study)
+        for objective in objectives:
+            if measure := objective.metric.measure:
+                self.measures[objective.column] = partial(_measure, measure, objective.column[1])
+        self.columns: list[Column] = [VIOLATION, MARGIN, *self.measures]
+        self._local = threading.local()
+        self._pool: ThreadPoolExecutor | None = None
+        self._threads = 1
+        self.lanes: int = getattr(self.solver, "lanes", 1)
+        pairs = self.lanes // math.gcd(self.lanes, len(study.conditions)) if study.frames < self.lanes**2 else 1
+        self.chunk = max(1, _CELLS // (study.frames * len(study.model.network.links) * pairs)) * pairs
+        """The pairs in one call to the solver. They fill its lanes, unless one pair alone fills many."""
+        self._keys, self._pending = np.zeros(_SLOTS, np.uint64), np.full(_SLOTS, -1, np.int32)
+        self._known = np.empty((_SLOTS, len(self.columns)))
+
+    @property
+    def solver(self) -> Solver:
+        """This thread's."""
+        if not hasattr(self._local, "solver"):
+            self._local.solver = open_solver(self.study.model, self.engine)
+        solver: Solver = self._local.solver
+        return solver
+
+    def reset(self, threads: int) -> None:
+        self._keys[:], self._pending[:] = 0, -1
+        if threads != self._threads:
+            self._threads, self._pool = threads, ThreadPoolExecutor(threads) if threads > 1 else None
+
+    def score(self, designs: np.ndarray, keys: np.ndarray) -> dict[Column, np.ndarray]:
+        """Each column as [design, branch]."""
+        values, source, rows, branches = _look_up(keys, self._keys, self._pending, self._known)
+        if len(rows):
+            size = min(self.chunk, -(-len(rows) // self._threads))
+            pieces = [(designs, rows[at : at + size], branches[at : at + size]) for at in range(0, len(rows), size)]
+            results = list((self._pool.map if self._pool and len(pieces) > 1 else map)(self._score_piece, pieces))
+            found = results[0][0] if len(results) == 1 else np.concatenate([result[0] for result in results])
+            _fill_in(values, source, found, keys, rows, branches, self._pending, self._known)
+            self.counters.solves += sum(result[1] for result in results)
+            self.counters.failed_solves += sum(result[2] for result in results)
+            self.counters.estimated_seconds += (
+                5e-5 + 2.5e-5 * len(self.columns) + self.solver.estimated_seconds * sum(result[3] for result in results)
+            )
+        return dict(zip(self.columns, values, strict=True))
+
+    def solved(self, design: np.ndarray, branches: np.ndarray) -> Iterator[BranchResults]:
+        """Some branches of one design in full, a few at a time."""
+        for at in range(0, len(branches), self.chunk):
+            some = branches[at : at + self.chunk]
+            states = self.study.decoder.states(design[None], np.zeros(len(some), np.int64), some)
+            yield BranchResults(self.study, self.solver.solve, some, states)
+
+    def _score_piece(self, piece: tuple[np.ndarray, np.ndarray, np.ndarray]) -> tuple[np.ndarray, int, int, int]:
+        """[pair, column], then the counts of solves, of failed solves and of frames."""
+        counts = [0, 0]
+
+        def solve(states: np.ndarray) -> HydraulicResults:
+            frames = self.solver.solve(states)
+            counts[0] += len(states)
+            counts[1] += len(frames.time)
+            return frames
+
+        solved = BranchResults(self.study, solve, piece[2], self.study.decoder.states(*piece))
+        values, failed = self.measured(solved)
+        return values, counts[0], failed, counts[1]
+
+    def measured(self, solved: BranchResults) -> tuple[np.ndarray, int]:
+        """[pair, column], and the number of states that failed. Their branches measure NaN."""
+        total, least, broken = violation(solved)
+        values = np.empty((solved.shape[0], len(self.columns)))
+        values[:, 0] = solved.over_conditions(total.reshape(solved.shape), "sum")
+        values[:, 1] = solved.over_conditions(least.reshape(solved.shape), "worst", np.minimum)
+        for place, measure in enumerate(self.measures.values(), 2):
+            values[:, place] = measure(solved)
+        failed = int(np.count_nonzero(broken))
+        if failed:
+            values[broken.reshape(solved.shape).any(axis=1), 1:] = np.nan
+        return values, failed
+
+
+def _measure(measure: Callable[[BranchResults, str], np.ndarray], how: str, solved: BranchResults) -> np.ndarray:
+    return measure(solved, how)
+
+
+@compiled
+def _look_up(
+    keys: np.ndarray, stored: np.ndarray, pending: np.ndarray, known: np.ndarray
+) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
+    """[column, design, branch] as far as it is known; where each other value will come from; the pairs to solve."""
+    values, source = np.empty((known.shape[1], keys.shape[0], keys.shape[1])), np.empty(keys.shape, np.int32)
+    rows, branches, count = np.empty(keys.size, np.int64), np.empty(keys.size, np.int64), 0
+    # Design by design, so that a state is like the one before it.
+    for row in range(keys.shape[0]):
+        for branch in range(keys.shape[1]):
+            slot = np.int64(keys[row, branch] % np.uint64(_SLOTS))
+            if stored[slot] != keys[row, branch]:
+                stored[slot], pending[slot] = keys[row, branch], count
+                rows[count], branches[count] = row, branch
+                count += 1
+            source[row, branch] = pending[slot]
+            for column in range(known.shape[1] if pending[slot] < 0 else 0):
+                values[column, row, branch] = known[slot, column]
+    return values, source, rows[:count], branches[:count]
+
+
+@compiled
+def _fill_in(
+    values: np.ndarray, source: np.ndarray, found: np.ndarray, keys: np.ndarray, rows: np.ndarray,
+    branches: np.ndarray, pending: np.ndarray, known: np.ndarray,
+) -> None:  # fmt: skip
+    for pair in range(len(rows)):
+        slot = np.int64(keys[rows[pair], branches[pair]] % np.uint64(_SLOTS))
+        if pending[slot] == pair:
+            pending[slot] = -1
+            for column in range(found.shape[1]):
+                known[slot, column] = found[pair, column]
+    for row in range(source.shape[0]):
+        for branch in range(source.shape[1]):
+            for column in range(found.shape[1] if source[row, branch] >= 0 else 0):
+                values[column, row, branch] = found[source[row, branch], column]

@@ -1,0 +1,45 @@
+"""The chance that all limits hold under uncertain demand (Pham 2015, section 4.7)."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from wdn_cli.evaluation.branch_results import BranchResults
+from wdn_cli.evaluation.constraints import violation
+from wdn_cli.evaluation.metrics.metric import Metric
+
+_CELLS = 400_000
+
+
+def sampled(solved: BranchResults, pair: int) -> Iterator[BranchResults]:
+    """One pair under the study's samples of demand, some at a time; each sample is a pair of its own."""
+    study, count = solved.study, solved.shape[1]
+    states = solved.states[pair * count : (pair + 1) * count]
+    size = max(1, _CELLS // (study.frames * len(study.model.network.links)))
+    for first in range(0, len(study.samples), size):
+        factors = study.samples[first : first + size]
+        tried = np.tile(states, (len(factors), 1))
+        tried[:, study.decoder.demands] *= np.repeat(factors, count, axis=0)
+        yield BranchResults(study, solved.solve, np.full(len(factors), solved.branches[pair]), tried, sampled=True)
+
+
+def _robustness(solved: BranchResults, _: str) -> np.ndarray:
+    held = [
+        sum(np.count_nonzero(violation(some)[0].reshape(some.shape).sum(axis=1) == 0) for some in sampled(solved, pair))
+        for pair in range(solved.shape[0])
+    ]
+    return np.array(held) / len(solved.study.samples)
+
+
+METRICS = [
+    Metric(
+        "robustness",
+        "The chance that all limits hold in all conditions under uncertain demand",
+        "share",
+        _robustness,
+        maximise=True,
+        stages="worst",
+        by_condition=False,
+        needs="sampling",
+    )
+]

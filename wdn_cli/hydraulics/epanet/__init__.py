@@ -1,0 +1,1 @@
+"""EPANET as an engine."""

@@ -1,0 +1,1 @@
+"""EPANET's input file: reading, checking and editing its text."""

@@ -1,0 +1,191 @@
+"""A study as something to search: designs in, scores out."""
+
+import threading
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from wdn_cli.case.faults import Fault
+from wdn_cli.case.load import Case
+from wdn_cli.core.contract import Counters, Guide, Ranking, ReducedProblem, Scores
+from wdn_cli.evaluation.cash_flow import CashFlow, DiscountFactors
+from wdn_cli.evaluation.easing import eased_limits
+from wdn_cli.evaluation.evaluator import MARGIN, VIOLATION, Evaluator
+from wdn_cli.evaluation.metrics import METRICS
+from wdn_cli.evaluation.objectives import Objective
+from wdn_cli.evaluation.repair import Repair
+from wdn_cli.evaluation.space import space_of
+from wdn_cli.guidance.shortlist import Shortlister
+from wdn_cli.hydraulics.engines import unsupported_features
+from wdn_cli.planning.study import Study, View, build_study
+
+DOUBT = 0.005
+"""Metres. The fast engine's word on a design this close to a limit is not taken."""
+_SECONDS_A_BATCH = 0.002
+_MOST_KEPT = 6
+
+
+class Problem:
+    def __init__(
+        self, study: Study, engine: str = "epanet", edges: bool = False, counters: Counters | None = None
+    ) -> None:
+        """With `edges`, the worst scenario of each ranked objective is a further objective, after the case's own."""
+        self.study, self.counters, self.rates = study, counters or Counters(), DiscountFactors(study)
+        reasons = [] if engine == "epanet" else unsupported_features(study.model, study.extended)
+        self.engine = "epanet" if reasons else engine
+        self.approximate = self.engine != "epanet"
+        self._eased: dict[bytes, Problem | None] = {}
+        self.notes = study.notes + [
+            Fault(study.case.where("search", "engine"), f"EPANET is used, not the fast engine: {reason}")
+            for reason in reasons
+        ]
+        banded = [o for o in study.objectives if edges and o.futures == "rank" and len(study.tree.scenarios) > 1]
+        self.objectives = study.objectives + [replace(objective, futures="worst") for objective in banded]
+        self.objective_count = len(self.objectives)
+        self.needed = list(study.objectives)
+        """What must be measured for the objectives and the rules."""
+        if study.spec.limits.min_robustness is not None:
+            self.needed.append(Objective(METRICS["robustness"], "robustness"))
+        self.judge = Evaluator(study, "epanet", self.needed, self.counters)
+        self.evaluator = (
+            self.judge if self.engine == "epanet" else Evaluator(study, self.engine, self.needed, self.counters)
+        )
+        ranked = tuple(place for place, objective in enumerate(self.objectives) if objective.futures == "rank")
+        self.ranking = Ranking(ranked, study.tree.probabilities) if ranked else None
+        self.space = space_of(study, self.rates)
+        self._repair = Repair(study.variables, study.tree)
+        samples = (
+            len(study.samples) + 1 if any(objective.metric.needs == "sampling" for objective in self.needed) else 1
+        )
+        self._bookkeeping = 3e-7 + 4e-9 * len(study.works.items) + 2e-8 * len(study.tree.branches)
+        self.estimated_seconds = (
+            self._bookkeeping
+            + self.evaluator.solver.estimated_seconds * study.frames * len(study.tree.branches) * samples
+        )
+        lanes = -(-self.evaluator.lanes // len(study.conditions))
+        # A move solves only the branches that its variable acts on.
+        moved = (
+            self.estimated_seconds
+            * len(study.decoder.in_force.items)
+            / max(len(study.tree.branches) * len(study.variables), 1)
+        )
+        wanted = int(np.clip(_SECONDS_A_BATCH / (moved + self._bookkeeping), 4 if moved < 0.01 else 1, 1024))
+        self.batch = -(-wanted // lanes) * lanes
+
+    @cached_property
+    def guide(self) -> Guide | None:
+        from wdn_cli.guidance.guides import guide_for  # It needs scipy, which is slow to import.
+
+        return guide_for(self)
+
+    @cached_property
+    def reinforcement(self) -> Shortlister | None:
+        from wdn_cli.guidance.guides import reinforcement_for
+
+        return reinforcement_for(self)
+
+    @cached_property
+    def reduced(self) -> ReducedProblem | None:
+        """The same case with the highest growth for certain, where growth is uncertain."""
+        study, tree = self.study, self.study.tree
+        if len(tree.scenarios) == 1 or all(branch.severest for branch in tree.branches) or study.optima is not None:
+            return None
+        small = build_study(study.case, View(stages=len(tree.years), severest=True))
+        twins = {(branch.stage, branch.events): index for index, branch in enumerate(small.tree.branches)}
+        source = np.zeros(len(study.variables), dtype=np.int64)
+        for index, branch in enumerate(tree.branches):
+            source[study.decoder.in_force.row(index)] = small.decoder.in_force.row(twins[branch.stage, branch.events])
+        return ReducedProblem(Problem(small, self.engine, counters=self.counters), source)
+
+    def eased(self, nearest: np.ndarray) -> "Problem | None":
+        if nearest.tobytes() not in self._eased:
+            limits = eased_limits(self.study, self.judge, np.array([nearest, self.space.safe]))
+            edges = len(self.objectives) > len(self.study.objectives)
+            eased = Problem(replace(self.study, limits=limits), self.engine, edges) if limits else None
+            self._eased = {nearest.tobytes(): eased}
+        return self._eased[nearest.tobytes()]
+
+    def reset(self, threads: int = 1) -> None:
+        self.counters.solves = self.counters.failed_solves = self.counters.rejected = 0
+        self.counters.estimated_seconds = 0.0
+        self.judge.reset(threads)
+        self.evaluator.reset(threads)
+        if reduced := vars(self).get("reduced"):
+            reduced.problem.reset(threads)
+
+    def repaired(self, designs: np.ndarray) -> np.ndarray:
+        if self._repair.needed:
+            designs = designs.copy()
+            self._repair(designs)
+        return designs
+
+    def evaluate(self, designs: np.ndarray, ceiling: np.ndarray | None = None) -> Scores:
+        return self._scores(self.evaluator, designs, ceiling)
+
+    def confirm(self, designs: np.ndarray) -> Scores:
+        return self._scores(self.judge, designs, None)
+
+    def _scores(self, evaluator: Evaluator, designs: np.ndarray, ceiling: np.ndarray | None) -> Scores:
+        study, first = self.study, self.objectives[0]
+        self.counters.estimated_seconds += 6e-5 + len(designs) * self._bookkeeping
+        money, carbon, keys = study.works.account(designs)
+        if ceiling is None or not first.metric.includes_works:
+            return self.scores_of(
+                CashFlow(study, self.rates, designs, money, carbon, evaluator.score(designs, keys)), evaluator
+            )
+        works = CashFlow(study, self.rates, designs, money, carbon, {}).works.sum(axis=2)
+        rows = np.flatnonzero(first.overall(works, study.tree.probabilities) <= ceiling)
+        kept = designs[rows]
+        scores = self.scores_of(
+            CashFlow(study, self.rates, kept, money[rows], carbon[rows], evaluator.score(kept, keys[rows])), evaluator
+        )
+        return scores if len(rows) == len(designs) else scores.scattered(rows, len(designs))
+
+    def scores_of(self, cash_flow: CashFlow, evaluator: Evaluator) -> Scores:
+        count, probabilities = len(cash_flow.designs), self.study.tree.probabilities
+        objectives = np.empty((count, self.objective_count))
+        outcomes = np.empty((count, len(self.ranking.objectives) if self.ranking else 0, len(probabilities)))
+        for place, objective in enumerate(self.objectives):
+            minimised = objective.by_scenario(cash_flow) * objective.sign
+            objectives[:, place] = objective.overall(minimised, probabilities)
+            if self.ranking and place in self.ranking.objectives:
+                outcomes[:, self.ranking.objectives.index(place)] = np.where(np.isnan(minimised), np.inf, minimised)
+        objectives[np.isnan(objectives)] = np.inf
+        violation = cash_flow.columns[VIOLATION].sum(axis=1)
+        for rule in self.study.rules:
+            violation += np.fmax((rule.bound - rule.observe(cash_flow)) * rule.weight, 0).sum(axis=1)
+        doubtful = np.zeros(count, dtype=bool)
+        if evaluator is not self.judge:
+            doubtful = np.abs(cash_flow.columns[MARGIN].min(axis=1)) < DOUBT
+        return Scores(objectives, violation, outcomes, doubtful)
+
+
+_THREAD = threading.local()
+
+
+def once_a_thread(key: tuple, build: Callable[[], Problem]) -> Problem:
+    """A Problem keeps counts and a cache, and a cluster's worker runs its tasks on several threads."""
+    built: dict[tuple, Problem] = vars(_THREAD).setdefault("built", {})
+    if key not in built:
+        if len(built) >= _MOST_KEPT:
+            del built[next(iter(built))]
+        built[key] = build()
+    return built[key]
+
+
+@dataclass(frozen=True, eq=False)
+class ProblemFactory:
+    """Makes a Problem wherever it is called, once in each thread."""
+
+    case: Case
+    engine: str = "epanet"
+    view: View | None = None
+    optima: tuple[float, ...] | None = None
+    edges: bool = False
+
+    def __call__(self) -> Problem:
+        key = (self.case.digest, self.case.faults, self.engine, self.view, self.optima, self.edges)
+        optima = None if self.optima is None else np.array(self.optima)
+        return once_a_thread(key, lambda: Problem(build_study(self.case, self.view, optima), self.engine, self.edges))

@@ -1,0 +1,45 @@
+"""How long a run will take on this machine."""
+
+import time
+from dataclasses import dataclass
+
+import numpy as np
+
+from wdn_cli.core.contract import DESIGN
+from wdn_cli.hydraulics.engines import unsupported_features
+from wdn_cli.runner.problem import Problem, ProblemFactory
+from wdn_cli.runner.setup import cores, search_for
+
+_FAST_GAIN = 6
+"""Of whole runs; see docs/performance.md."""
+_PREDICTING = 0.5
+"""What `auto` typically spends on predictions, as a share of its time on solves."""
+
+
+@dataclass(frozen=True)
+class Forecast:
+    evaluations: int | None
+    cores: int
+    seconds: float
+    saving: float
+    """The seconds that the fast engine would save for the same evaluations."""
+
+
+def forecast(problem: Problem, jobs: int | None) -> Forecast:
+    """From the time that a few designs take. Many of a search's designs need less, so it is only rough."""
+    study, space = problem.study, problem.space
+    search, count = search_for(ProblemFactory(study.case, study.spec.search.engine)), cores(jobs)
+    designs = np.random.default_rng(0).integers(space.sizes // 2, space.sizes, (problem.batch, len(space.sizes)))
+    keys = study.works.account(designs.astype(DESIGN))[2]
+    if problem.estimated_seconds < 1:
+        problem.evaluator.score(space.safe[None], study.works.account(space.safe[None])[2])  # Loads the compiled code.
+    started = time.perf_counter()
+    problem.evaluator.score(designs.astype(DESIGN), keys)
+    each = (time.perf_counter() - started) / len(designs)
+    solving = (search.evaluations or np.inf) * each / count
+    predicting = solving * _PREDICTING * (search.algorithm.name == "auto" and problem.guide is not None)
+    seconds = min(solving + predicting + 2, search.seconds or np.inf)
+    could_gain = problem.engine == "epanet" and not unsupported_features(study.model, study.extended)
+    return Forecast(
+        search.evaluations, count, seconds, min(solving, seconds) * (1 - 1 / _FAST_GAIN) if could_gain else 0.0
+    )
