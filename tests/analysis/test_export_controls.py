@@ -1,10 +1,10 @@
 import pytest
 
 from tests.plain_epanet import plain_pressures
-from wdn_cli.analysis.export import export_design
+from wdn_cli.analysis.export.design import export_design
 from wdn_cli.api import load
-from wdn_cli.api.cases import problem_of
 from wdn_cli.planning.designs import design_in_file
+from wdn_cli.workflows.cases import problem_of
 
 NETWORK = """[JUNCTIONS]
 b 0 20
