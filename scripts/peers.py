@@ -13,7 +13,7 @@ import numba
 import numpy as np
 
 from wdn_cli.analysis.export.design import export_design
-from wdn_cli.hydraulics.epanet import toolkit
+from wdn_cli.hydraulics import toolkit
 from wdn_cli.hydraulics.epanet.loop import call
 from wdn_cli.hydraulics.network import Network
 from wdn_cli.planning.study import Study

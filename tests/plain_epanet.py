@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
-from wdn_cli.hydraulics.epanet.toolkit import library
+from wdn_cli.hydraulics.toolkit import library
 
 _PRESSURE, _UNBALANCED = 11, 1
 

@@ -3,8 +3,10 @@
 import numpy as np
 
 from wdn_cli.hydraulics.inp.file import InpFile
-from wdn_cli.hydraulics.model import ABSENT, CLOSED, OPEN, STOPPED, ModelBuilder, ParameterKind
-from wdn_cli.hydraulics.network import Tank, Wagner, read_network
+from wdn_cli.hydraulics.model_builder import ModelBuilder
+from wdn_cli.hydraulics.network import Tank, Wagner
+from wdn_cli.hydraulics.network_reader import read_network
+from wdn_cli.hydraulics.parameters import ABSENT, CLOSED, OPEN, STOPPED, ParameterKind
 
 UNITS = {"LPS": 1, "CMH": 3.6, "MLD": 0.0864, "GPM": 15.85, "AFD": 0.07, "IMGD": 0.019}
 """Roughly one litre a second."""
@@ -63,7 +65,7 @@ def random_model(rng, formula, driven):
     def some(elements, share):
         return [int(element) for element in elements if rng.random() < share]
 
-    for link in some(pipes, 0.7) + [model_builder.twin(link) for link in some(pipes, 0.3)]:
+    for link in some(pipes, 0.7) + [model_builder.parallel_link(link) for link in some(pipes, 0.3)]:
         model_builder.parameter(ParameterKind.DIAMETER, link)
     for kind, elements, share in (
         (ParameterKind.ROUGHNESS, pipes, 0.3),
@@ -87,7 +89,7 @@ def random_model(rng, formula, driven):
                 model_builder.parameter(ParameterKind.RUNS, pump, 0)
                 model_builder.parameter(ParameterKind.RUNS, pump, 3600)
             case 3:
-                model_builder.twin(pump)
+                model_builder.parallel_link(pump)
     for junction in some(junctions, 0.1):
         model_builder.fire(junction)
     for junction in some(junctions[:1], 0.3):

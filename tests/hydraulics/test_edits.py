@@ -7,8 +7,9 @@ from tests.hydraulics.random_networks import network_of
 from tests.plain_epanet import plain_pressures
 from wdn_cli.hydraulics.engines import open_solver
 from wdn_cli.hydraulics.export import state_file
-from wdn_cli.hydraulics.model import ABSENT, CLOSED, OPEN, ModelBuilder, ParameterKind
+from wdn_cli.hydraulics.model_builder import ModelBuilder
 from wdn_cli.hydraulics.network import Wagner
+from wdn_cli.hydraulics.parameters import ABSENT, CLOSED, OPEN, ParameterKind
 
 HOUR = 3600
 TOWN = """

@@ -3,14 +3,16 @@ import pytest
 
 from tests.hydraulics.random_networks import network_of, random_model, random_states
 from wdn_cli.case.files import epyt_folder
+from wdn_cli.hydraulics import toolkit
 from wdn_cli.hydraulics.engines import open_solver, unsupported_features
 from wdn_cli.hydraulics.epanet import loop as epanet_loop
-from wdn_cli.hydraulics.epanet import toolkit
 from wdn_cli.hydraulics.epanet.solver import EpanetSolver
 from wdn_cli.hydraulics.fast import kernel
 from wdn_cli.hydraulics.inp.file import InpFile
-from wdn_cli.hydraulics.model import ABSENT, CLOSED, OPEN, STOPPED, ModelBuilder, ParameterKind
-from wdn_cli.hydraulics.network import LinkKind, Wagner, read_network
+from wdn_cli.hydraulics.model_builder import ModelBuilder
+from wdn_cli.hydraulics.network import LinkKind, Wagner
+from wdn_cli.hydraulics.network_reader import read_network
+from wdn_cli.hydraulics.parameters import ABSENT, CLOSED, OPEN, STOPPED, ParameterKind
 from wdn_cli.hydraulics.results import Outcome
 
 FORMULAS = ("H-W", "D-W", "C-M")
@@ -285,7 +287,7 @@ def test_further_units_of_a_pump_have_the_duty_point_of_the_first():
     network = network_of(TOWN)
     model_builder, pump = ModelBuilder(network, None), network.link_index["p"]
     duty = model_builder.duty(pump, 0.05, 30.0)
-    unit = model_builder.twin(pump)
+    unit = model_builder.parallel_link(pump)
     model = model_builder.finish()
     state = model.defaults.copy()
     state[[*duty, model.find(ParameterKind.PRESENCE, unit)]] = 0.01, 10.0, OPEN

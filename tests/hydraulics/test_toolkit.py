@@ -8,7 +8,7 @@ import pytest
 
 from tests.small_town import NETWORK
 from wdn_cli.case.faults import InputError
-from wdn_cli.hydraulics.epanet import toolkit
+from wdn_cli.hydraulics import toolkit
 from wdn_cli.hydraulics.inp.file import InpFile
 
 

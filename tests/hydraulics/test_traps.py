@@ -7,8 +7,9 @@ from tests.planning.oracle import WEIGHT, assess, broken, epanet_run, hazen_will
 from wdn_cli.evaluation.assessment import Assessor
 from wdn_cli.hydraulics.epanet.solver import EpanetSolver
 from wdn_cli.hydraulics.inp.file import InpFile
-from wdn_cli.hydraulics.model import ModelBuilder, ParameterKind
-from wdn_cli.hydraulics.network import read_network
+from wdn_cli.hydraulics.model_builder import ModelBuilder
+from wdn_cli.hydraulics.network_reader import read_network
+from wdn_cli.hydraulics.parameters import ParameterKind
 from wdn_cli.hydraulics.results import Outcome
 from wdn_cli.runner.problem import Problem
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from wdn_cli.core.jit import compiled
 from wdn_cli.formulas.delivery import consumed
-from wdn_cli.hydraulics.model import ABSENT, ParameterKind
+from wdn_cli.hydraulics.parameters import ABSENT, ParameterKind
 from wdn_cli.hydraulics.results import HydraulicResults, pump_power
 
 if TYPE_CHECKING:

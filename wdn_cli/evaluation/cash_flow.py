@@ -9,7 +9,7 @@ import numpy as np
 from wdn_cli.case.faults import Fault, InputError
 from wdn_cli.evaluation.branch_results import BranchResults
 from wdn_cli.formulas.money import DAYS_A_YEAR, annuity, discount
-from wdn_cli.hydraulics.model import ParameterKind
+from wdn_cli.hydraulics.parameters import ParameterKind
 from wdn_cli.hydraulics.results import HydraulicResults
 from wdn_cli.planning.pump_costs import is_kept, is_unpaid
 from wdn_cli.planning.variables import Station

@@ -7,8 +7,9 @@ import numpy as np
 from wdn_cli.core.jit import compiled
 from wdn_cli.guidance import laplacian
 from wdn_cli.guidance.friction import head_loss, law_of
-from wdn_cli.hydraulics.model import Model, ParameterKind
+from wdn_cli.hydraulics.model import Model
 from wdn_cli.hydraulics.network import LinkKind
+from wdn_cli.hydraulics.parameters import ParameterKind
 from wdn_cli.hydraulics.results import HydraulicResults
 
 STIFF = 100.0

@@ -11,7 +11,8 @@ import numpy as np
 from wdn_cli.core.jit import compiled
 from wdn_cli.guidance.friction import head_loss
 from wdn_cli.guidance.linearisation import Linear, Lineariser, Links, pipe_in
-from wdn_cli.hydraulics.model import Model, ParameterKind
+from wdn_cli.hydraulics.model import Model
+from wdn_cli.hydraulics.parameters import ParameterKind
 from wdn_cli.hydraulics.results import HydraulicResults
 
 

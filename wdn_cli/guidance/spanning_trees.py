@@ -11,8 +11,8 @@ from wdn_cli.core.rng import seed_from
 from wdn_cli.evaluation.branch_results import BranchResults
 from wdn_cli.guidance.friction import law_of
 from wdn_cli.guidance.tree_sizing import LEVELS, Layout, best_sizes
-from wdn_cli.hydraulics.model import ParameterKind
 from wdn_cli.hydraulics.network import LinkKind
+from wdn_cli.hydraulics.parameters import ParameterKind
 
 if TYPE_CHECKING:
     from wdn_cli.runner.problem import Problem

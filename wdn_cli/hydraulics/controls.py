@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from enum import IntEnum
 from typing import NamedTuple
 
-from wdn_cli.hydraulics.epanet import toolkit as en
+from wdn_cli.hydraulics import toolkit as en
 from wdn_cli.hydraulics.inp.file import InpFile
 
 Setting = str | float

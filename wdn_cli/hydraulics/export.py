@@ -7,13 +7,15 @@ from typing import assert_never
 import numpy as np
 
 from wdn_cli.hydraulics.controls import Controls
-from wdn_cli.hydraulics.inp.edits import drop_links, set_curve, set_demands, set_works, solve_file
+from wdn_cli.hydraulics.inp.edits import drop_links, set_demands
 from wdn_cli.hydraulics.inp.file import InpFile, Line, row
 from wdn_cli.hydraulics.inp.portable import make_portable
 from wdn_cli.hydraulics.later_start import clock_text, start_later, timer_text
-from wdn_cli.hydraulics.model import ABSENT, CLOSED, HYDRANT_DEPTH, Model, ParameterKind, stub_size
+from wdn_cli.hydraulics.model import HYDRANT_DEPTH, Model, stub_size
 from wdn_cli.hydraulics.network import WEIGHT, LinkKind
+from wdn_cli.hydraulics.parameters import ABSENT, CLOSED, ParameterKind
 from wdn_cli.hydraulics.results import HydraulicResults, Outcome
+from wdn_cli.hydraulics.works import set_curve, set_works, solve_file
 
 _DROOP = 2e-4
 """Metres above and below a constant lift. EPANET refuses a curve that is quite flat."""

@@ -6,12 +6,13 @@ from collections.abc import Iterator
 from dataclasses import replace
 
 from wdn_cli.case.faults import Fault, InputError, Place, listed
-from wdn_cli.hydraulics.epanet.toolkit import Project
 from wdn_cli.hydraulics.inp.checks import is_number, mistakes, usable_option
 from wdn_cli.hydraulics.inp.file import InpFile
 from wdn_cli.hydraulics.inp.forms import make_plain
 from wdn_cli.hydraulics.inp.text import AFTER_HEADING, Line, read_sections
-from wdn_cli.hydraulics.network import Network, read_network
+from wdn_cli.hydraulics.network import Network
+from wdn_cli.hydraulics.network_reader import read_network
+from wdn_cli.hydraulics.toolkit import Project
 
 _UNUSED = {
     "QUALITY": ("",), "SOURCES": ("",), "REACTIONS": ("",), "MIXING": ("",), "ROUGHNESS": ("",),

@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from wdn_cli.case.faults import listed
-from wdn_cli.hydraulics.model import ABSENT, CLOSED, OPEN, ParameterKind
 from wdn_cli.hydraulics.network import Wagner
+from wdn_cli.hydraulics.parameters import ABSENT, CLOSED, OPEN, ParameterKind
 from wdn_cli.planning.conditions import Condition
 from wdn_cli.planning.limits import LimitSpecs
 from wdn_cli.planning.resolver import CaseResolver

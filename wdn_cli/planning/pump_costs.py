@@ -4,8 +4,9 @@ from collections.abc import Callable
 
 import numpy as np
 
-from wdn_cli.hydraulics.model import Model, ParameterKind
+from wdn_cli.hydraulics.model import Model
 from wdn_cli.hydraulics.network import Pump
+from wdn_cli.hydraulics.parameters import ParameterKind
 
 _SAME_CURVE = 1e-3
 """The share by which a duty may exceed a curve and still lie on it: files round their curves."""

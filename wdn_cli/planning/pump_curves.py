@@ -2,8 +2,9 @@
 
 import numpy as np
 
-from wdn_cli.hydraulics.model import Model, ParameterKind
+from wdn_cli.hydraulics.model import Model
 from wdn_cli.hydraulics.network import Pump
+from wdn_cli.hydraulics.parameters import ParameterKind
 from wdn_cli.hydraulics.results import HydraulicResults
 
 _ONE_POINT_END = 2.0

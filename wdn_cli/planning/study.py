@@ -13,7 +13,9 @@ from wdn_cli.evaluation.capital_costs import CapitalCosts
 from wdn_cli.evaluation.decoder import Decoder
 from wdn_cli.evaluation.objectives import Objective, read_objectives
 from wdn_cli.formulas.sampling import demand_factors
-from wdn_cli.hydraulics.model import Model, ModelBuilder, ParameterKind
+from wdn_cli.hydraulics.model import Model
+from wdn_cli.hydraulics.model_builder import ModelBuilder
+from wdn_cli.hydraulics.parameters import ParameterKind
 from wdn_cli.planning.conditions import Condition, read_conditions, refuse_too_many
 from wdn_cli.planning.decisions import KINDS
 from wdn_cli.planning.design_constraints import case_rules

@@ -9,7 +9,8 @@ import numpy as np
 from wdn_cli.case.faults import listed
 from wdn_cli.case.formula import Formula
 from wdn_cli.core.contract import DESIGN
-from wdn_cli.hydraulics.model import ModelBuilder, Parameter, ParameterKind
+from wdn_cli.hydraulics.model_builder import ModelBuilder
+from wdn_cli.hydraulics.parameters import Parameter, ParameterKind
 from wdn_cli.hydraulics.results import HydraulicResults
 from wdn_cli.planning.conditions import Condition
 from wdn_cli.planning.resolver import CaseResolver, Path

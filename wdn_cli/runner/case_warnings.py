@@ -12,8 +12,8 @@ from wdn_cli.case.faults import Fault, Place, listed
 from wdn_cli.evaluation.assessment import Assessor, Violation
 from wdn_cli.evaluation.constraints import CUT_OFF
 from wdn_cli.evaluation.waived import WAIVABLE, past_their_curves
-from wdn_cli.hydraulics.model import ParameterKind
 from wdn_cli.hydraulics.network import Network
+from wdn_cli.hydraulics.parameters import ParameterKind
 from wdn_cli.planning.designs import design_in_file
 from wdn_cli.planning.study import Study
 from wdn_cli.runner.linked_controls import linked_controls

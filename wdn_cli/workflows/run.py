@@ -13,7 +13,7 @@ from wdn_cli.analysis.export.design import export_best
 from wdn_cli.case.faults import InputError
 from wdn_cli.case.load import Case, read_case
 from wdn_cli.core.interrupts import Stop, at_once, interruptions, never
-from wdn_cli.hydraulics.epanet import toolkit
+from wdn_cli.hydraulics import toolkit
 from wdn_cli.report.writing import write_report
 from wdn_cli.results import folder as names
 from wdn_cli.results.checkpoint import load_checkpoint, save_checkpoint

@@ -2,15 +2,16 @@
 
 from collections import defaultdict
 from functools import cached_property
+from typing import assert_never
 
 import numpy as np
 
 from wdn_cli.case.faults import InputError, listed, suggest
 from wdn_cli.case.future import Branch
-from wdn_cli.hydraulics.inp.edits import drop_links, set_curve, set_demands, set_works
+from wdn_cli.hydraulics.inp.edits import drop_links, open_pipes, set_demands
 from wdn_cli.hydraulics.inp.file import InpFile
-from wdn_cli.hydraulics.model import ABSENT, ParameterKind
-from wdn_cli.hydraulics.opening import open_pipes
+from wdn_cli.hydraulics.parameters import ABSENT, ParameterKind
+from wdn_cli.hydraulics.works import set_curve, set_works
 from wdn_cli.planning.designs import is_active
 from wdn_cli.planning.study import Study
 from wdn_cli.planning.tree import ROOT, demand_factors
@@ -34,6 +35,23 @@ def find_turn(study: Study, known: str, stage: int | None) -> list[int]:
             "--stage", f'"{known}" is what is known at the start of stage {listed(stages)}, not {stage}'
         )
     return [n for n, branch in later if branch.known == known and branch.stage + 1 == (stage or stages[0])]
+
+
+def _is_carried_over(kind: ParameterKind) -> bool:
+    """Whether `AsBuilt.file` follows this kind of parameter. mypy names a new kind that is not listed here."""
+    match kind:
+        case ParameterKind.DIAMETER | ParameterKind.ROUGHNESS | ParameterKind.PRESENCE | ParameterKind.DEMAND:
+            return True
+        case ParameterKind.ELEVATION | ParameterKind.TANK_DIAMETER | ParameterKind.TANK_LEVEL:
+            return True
+        case ParameterKind.LIFT | ParameterKind.DUTY_FLOW | ParameterKind.DUTY_HEAD | ParameterKind.FILE_CURVE:
+            return True
+        case ParameterKind.RUNS | ParameterKind.FILE_CONTROLS | ParameterKind.UNPAID:
+            return False  # The decisions of the new case set these again.
+        case ParameterKind.DURATION | ParameterKind.START | ParameterKind.ZERO_PRESSURE | ParameterKind.FULL_PRESSURE:
+            return False  # The conditions of the new case set these again.
+        case _:
+            assert_never(kind)
 
 
 class AsBuilt:
@@ -65,7 +83,7 @@ class AsBuilt:
         return state
 
     def value(self, kind: ParameterKind, element: int) -> float | None:
-        parameter = self.model.find(kind, element)
+        parameter = self.model.find(kind, element) if _is_carried_over(kind) else -1
         if kind in (ParameterKind.DUTY_FLOW, ParameterKind.DUTY_HEAD) and self.value(ParameterKind.FILE_CURVE, element):
             return None
         return float(self.state[parameter]) if parameter >= 0 else None

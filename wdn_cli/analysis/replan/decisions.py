@@ -11,7 +11,7 @@ from wdn_cli.analysis.replan.as_built import AsBuilt
 from wdn_cli.case import decisions as kinds
 from wdn_cli.case.faults import listed
 from wdn_cli.hydraulics.inp.file import LINK_SECTIONS, NODE_SECTIONS
-from wdn_cli.hydraulics.model import ParameterKind
+from wdn_cli.hydraulics.parameters import ParameterKind
 from wdn_cli.planning.catalogue import read_pipes
 from wdn_cli.planning.decisions.pipes import grouped
 from wdn_cli.planning.resolver import LINK_KINDS

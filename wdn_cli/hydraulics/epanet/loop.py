@@ -11,7 +11,7 @@ from numba import types
 from numba.extending import intrinsic
 
 from wdn_cli.core.jit import compiled
-from wdn_cli.hydraulics.epanet import toolkit as en
+from wdn_cli.hydraulics import toolkit as en
 
 FUNCTIONS = (
     "EN_setlinkvalue", "EN_setnodevalue", "EN_setbasedemand", "EN_setcontrol", "EN_setcurvevalue", "EN_settankdata",

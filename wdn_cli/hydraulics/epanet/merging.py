@@ -10,8 +10,10 @@ import numpy as np
 
 from wdn_cli.core.jit import compiled
 from wdn_cli.hydraulics.epanet.solver import EpanetSolver
-from wdn_cli.hydraulics.model import CLOSED, OPEN, Model, Parameter, ParameterKind
-from wdn_cli.hydraulics.network import LinkKind, read_network
+from wdn_cli.hydraulics.model import Model
+from wdn_cli.hydraulics.network import LinkKind
+from wdn_cli.hydraulics.network_reader import read_network
+from wdn_cli.hydraulics.parameters import CLOSED, OPEN, Parameter, ParameterKind
 from wdn_cli.hydraulics.results import HydraulicResults
 
 _POWERS = {"H-W": (4.871 / 1.852, 1.0), "C-M": (5.333 / 2, -1.0)}

@@ -7,13 +7,15 @@ from typing import assert_never
 import numpy as np
 
 from wdn_cli.core.contract import Lists
+from wdn_cli.hydraulics import toolkit as en
 from wdn_cli.hydraulics.epanet import loop
-from wdn_cli.hydraulics.epanet import toolkit as en
+from wdn_cli.hydraulics.epanet.switches import Switches
 from wdn_cli.hydraulics.later_start import start_later
-from wdn_cli.hydraulics.model import Model, Parameter, ParameterKind
-from wdn_cli.hydraulics.network import LinkKind, NodeKind, read_network
+from wdn_cli.hydraulics.model import Model
+from wdn_cli.hydraulics.network import LinkKind, NodeKind
+from wdn_cli.hydraulics.network_reader import read_network
+from wdn_cli.hydraulics.parameters import Parameter, ParameterKind
 from wdn_cli.hydraulics.results import HydraulicResults
-from wdn_cli.hydraulics.switches import Switches
 
 _NO_NAME = ctypes.create_string_buffer(1)
 _EMITTER_BACKFLOW = 24

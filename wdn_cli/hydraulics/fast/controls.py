@@ -9,7 +9,8 @@ import numpy as np
 
 from wdn_cli.hydraulics.controls import Control, Controls, Setting, Trigger
 from wdn_cli.hydraulics.later_start import DAY, settings_at
-from wdn_cli.hydraulics.model import Model, Parameter, ParameterKind
+from wdn_cli.hydraulics.model import Model
+from wdn_cli.hydraulics.parameters import Parameter, ParameterKind
 
 _LEVEL_MARGIN = 1e-9
 """Metres, for the rounding of units."""

@@ -8,8 +8,9 @@ import numpy as np
 from wdn_cli.case.units import FLOW_UNITS, FOOT
 from wdn_cli.hydraulics.fast import tables as t
 from wdn_cli.hydraulics.fast.graph import Graph
-from wdn_cli.hydraulics.model import OPEN, Model, ParameterKind
+from wdn_cli.hydraulics.model import Model
 from wdn_cli.hydraulics.network import WEIGHT, LinkKind
+from wdn_cli.hydraulics.parameters import OPEN, ParameterKind
 
 _PER_CFS = (1.0, 448.831, 0.64632, 0.5382, 1.9837, 28.317, 1699.0, 2.4466, 101.94, 2446.6, 0.028317)
 """EPANET's rounded factors, in the order of FLOW_UNITS. They move a loss of 100 m by up to 2 cm."""

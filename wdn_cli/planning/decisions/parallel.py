@@ -31,7 +31,7 @@ def add(plan: StudyBuilder, decision: Parallel, path: Path) -> None:
     diameter, cost, carbon = after_none(pipes.diameter), after_none(pipes.cost, 0), after_none(pipes.carbon, 0)
     options = [None, *(Option("", size) for size in pipes.diameter)]
     builds = ~np.isnan(diameter)
-    twin = cache(lambda link, _stage: plan.model_builder.twin(link))
+    twin = cache(lambda link, _stage: plan.model_builder.parallel_link(link))
     before = len(plan.variables)
     for stage, name, taken, links in openings(
         plan, groups, decision.stages, lambda link, stage, laid: laid < stage or link not in plan.sized

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from wdn_cli.case.decisions import PipeDecision
-from wdn_cli.hydraulics.model import ABSENT, OPEN, ParameterKind
+from wdn_cli.hydraulics.parameters import ABSENT, OPEN, ParameterKind
 from wdn_cli.planning.catalogue import Pipes
 from wdn_cli.planning.mains import mains
 from wdn_cli.planning.resolver import CaseResolver, Path

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from wdn_cli.case.decisions import Pump
-from wdn_cli.hydraulics.model import ABSENT, OPEN, STOPPED, ParameterKind
+from wdn_cli.hydraulics.parameters import ABSENT, OPEN, STOPPED, ParameterKind
 from wdn_cli.planning.conditions import named
 from wdn_cli.planning.decisions.pipes import after_none, ends, openings
 from wdn_cli.planning.resolver import Path
@@ -76,7 +76,7 @@ def _equipment(plan: StudyBuilder, decision: Pump, path: Path, pump: int) -> lis
             zip(("flow", "head"), (flows, heads), model_builder.duty(pump, flows[-1], heads[-1]), strict=True)
         )
     # The copies share the first unit's curve, and so its duty point.
-    units = [pump, *(model_builder.twin(pump) for _ in range(int(counts[-1]) - 1))]
+    units = [pump, *(model_builder.parallel_link(pump) for _ in range(int(counts[-1]) - 1))]
     parts, near = [Part(reader.network.links[pump], link=pump)], ends(plan, [pump])
     for stage, name, taken in _purchases(plan, pump, decision.lifetime, decision.age):
         master = -1

@@ -68,7 +68,7 @@ def add(plan: StudyBuilder, decision: Rehabilitate, path: Path) -> None:
     own_row = {link: _own_row(pipes, network.diameter[link]) for group in groups for link in group}
     if "line" in actions and (unpriced := [network.links[link] for link, row in own_row.items() if row < 0]):
         reader.note((*path, "catalogue"), f"no `lining` price for the diameter of {listed(unpriced)}, so no lining")
-    twin = cache(lambda link, _stage: plan.model_builder.twin(link))
+    twin = cache(lambda link, _stage: plan.model_builder.parallel_link(link))
     # Thousands of pipes have only a few diameters between them.
     offer_for = cache(lambda allowed, old_diameter: _Offer(pipes, allowed, old_diameter))
 

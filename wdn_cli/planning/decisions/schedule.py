@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from wdn_cli.case.decisions import Schedule
-from wdn_cli.hydraulics.model import ParameterKind
 from wdn_cli.hydraulics.network import Network
+from wdn_cli.hydraulics.parameters import ParameterKind
 from wdn_cli.hydraulics.results import HydraulicResults
 from wdn_cli.planning.conditions import named
 from wdn_cli.planning.decisions.pipes import openings

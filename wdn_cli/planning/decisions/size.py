@@ -3,7 +3,7 @@
 import numpy as np
 
 from wdn_cli.case.decisions import Size
-from wdn_cli.hydraulics.opening import open_pipes
+from wdn_cli.hydraulics.inp.edits import open_pipes
 from wdn_cli.planning.catalogue import read_pipes
 from wdn_cli.planning.decisions.pipes import (
     after_none,

@@ -9,7 +9,7 @@ from wdn_cli.case.decisions import Tank
 from wdn_cli.case.schema import Materials
 from wdn_cli.formulas.carbon import tank_energy
 from wdn_cli.hydraulics import network as hydraulic
-from wdn_cli.hydraulics.model import ParameterKind
+from wdn_cli.hydraulics.parameters import ParameterKind
 from wdn_cli.planning.catalogue import read_pipes, read_tanks, wants_carbon
 from wdn_cli.planning.decisions.pipes import after_none, presence
 from wdn_cli.planning.resolver import Path

@@ -11,11 +11,12 @@ from typing import NamedTuple
 import numpy as np
 
 from wdn_cli.hydraulics import controls as rules
+from wdn_cli.hydraulics import toolkit as en
 from wdn_cli.hydraulics.controls import Controls, Premise, Relation
-from wdn_cli.hydraulics.epanet import toolkit as en
 from wdn_cli.hydraulics.inp.file import compares
-from wdn_cli.hydraulics.model import ABSENT, Model, ParameterKind
-from wdn_cli.hydraulics.network import LEAK_EXPANSION, LinkKind
+from wdn_cli.hydraulics.model import Model
+from wdn_cli.hydraulics.network import LinkKind
+from wdn_cli.hydraulics.parameters import ABSENT, ParameterKind
 
 _ACTIVE = 2
 """The initial status of a valve that regulates."""
@@ -196,7 +197,7 @@ class Switches:
         index, given = self._index(leaking), self.model.network.leaks[leaking].tolist()
 
         def change(presence: float) -> None:
-            for code, value in zip((en.LEAK_AREA, LEAK_EXPANSION), given, strict=True):
+            for code, value in zip((en.LEAK_AREA, en.LEAK_EXPANSION), given, strict=True):
                 self.project.call("setlinkvalue", index, code, value * (presence != ABSENT))
 
         return _Switch([self.model.find(ParameterKind.PRESENCE, link)], change, reopens=True)

@@ -1,0 +1,234 @@
+"""Builds a Model: adds to the user's network the elements and parameters that a case needs."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from wdn_cli.hydraulics.inp.file import LINK_SECTIONS, InpFile, Line
+from wdn_cli.hydraulics.model import HYDRANT_DEPTH, Model, stub_size
+from wdn_cli.hydraulics.network import LinkKind, Network, Tank, Wagner
+from wdn_cli.hydraulics.network_reader import read_network
+from wdn_cli.hydraulics.parameters import ABSENT, STOPPED, Element, Parameter, ParameterKind, facts
+
+
+class ModelBuilder:
+    """Builds a Model. Asking twice for a parameter gives the same one."""
+
+    def __init__(self, base: Network, wagner: Wagner | None) -> None:
+        self.base, self.wagner = base, wagner
+        self.file = base.file.copy()
+        self.file.expand_status_ranges()
+        self.nodes, self.links = list(base.nodes), list(base.links)
+        self.original = list(range(len(base.links)))
+        """For each link, the user's link that it copies, or -1."""
+        self.tanks = dict(base.tanks)
+        self._with_added_tanks = replace(base, tanks=self.tanks)
+        self.parameters: dict[Parameter, int] = {}
+        self.defaults: list[float] = []
+        self.hydrants: dict[int, int] = {}
+        self.sites: dict[int, int] = {}
+        self._taken = self.file.ids()
+        self._coordinates = base.points("COORDINATES")
+
+    def parameter(
+        self, kind: ParameterKind, element: int | np.integer = 0, part: int = 0, default: float | None = None
+    ) -> int:
+        parameter = Parameter(kind, int(element), part)
+        if parameter not in self.parameters:
+            self.parameters[parameter] = len(self.defaults)
+            self.defaults.append(self._as_in_file(parameter) if default is None else default)
+        return self.parameters[parameter]
+
+    def _as_in_file(self, parameter: Parameter) -> float:
+        """An added link has the values of the link that it copies."""
+        known = facts(parameter.kind)
+        if known.element == Element.LINK:
+            parameter = parameter._replace(element=self.original[parameter.element])
+        return float(known.default(self._with_added_tanks, parameter))
+
+    def _name(self, stem: str, suffix: str) -> str:
+        name = self.file.new_id(stem, suffix, self._taken)
+        self._taken.add(name)
+        return name
+
+    def _add_link(self, name: str, original: int) -> int:
+        self.links.append(name)
+        self.original.append(original)
+        self.parameter(ParameterKind.PRESENCE, len(self.links) - 1, default=ABSENT)
+        return len(self.links) - 1
+
+    def parallel_link(self, link: int) -> int:
+        """Another pipe or pump beside this one, under the same controls, and absent until a state says otherwise."""
+        name = self._name(self.links[link], "twin" if self.base.is_pipe[link] else "unit")
+        self.file.copy_link(self.links[link], name)
+        added = self._add_link(name, link)
+        if Parameter(ParameterKind.FILE_CONTROLS, link) in self.parameters:
+            self.release([added])
+        return added
+
+    def release(self, links: Sequence[int]) -> list[int]:
+        """Take these pumps away from the file's controls, rules and speed patterns. The parameters give them back."""
+        return [self.parameter(ParameterKind.FILE_CONTROLS, link) for link in links]
+
+    def own_curve(self, pump: int, points: Sequence[tuple[float, float]]) -> None:
+        curve, units = self._name(self.links[pump], "curve"), self.base.units
+        for flow, head in points:
+            self.file.add("CURVES", curve, flow / units.factor("flow"), head / units.factor("head"))
+        self.file.set_pump(self.links[pump], HEAD=curve, POWER=None)
+        self.parameter(ParameterKind.FILE_CURVE, pump)
+
+    def lift(self, pump: int) -> int:
+        """The pump gives this head at any forward flow: a curve that is all but flat, scaled by its speed."""
+        if Parameter(ParameterKind.LIFT, pump) not in self.parameters:
+            self.release([pump])
+            self.own_curve(pump, [(0.0, 1.0), (0.02, 1.0 - 5e-7)])
+            if 1e-4 < self.base.accuracy <= 1e-3:  # EPANET's default can leave heads a centimetre out on such a curve.
+                self.file.set_option("OPTIONS", "ACCURACY", 1e-4)
+        return self.parameter(ParameterKind.LIFT, pump, default=STOPPED)
+
+    def duty(self, pump: int, flow: float, head: float) -> tuple[int, int]:
+        if Parameter(ParameterKind.DUTY_FLOW, pump) not in self.parameters:
+            self.own_curve(pump, [(flow, head)])
+        return self.parameter(ParameterKind.DUTY_FLOW, pump, default=flow), self.parameter(
+            ParameterKind.DUTY_HEAD, pump, default=head
+        )
+
+    def tank(self, junction: int, elevation: float, shape: Tank, riser: float, roughness: float) -> tuple[int, int]:
+        """A tank and its riser, absent until a state says otherwise."""
+        site, own = self.nodes[junction], self.base.units.own
+        name, pipe = self._name(site, "tank"), self._name(site, "riser")
+        sizes = (elevation, shape.level, shape.min_level, shape.max_level, shape.diameter)
+        self.file.add("TANKS", name, *(own(size, "length") for size in sizes), 0)
+        self.file.add(
+            "PIPES", pipe, site, name, own(riser, "length"), own(0.3, "diameter"), own(roughness, "roughness")
+        )
+        if site in self._coordinates:
+            shift = 0.02 * np.ptp([points[0] for points in self._coordinates.values()], axis=0).max()
+            self.file.add("COORDINATES", name, *(float(axis + shift) for axis in self._coordinates[site][0]))
+        self.nodes.append(name)
+        node, link = len(self.nodes) - 1, self._add_link(pipe, -1)
+        self.tanks[node], self.sites[node] = shape, junction
+        self.parameter(ParameterKind.ELEVATION, node, default=elevation)
+        self.parameter(ParameterKind.DIAMETER, link, default=0.3)
+        self.parameter(ParameterKind.ROUGHNESS, link, default=roughness)
+        return node, link
+
+    def fire(self, junction: int) -> int:
+        """The parameter for a flow that is drawn in full whatever the pressure. The file's multiplier applies to it."""
+        if junction not in self.hydrants:
+            self.nodes.append(self._name(self.nodes[junction], "fire"))
+            self.hydrants[junction] = len(self.nodes) - 1
+        return self.parameter(ParameterKind.DEMAND, self.hydrants[junction], default=0.0)
+
+    def finish(self) -> Model:
+        for parameter in list(self.parameters):
+            if parameter.kind == ParameterKind.TANK_DIAMETER or (
+                parameter.kind == ParameterKind.ELEVATION and parameter.element in self.tanks
+            ):
+                for kind in (ParameterKind.ELEVATION, ParameterKind.TANK_DIAMETER, ParameterKind.TANK_LEVEL):
+                    self.parameter(kind, parameter.element)
+        file = self.file.copy()
+        sensor_nodes = self._sensor_nodes(file)
+        isolated = [
+            parameter.element
+            for parameter in self.parameters
+            if parameter.kind == ParameterKind.PRESENCE and self._needs_isolation_pipe(parameter.element)
+        ]
+        leaks = self._leaks(file, isolated, sensor_nodes)
+        isolation_pipes = self._splice(file, isolated, 0, "gate", "Open")
+        lifts = self._splice(
+            file,
+            [parameter.element for parameter in self.parameters if parameter.kind == ParameterKind.LIFT],
+            1,
+            "check",
+            "CV",
+        )
+        if self.hydrants:
+            flat = self._name("wdnopt", "flat")
+            file.add("PATTERNS", flat, 1)
+            for junction, hydrant in self.hydrants.items():
+                file.add("JUNCTIONS", self.nodes[hydrant], self.base.units.own(-HYDRANT_DEPTH, "length"), 0, flat)
+                self._stub(file, self.nodes[hydrant], self.nodes[junction], self.nodes[hydrant], "Open")
+        unchanged = file.sections == self.base.file.sections
+        network = self.base if unchanged else read_network(file, self.nodes, self.links)
+        return Model(
+            self.base,
+            self.file,
+            replace(network, wagner=self.wagner),
+            self.parameters,
+            np.array(self.defaults, dtype=float),
+            isolation_pipes,
+            self.hydrants,
+            lifts,
+            self.sites,
+            np.array(self.original + [-1] * (len(self.links) - len(self.original))),
+            sensor_nodes,
+            leaks,
+        )
+
+    def _sensor_nodes(self, file: InpFile) -> dict[int, int]:
+        """Moving a junction's ground must move only its delivery, not what else depends on its pressure."""
+
+        def on_pressure(line: Line) -> bool:
+            return len(line.words) > 4 and line.words[3].upper().startswith(("PRES", "LEVE"))
+
+        sensed = {name for line in file.rows("VALVES") for name in line.words[1:3]}
+        sensed |= {line.words[0] for line in file.rows("EMITTERS")}
+        sensed |= {line.words[2] for line in file.rows("RULES") if on_pressure(line)}
+        sensed |= {line.words[5] for line in file.rows("CONTROLS") if line.words[3].upper() == "IF"}
+        sensed |= {self.nodes[node] for node in self.base.ends[self.base.leaky].flat}
+        sensor_nodes, names = {}, {}
+        for kind, node, _ in self.parameters:
+            if kind == ParameterKind.ELEVATION and node not in self.tanks and (site := self.nodes[node]) in sensed:
+                name = names[site] = self._name(site, "gauge")
+                file.add("JUNCTIONS", name, self.base.units.own(self.base.elevation[node], "length"), 0)
+                self._stub(file, name, site, name, "Open")
+                sensor_nodes[node] = len(self.nodes)
+                self.nodes.append(name)
+
+        def moved(line: Line, *columns: int) -> Line:
+            words = tuple(names.get(word, word) if n in columns else word for n, word in enumerate(line.words))
+            return line if words == line.words else line.with_words(*words)
+
+        file.rewrite("VALVES", lambda line: moved(line, 1, 2))
+        file.rewrite("EMITTERS", lambda line: moved(line, 0))
+        file.rewrite("RULES", lambda line: moved(line, 2) if on_pressure(line) else line)
+        file.rewrite("CONTROLS", lambda line: moved(line, 5) if line.words[3].upper() == "IF" else line)
+        return sensor_nodes
+
+    def _leaks(self, file: InpFile, isolated: list[int], sensor_nodes: dict[int, int]) -> dict[int, int]:
+        """EPANET takes a pipe's leakage from its end nodes, at the pressure over their ground, even if it is closed."""
+        base, copies, names = self.base, {}, {}
+        for link in np.flatnonzero(base.leaky).tolist():
+            ends = base.ends[link].tolist()
+            if link in isolated or any(end in sensor_nodes for end in ends):
+                name = names[self.links[link]] = self._name(self.links[link], "leak")
+                sizes = (base.units.own(base.length[link], "length"), *stub_size(base)[1:])
+                file.add("PIPES", name, *(self.nodes[sensor_nodes.get(end, end)] for end in ends), *sizes, "Closed")
+                copies[link] = len(self.links)
+                self.links.append(name)
+        file.set_column(["LEAKAGE"], 0, dict(names))
+        return copies
+
+    def _needs_isolation_pipe(self, link: int) -> bool:
+        original = self.original[link]
+        return original >= 0 and bool(self.base.link_kind[original] == LinkKind.CHECK_VALVE)
+
+    def _splice(self, file: InpFile, links: list[int], end: int, suffix: str, status: str) -> dict[int, int]:
+        """Put a stub at one end of each link."""
+        stubs, moved = {}, {}
+        for link in links:
+            name, node = self._name(self.links[link], suffix), self.base.ends[self.original[link], end]
+            file.add("JUNCTIONS", name, self.base.units.own(self.base.elevation[node], "length"), 0)
+            self.nodes.append(name)
+            moved[self.links[link]] = name
+            start, finish = (name, self.nodes[node]) if end else (self.nodes[node], name)
+            stubs[link] = self._stub(file, name, start, finish, status)
+        file.set_column(LINK_SECTIONS, 1 + end, dict(moved))
+        return stubs
+
+    def _stub(self, file: InpFile, name: str, start: str, end: str, status: str) -> int:
+        file.add("PIPES", name, start, end, *stub_size(self.base), status)
+        self.links.append(name)
+        return len(self.links) - 1

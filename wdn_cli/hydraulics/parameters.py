@@ -1,0 +1,115 @@
+"""The hydraulic parameters: the numbers in which one state of a network may differ from another.
+
+To add a kind, name it in `ParameterKind`. mypy then lists each place that must handle it: `facts` below, the two
+engines, the export and the replanning. tests/hydraulics/test_parameters.py fails until the kind has a case there.
+"""
+
+from collections.abc import Callable
+from enum import Enum, IntEnum, auto
+from typing import NamedTuple, assert_never
+
+from wdn_cli.hydraulics.network import Network
+
+OPEN, CLOSED, ABSENT = 1.0, 0.0, -1.0
+"""The values of a PRESENCE parameter. OPEN means as the file has it; a closed link is there but out of service."""
+STOPPED = -1.0
+"""The LIFT of a pump that passes no water."""
+
+
+class ParameterKind(IntEnum):
+    """What a parameter sets. Values are in SI. The numbers of the kinds have no meaning and are never stored."""
+
+    DIAMETER = auto()
+    ROUGHNESS = auto()
+    PRESENCE = auto()
+    """OPEN, CLOSED or ABSENT."""
+    LIFT = auto()
+    """The head that a pump adds at any flow, or STOPPED."""
+    DUTY_FLOW = auto()
+    DUTY_HEAD = auto()
+    FILE_CURVE = auto()
+    """1 where a pump has the file's curve, and 0 where it has a decision's lift or duty point."""
+    FILE_CONTROLS = auto()
+    """1 where a pump follows the file's controls, and 0 where a decision runs it."""
+    UNPAID = auto()
+    """1 where the pump is the file's own and so has no price. No solver reads it."""
+    RUNS = auto()
+    """A pump's relative speed from a given second on; 0 stops it."""
+    DEMAND = auto()
+    """The base demand of one category, before its pattern and the file's multiplier."""
+    ELEVATION = auto()
+    TANK_DIAMETER = auto()
+    TANK_LEVEL = auto()
+    """The initial level."""
+    DURATION = auto()
+    """Seconds; 0 for a steady state."""
+    START = auto()
+    """The seconds by which the state begins later than the file's run."""
+    ZERO_PRESSURE = auto()
+    """The pressure below which a pressure-driven demand gets nothing."""
+    FULL_PRESSURE = auto()
+    """The pressure above which a pressure-driven demand is met in full."""
+
+
+class Parameter(NamedTuple):
+    """One number of a state."""
+
+    kind: ParameterKind
+    element: int = 0
+    """The link or the node, as `facts` says; 0 for a parameter of the whole network."""
+    part: int = 0
+    """The category of a DEMAND; the second from which RUNS holds."""
+
+
+class Element(Enum):
+    """What a parameter belongs to."""
+
+    LINK = auto()
+    NODE = auto()
+    NETWORK = auto()
+
+
+class Column(NamedTuple):
+    """Where an element's own line in an input file holds a value."""
+
+    section: str
+    number: int
+    """The id is column 0."""
+    dimension: str
+
+
+class Facts(NamedTuple):
+    """What is true of a kind of parameter in every engine."""
+
+    element: Element
+    default: Callable[[Network, Parameter], float] = lambda _network, _parameter: 0.0
+    """Its value in the file, for the kinds that a file gives. It holds wherever no decision or condition sets one."""
+    column: Column | None = None
+    """If it has one, `works.set_works` writes it there, for an export and for a replanned case."""
+
+
+def facts(kind: ParameterKind) -> Facts:
+    link, node = Element.LINK, Element.NODE
+    match kind:
+        case ParameterKind.DIAMETER:
+            return Facts(link, lambda network, it: network.diameter[it.element], Column("PIPES", 4, "diameter"))
+        case ParameterKind.ROUGHNESS:
+            return Facts(link, lambda network, it: network.roughness[it.element], Column("PIPES", 5, "roughness"))
+        case ParameterKind.PRESENCE | ParameterKind.RUNS:
+            return Facts(link, lambda _network, _parameter: OPEN)
+        case ParameterKind.LIFT | ParameterKind.DUTY_FLOW | ParameterKind.DUTY_HEAD:
+            return Facts(link)
+        case ParameterKind.FILE_CURVE | ParameterKind.FILE_CONTROLS | ParameterKind.UNPAID:
+            return Facts(link)
+        case ParameterKind.DEMAND:
+            return Facts(node, lambda network, it: network.demands[it.element][it.part].base)
+        case ParameterKind.ELEVATION:
+            return Facts(node, lambda network, it: network.elevation[it.element], Column("TANKS", 1, "length"))
+        case ParameterKind.TANK_DIAMETER:
+            return Facts(node, lambda network, it: network.tanks[it.element].diameter, Column("TANKS", 5, "length"))
+        case ParameterKind.TANK_LEVEL:
+            return Facts(node, lambda network, it: network.tanks[it.element].level, Column("TANKS", 2, "length"))
+        case ParameterKind.DURATION | ParameterKind.START | ParameterKind.ZERO_PRESSURE | ParameterKind.FULL_PRESSURE:
+            return Facts(Element.NETWORK)
+        case _:
+            assert_never(kind)
