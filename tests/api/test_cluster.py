@@ -18,7 +18,7 @@ LOOPBACK = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127
 
 def test_results_equal_the_local_ones_though_a_worker_is_killed_and_outlast_the_scheduler(tmp_path, monkeypatch):
     quicken(monkeypatch)
-    monkeypatch.setattr("wdn_cli.report.sweep_plot.sweep_plot", lambda contests: b"")
+    monkeypatch.setattr("wdn_cli.report.render.sweep_plot.sweep_plot", lambda contests: b"")
     case = write_case(tmp_path / "case", FRONT, "{algorithm: nsga2, evaluations: 2000, islands: 4}")
     (tmp_path / "sweep.yaml").write_text("cases: case/town.yaml\nseeds: [0, 1]", encoding="utf-8")
     local, theirs = result_of(api.run(case, tmp_path / "local", jobs=1).folder), tmp_path / "theirs"

@@ -18,7 +18,7 @@ def quick(monkeypatch):
 
 @pytest.fixture
 def no_plot(monkeypatch):
-    monkeypatch.setattr("wdn_cli.report.sweep_plot.sweep_plot", lambda contests: b"")
+    monkeypatch.setattr("wdn_cli.report.render.sweep_plot.sweep_plot", lambda comparisons: b"")
 
 
 def sweep(folder, text, *flags, jobs=1):

@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 from scipy.spatial.distance import pdist
 
-from wdn_cli.report import words
-from wdn_cli.report.layout import _completed, lay_out
+from wdn_cli.report.content import words
+from wdn_cli.report.content.layout import _completed, lay_out
 
 
 def crossings(points, ends):

@@ -23,7 +23,7 @@ _MULTIPLES = {"": 1.0, "_thousands": 1e3, "_millions": 1e6}
 
 
 @dataclass
-class Entrant:
+class ComparedRun:
     folder: Path
     info: dict[str, Any]
     front: np.ndarray
@@ -38,18 +38,18 @@ class Entrant:
 
 
 @dataclass
-class Contest:
+class Comparison:
     """The runs on one network with the same objectives."""
 
     name: str
     objectives: tuple[str, ...]
     signs: np.ndarray
-    variants: dict[str, list[Entrant]] = field(default_factory=dict)
+    variants: dict[str, list[ComparedRun]] = field(default_factory=dict)
     """Runs that differ only in their seed, by the folder that they share."""
 
     @property
-    def entrants(self) -> list[Entrant]:
-        return [entrant for entrants in self.variants.values() for entrant in entrants]
+    def runs(self) -> list[ComparedRun]:
+        return [run for runs in self.variants.values() for run in runs]
 
 
 def run_folders(paths: Iterable[Path]) -> tuple[list[Path], list[Path]]:
@@ -64,10 +64,10 @@ def run_folders(paths: Iterable[Path]) -> tuple[list[Path], list[Path]]:
     return ready, [folder for folder in found.values() if folder not in ready]
 
 
-def contests(folders: Sequence[Path], reference: Path | None = None) -> list[Contest]:
-    """Without a `reference` table, each contest's runs are measured against the best of all their fronts."""
-    found: dict[tuple, Contest] = {}
-    groups: dict[tuple, list[Entrant]] = defaultdict(list)
+def comparisons(folders: Sequence[Path], reference: Path | None = None) -> list[Comparison]:
+    """Without a `reference` table, each comparison's runs are measured against the best of all their fronts."""
+    found: dict[tuple, Comparison] = {}
+    groups: dict[tuple, list[ComparedRun]] = defaultdict(list)
     for folder in folders:
         info, case = names.read_info(folder), read_case(names.case_file(folder))
         if case.faults:
@@ -79,23 +79,23 @@ def contests(folders: Sequence[Path], reference: Path | None = None) -> list[Con
             raise InputError.at(folder / names.PARETO, f"the column {listed(missing)} is missing")
         front = np.column_stack([columns[name] for name in objectives])[feasible] * signs
         problem = (names.fingerprint(case.files[case.spec.network].content), objectives)
-        found.setdefault(problem, Contest(case.spec.name, objectives, signs))
+        found.setdefault(problem, Comparison(case.spec.name, objectives, signs))
         keys = frozenset(item for item in flat_keys(case).items() if item[0] != "search.seed")
         files = frozenset(names.fingerprint(file.content) for file in case.files.values())
-        groups[problem, keys, files].append(Entrant(folder, info, front[np.isfinite(front).all(axis=1)]))
-    for (problem, *_), entrants in groups.items():
-        found[problem].variants[_label(entrants, folders)] = entrants
+        groups[problem, keys, files].append(ComparedRun(folder, info, front[np.isfinite(front).all(axis=1)]))
+    for (problem, *_), runs in groups.items():
+        found[problem].variants[_label(runs, folders)] = runs
     if reference and len(found) > 1:
-        problems = listed(f'"{contest.name}"' for contest in found.values())
+        problems = listed(f'"{comparison.name}"' for comparison in found.values())
         raise InputError.at(reference, f"a reference front suits one problem, and these runs are of {problems}")
-    for contest in found.values():
-        _measure(contest, read_reference(reference, contest) if reference else None)
+    for comparison in found.values():
+        _measure(comparison, read_reference(reference, comparison) if reference else None)
     return list(found.values())
 
 
-def _label(entrants: list[Entrant], folders: Sequence[Path]) -> str:
+def _label(runs: list[ComparedRun], folders: Sequence[Path]) -> str:
     """The folder that holds these runs and no other; failing that, the first of them."""
-    own = [entrant.folder for entrant in entrants]
+    own = [run.folder for run in runs]
     parent = own[0].parent
     if {folder for folder in folders if folder.parent == parent} == set(own) and (len(own) > 1 or _is_seed(own[0])):
         return str(parent)
@@ -106,22 +106,22 @@ def _is_seed(folder: Path) -> bool:
     return folder.name.startswith("seed-")
 
 
-def _measure(contest: Contest, reference: np.ndarray | None) -> None:
+def _measure(comparison: Comparison, reference: np.ndarray | None) -> None:
     if reference is None:
-        reference = np.concatenate([entrant.front for entrant in contest.entrants])
+        reference = np.concatenate([run.front for run in comparison.runs])
     if not len(reference):
         return
     single = reference.shape[1] == 1
     reference = reference.min(axis=0)[None] if single else moocore.filter_dominated(reference)
-    for entrant in contest.entrants:
-        entrant.hypervolume_ratio = hypervolume_ratio(entrant.front, reference)
-        entrant.igd_plus = igd_plus(entrant.front, reference)
+    for run in comparison.runs:
+        run.hypervolume_ratio = hypervolume_ratio(run.front, reference)
+        run.igd_plus = igd_plus(run.front, reference)
 
 
-def read_reference(path: Path, contest: Contest) -> np.ndarray:
+def read_reference(path: Path, comparison: Comparison) -> np.ndarray:
     """[design, objective] minimised, from a table with a column for each objective, such as a pareto.csv."""
     content, refusals = read_bytes(path), []
-    wanted = [column_name(name) for name in contest.objectives]
+    wanted = [column_name(name) for name in comparison.objectives]
     for first in _MULTIPLES:
         try:
             table = read_table(content, str(path), [wanted[0] + first])
@@ -145,4 +145,4 @@ def read_reference(path: Path, contest: Contest) -> np.ndarray:
             if quantity is None:
                 raise InputError.at(path, f"{name + suffix} is empty", row.place.line)
             points[number, place] = quantity.value * _MULTIPLES[suffix]
-    return np.asarray(points * contest.signs)
+    return np.asarray(points * comparison.signs)

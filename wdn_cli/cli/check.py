@@ -5,8 +5,8 @@ from typing import TYPE_CHECKING
 
 import typer
 
-from wdn_cli.cli import common
-from wdn_cli.cli.common import duration, number
+from wdn_cli.cli.common import arguments, printing
+from wdn_cli.cli.common.printing import duration, number
 
 if TYPE_CHECKING:
     from wdn_cli.planning.study import Study
@@ -16,11 +16,11 @@ _MOST_BRANCHES = 30
 
 
 def check(
-    case_file: common.CaseFile,
-    config: common.Config = None,
-    settings: common.Set = None,
-    engine: common.Engine = None,
-    jobs: common.Jobs = None,
+    case_file: arguments.CaseFile,
+    config: arguments.Config = None,
+    settings: arguments.Set = None,
+    engine: arguments.Engine = None,
+    jobs: arguments.Jobs = None,
 ) -> None:
     """List a case's faults, or show what it means.
 
@@ -30,8 +30,8 @@ def check(
     from wdn_cli.runner.case_warnings import case_warnings
     from wdn_cli.workflows.cases import load, problem_of
 
-    with common.search_settings(settings, engine=engine) as flags:
-        problem = problem_of(load(common.case_in(case_file), config or [], flags))
+    with arguments.search_settings(settings, engine=engine) as flags:
+        problem = problem_of(load(arguments.case_in(case_file), config or [], flags))
     study = problem.study
     typer.echo(f"{study.spec.name}: the case is valid\n")
     for label, text in (_facts(study) | _estimated_seconds(problem, jobs)).items():
@@ -40,7 +40,7 @@ def check(
         _print_tree(study)
     if lines := summary(study, waived_limits(study)):
         typer.echo("\n".join(["", *lines]))
-    common.warn(case_warnings(problem, thorough=True))
+    printing.warn(case_warnings(problem, thorough=True))
 
 
 def _counted(count: int, noun: str) -> str:
@@ -101,6 +101,6 @@ def _print_tree(study: "Study") -> None:
         choices = sum(index in study.variables[n].taken for n in decoder.in_force.row(index))
         rows.append([branch.stage + 1, branch.id, branch.probability, int(branch.exists.sum()), demand, choices])
     typer.echo()
-    common.print_table(["stage", "branch", "probability", "nodes", f"base demand ({flow})", "decisions"], rows)
+    printing.print_table(["stage", "branch", "probability", "nodes", f"base demand ({flow})", "decisions"], rows)
     if len(tree.branches) > _MOST_BRANCHES:
         typer.echo(f"and {len(tree.branches) - _MOST_BRANCHES:,} more branches")

@@ -10,8 +10,24 @@ import typer
 from typer.core import TyperGroup
 
 from wdn_cli.case.faults import InputError
-from wdn_cli.cli import batches, check, decide, evaluate, report, reproduce, run, start, stress
-from wdn_cli.cli.common import BAD_INPUT, INTERRUPTED
+from wdn_cli.cli import (
+    check,
+    choose,
+    compare,
+    evaluate,
+    examples,
+    export,
+    flexibility,
+    init,
+    replan,
+    report,
+    reproduce,
+    robustness,
+    run,
+    schema,
+    sweep,
+)
+from wdn_cli.cli.common.stopping import BAD_INPUT, INTERRUPTED
 from wdn_cli.core.interrupts import SIGNALS
 from wdn_cli.core.notices import LOGGER
 
@@ -42,9 +58,9 @@ app = typer.Typer(
 )
 command: Any
 for command in (
-    *(start.init, check.check, run.run, evaluate.evaluate),
-    *(report.report, decide.choose, stress.robustness, stress.flexibility, decide.export, decide.replan),
-    *(batches.sweep, batches.compare, reproduce.reproduce, start.examples, start.schema),
+    *(init.init, check.check, run.run, evaluate.evaluate),
+    *(report.report, choose.choose, robustness.robustness, flexibility.flexibility, export.export, replan.replan),
+    *(sweep.sweep, compare.compare, reproduce.reproduce, examples.examples, schema.schema),
 ):
     app.command()(command)
 

@@ -5,8 +5,7 @@ from typing import Annotated
 
 import typer
 
-from wdn_cli.cli import common
-from wdn_cli.cli.decide import Where
+from wdn_cli.cli.common import arguments
 
 
 class Format(StrEnum):
@@ -14,12 +13,12 @@ class Format(StrEnum):
 
 
 def report(
-    folder: common.RunFolder,
+    folder: arguments.RunFolder,
     design: Annotated[
         list[str] | None,
         typer.Option(metavar="ID", help="Lead with this design, not the best compromise. Repeat it to list others."),
     ] = None,
-    where: Where = None,
+    where: arguments.Where = None,
     detail: Annotated[
         int | None, typer.Option(min=1, metavar="N", help="Give this many designs in full. By default as many as fit.")
     ] = None,
@@ -34,10 +33,10 @@ def report(
 
     filters = Filters.parse(where or [])
     with opened(folder) as run:
-        story = write_report(run, design or [], filters, detail)
-    typer.echo(f"{story.advice.headline}\n\nReport: {folder / HTML} and {folder / MARKDOWN}")
+        content = write_report(run, design or [], filters, detail)
+    typer.echo(f"{content.advice.headline}\n\nReport: {folder / HTML} and {folder / MARKDOWN}")
     if figures:
-        from wdn_cli.report.figures import save_figures
+        from wdn_cli.report.render.run.figures import save_run_figures
 
-        saved = save_figures(story, folder / "figures", figures.value)
+        saved = save_run_figures(content, folder / "figures", figures.value)
         typer.echo(f"Figures: {len(saved)} in {folder / 'figures'}")

@@ -8,7 +8,7 @@ from typing import Annotated
 import typer
 
 from wdn_cli.case.faults import InputError, suggest
-from wdn_cli.cli import common
+from wdn_cli.cli.common import arguments, printing, stopping
 
 _MET, _KNOWN, _MISSED = "ok", "known difference", "MISSED"
 
@@ -19,10 +19,10 @@ def reproduce(
         typer.Argument(metavar="CASE", help="Case files, folders, or shipped cases by name. By default all shipped."),
     ] = None,
     quick: Annotated[bool, typer.Option("--quick", help="Leave out the searches that would take long.")] = False,
-    jobs: common.Jobs = None,
-    engine: common.Engine = None,
-    config: common.Config = None,
-    settings: common.Set = None,
+    jobs: arguments.Jobs = None,
+    engine: arguments.Engine = None,
+    config: arguments.Config = None,
+    settings: arguments.Set = None,
 ) -> None:
     """Check cases against their published values.
 
@@ -33,7 +33,7 @@ def reproduce(
     from wdn_cli.workflows.cases import load
     from wdn_cli.workflows.reproduce import Benchmark, too_long
 
-    with common.search_settings(settings, engine=engine) as flags:
+    with arguments.search_settings(settings, engine=engine) as flags:
         benchmarks = [
             Benchmark(name, load(path, config or [], flags))
             for name, path in dict(_case_files(cases or [])).items()
@@ -56,17 +56,17 @@ def reproduce(
                 reasons[check.source] = check.known_difference
         if rows:
             typer.echo(benchmark.name)
-            common.print_table(["source", "value", "published", "ours", "from", ""], rows)
+            printing.print_table(["source", "value", "published", "ours", "from", ""], rows)
             for source, reason in reasons.items():
                 typer.echo(f"Known difference from {source}: {reason}")
             typer.echo()
     if skipped:
         typer.echo("Searches skipped by --quick, with the most that each should take on one core:")
-        typer.echo("\n".join(f"  {b.name} ({common.duration(b.work)})" for b in skipped) + "\n")
+        typer.echo("\n".join(f"  {b.name} ({printing.duration(b.work)})" for b in skipped) + "\n")
     known = f", and {counts[_KNOWN]} with a known difference" if counts[_KNOWN] else ""
     typer.echo(f"{counts[_MET]} of {counts.total()} published values met{known}")
     if counts[_MISSED]:
-        raise typer.Exit(common.FAILED)
+        raise typer.Exit(stopping.FAILED)
 
 
 def _case_files(given: list[Path]) -> Iterator[tuple[str, Path]]:

@@ -11,9 +11,8 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from wdn_cli.case.faults import listed
-from wdn_cli.cli import common
-from wdn_cli.cli.common import duration, number
-from wdn_cli.cli.decide import headings, objectives
+from wdn_cli.cli.common import arguments, printing, stopping
+from wdn_cli.cli.common.printing import duration, headings, number, objectives
 from wdn_cli.core.interrupts import interruptions
 
 if TYPE_CHECKING:
@@ -26,30 +25,30 @@ _MOST_VIOLATIONS = 5
 
 
 def run(
-    case_file: common.CaseFile,
+    case_file: arguments.CaseFile,
     out: Annotated[
         Path | None, typer.Option(metavar="DIR", help="The run folder. By default a new one in runs/.")
     ] = None,
     seed: Annotated[
         int | None, typer.Option(min=0, metavar="N", help="The same seed and evaluations give the same result.")
     ] = None,
-    jobs: common.Jobs = None,
+    jobs: arguments.Jobs = None,
     algorithm: Annotated[
         str | None, typer.Option(metavar="NAME", help="auto (the default), sa, amosa, nsga2, cmaes or mocmaes.")
     ] = None,
     evaluations: Annotated[
-        int | None, typer.Option(parser=common.count, metavar="N", help="Stop after this many designs.")
+        int | None, typer.Option(parser=arguments.count, metavar="N", help="Stop after this many designs.")
     ] = None,
     seconds: Annotated[
         str | None, typer.Option("--time", metavar="SECONDS", help="Stop after this long, such as 90, 10min or 2h.")
     ] = None,
-    engine: common.Engine = None,
-    config: common.Config = None,
-    settings: common.Set = None,
+    engine: arguments.Engine = None,
+    config: arguments.Config = None,
+    settings: arguments.Set = None,
     resume: Annotated[bool, typer.Option("--resume", help="Go on with the run in the folder, as it was set.")] = False,
-    force: common.Force = False,
-    scheduler: common.Scheduler = None,
-    quiet: common.Quiet = False,
+    force: arguments.Force = False,
+    scheduler: arguments.Scheduler = None,
+    quiet: arguments.Quiet = False,
 ) -> None:
     """Optimise a case, and write its designs and a report.
 
@@ -57,41 +56,41 @@ def run(
     long that will take. Ctrl-C saves the front so far. The exit status is 3 if no design is feasible.
     """
     with ExitStack() as stack:
-        stop = stack.enter_context(interruptions(common.announce_stop))
+        stop = stack.enter_context(interruptions(stopping.announce_stop))
         from wdn_cli.results.folder import INPUTS, foreign
         from wdn_cli.runner.case_warnings import case_warnings
         from wdn_cli.runner.setup import cores
         from wdn_cli.workflows.cases import problem_of
         from wdn_cli.workflows.run import Cores, case_to_run, run_case
 
-        named, case_file = case_file, common.case_in(case_file)
+        named, case_file = case_file, arguments.case_in(case_file)
         if resume and case_file.parent == named / INPUTS:
             out = out or named
         out = out or _default_folder(case_file, resume or force)
         # A budget on the command line replaces the case's whole budget.
         budget = {"evaluations": evaluations, "time": seconds}
         unset = [f"search.{key}=null" for key in budget] if evaluations or seconds is not None else []
-        with common.search_settings(
+        with arguments.search_settings(
             [*unset, *(settings or [])], seed=seed, algorithm=algorithm, engine=engine, **budget
         ) as flags:
             case, overridden = case_to_run(case_file, config or [], flags, out if resume else None, force)
         problem = problem_of(case)
         if not quiet:
-            common.warn(case_warnings(problem))
-        machines = stack.enter_context(common.cluster(scheduler, stop)) or Cores(cores(jobs))
+            printing.warn(case_warnings(problem))
+        machines = stack.enter_context(stopping.cluster(scheduler, stop)) or Cores(cores(jobs))
         with nullcontext() if quiet else _progress(problem.study) as watch:
             result = run_case(case, out, machines, resume, force, stop, watch, overridden)
     if not quiet:
         _summarise(result)
         if force and (kept := foreign(out)):
-            common.warn([f"{out} still holds {listed(kept)}, which this run did not write"])
+            printing.warn([f"{out} still holds {listed(kept)}, which this run did not write"])
     if result.info["status"] == "interrupted":
-        again = f"wdnopt run {common.quoted(out)} --resume"
+        again = f"wdnopt run {printing.quoted(out)} --resume"
         typer.echo(f"Interrupted. {out} has the front so far; go on with: {again}", err=True)
-        raise typer.Exit(common.INTERRUPTED)
+        raise typer.Exit(stopping.INTERRUPTED)
     if not result.feasible.any():
         _explain_infeasible(result)
-        raise typer.Exit(common.INFEASIBLE)
+        raise typer.Exit(stopping.INFEASIBLE)
 
 
 def _explain_infeasible(result: "Run") -> None:
@@ -159,7 +158,7 @@ def _summarise(result: "Run") -> None:
         f"{info['evaluations']:,} designs tried in {info['solves']:,} solves{failed}; {len(result.ids):,} kept\n"
     )
     rows = [[label, result.ids[row], *objectives(result, row).values()] for label, row in shortlist(result)]
-    common.print_table(["", "design", *headings(result)], rows)
+    printing.print_table(["", "design", *headings(result)], rows)
     if lines := summary(study, waived_limits(study)):
         typer.echo("\n".join(["", *lines]))
     typer.echo(f"\nReport: {result.folder / 'report.html'}")

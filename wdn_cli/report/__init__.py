@@ -1,1 +1,1 @@
-"""From a run folder to a report in HTML and Markdown, and its figures."""
+"""Reports. `content` decides what one says, `render` draws it, and `writing` saves it."""

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING
 
 import joblib
 
-from wdn_cli.analysis.compare import Contest, contests
+from wdn_cli.analysis.compare import Comparison, comparisons
 from wdn_cli.case.faults import InputError
 from wdn_cli.case.load import Case
 from wdn_cli.case.sweep import Cell, Sweep
@@ -67,7 +67,7 @@ def run_sweep(
     stop: Stop = never,
     tell: Callable[[Outcome], object] = id,
     cluster: "Cluster | None" = None,
-) -> tuple[list[Outcome], list[Contest]]:
+) -> tuple[list[Outcome], list[Comparison]]:
     """`tell` hears of each run as it ends. Whatever makes `stop` true must also call `withdraw`."""
     with names.locked(folder):
         if not (folder / INDEX).is_file():
@@ -174,19 +174,19 @@ def _afar(waiting: list[tuple[Outcome, Case]], cluster: "Cluster", force: bool, 
         yield from (future.result() for future in as_completed(futures))
 
 
-def _summarise(root: Path, outcomes: list[Outcome]) -> list[Contest]:
-    from wdn_cli.report.sweep_plot import sweep_plot
+def _summarise(root: Path, outcomes: list[Outcome]) -> list[Comparison]:
+    from wdn_cli.report.render.sweep_plot import sweep_plot
 
-    found = contests([outcome.folder for outcome in outcomes if outcome.status in ("finished", "interrupted")])
+    found = comparisons([outcome.folder for outcome in outcomes if outcome.status in ("finished", "interrupted")])
     figures: dict[Path, dict[str, object]] = {}
-    for contest in found:
-        for entrant in contest.entrants:
-            row = figures[entrant.folder] = {name: entrant.info.get(name) for name in _COUNTS}
-            row["feasible_designs"] = len(entrant.front)
-            if len(contest.objectives) > 1:
-                row |= {"hypervolume_ratio": entrant.hypervolume_ratio, "igd_plus": entrant.igd_plus}
-            row |= zip((f"best_{name}" for name in contest.objectives), entrant.best * contest.signs, strict=True)
-    bests = dict.fromkeys(f"best_{name}" for contest in found for name in contest.objectives)
+    for comparison in found:
+        for run in comparison.runs:
+            row = figures[run.folder] = {name: run.info.get(name) for name in _COUNTS}
+            row["feasible_designs"] = len(run.front)
+            if len(comparison.objectives) > 1:
+                row |= {"hypervolume_ratio": run.hypervolume_ratio, "igd_plus": run.igd_plus}
+            row |= zip((f"best_{name}" for name in comparison.objectives), run.best * comparison.signs, strict=True)
+    bests = dict.fromkeys(f"best_{name}" for comparison in found for name in comparison.objectives)
     columns = [*_COUNTS, "feasible_designs", *bests, "hypervolume_ratio", "igd_plus"]
     rows: list[list[object]] = [["case", "variant", "seed", "status", *columns, "folder", "error"]]
     for outcome in outcomes:

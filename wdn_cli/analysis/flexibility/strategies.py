@@ -10,8 +10,8 @@ import joblib
 import numpy as np
 
 from wdn_cli.analysis.findings import Flexibility, Strategy
-from wdn_cli.analysis.flexibility.carrying import carried
-from wdn_cli.analysis.flexibility.tasks import Service, Task
+from wdn_cli.analysis.flexibility.searches import LeastCostSearch, Service
+from wdn_cli.analysis.flexibility.transfer import transferred
 from wdn_cli.case.faults import InputError
 from wdn_cli.evaluation.assessment import Assessor
 from wdn_cli.evaluation.cash_flow import CashFlow
@@ -65,13 +65,13 @@ def flexibility(
         raise InputError.at(run.folder, f"design {run.ids[row]} is not feasible, so it is no plan to compare; {remedy}")
     metric = "penalised_cost" if any(o.metric.name == "penalised_cost" for o in given.objectives) else "cost"
     case = given.case.changed(f"objectives=[{metric}]", "future.plan=adaptive")
-    task = Task(case, _service(given, design))
+    task = LeastCostSearch(case, _service(given, design))
     problem = task().whole
     study, seed = problem.study, given.spec.search.seed if seed is None else seed
     affordable = min(run.info.get("evaluations", 0), _LONGEST_DEFAULT / problem.estimated_seconds)
     evaluations = evaluations or max(int(float(f"{affordable:.2g}")), _LEAST_EVALUATIONS)
 
-    start = carried(given, design, study, problem.space.safe)
+    start = transferred(given, design, study, problem.space.safe)
     plans = _plans(task, start, evaluations, seed, jobs, say)
     outcomes = {name: _outcome(problem, plan) for name, plan in plans.items()}
     say(f"{LABELS['foresight']}: {len(study.tree.scenarios):,} searches")
@@ -110,15 +110,15 @@ def _describe(service: Service, study: Study) -> str:
 
 
 def _plans(
-    task: Task, start: np.ndarray, evaluations: int, seed: int, jobs: int, say: Callable[[str], object]
+    task: LeastCostSearch, start: np.ndarray, evaluations: int, seed: int, jobs: int, say: Callable[[str], object]
 ) -> dict[str, np.ndarray]:
     study = task().whole.study
 
-    def within(other: Task, starts: list[np.ndarray], count: int = evaluations) -> np.ndarray:
+    def within(other: LeastCostSearch, starts: list[np.ndarray], count: int = evaluations) -> np.ndarray:
         """The best of another task, as an adaptive design; the first start fills in what it leaves open."""
         part = other().whole
-        found = other.best([carried(study, s, part.study, part.space.safe) for s in starts], count, seed, jobs)
-        return carried(part.study, found, study, starts[0])
+        found = other.best([transferred(study, s, part.study, part.space.safe) for s in starts], count, seed, jobs)
+        return transferred(part.study, found, study, starts[0])
 
     def works_today(design: np.ndarray) -> tuple[tuple[int, int], ...]:
         return tuple((n, int(design[n])) for n, v in enumerate(study.variables) if v.stage == 0 and v.lasts)
@@ -154,7 +154,7 @@ def _outcome(problem: Problem, design: np.ndarray) -> _Outcome:
 
 
 def _foresight(
-    task: Task, plans: list[np.ndarray], outcomes: list[_Outcome], evaluations: int, seed: int, jobs: int
+    task: LeastCostSearch, plans: list[np.ndarray], outcomes: list[_Outcome], evaluations: int, seed: int, jobs: int
 ) -> _Outcome:
     scenarios = np.arange(len(task().whole.study.tree.scenarios))
     if len(scenarios) > 1:  # Otherwise the future is known, and the adaptive plan has foresight already.
@@ -166,14 +166,16 @@ def _foresight(
     return _Outcome(today, costs)
 
 
-def _known(task: Task, scenario: int, plans: list[np.ndarray], evaluations: int, seed: int) -> tuple[float, float]:
+def _known(
+    task: LeastCostSearch, scenario: int, plans: list[np.ndarray], evaluations: int, seed: int
+) -> tuple[float, float]:
     """Today's spending and the cost, were this scenario certain. Each variable gets as much search as in the tree."""
     study, certain = task().whole.study, replace(task, view=View(scenario))
     problem = certain().whole
     count = max(
         evaluations * len(problem.study.variables) // len(study.variables), min(evaluations, _LEAST_EVALUATIONS)
     )
-    starts = [carried(study, plan, problem.study, problem.space.safe) for plan in plans]
+    starts = [transferred(study, plan, problem.study, problem.space.safe) for plan in plans]
     outcome = _outcome(problem, certain.best(starts, count, seed))
     return float(outcome.today[0]), float(outcome.costs[0])
 

@@ -1,0 +1,80 @@
+"""The least-cost searches that ways of planning are compared by."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+from wdn_cli.analysis.flexibility.restricted import RestrictedProblem
+from wdn_cli.case.load import Case
+from wdn_cli.core.contract import DESIGN
+from wdn_cli.evaluation.cash_flow import CashFlow, Column
+from wdn_cli.evaluation.metrics import METRICS
+from wdn_cli.evaluation.objectives import Objective
+from wdn_cli.planning.study import Study, View, build_study
+from wdn_cli.planning.variables import DesignConstraint
+from wdn_cli.runner.problem import Problem, once_a_thread
+from wdn_cli.runner.setup import optimise
+from wdn_cli.search import registry
+from wdn_cli.search.driver import Search
+
+_WEIGHTS = {"pressure": 1.0, "flow": 500.0}
+"""Metres that one SI unit is as bad as; 100 for an index."""
+_SLACK = 1e-5
+"""Metres. A part of the tree has fewer unbuilt pipes in its model, which moves EPANET's last digits."""
+
+
+class Service(NamedTuple):
+    """A metric that no branch may do worse in than `bound`, in SI."""
+
+    metric: str
+    conditions: str
+    bound: float
+
+    @property
+    def objective(self) -> Objective:
+        return Objective(METRICS[self.metric], self.metric, self.conditions)
+
+    def rule(self, study: Study) -> DesignConstraint:
+        objective = self.objective
+        weight = -objective.sign * _WEIGHTS.get(objective.metric.dimension, 100.0)
+        labels = [branch.id for branch in study.tree.branches]
+        return DesignConstraint(
+            self.metric, labels, partial(_column, objective.column), self.bound - _SLACK / weight, weight
+        )
+
+
+def _column(column: Column, cash_flow: CashFlow) -> np.ndarray:
+    return cash_flow.columns[column]
+
+
+@dataclass(frozen=True, eq=False)
+class LeastCostSearch:
+    """The least expected value of the case's one objective, at a level of service. Calling it gives the problem."""
+
+    case: Case
+    service: tuple[Service, ...]
+    view: View | None = None
+    frozen: tuple[tuple[int, int], ...] = ()
+    """Variables that are settled, each with its option."""
+
+    def __call__(self) -> RestrictedProblem:
+        return RestrictedProblem(once_a_thread((self.case.digest, self.service, self.view), self._whole), self.frozen)
+
+    def _whole(self) -> Problem:
+        study = build_study(self.case, self.view)
+        objectives = [*study.objectives, *(service.objective for service in self.service)]
+        rules = [*study.rules, *(service.rule(study) for service in self.service)]
+        return Problem(replace(study, objectives=objectives, rules=rules), self.case.spec.search.engine)
+
+    def best(self, starts: Sequence[np.ndarray], evaluations: int, seed: int, jobs: int = 1) -> np.ndarray:
+        """Never worse than the best of `starts`, whose settled variables are overruled."""
+        problem, algorithm = self(), registry.algorithm("auto")
+        designs = problem.repaired(np.array([*starts, problem.space.safe], dtype=DESIGN) * problem.free)
+        designs = designs[problem.ranked(designs)]
+        if evaluations and problem.space.sizes.max(initial=1) > 1:
+            search = Search(self, algorithm, algorithm.settings(), seed, evaluations, starts=designs)
+            designs = np.concatenate([designs[:1], optimise(search, jobs)[:1]])
+        return problem.trimmed(designs[problem.ranked(designs)[0]], evaluations // 2) + problem.settled

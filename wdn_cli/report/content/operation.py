@@ -1,0 +1,103 @@
+"""How the tanks and pumps of one branch run."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from wdn_cli.case.units import HOUR
+from wdn_cli.evaluation.branch_results import BranchResults
+from wdn_cli.report.content import words
+from wdn_cli.report.content.blocks import Chart, Series, Table, rounded, table
+
+MOST_PERIODS, MOST_TANKS, MOST_PUMPS, MOST_DUTIES, MOST_MOMENTS = 6, 16, 30, 24, 300
+
+
+@dataclass(frozen=True)
+class Period:
+    """Levels and running hours in one extended period."""
+
+    name: str
+    charts: list[Chart]
+    note: str
+
+
+def periods(solved: BranchResults, pair: int) -> list[Period]:
+    extended = [place for place, condition in enumerate(solved.study.conditions) if condition.duration]
+    found = (_period(solved, pair, place, len(extended)) for place in extended[:MOST_PERIODS])
+    return [period for period in found if period]
+
+
+def _period(solved: BranchResults, pair: int, place: int, of: int) -> Period | None:
+    study, frames, network = solved.study, solved.frames, solved.study.model.network
+    condition, state = study.conditions[place], pair * solved.shape[1] + place
+    moments = np.arange(*frames.start[state : state + 2])
+    tanks = [tank for tank in network.tanks if _is_built(solved, state, tank)]
+    pumps = [(column, link) for column, link in enumerate(network.pumps) if solved.built[state, link]]
+    if len(moments) < 2 or not (tanks or pumps):
+        return None
+    hours, span = frames.time[moments] / HOUR, (0.0, condition.duration / HOUR)
+    suffix, axis, charts = f", {condition.name}" * (len(study.conditions) > 1), "Time from the start (h)", []
+    if tanks:
+        shown = np.unique(np.linspace(0, len(moments) - 1, MOST_MOMENTS).round().astype(int))
+        levels = (solved.pressure[np.ix_(moments[shown], tanks[:MOST_TANKS])] / study.units.factor("length")).round(3)
+        series = [
+            Series(f"Tank {network.nodes[tank]}", hours[shown].round(3), level)
+            for tank, level in zip(tanks, levels.T, strict=False)
+        ]
+        level = f"Level ({words.unit(study, 'length')})"
+        charts.append(Chart(f"tanks-{place + 1}", "lines", f"Tank levels{suffix}", axis, level, series, (), span))
+    if pumps:
+        spans = [_spans(_name(solved, k), hours, solved.duty[0][moments, n] > 0) for n, k in pumps[:MOST_PUMPS]]
+        names = [series.name for series in spans]
+        charts.append(Chart(f"pumps-{place + 1}", "spans", f"When pumps run{suffix}", axis, "", spans, names, span))
+    counts = {
+        "extended periods": (MOST_PERIODS, of),
+        "tanks": (MOST_TANKS, len(tanks)),
+        "pumps": (MOST_PUMPS, len(pumps)),
+    }
+    cut = words.joined(f"{most} of the {count:,} {noun}" for noun, (most, count) in counts.items() if count > most)
+    return Period(condition.name, charts, cut and f"The first {cut} are drawn; `wdnopt export` gives them all.")
+
+
+def _name(solved: BranchResults, link: int) -> str:
+    model = solved.study.model
+    pump = int(model.original[link])
+    units = solved.study.plan.units.get(pump, [pump])
+    return f"Pump {model.base.links[pump]}" + (f", unit {units.index(link) + 1}" if len(units) > 1 else "")
+
+
+def _is_built(solved: BranchResults, state: int, tank: int) -> bool:
+    study = solved.study
+    if tank in study.model.sites:
+        return bool(solved.built[state, np.argmax(study.model.network.ends[:, 1] == tank)])
+    return bool(study.tree.branches[solved.branches[state // solved.shape[1]]].exists[tank])
+
+
+def _spans(name: str, hours: np.ndarray, running: np.ndarray) -> Series:
+    """A frame holds until the next one."""
+    edges = np.diff(np.r_[0, running[:-1].astype(int), 0])
+    return Series(name, rounded(hours[edges > 0]), rounded(hours[edges < 0]))
+
+
+def duties(solved: BranchResults, pair: int) -> Table | None:
+    """Of the pumps that work in the steady conditions."""
+    study, network = solved.study, solved.study.model.network
+    steady = [place for place, condition in enumerate(study.conditions) if not condition.duration]
+    if not (network.pumps and steady):
+        return None
+    (flow, lift), links = solved.duty, list(network.pumps)
+    frames = solved.frames.start[pair * solved.shape[1] + np.array(steady)]
+    working = np.argwhere(flow[frames] > 0)
+    rows = [
+        (
+            _name(solved, links[column]),
+            study.conditions[steady[place]].name * (len(study.conditions) > 1),
+            words.number(flow[frames[place], column] / study.units.factor("flow")),
+            words.number(lift[frames[place], column] / study.units.factor("head")),
+            words.number(solved.power[frames[place], column]),
+        )
+        for place, column in working[:MOST_DUTIES].tolist()
+    ]
+    numbers = (f"Flow ({words.unit(study, 'flow')})", f"Lift ({words.unit(study, 'head')})", "Power (kW)")
+    note = f"The first {MOST_DUTIES} of {len(working):,} duties." * (len(working) > MOST_DUTIES)
+    return table(("Pump", "Condition"), numbers, rows, note=note) if rows else None

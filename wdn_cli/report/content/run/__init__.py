@@ -1,0 +1,1 @@
+"""The content of the report on a run."""
