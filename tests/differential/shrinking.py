@@ -8,6 +8,8 @@ from tests.differential.draws import run_draw
 from tests.differential.epanet import EpanetError
 
 _KEPT_SECTIONS = ("[JUNCTIONS]", "[RESERVOIRS]", "[PIPES]", "[PUMPS]", "[TANKS]", "[VALVES]", "[CURVES]", "[PATTERNS]")
+_WHOLE_DECISIONS = ("pump", "schedule")
+"""The reference needs all their rows."""
 _KEPT_LINES = ("UNITS", "PRESSURE", "HEADLOSS", "ACCURACY", "HYDRAULIC", "REPORT", "PATTERN TIMESTEP", "EMITTER EXP")
 """Without these, the other numbers in the file would mean something else."""
 
@@ -50,8 +52,9 @@ def _smaller(draw):
         yield replace(draw, case=_without(_without(case, "demand_model"), "zero_flow_pressure"))
     for key in case["limits"]:
         yield replace(draw, case=case | {"limits": _without(case["limits"], key)})
-    for place in range(len(draw.design or [])):
-        yield replace(draw, design=_without(draw.design, place))
+    for place, row in enumerate(draw.design or []):
+        if row.decision not in _WHOLE_DECISIONS:
+            yield replace(draw, design=_without(draw.design, place))
     yield from (replace(draw, network=text) for text in _shorter(draw.network))
 
 

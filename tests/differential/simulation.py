@@ -84,12 +84,16 @@ def _supplied(project, is_open, count):
 def simulate(project, start, duration, levels, earlier_rules=()):
     """`levels` are the tanks' at `start`. Until then, `earlier_rules` take the place of the project's."""
     project.set_time(EN.DURATION, start + duration)
-    _set_levels(project, levels)
+    # Until the start the tanks keep the file's levels: a link that a full tank has shut would ignore a control.
+    in_file = {tank: project.node_value(tank, EN.TANKLEVEL) for tank in levels}
+    _set_levels(project, in_file if start else levels)
     project.call("openH")
     latching = _latching_links(project, earlier_rules) if start else []
     depends_on_past = bool(latching) and _stand_still_without_past(project, start, latching)
     project.call("initH", EN.INITFLOW)
-    depends_on_past |= bool(start) and _advance(project, start, levels, earlier_rules, latching)
+    if start:
+        depends_on_past |= _advance(project, start, in_file, earlier_rules, latching)
+        _set_levels(project, levels)
     return Run(project, start, duration, depends_on_past)
 
 

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 from tests.differential.epanet import EN, Project
 from tests.differential.futures import branches_of
+from tests.differential.rules import read_rules
 from tests.differential.units import FLOWS, PRESSURES, units_of
 
 
@@ -60,11 +61,10 @@ class Study:
             self.units = units_of(list(FLOWS)[flow], list(PRESSURES)[pressure])
             self.step, duration = project.time(EN.HYDSTEP), project.time(EN.DURATION)
             self.hazen_williams = project.get("getoption", EN.HEADLOSSFORM) == EN.HW
-            self.drawn_closed = {
-                pipe
-                for pipe in self.pipes
-                if not project.link_value(pipe, EN.INITSTATUS) and not project.link_value(pipe, EN.LINK_INCONTROL)
-            }
+            operated = {words[1] for words in self.sections.get("CONTROLS", [])}
+            rules = read_rules(self.sections.get("RULES", []))
+            operated |= {action[1] for rule in rules for action in rule["THEN"] + rule["ELSE"]}
+            self.drawn_closed = {pipe for pipe in self.pipes if not project.link_value(pipe, EN.INITSTATUS)} - operated
         self.branches = branches_of(self.future, self.junctions)
         self.conditions = _expanded(case.get("conditions") or [{"name": "base", "duration": duration / 3600}])
 
