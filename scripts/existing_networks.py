@@ -14,7 +14,7 @@ from scripts import peers
 from scripts.trials import CASES, front, heading, row, trial
 from wdn_cli import api
 from wdn_cli.case.load import Case
-from wdn_cli.guidance.binding import StateResults, margins_of
+from wdn_cli.guidance.binding import margins_of
 from wdn_cli.runner.problem import Problem, ProblemFactory
 from wdn_cli.search.driver import Progress
 
@@ -53,7 +53,7 @@ def random_fires(network: str, count: int, seed: int) -> str:
 def head_losses(problem: Problem, design: np.ndarray, states: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """[state] the violation, and [state, variable] the head that its pipe loses."""
     study = problem.study
-    solved = StateResults(study, problem.evaluator.solver.solve, design, states)
+    solved = problem.evaluator.solved_states(design, states)
     links = [variable.parts[0].link for variable in study.variables]
     start, end = study.model.base.ends[links].T
     losses = np.abs(solved.frames.head[:, start] - solved.frames.head[:, end]) * solved.frames.open[:, links]

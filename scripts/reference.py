@@ -11,7 +11,7 @@ from pydantic import BaseModel
 from wdn_cli.case import values
 from wdn_cli.case.schema import Spec
 from wdn_cli.case.units import FACTORS, Units
-from wdn_cli.evaluation.metrics import METRICS
+from wdn_cli.planning.metrics import METRICS
 from wdn_cli.search import registry
 
 PAGE = Path(__file__).resolve().parents[1] / "docs" / "reference.md"

@@ -8,7 +8,7 @@ from wdn_cli import api
 from wdn_cli.guidance import laplacian
 from wdn_cli.guidance.linearisation import Lineariser
 from wdn_cli.hydraulics.engines import open_solver
-from wdn_cli.planning.study import build_study
+from wdn_cli.planning.build import build_study
 
 LOOPED = """
 [JUNCTIONS]

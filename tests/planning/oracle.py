@@ -10,8 +10,9 @@ import yaml
 from wdn_cli.case.load import read_case
 from wdn_cli.case.tables import read_table
 from wdn_cli.evaluation.assessment import Assessment, Assessor
+from wdn_cli.planning.build import build_study
 from wdn_cli.planning.designs import design_in_file, read_design
-from wdn_cli.planning.study import Study, build_study
+from wdn_cli.planning.study import Study
 
 CASES = Path(__file__).parents[2] / "cases"
 WEIGHT = 9.8023

@@ -11,8 +11,9 @@ from tests.planning import town
 from tests.planning.oracle import assess, design_of, line, pumped, random_designs, study_of
 from wdn_cli.case.faults import InputError
 from wdn_cli.evaluation.assessment import Assessor
-from wdn_cli.evaluation.metrics import METRICS
-from wdn_cli.planning.designs import COLUMNS, as_run, choices, is_active
+from wdn_cli.planning.designs import COLUMNS, as_run, choices
+from wdn_cli.planning.metrics import METRICS
+from wdn_cli.planning.variables import is_active
 from wdn_cli.runner.problem import Problem
 
 WORKS = ["size", "optional", "parallel", "rehabilitate", "tank"]

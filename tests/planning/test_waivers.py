@@ -8,7 +8,8 @@ from tests.planning.oracle import hazen_williams
 from tests.planning.test_verdicts import SIZES, TOWN, broken, case_of, score, warnings
 from tests.small_town import command
 from wdn_cli import api
-from wdn_cli.planning.study import View, build_study
+from wdn_cli.planning.build import build_study
+from wdn_cli.planning.study import View
 from wdn_cli.workflows.cases import problem_of
 
 HILL = TOWN + "spur Town Hill 1 300 120\n[JUNCTIONS]\nHill 40 0.001\n"

@@ -12,7 +12,7 @@ from wdn_cli import api
 from wdn_cli.analysis.hypervolume import hypervolume_ratio
 from wdn_cli.core.contract import DESIGN, Lists, Sensitivities, Uniformity
 from wdn_cli.core.rng import seed_from
-from wdn_cli.evaluation.metrics import METRICS
+from wdn_cli.planning.metrics import METRICS
 from wdn_cli.runner.problem import ProblemFactory
 from wdn_cli.runner.setup import optimise, search_for
 from wdn_cli.search.archive import Archive

@@ -14,7 +14,7 @@ from wdn_cli.case.faults import InputError, listed
 from wdn_cli.case.load import read_case
 from wdn_cli.case.tables import column_name, read_table
 from wdn_cli.case.text import read_bytes
-from wdn_cli.evaluation.metrics import METRICS
+from wdn_cli.planning.metrics import METRICS
 from wdn_cli.results import folder as names
 from wdn_cli.results.inputs import flat_keys
 from wdn_cli.results.run import read_front

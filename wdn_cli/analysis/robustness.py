@@ -17,7 +17,8 @@ from wdn_cli.evaluation.branch_results import BranchResults
 from wdn_cli.evaluation.constraints import CONSTRAINTS, violation
 from wdn_cli.evaluation.metrics.robustness import sampled
 from wdn_cli.hydraulics.results import Outcome
-from wdn_cli.planning.study import Study, build_study
+from wdn_cli.planning.build import build_study
+from wdn_cli.planning.study import Study
 from wdn_cli.results.run import Run
 
 MOST_WEAKNESSES = 10
@@ -84,7 +85,7 @@ def _with_uncertainty(study: Study, given: dict[str, object]) -> Study:
 
 def _try(assessor: Assessor, design: np.ndarray, branch: int) -> _Trial:
     study, held, failures = assessor.study, 0, Counter[tuple[str, str, int]]()
-    for solved in sampled(assessor.solve(design, branch), 0):
+    for solved in sampled(assessor.solve(design, branch), 0, assessor.evaluator.solver.solve):
         held += int(np.count_nonzero(violation(solved)[0].reshape(solved.shape).sum(axis=1) == 0))
         for limit, kind, names, failing in _failing(solved):
             counts = failing.reshape(*solved.shape, -1).sum(axis=0)

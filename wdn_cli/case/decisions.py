@@ -1,6 +1,6 @@
 """The keys of each kind of decision."""
 
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Any, ClassVar, Literal, Self
 
 from pydantic import (
     AfterValidator,
@@ -54,7 +54,13 @@ Groups = Annotated[
 ]
 
 
-class PipeDecision(Keys):
+class DecisionKeys(Keys):
+    """The keys of one kind of decision."""
+
+    switches_pumps: ClassVar[bool] = False
+
+
+class PipeDecision(DecisionKeys):
     pipes: Selection
     """The pipes to decide on."""
     catalogue: Catalogue
@@ -97,7 +103,7 @@ class Rehabilitate(PipeDecision):
     """Let a search replace a pipe by a smaller one. A design that you give may always do so."""
 
 
-class Pump(Keys):
+class Pump(DecisionKeys):
     """A lift for each branch and condition, or a duty point, or a number of units."""
 
     kind: Literal["pump"]
@@ -146,8 +152,10 @@ class Pump(Keys):
         return self
 
 
-class Schedule(Keys):
+class Schedule(DecisionKeys):
     """How many units of each pump run in each step of the day. It replaces the file's controls on them."""
+
+    switches_pumps: ClassVar[bool] = True
 
     kind: Literal["schedule"]
     pumps: Selection
@@ -169,7 +177,7 @@ class Riser(Keys):
     """As for pipes. Without a `roughness` column it is that of the smoothest pipe at the site."""
 
 
-class Tank(Keys):
+class Tank(DecisionKeys):
     """Where to build tanks, and their volume, riser diameter and initial level."""
 
     kind: Literal["tank"]

@@ -23,10 +23,10 @@ def evaluate(
     settings: arguments.Set = None,
 ) -> None:
     """Score one design, or the network as it is, with EPANET."""
-    from wdn_cli.evaluation.metrics import METRICS
-    from wdn_cli.evaluation.objectives import Objective
     from wdn_cli.evaluation.waived import past_their_curves, summary
     from wdn_cli.hydraulics.validation import network_warnings
+    from wdn_cli.planning.metrics import METRICS
+    from wdn_cli.planning.objectives import Objective
     from wdn_cli.workflows import cases
 
     case = cases.load(arguments.case_in(case_file), config or [], settings or [])

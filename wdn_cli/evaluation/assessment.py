@@ -14,12 +14,14 @@ from wdn_cli.evaluation.branch_results import BranchResults
 from wdn_cli.evaluation.cash_flow import ENERGY, CashFlow, DiscountFactors
 from wdn_cli.evaluation.constraints import Breach, breaches
 from wdn_cli.evaluation.evaluator import Evaluator
-from wdn_cli.evaluation.metrics import METRICS
-from wdn_cli.evaluation.objectives import Objective
+from wdn_cli.evaluation.objectives import by_scenario, by_stage
 from wdn_cli.evaluation.waived import WaivedLimit, state_name, waived_limits
-from wdn_cli.planning.designs import Choice, as_run, choice_of, is_active
+from wdn_cli.planning.designs import Choice, as_run, choice_of
 from wdn_cli.planning.limits import PUMP_CURVE
+from wdn_cli.planning.metrics import METRICS
+from wdn_cli.planning.objectives import Objective
 from wdn_cli.planning.study import Study
+from wdn_cli.planning.variables import is_active
 
 
 @dataclass(frozen=True)
@@ -227,11 +229,11 @@ class _Table:
     """One design's values of some objectives, by name."""
 
     def __init__(self, study: Study, cash_flow: CashFlow, objectives: list[Objective]) -> None:
-        self.by_stage = {o.name: o.by_stage(cash_flow)[0] / o.scale(study) for o in objectives}
-        self.by_scenario = {o.name: o.by_scenario(cash_flow)[0] / o.scale(study) for o in objectives}
+        self.by_stage = {o.name: by_stage(o, cash_flow)[0] / o.scale(study) for o in objectives}
+        self.by_scenario = {o.name: by_scenario(o, cash_flow)[0] / o.scale(study) for o in objectives}
         self.overall = {
             o.name: float(
-                o.sign * o.overall(o.sign * o.by_scenario(cash_flow), study.tree.probabilities)[0] / o.scale(study)
+                o.sign * o.overall(o.sign * by_scenario(o, cash_flow), study.tree.probabilities)[0] / o.scale(study)
             )
             for o in objectives
         }

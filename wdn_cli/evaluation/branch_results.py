@@ -1,8 +1,6 @@
 """Some branches of some designs, solved in all their conditions: what limits and metrics are worked out from."""
 
-from collections.abc import Callable
 from functools import cached_property
-from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -10,29 +8,34 @@ from wdn_cli.core.jit import compiled
 from wdn_cli.formulas.delivery import consumed
 from wdn_cli.hydraulics.parameters import ABSENT, ParameterKind
 from wdn_cli.hydraulics.results import HydraulicResults, pump_power
-
-if TYPE_CHECKING:
-    from wdn_cli.planning.study import Study
+from wdn_cli.planning.study import Study
 
 
 class BranchResults:
-    """A pair is one branch of one design. Its states follow each other, one for each condition."""
+    """The hydraulic results of some pairs, and the quantities that follow from them.
+
+    A pair is one branch of one design. Its states follow each other, one for each condition.
+    """
 
     def __init__(
         self,
-        study: "Study",
-        solve: Callable[[np.ndarray], HydraulicResults],
+        study: Study,
         branches: np.ndarray,
         states: np.ndarray,
+        frames: HydraulicResults,
+        conditions: np.ndarray | None = None,
         sampled: bool = False,
     ) -> None:
-        """`sampled`: whether the states' demands are random samples."""
+        """`branches` is [pair]. With [pair] `conditions`, each pair has only the state of that condition.
+
+        `sampled` says that the states' demands are random samples.
+        """
         self.limits = study.limits.for_samples if sampled else study.limits
-        self.study, self.solve, self.branches, self.states = study, solve, branches, states
-        self.frames = solve(states)
-        self.shape = (len(branches), len(study.conditions))
-        self.steady = len(self.frames.time) == len(states)
-        self.situation = study.limits.situation[branches].ravel()
+        self.study, self.branches, self.states, self.frames = study, branches, states, frames
+        self.shape = (len(branches), len(study.conditions) if conditions is None else 1)
+        self.steady = len(frames.time) == len(states)
+        situation = study.limits.situation
+        self.situation = situation[branches].ravel() if conditions is None else situation[branches, conditions]
         """[state] the row of the tables of limits."""
         self.owner = np.arange(len(states))
         """[frame] its state."""
@@ -147,7 +150,7 @@ class BranchResults:
         speed = np.ones(len(flow)) if rated else self.frames.speed[:, column]
         if link in model.lifts:  # The solver makes a lift with the speed.
             speed = np.where(self.states[self.owner, model.find(ParameterKind.FILE_CURVE, link)] > 0, speed, 1.0)
-        efficiency = self.study.plan.efficiency.get(link, model.network.pumps[link].efficiency)
+        efficiency = self.study.efficiency.get(link, model.network.pumps[link].efficiency)
         return pump_power(flow, lift, speed, efficiency) * model.network.units.specific_gravity
 
 

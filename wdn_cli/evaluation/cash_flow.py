@@ -2,7 +2,6 @@
 
 from collections.abc import Callable
 from functools import cached_property, partial
-from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -12,28 +11,24 @@ from wdn_cli.formulas.money import DAYS_A_YEAR, annuity, discount
 from wdn_cli.hydraulics.parameters import ParameterKind
 from wdn_cli.hydraulics.results import HydraulicResults
 from wdn_cli.planning.pump_costs import is_kept, is_unpaid
-from wdn_cli.planning.variables import Station
+from wdn_cli.planning.study import Study
+from wdn_cli.planning.variables import Column, Station
 
-if TYPE_CHECKING:
-    from wdn_cli.planning.study import Study
-
-Column = tuple[str, str]
-"""Names a number that is measured in each branch: what it is, and how its conditions were reduced."""
 ENERGY, ENERGY_COST = ("energy", "day"), ("energy cost", "day")
 
 
-def running_columns(study: "Study") -> dict[Column, Callable[[BranchResults], np.ndarray]]:
+def running_columns(study: Study) -> dict[Column, Callable[[BranchResults], np.ndarray]]:
     """What the ledger needs from the hydraulics."""
     columns: dict[Column, Callable[[BranchResults], np.ndarray]] = {}
     if study.model.network.pumps:
         columns[ENERGY] = lambda solved: solved.daily(solved.power).sum(axis=1)
         columns[ENERGY_COST] = _energy_cost
-    for place, station in enumerate(study.plan.stations):
+    for place, station in enumerate(study.stations):
         columns["pump price", str(place)] = partial(_unit_price, station)
         columns["pump units", str(place)] = partial(_units, station)
         if station.existing:
             columns["pump kept", str(place)] = partial(_kept, station)
-    for name, measure in study.plan.measured.items():
+    for name, measure in study.measured.items():
         columns[name] = partial(_greatest, measure)
     return columns
 
@@ -92,11 +87,11 @@ def _kept(station: Station, solved: BranchResults) -> np.ndarray:
 class DiscountFactors:
     """A study's factors from money spent to present value, by stage."""
 
-    def __init__(self, study: "Study") -> None:
+    def __init__(self, study: Study) -> None:
         tree, rate = study.tree, study.spec.economics.discount_rate
         self.start = discount(tree.starts, rate)
         self.daily = DAYS_A_YEAR * annuity(tree.years, rate) * self.start
-        self.purchases = [self._purchases(tree.starts, tree.years, station, rate) for station in study.plan.stations]
+        self.purchases = [self._purchases(tree.starts, tree.years, station, rate) for station in study.stations]
 
     @staticmethod
     def _purchases(starts: np.ndarray, years: np.ndarray, station: Station, rate: float) -> list[tuple]:
@@ -113,8 +108,10 @@ class DiscountFactors:
 
 
 class CashFlow:
+    """The spending, energy and carbon of some designs, in each scenario and stage."""
+
     def __init__(
-        self, study: "Study", rates: DiscountFactors, designs: np.ndarray, money: np.ndarray, carbon: np.ndarray,
+        self, study: Study, rates: DiscountFactors, designs: np.ndarray, money: np.ndarray, carbon: np.ndarray,
         columns: dict[Column, np.ndarray],
     ) -> None:  # fmt: skip
         """`money`, `carbon` and each column are [design, branch]."""
@@ -137,7 +134,7 @@ class CashFlow:
     def _pumps(self) -> tuple[np.ndarray, np.ndarray]:
         """As spent, and as present value."""
         spent, present = np.zeros_like(self.works), np.zeros_like(self.works)
-        for place, station in enumerate(self.study.plan.stations):
+        for place, station in enumerate(self.study.stations):
             price, units = self.column(("pump price", str(place))), self.column(("pump units", str(place)))
             price, needed_from = np.where(units == 0, 0, price), np.argmax(units > 0, axis=2)
             for first, served, worth, number in self.rates.purchases[place]:
@@ -162,7 +159,7 @@ class CashFlow:
 
     @property
     def capital(self) -> np.ndarray:
-        return self.works + self.pumps if self.study.plan.stations else self.works
+        return self.works + self.pumps if self.study.stations else self.works
 
     @property
     def energy(self) -> np.ndarray:

@@ -8,15 +8,19 @@ from functools import partial
 
 import numpy as np
 
+from wdn_cli.core import timing
 from wdn_cli.core.contract import Counters
 from wdn_cli.core.jit import compiled
 from wdn_cli.evaluation.branch_results import BranchResults
-from wdn_cli.evaluation.cash_flow import Column, running_columns
+from wdn_cli.evaluation.cash_flow import running_columns
 from wdn_cli.evaluation.constraints import violation
-from wdn_cli.evaluation.objectives import Objective
+from wdn_cli.evaluation.metrics import CALCULATIONS
+from wdn_cli.evaluation.metrics.calculation import Solve
 from wdn_cli.hydraulics.engines import open_solver
 from wdn_cli.hydraulics.results import HydraulicResults, Solver
+from wdn_cli.planning.objectives import Objective
 from wdn_cli.planning.study import Study
+from wdn_cli.planning.variables import Column
 
 VIOLATION, MARGIN = ("violation", "sum"), ("margin", "worst")
 _SLOTS = 2**16
@@ -25,13 +29,20 @@ _CELLS = 2**18
 
 
 class Evaluator:
+    """Decodes, solves and measures the branches of designs with one engine, and caches the measures."""
+
     def __init__(self, study: Study, engine: str, objectives: Iterable[Objective], counters: Counters) -> None:
         self.study, self.engine, self.counters = study, engine, counters
         self.measures = running_columns(study)
+        self.samplers: dict[Column, Callable[[BranchResults, Solve], np.ndarray]] = {}
+        """The measures that solve further states."""
         for objective in objectives:
-            if measure := objective.metric.measure:
-                self.measures[objective.column] = partial(_measure, measure, objective.column[1])
-        self.columns: list[Column] = [VIOLATION, MARGIN, *self.measures]
+            calculation = CALCULATIONS[objective.metric.name]
+            if calculation.measure:
+                self.measures[objective.column] = partial(_measure, calculation.measure, objective.column[1])
+            if calculation.sample:
+                self.samplers[objective.column] = calculation.sample
+        self.columns: list[Column] = [VIOLATION, MARGIN, *self.measures, *self.samplers]
         self._local = threading.local()
         self._pool: ThreadPoolExecutor | None = None
         self._threads = 1
@@ -66,9 +77,8 @@ class Evaluator:
             _fill_in(values, source, found, keys, rows, branches, self._pending, self._known)
             self.counters.solves += sum(result[1] for result in results)
             self.counters.failed_solves += sum(result[2] for result in results)
-            self.counters.estimated_seconds += (
-                5e-5 + 2.5e-5 * len(self.columns) + self.solver.estimated_seconds * sum(result[3] for result in results)
-            )
+            frames = sum(result[3] for result in results)
+            self.counters.estimated_seconds += timing.solving(len(self.columns), self.solver.estimated_seconds, frames)
         return dict(zip(self.columns, values, strict=True))
 
     def solved(self, design: np.ndarray, branches: np.ndarray) -> Iterator[BranchResults]:
@@ -76,7 +86,14 @@ class Evaluator:
         for at in range(0, len(branches), self.chunk):
             some = branches[at : at + self.chunk]
             states = self.study.decoder.states(design[None], np.zeros(len(some), np.int64), some)
-            yield BranchResults(self.study, self.solver.solve, some, states)
+            yield BranchResults(self.study, some, states, self.solver.solve(states))
+
+    def solved_states(self, design: np.ndarray, numbers: np.ndarray) -> BranchResults:
+        """Single states of one design, each as a pair. `numbers` are branch x conditions + condition, ascending."""
+        branches, conditions = np.divmod(numbers, len(self.study.conditions))
+        decode = partial(self.study.decoder.states, design[None], np.zeros(1, np.int64))
+        states = np.concatenate([decode(np.array([b]), conditions[branches == b]) for b in np.unique(branches)])
+        return BranchResults(self.study, branches, states, self.solver.solve(states), conditions)
 
     def _score_piece(self, piece: tuple[np.ndarray, np.ndarray, np.ndarray]) -> tuple[np.ndarray, int, int, int]:
         """[pair, column], then the counts of solves, of failed solves and of frames."""
@@ -88,11 +105,11 @@ class Evaluator:
             counts[1] += len(frames.time)
             return frames
 
-        solved = BranchResults(self.study, solve, piece[2], self.study.decoder.states(*piece))
-        values, failed = self.measured(solved)
+        states = self.study.decoder.states(*piece)
+        values, failed = self.measured(BranchResults(self.study, piece[2], states, solve(states)), solve)
         return values, counts[0], failed, counts[1]
 
-    def measured(self, solved: BranchResults) -> tuple[np.ndarray, int]:
+    def measured(self, solved: BranchResults, solve: Solve | None = None) -> tuple[np.ndarray, int]:
         """[pair, column], and the number of states that failed. Their branches measure NaN."""
         total, least, broken = violation(solved)
         values = np.empty((solved.shape[0], len(self.columns)))
@@ -100,6 +117,8 @@ class Evaluator:
         values[:, 1] = solved.over_conditions(least.reshape(solved.shape), "worst", np.minimum)
         for place, measure in enumerate(self.measures.values(), 2):
             values[:, place] = measure(solved)
+        for place, sample in enumerate(self.samplers.values(), 2 + len(self.measures)):
+            values[:, place] = sample(solved, solve or self.solver.solve)
         failed = int(np.count_nonzero(broken))
         if failed:
             values[broken.reshape(solved.shape).any(axis=1), 1:] = np.nan

@@ -9,7 +9,7 @@ from wdn_cli.core.contract import DESIGN, Lists, Space
 from wdn_cli.evaluation.cash_flow import DiscountFactors
 from wdn_cli.planning.decisions.pipes import CONVEYANCE
 from wdn_cli.planning.study import Study
-from wdn_cli.planning.variables import Variable
+from wdn_cli.planning.variables import Laying
 
 
 def space_of(study: Study, rates: DiscountFactors) -> Space:
@@ -23,7 +23,7 @@ def space_of(study: Study, rates: DiscountFactors) -> Space:
         price[index, : sizes[index]] = spent * rates.start[variable.stage] * weight[index]
         if excluded := [option for option in variable.excluded if option < variable.searched]:
             allowed[index, excluded], price[index, excluded] = False, price[index, 0]
-        if _lays(variable):
+        if variable.laying:
             capacity[index, : sizes[index]] = [(o.value or 0) ** CONVEYANCE if o else 0 for o in variable.options]
 
     through = [0] * len(tree.branches)
@@ -38,8 +38,10 @@ def space_of(study: Study, rates: DiscountFactors) -> Space:
     def in_series(one: int, other: int) -> bool:
         """A line of new pipes runs across stages; a line of parallel ones is laid at once."""
         pair = variables[one], variables[other]
-        kinds = {variable.decision for variable in pair}
-        layered = kinds == {"size", "parallel"} or (kinds == {"parallel"} and pair[0].stage != pair[1].stage)
+        layings = {variable.laying for variable in pair}
+        layered = layings == {Laying.NEW_ROUTE, Laying.PARALLEL} or (
+            layings == {Laying.PARALLEL} and pair[0].stage != pair[1].stage
+        )
         return meet(one, other) and not layered
 
     choices = [
@@ -55,7 +57,7 @@ def space_of(study: Study, rates: DiscountFactors) -> Space:
         neighbours=_sharing([variable.near for variable in variables], in_series),
         siblings=_sharing(choices, lambda *_: True),
         weight=weight,
-        substitutes=_sharing([[variable.parts[0].link] * _lays(variable) for variable in variables], meet),
+        substitutes=_sharing([[variable.parts[0].link] * bool(variable.laying) for variable in variables], meet),
         capacity=capacity,
         subtrees=_subtrees(study),
         allowed=allowed,
@@ -74,10 +76,6 @@ def _subtrees(study: Study) -> Lists:
     # A stage that is certain to come divides nothing.
     rows = [row for (stage, _), row in below.items() if row and len(study.tree.choices[stage]) > 1]
     return Lists.of([list(range(len(study.variables))), *rows])
-
-
-def _lays(variable: Variable) -> bool:
-    return variable.decision in ("size", "parallel")
 
 
 def _sharing(tokens: Sequence[Sequence[Hashable]], related: Callable[[int, int], bool]) -> Lists:

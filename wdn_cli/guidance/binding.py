@@ -1,6 +1,5 @@
 """Solves some of a design's states, and finds the few limits in them that are broken or nearly so."""
 
-from collections.abc import Callable
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -10,8 +9,6 @@ from wdn_cli.core.contract import Lists
 from wdn_cli.core.jit import compiled
 from wdn_cli.evaluation.branch_results import BranchResults
 from wdn_cli.evaluation.constraints import CONSTRAINTS, FAILED, STRANDED, stranded
-from wdn_cli.hydraulics.results import HydraulicResults
-from wdn_cli.planning.study import Study
 
 PREDICTED = ("min_pressure", "max_pressure", "min_delivery", "max_velocity", "pump_curve", "source_flow")
 """The limits that have sensitivities. The others only count in a state's violation."""
@@ -21,23 +18,6 @@ _MEMORY = 0.995
 """At each choice of limits, the share that is kept of the memory that one was broken."""
 _REMEMBERED = 20
 """A limit that has just been broken counts as this many times nearer than it is, since a work nearby supports it."""
-
-
-class StateResults(BranchResults):
-    """Single states of one design, numbered as branch x conditions + condition. Each is a pair of its own."""
-
-    def __init__(
-        self, study: Study, solve: Callable[[np.ndarray], HydraulicResults], design: np.ndarray, numbers: np.ndarray
-    ) -> None:
-        """`numbers` must ascend."""
-        branches, conditions = np.divmod(numbers, len(study.conditions))
-        states = [
-            study.decoder.states(design[None], np.zeros(1, np.int64), np.array([b]), conditions[branches == b])
-            for b in np.unique(branches)
-        ]
-        super().__init__(study, solve, branches, np.concatenate(states))
-        self.shape, self.situation = (len(numbers), 1), study.limits.situation[branches, conditions]
-        self.rows = self.situation[self.owner]
 
 
 class Margins(NamedTuple):
@@ -64,7 +44,7 @@ class Binding(NamedTuple):
     value: np.ndarray
 
 
-def margins_of(solved: StateResults) -> Margins:
+def margins_of(solved: BranchResults) -> Margins:
     lost = stranded(solved)
     result = Margins(STRANDED * lost + FAILED * (solved.frames.outcome != 0), {}, {}, lost > 0)
     for name, bounds in solved.limits.bounds.items():
@@ -118,7 +98,7 @@ def tightest_moments(found: Margins, start: np.ndarray) -> np.ndarray:
     return np.array([first + np.argmin(least[first:last]) for first, last in pairwise(start)])
 
 
-def cut_off_moments(solved: StateResults) -> np.ndarray:
+def cut_off_moments(solved: BranchResults) -> np.ndarray:
     """The first moment of each state at which a node that needs a supply has none."""
     dry = np.flatnonzero((np.isnan(solved.frames.head) & solved.limits.needed[solved.rows]).any(axis=1))
     return dry[np.unique(solved.owner[dry], return_index=True)[1]]

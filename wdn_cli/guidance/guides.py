@@ -1,16 +1,15 @@
 """Moves that come from knowing the hydraulics. They only propose: every design is still scored by a solver."""
 
-from typing import TYPE_CHECKING
-
 import numpy as np
 
+from wdn_cli.core.contract import Space
+from wdn_cli.evaluation.cash_flow import DiscountFactors
+from wdn_cli.evaluation.evaluator import Evaluator
 from wdn_cli.guidance.budgets import Budgets
 from wdn_cli.guidance.sensitivities import SensitivityAnalyser
 from wdn_cli.guidance.shortlist import Shortlister
 from wdn_cli.guidance.spanning_trees import SpanningTreeDesigner
-
-if TYPE_CHECKING:
-    from wdn_cli.runner.problem import Problem
+from wdn_cli.planning.objectives import Objective
 
 _MOST_STATES = 256
 """Without those of branches that have the same works as another."""
@@ -21,36 +20,38 @@ _OPTIONAL_SHARE, _FEWEST_OPTIONAL = 0.7, 10
 
 
 class HydraulicGuide:
-    def __init__(self, problem: "Problem", variables: np.ndarray) -> None:
-        responder = SensitivityAnalyser(problem, variables)
-        self.sensitivities, self.level = responder.sensitivities, responder.service.level
-        self.spanning_tree_design = SpanningTreeDesigner(problem).spanning_tree_design
+    """Gives a search the sensitivities of a design, and spanning-tree designs to start from."""
+
+    def __init__(self, analyser: SensitivityAnalyser, designer: SpanningTreeDesigner) -> None:
+        self.sensitivities, self.level = analyser.sensitivities, analyser.service.level
+        self.spanning_tree_design = designer.spanning_tree_design
 
 
-def guide_for(problem: "Problem") -> HydraulicGuide | None:
+def guide_for(
+    evaluator: Evaluator, space: Space, objectives: list[Objective], rates: DiscountFactors
+) -> HydraulicGuide | None:
     """None unless the states are few and steady, and most of the variables choose a pipe or a lift."""
-    study = problem.study
-    # Of the heads, a lift is the one that does not last.
-    variables = np.flatnonzero(
-        [v.dimension == "diameter" or (v.dimension == "head" and not v.lasts) for v in study.variables]
-    )
-    sampled = any(objective.metric.needs == "sampling" for objective in problem.needed)
+    study = evaluator.study
+    variables = np.flatnonzero([variable.has_sensitivities for variable in study.variables])
     states = len(np.unique(study.works.alike)) * len(study.conditions)
-    if study.extended or sampled or states > _MOST_STATES or 2 * len(variables) <= len(study.variables):
+    if study.extended or evaluator.samplers or states > _MOST_STATES or 2 * len(variables) <= len(study.variables):
         return None
     if len(study.conditions) * len(study.model.network.links) > _MOST_CELLS:
         return None
-    return HydraulicGuide(problem, variables)
+    return HydraulicGuide(
+        SensitivityAnalyser(evaluator, space, objectives, rates, variables), SpanningTreeDesigner(evaluator, space)
+    )
 
 
-def reinforcement_for(problem: "Problem") -> Shortlister | None:
+def reinforcement_for(
+    evaluator: Evaluator, space: Space, objectives: list[Objective], rates: DiscountFactors
+) -> Shortlister | None:
     """None unless the first objective is a cost, and most variables are works on pipes that may be left out."""
-    study = problem.study
-    pipes = [n for n, v in enumerate(study.variables) if v.dimension == "diameter" and v.parts[0].link >= 0]
+    study = evaluator.study
+    pipes = [n for n, v in enumerate(study.variables) if v.pipe_work]
     optional = sum(study.variables[index].options[0] is None for index in pipes)
-    sampled = any(objective.metric.needs == "sampling" for objective in problem.needed)
-    if sampled or not problem.objectives[0].metric.includes_works:
+    if evaluator.samplers or not objectives[0].metric.includes_works:
         return None
     if optional < max(_OPTIONAL_SHARE * len(study.variables), _FEWEST_OPTIONAL):
         return None
-    return Shortlister(study, problem.space, problem.evaluator, Budgets(study, problem.rates.start), np.array(pipes))
+    return Shortlister(study, space, evaluator, Budgets(study, rates.start), np.array(pipes))

@@ -12,9 +12,9 @@ import numpy as np
 
 from wdn_cli.core.contract import Lists
 from wdn_cli.core.jit import compiled
-from wdn_cli.evaluation.decoder import MASTER, PARAMETER, SETTINGS, VARIABLE
 from wdn_cli.guidance.friction import head_loss
 from wdn_cli.guidance.linearisation import PIPE, Links, pipe_in
+from wdn_cli.planning.decoder import MASTER, PARAMETER, SETTINGS, VARIABLE
 
 _POWER = 1.852
 """Of the flow, in a route's head loss. It is exact for Hazen-Williams and near enough for the other formulas."""

@@ -1,24 +1,23 @@
 """What changing one pipe or lift would do to a design's objectives and limits, from its sensitivities."""
 
 from collections.abc import Iterator
-from typing import TYPE_CHECKING
 
 import numpy as np
 
-from wdn_cli.core.contract import Focus, Sensitivities
+from wdn_cli.core import timing
+from wdn_cli.core.contract import Focus, Sensitivities, Space
 from wdn_cli.core.jit import compiled
 from wdn_cli.evaluation.branch_results import BranchResults
-from wdn_cli.evaluation.cash_flow import CashFlow
+from wdn_cli.evaluation.cash_flow import CashFlow, DiscountFactors
 from wdn_cli.evaluation.constraints import CONSTRAINTS, stranded
-from wdn_cli.evaluation.evaluator import MARGIN
+from wdn_cli.evaluation.evaluator import MARGIN, Evaluator
+from wdn_cli.evaluation.objectives import minimised
 from wdn_cli.guidance.margins import Block, nearest
 from wdn_cli.guidance.prediction import Predictor
 from wdn_cli.guidance.service import Service
 from wdn_cli.guidance.uniformity import Junctions
 from wdn_cli.hydraulics.results import HydraulicResults
-
-if TYPE_CHECKING:
-    from wdn_cli.runner.problem import Problem
+from wdn_cli.planning.objectives import Objective
 
 _CELLS = 3_000_000
 """Changes times the states that each acts on, times links. A larger problem is taken a random part at a time."""
@@ -29,13 +28,21 @@ _FINE_RANGE = 30
 class SensitivityAnalyser:
     """Of branches with the same works, as the outcomes of growth have, the one nearest to a limit stands for all."""
 
-    def __init__(self, problem: "Problem", variables: np.ndarray) -> None:
+    def __init__(
+        self,
+        evaluator: Evaluator,
+        space: Space,
+        objectives: list[Objective],
+        rates: DiscountFactors,
+        variables: np.ndarray,
+    ) -> None:
         """For the `variables` whose effects can be predicted."""
-        self.problem, self.study, self.variables = problem, problem.study, variables
+        self.evaluator, self.study, self.variables = evaluator, evaluator.study, variables
+        self.space, self.objectives, self.rates = space, objectives, rates
         study, alike = self.study, self.study.works.alike
         self.predictor = Predictor(study.model)
-        self.junctions = Junctions(study, problem.objectives, problem.space.price.shape[1])
-        self.service = Service(study, problem.objectives)
+        self.junctions = Junctions(study, objectives, space.price.shape[1])
+        self.service = Service(study, objectives)
         self.links = len(study.model.network.links)
         self.omissible = np.array([variable.options[0] is None for variable in study.variables])
         firsts = np.unique(alike)
@@ -46,7 +53,7 @@ class SensitivityAnalyser:
         self.cells += (len(study.variables) + study.tree.paths.size) // 4 * (len(study.tree.scenarios) > 1)
 
     def _changes(self, rng: np.random.Generator, design: np.ndarray, focus: Focus) -> tuple[np.ndarray, np.ndarray]:
-        space = self.problem.space
+        space = self.space
         variables = np.intersect1d(self.variables, space.subtrees.row(focus.subtree), assume_unique=True)
         options, now, sizes = np.arange(space.sizes.max()), design[variables, None], space.sizes[variables, None]
         allowed = space.allowed[variables]
@@ -62,13 +69,13 @@ class SensitivityAnalyser:
         return variables[rows], chosen
 
     def sensitivities(self, rng: np.random.Generator, design: np.ndarray, focus: Focus) -> Sensitivities | None:
-        study, problem, evaluator = self.study, self.problem, self.problem.evaluator
+        study, evaluator, counters = self.study, self.evaluator, self.evaluator.counters
         variables, options = self._changes(rng, design, focus)
         # The last of these designs is the unchanged one.
         designs = np.tile(design, (len(variables) + 1, 1))
         designs[np.arange(len(variables)), variables] = options
         money, carbon, keys = study.works.account(designs)
-        problem.counters.estimated_seconds += 4e-9 * len(designs) * (designs.shape[1] + 4 * study.tree.paths.size)
+        counters.estimated_seconds += timing.pricing_changes(len(designs), designs.shape[1], study.tree.paths.size)
         known = evaluator.score(designs[-1:], keys[-1:])
         columns = {name: np.repeat(values, len(designs), axis=0) for name, values in known.items()}
         coupling, blocks = np.zeros(keys.shape), []
@@ -78,13 +85,12 @@ class SensitivityAnalyser:
             if len(rows) == 1:
                 continue
             base = next(evaluator.solved(design, np.array([branch])))
-            problem.counters.solves += len(base.states)
+            counters.solves += len(base.states)
             if base.frames.outcome.any() or stranded(base).any():
                 return None
             guess, where = self._predict(base, designs, rows), np.ix_(rows, alike)
-            problem.counters.estimated_seconds += len(base.states) * (
-                4e-4 + 3e-8 * len(rows) * self.links + evaluator.solver.estimated_seconds
-            )
+            each = timing.predictions(len(rows), self.links, evaluator.solver.estimated_seconds)
+            counters.estimated_seconds += len(base.states) * each
             for name, measure in evaluator.measures.items():
                 values = measure(guess)
                 columns[name][where] += (values - values[-1])[:, None]
@@ -93,9 +99,7 @@ class SensitivityAnalyser:
         # Changes in different scenarios cannot disturb each other.
         by_scenario = coupling[:, study.tree.paths].max(axis=2)
         coupling = by_scenario.sum(axis=1) / max(np.count_nonzero(by_scenario.any(axis=0)), 1)
-        objectives = problem.scores_of(
-            CashFlow(study, problem.rates, designs, money, carbon, columns), evaluator
-        ).objectives
+        objectives = minimised(self.objectives, CashFlow(study, self.rates, designs, money, carbon, columns))[0]
         usable = np.flatnonzero(np.isfinite(coupling[:-1]) & np.isfinite(objectives[:-1]).all(axis=1))
         if not (blocks and len(usable)):
             return None
@@ -111,7 +115,7 @@ class SensitivityAnalyser:
             values, owners = CONSTRAINTS[name].observe(guess)
             values, weight = values.reshape(len(rows), -1), float(CONSTRAINTS[name].weight)
             here = bounds[guess.situation[owners[-(len(owners) // len(rows)) :]]].ravel()
-            penalties = np.zeros((len(here), self.problem.objective_count))
+            penalties = np.zeros((len(here), len(self.objectives)))
             yield Block((values[-1] - here) * weight, values, rows, weight, penalties)
 
     def _predict(self, base: BranchResults, designs: np.ndarray, rows: np.ndarray) -> BranchResults:
@@ -123,7 +127,7 @@ class SensitivityAnalyser:
         for condition in range(count):
             own = np.arange(condition, len(states), count)
             self.predictor.predict(base.states[condition], base.frames.of(condition), states, frames, own)
-        return BranchResults(study, lambda _: frames, branches, states)
+        return BranchResults(study, branches, states, frames)
 
 
 @compiled

@@ -3,8 +3,8 @@
 import numpy as np
 
 from wdn_cli.evaluation.branch_results import BranchResults
-from wdn_cli.evaluation.objectives import Objective
 from wdn_cli.guidance.margins import Block
+from wdn_cli.planning.objectives import Objective
 from wdn_cli.planning.study import Study
 
 

@@ -6,14 +6,15 @@ limits and of works on the shortlist, not the number of works on offer.
 
 import numpy as np
 
+from wdn_cli.core import timing
 from wdn_cli.core.contract import DESIGN, Lists, Shortlist, Space, WorkingSet
+from wdn_cli.evaluation.branch_results import BranchResults
 from wdn_cli.evaluation.constraints import CONSTRAINTS
 from wdn_cli.evaluation.evaluator import Evaluator
 from wdn_cli.guidance.binding import (
     PREDICTED,
     Binding,
     Margins,
-    StateResults,
     cut_off_moments,
     first_to_fail,
     margins_of,
@@ -74,21 +75,18 @@ class Shortlister:
         self.rivals = _rivals(self.ends, self.routes.links, self.routes.of_link, len(network.nodes), len(network.pumps))
         self.states, self.memory = study.states, (len(PREDICTED), max(len(network.nodes), len(network.links)))
         moments = study.frames / len(study.conditions)
-        self._state_seconds = moments * (evaluator.solver.estimated_seconds + 1e-8 * len(network.links))
-        self._moment_seconds = 3e-4 + 6e-8 * len(network.links)
+        self._state_seconds = timing.checked_state(moments, evaluator.solver.estimated_seconds, len(network.links))
+        self._moment_seconds = timing.linearisation(len(network.links))
         each = self._state_seconds + self._moment_seconds
         self.capacity = int(np.clip(_STEP_SECONDS / each, _FEWEST_STATES, _MOST_STATES))
-        self.step_seconds = 3e-3 + each * min(self.capacity, self.states) / 2
+        self.step_seconds = timing.shortlist_step(each, min(self.capacity, self.states))
         self._chunk = max(1, int(_CELLS / (moments * len(network.links) * evaluator.lanes))) * evaluator.lanes
 
-    def _solved(self, design: np.ndarray, states: np.ndarray) -> StateResults:
-        solved, counters = (
-            StateResults(self.study, self.evaluator.solver.solve, design, states),
-            self.evaluator.counters,
-        )
+    def _solved(self, design: np.ndarray, states: np.ndarray) -> BranchResults:
+        solved, counters = self.evaluator.solved_states(design, states), self.evaluator.counters
         counters.solves += len(states)
         counters.failed_solves += int(np.count_nonzero(solved.frames.outcome))
-        counters.estimated_seconds += 2e-4 + self._state_seconds * max(len(states), self.evaluator.lanes)
+        counters.estimated_seconds += timing.checked_states(self._state_seconds, max(len(states), self.evaluator.lanes))
         return solved
 
     def violations(self, design: np.ndarray, states: np.ndarray) -> np.ndarray:
@@ -138,10 +136,9 @@ class Shortlister:
         variables = chosen[rows]
         effects = [effects_of(self.lineariser.links, self.routes, *moment, variables, options) for moment in moments]
         spare, spending = self.budgets.tightest(spare, design, variables, options)
-        self.evaluator.counters.estimated_seconds += 3e-4 + len(moments) * (
-            self._moment_seconds + 3e-7 * len(variables)
-        )
-        self.evaluator.counters.estimated_seconds += 4e-9 * _LIMITS * (len(self.ends) + len(design))
+        counters = self.evaluator.counters
+        counters.estimated_seconds += timing.shortlist_effects(len(moments), self._moment_seconds, len(variables))
+        counters.estimated_seconds += timing.shortlist_screening(_LIMITS, len(self.ends), len(design))
         shortlist = Shortlist(
             variables, options, np.concatenate([*margins, spare]), np.hstack([*effects, spending]),
             self.site[chosen], self.stage[chosen],
@@ -149,7 +146,7 @@ class Shortlister:
         return violation, shortlist
 
     def _supported(
-        self, works: np.ndarray, solved: StateResults, found: Margins, linear: dict[int, Linear]
+        self, works: np.ndarray, solved: BranchResults, found: Margins, linear: dict[int, Linear]
     ) -> np.ndarray:
         """[limit, (moment, node)] for each work, the least pressures that would fail first if it were made smaller."""
         routes, numbers = self.routes.of_variable, np.array(list(linear))

@@ -1,21 +1,18 @@
 """Offers the designs of `trees` for a study that sizes most of a network at once."""
 
-from typing import TYPE_CHECKING
-
 import numpy as np
 from scipy import sparse
 from scipy.sparse import csgraph
 
-from wdn_cli.core.contract import DESIGN, Lists
+from wdn_cli.core import timing
+from wdn_cli.core.contract import DESIGN, Lists, Space
 from wdn_cli.core.rng import seed_from
 from wdn_cli.evaluation.branch_results import BranchResults
+from wdn_cli.evaluation.evaluator import Evaluator
 from wdn_cli.guidance.friction import law_of
 from wdn_cli.guidance.tree_sizing import LEVELS, Layout, best_sizes
 from wdn_cli.hydraulics.network import LinkKind
 from wdn_cli.hydraulics.parameters import ParameterKind
-
-if TYPE_CHECKING:
-    from wdn_cli.runner.problem import Problem
 
 _MOST_TABLES = 300_000
 """In one sketch; a move makes about three times the square root of the number of nodes."""
@@ -28,25 +25,25 @@ _SHORT = 0.5
 class SpanningTreeDesigner:
     """It works on the heaviest condition that has every link in service."""
 
-    def __init__(self, problem: "Problem") -> None:
-        study, network = problem.study, problem.study.model.base
-        self.problem, self.law = problem, law_of(network)
+    def __init__(self, evaluator: Evaluator, space: Space) -> None:
+        study, network = evaluator.study, evaluator.study.model.base
+        self.evaluator, self.study, self.space, self.law = evaluator, study, space, law_of(network)
         self.variable = np.full(len(network.links), -1)
-        for link, variables in study.plan.sized.items():
+        for link, variables in study.sized.items():
             self.variable[link] = variables[0] if variables else -1
         self.layout: Layout | None = None
         if len(study.tree.branches) == 1 and np.count_nonzero(self.variable >= 0) > 0.7 * network.is_pipe.sum():
-            solved = self._solve(problem.space.safe)
+            solved = self._solve(space.safe)
             loads = np.maximum(solved.frames.demand, 0).sum(axis=1) * [not c.closed for c in study.conditions]
             self.condition = int(np.argmax(loads))
             if loads[self.condition] > 0:
                 self.layout = self._lay_out(solved)
 
     def _solve(self, design: np.ndarray) -> BranchResults:
-        return next(self.problem.evaluator.solved(design, np.zeros(1, np.int64)))
+        return next(self.evaluator.solved(design, np.zeros(1, np.int64)))
 
     def _lay_out(self, solved: BranchResults) -> Layout:
-        study, space, model = self.problem.study, self.problem.space, self.problem.study.model
+        study, space, model = self.study, self.space, self.study.model
         network, frames, situation = model.base, solved.frames.of(self.condition), solved.situation[self.condition]
         nodes, links = len(network.nodes), len(network.links)
         head, sized = frames.head[0, :nodes], np.flatnonzero(self.variable >= 0)
@@ -101,7 +98,7 @@ class SpanningTreeDesigner:
         return np.array([best.get((min(node, above[node]), max(node, above[node])), -1) for node in range(nodes)])
 
     def spanning_tree_design(self, rng: np.random.Generator, near: np.ndarray | None) -> np.ndarray | None:
-        layout, counters = self.layout, self.problem.counters
+        layout, counters = self.layout, self.evaluator.counters
         if layout is None:
             return None
         if near is None:
@@ -109,7 +106,7 @@ class SpanningTreeDesigner:
         else:
             flow = self._solve(near).frames.of(self.condition).flow[0, : len(layout.length)]
             feeder = self._tree(layout, 1 / (np.abs(flow) + 1e-9), False)
-            counters.solves += len(self.problem.study.conditions)
+            counters.solves += len(self.study.conditions)
         cuts = len(layout.touching) // 2 - int(np.count_nonzero(feeder >= 0))
         kicks = 0 if near is None else int(rng.integers(1, 4))
         moves = min(
@@ -121,14 +118,14 @@ class SpanningTreeDesigner:
             feeder, options, moved, lack, tables = best_sizes(
                 layout, self.law, feeder, kicks, moves, hot, hot / 30, seed_from(rng)
             )
-            counters.estimated_seconds += 1e-3 + 4e-6 * tables + 4e-8 * moves * len(feeder)
+            counters.estimated_seconds += timing.spanning_tree_design(tables, moves, len(feeder))
             changed |= moved
             if lack < _SHORT:
                 break
             # Where head is scarce, a metre is worth more than the fine.
             layout, kicks, moves = layout._replace(fine=4 * layout.fine), 0, moves // 4
         links = np.flatnonzero((self.variable >= 0) & (changed | (near is None)))
-        design = (self.problem.space.safe if near is None else near).astype(DESIGN)
+        design = (self.space.safe if near is None else near).astype(DESIGN)
         design[self.variable[links]] = 0
         np.maximum.at(design, self.variable[links], options[links].astype(DESIGN))
         return design

@@ -4,7 +4,7 @@ import numpy as np
 
 from wdn_cli.core.contract import Lists, Uniformity
 from wdn_cli.evaluation.branch_results import BranchResults
-from wdn_cli.evaluation.objectives import Objective
+from wdn_cli.planning.objectives import Objective
 from wdn_cli.planning.study import Study
 
 
@@ -13,8 +13,8 @@ class Junctions:
         network = study.model.base
         self.study = study
         self.rewarded = np.array([objective.metric.name == "network_resilience" for objective in objectives])
-        laying = [(n, v) for n, v in enumerate(study.variables) if v.decision in ("size", "parallel")]
-        unsized = [link for link in np.flatnonzero(network.is_pipe).tolist() if link not in study.plan.sized]
+        laying = [(n, v) for n, v in enumerate(study.variables) if v.laying]
+        unsized = [link for link in np.flatnonzero(network.is_pipe).tolist() if link not in study.sized]
         # A pipe that no variable sizes is a member all the same, with one option.
         self.sizes = np.zeros((len(study.variables) + len(unsized), options))
         self.sizes[len(study.variables) :, 0] = network.diameter[unsized]

@@ -28,7 +28,7 @@ _POSITIVE = ("diameter", "volume", "roughness")
 
 @dataclass(frozen=True, eq=False)
 class Pipes:
-    """Money and t CO2 are for each metre. NaN marks what the table leaves empty."""
+    """A catalogue of pipes. Money and t CO2 are for each metre. NaN marks what the table leaves empty."""
 
     diameter: np.ndarray
     cost: np.ndarray
@@ -49,9 +49,7 @@ def read_pipes(reader: CaseResolver, catalogue: Catalogue, path: Path) -> Pipes 
         materials = reader.spec.materials or Materials()
         energy = carbon.pipe_energy(diameter, np.where(np.isnan(mass), carbon.iron_mass(diameter), mass), materials)
         columns["carbon"] = np.sum(energy, axis=0) * materials.emissions
-    pipes = Pipes(**columns | {name: np.nan_to_num(columns[name]) for name in ("carbon", "lining_carbon")})
-    reader.catalogues.append((reader.case.where(*path), pipes))
-    return pipes
+    return Pipes(**columns | {name: np.nan_to_num(columns[name]) for name in ("carbon", "lining_carbon")})
 
 
 def read_tanks(reader: CaseResolver, catalogue: Catalogue, path: Path) -> dict[str, np.ndarray] | None:

@@ -4,7 +4,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from wdn_cli.planning.variables import DesignConstraint, StudyBuilder
+from wdn_cli.planning.builder import StudyBuilder
+from wdn_cli.planning.variables import DesignConstraint
 
 _BUDGET_WEIGHT = 100.0
 """Spending one per cent too much is as bad as a metre of missing pressure."""

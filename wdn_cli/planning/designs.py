@@ -12,7 +12,7 @@ from wdn_cli.case.tables import Row, Table, read_table, unguarded
 from wdn_cli.core.contract import DESIGN
 from wdn_cli.planning.decisions import KINDS
 from wdn_cli.planning.study import Study
-from wdn_cli.planning.variables import AS_IS, KEEP, Variable, as_is_design
+from wdn_cli.planning.variables import AS_IS, KEEP, Variable, as_is_design, is_active, units_owned
 
 COLUMNS = ("design", "decision", "element", "stage", "branch", "setting", "value")
 _MOST_FAULTS = 30
@@ -34,12 +34,6 @@ def design_table(content: bytes, shown: str) -> Table:
     return read_table(content, shown, ("element", "value"))
 
 
-def is_active(variable: Variable, design: np.ndarray | list[int]) -> bool:
-    if variable.unless and design[variable.unless[0]] >= variable.unless[1]:
-        return False
-    return variable.master < 0 or bool(design[variable.master] > 0)
-
-
 def as_run(study: Study, designs: np.ndarray) -> np.ndarray:
     """[design, variable] the same designs, with no schedule calling for more units than are bought."""
     result, by_stock = designs.copy(), defaultdict(list)
@@ -48,7 +42,7 @@ def as_run(study: Study, designs: np.ndarray) -> np.ndarray:
             by_stock[variable.stock].append(index)
     for stock, steps in by_stock.items():
         counted = [sum(option != AS_IS for option in study.variables[step].options) for step in steps]
-        running = np.minimum(designs[:, steps], study.plan.owned(stock, designs)[:, None])
+        running = np.minimum(designs[:, steps], units_owned(study.variables, stock, designs)[:, None])
         result[:, steps] = np.where(designs[:, steps] < counted, running, designs[:, steps])
     return result
 

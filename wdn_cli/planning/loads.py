@@ -8,10 +8,10 @@ import numpy as np
 from wdn_cli.case.faults import listed
 from wdn_cli.hydraulics.network import Wagner
 from wdn_cli.hydraulics.parameters import ABSENT, CLOSED, OPEN, ParameterKind
+from wdn_cli.planning.builder import StudyBuilder
 from wdn_cli.planning.conditions import Condition
 from wdn_cli.planning.limits import LimitSpecs
 from wdn_cli.planning.resolver import CaseResolver
-from wdn_cli.planning.variables import StudyBuilder
 
 SET, CAP = 0, 1
 

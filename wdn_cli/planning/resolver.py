@@ -4,12 +4,11 @@ from collections.abc import Collection, Iterator
 from contextlib import contextmanager
 from fnmatch import fnmatchcase
 from functools import cached_property
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from wdn_cli.case.document import Key
-from wdn_cli.case.faults import Fault, InputError, Place, suggest
+from wdn_cli.case.faults import Fault, InputError, suggest
 from wdn_cli.case.id_tables import read_ids
 from wdn_cli.case.load import Case
 from wdn_cli.case.tables import Table, read_table
@@ -17,9 +16,6 @@ from wdn_cli.case.units import Quantity
 from wdn_cli.case.values import MOST_OPTIONS, Bounds, Range, Selection
 from wdn_cli.hydraulics.network import LinkKind, NodeKind
 from wdn_cli.hydraulics.validation import network_warnings, open_network
-
-if TYPE_CHECKING:
-    from wdn_cli.planning.catalogue import Pipes
 
 Path = tuple[Key, ...]
 """Leads to a value of the case, as in ("decisions", 0, "pipes")."""
@@ -42,8 +38,6 @@ class CaseResolver:
         self.faults = list(case.faults)
         self.notes: list[Fault] = []
         """What is allowed but may not be meant."""
-        self.catalogues: list[tuple[Place, Pipes]] = []
-        """Those of pipes that have been read."""
         network = None
         if file := case.files.get(self.spec.network):
             with self.collecting():

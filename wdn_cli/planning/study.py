@@ -5,30 +5,23 @@ from functools import cached_property
 
 import numpy as np
 
-from wdn_cli.case.faults import Fault
+from wdn_cli.case.faults import Fault, Place
 from wdn_cli.case.load import Case
 from wdn_cli.case.schema import Spec, Uncertainty
 from wdn_cli.case.units import Units
-from wdn_cli.evaluation.capital_costs import CapitalCosts
-from wdn_cli.evaluation.decoder import Decoder
-from wdn_cli.evaluation.objectives import Objective, read_objectives
 from wdn_cli.formulas.sampling import demand_factors
 from wdn_cli.hydraulics.model import Model
-from wdn_cli.hydraulics.model_builder import ModelBuilder
 from wdn_cli.hydraulics.parameters import ParameterKind
-from wdn_cli.planning.conditions import Condition, read_conditions, refuse_too_many
-from wdn_cli.planning.decisions import KINDS
-from wdn_cli.planning.design_constraints import case_rules
-from wdn_cli.planning.energy import Tariff, read_tariff
-from wdn_cli.planning.limits import Limits, LimitSpecs, tabulate
-from wdn_cli.planning.loads import Loads, demand_model, read_loads
-from wdn_cli.planning.resolver import CaseResolver
-from wdn_cli.planning.tree import Tree, count_branches, read_tree
-from wdn_cli.planning.variables import DesignConstraint, StudyBuilder, Variable, as_is_design
-from wdn_cli.planning.waivers import against_doing_nothing
-
-MOST_CELLS = 50_000_000
-"""Branches times nodes and links: the size of the tables that a study is made of."""
+from wdn_cli.planning.capital_costs import CapitalCosts
+from wdn_cli.planning.catalogue import Pipes
+from wdn_cli.planning.conditions import Condition
+from wdn_cli.planning.decoder import Decoder
+from wdn_cli.planning.energy import Tariff
+from wdn_cli.planning.limits import Limits
+from wdn_cli.planning.loads import Loads
+from wdn_cli.planning.objectives import Objective
+from wdn_cli.planning.tree import Tree
+from wdn_cli.planning.variables import Column, DesignConstraint, StateMeasure, Station, Variable
 
 
 @dataclass(frozen=True)
@@ -42,8 +35,12 @@ class View:
 
 @dataclass(frozen=True, eq=False)
 class Study:
+    """A case resolved against its network, as tables. It is complete when built, and holds no solver."""
+
     case: Case
-    plan: StudyBuilder
+    tree: Tree
+    conditions: list[Condition]
+    variables: list[Variable]
     model: Model
     loads: Loads
     limits: Limits
@@ -52,6 +49,22 @@ class Study:
     rules: list[DesignConstraint]
     decoder: Decoder
     works: CapitalCosts
+    stations: list[Station]
+    efficiency: dict[int, float]
+    """For the pump links whose efficiency the case gives."""
+    pump_units: dict[int, list[int]]
+    """For a user's pump that is decided on, the links of all its units."""
+    measured: dict[Column, StateMeasure]
+    """What the design constraints need from solved states."""
+    sized: dict[int, list[int]]
+    """For a new pipe, the variables that size it."""
+    candidates: set[int]
+    """Optional new pipes that the file draws closed."""
+    laid: np.ndarray
+    """[branch, link] the stage from which the user's link exists, or -1."""
+    catalogues: list[tuple[Place, Pipes]]
+    decides_daily_pumping: bool
+    """Whether a decision changes the energy that pumps use on an ordinary day."""
     notes: list[Fault]
     """What is allowed but may not be meant."""
     optima: np.ndarray | None = None
@@ -64,18 +77,6 @@ class Study:
     @property
     def units(self) -> Units:
         return self.model.base.units
-
-    @property
-    def tree(self) -> Tree:
-        return self.plan.tree
-
-    @property
-    def conditions(self) -> list[Condition]:
-        return self.plan.conditions
-
-    @property
-    def variables(self) -> list[Variable]:
-        return self.plan.variables
 
     @property
     def extended(self) -> bool:
@@ -116,68 +117,3 @@ class Study:
         given = self.spec.uncertainty or Uncertainty()
         nodes, columns = np.unique(self.decoder.demand_nodes, return_inverse=True)
         return demand_factors(given.samples, len(nodes), given.deviation, given.correlation, given.seed)[:, columns]
-
-
-def build_study(case: Case, view: View | None = None, optima: np.ndarray | None = None) -> Study:
-    """Raises InputError with every fault that can be found."""
-    reader = CaseResolver(case)
-    spec, network = reader.spec, reader.network
-    conditions = read_conditions(reader)
-    objectives = read_objectives(reader)
-    sampled = spec.limits.min_robustness is not None or any(o.metric.needs == "sampling" for o in objectives)
-    _refuse_too_long(reader, conditions)
-    _refuse_too_large(reader, len(conditions), (spec.uncertainty or Uncertainty()).samples if sampled else 1)
-    tree = read_tree(reader)
-    plan = StudyBuilder(
-        reader,
-        tree.only(view.scenario, view.stages, view.severest) if view else tree,
-        conditions,
-        ModelBuilder(network, demand_model(reader)),
-    )
-    for kind, add in KINDS.items():
-        for place, decision in enumerate(spec.decisions):
-            if decision.kind == kind:
-                with reader.collecting():
-                    add(plan, decision, ("decisions", place))
-    limit_specs = LimitSpecs(reader, conditions)
-    loads = read_loads(plan, limit_specs, sampled or spec.uncertainty is not None)
-    tariff, rules = read_tariff(reader, conditions), plan.rules + case_rules(plan)
-    reader.raise_faults()
-    model = plan.model_builder.finish()
-    limits, decoder = tabulate(limit_specs, plan.tree, conditions, model), Decoder(plan, loads, model)
-    limits = against_doing_nothing(limits, limit_specs, plan, model, decoder, as_is_design(plan.variables))
-    notes = list(dict.fromkeys(reader.notes))
-    return Study(
-        case,
-        plan,
-        model,
-        loads,
-        limits,
-        tariff,
-        objectives,
-        rules,
-        decoder,
-        CapitalCosts(plan),
-        notes,
-        optima,
-    )
-
-
-def _refuse_too_long(reader: CaseResolver, conditions: list[Condition]) -> None:
-    network = reader.network
-    steps = max(condition.duration for condition in conditions) // network.times.step
-    elements = len(network.nodes) + len(network.links)
-    if not reader.blind and steps * max(elements, 100) > MOST_CELLS:
-        message = f"{steps:,} time steps of {elements:,} nodes and links are more than fit in memory"
-        raise reader.refuse(("conditions",), f"{message}; give a condition with a shorter duration")
-
-
-def _refuse_too_large(reader: CaseResolver, conditions: int, samples: int) -> None:
-    branches = count_branches(reader.spec.future)
-    counts = {"branches": branches, "conditions": conditions, "samples": samples}
-    reason = " x ".join(f"{count:,} {name}" for name, count in counts.items() if count > 1)
-    refuse_too_many(reader, branches * conditions * samples, reason)
-    elements = len(reader.network.nodes) + len(reader.network.links)
-    if branches * elements > MOST_CELLS:
-        message = f"{branches:,} branches of {elements:,} nodes and links are more than fit in memory; use fewer"
-        raise reader.refuse(("future",), message)

@@ -1,27 +1,32 @@
 """What a kind of decision produces: variables, with tables of what each option sets, costs and is called."""
 
-from collections.abc import Callable, Hashable, Iterator, Sequence
-from dataclasses import dataclass, field, replace
-from typing import TYPE_CHECKING, NamedTuple
+from collections.abc import Callable, Hashable, Sequence
+from dataclasses import dataclass
+from enum import Enum, auto
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from wdn_cli.case.faults import listed
 from wdn_cli.case.formula import Formula
 from wdn_cli.core.contract import DESIGN
-from wdn_cli.hydraulics.model_builder import ModelBuilder
-from wdn_cli.hydraulics.parameters import Parameter, ParameterKind
 from wdn_cli.hydraulics.results import HydraulicResults
-from wdn_cli.planning.conditions import Condition
-from wdn_cli.planning.resolver import CaseResolver, Path
-from wdn_cli.planning.tree import Tree
-
-if TYPE_CHECKING:
-    from wdn_cli.evaluation.cash_flow import CashFlow
-
+from wdn_cli.planning.resolver import Path
 
 SAME_SIZE = 0.99
 """A pipe of at least this share of another's diameter is not smaller: files round sizes when they convert units."""
+
+
+StateMeasure = Callable[[np.ndarray, HydraulicResults], np.ndarray]
+"""Gives [state] a number, from [state, parameter] states and their results."""
+Column = tuple[str, str]
+"""Names a number that is measured in each branch: what it is, and how its conditions were reduced."""
+
+
+class Laying(Enum):
+    """Where a variable lays a pipe, if laying one is all that it does."""
+
+    NEW_ROUTE = auto()
+    PARALLEL = auto()
 
 
 class Option(NamedTuple):
@@ -36,6 +41,8 @@ KEEP, AS_IS = Option("keep", None), Option("as_is", None)
 
 
 class Effect(NamedTuple):
+    """The value that each option of a variable gives to one hydraulic parameter."""
+
     parameter: int
     values: np.ndarray
     """[option]; NaN leaves the parameter as it is."""
@@ -67,6 +74,8 @@ class Part:
 
 @dataclass(frozen=True, eq=False)
 class Variable:
+    """A decision variable: one choice among options, at one point of the tree. A design holds an option for each."""
+
     decision: str
     stage: int
     branch: str
@@ -102,6 +111,18 @@ class Variable:
     """Whether the same work may be done again in another stage, so that a row of a design must give its stage."""
     no_work: str = ""
     """The `setting` by which a row of a design may name the option None."""
+    pipe_work: bool = False
+    """Whether its options are works on the user's pipes, which are its parts."""
+    laying: Laying | None = None
+    """Given if every option but None lays a pipe whose diameter is the option's value."""
+    has_sensitivities: bool = False
+    """Whether it sets only diameters, roughnesses or lifts, whose effects can be predicted from one solve."""
+    buys_units: bool = False
+    """Whether its value is the number of units of a pump station."""
+    switches_pumps: bool = False
+    """Whether it decides when pumps run during an extended period, and so how the tanks fill and empty."""
+    several_actions: bool = False
+    """Whether its options are different actions, so that no one `setting` names the variable."""
 
     @property
     def searched(self) -> int:
@@ -115,13 +136,42 @@ def as_is_design(variables: Sequence[Variable]) -> np.ndarray:
     return np.array([next(option for option in each if option is not None) for each in preferences], DESIGN)
 
 
+def is_active(variable: Variable, design: np.ndarray | list[int]) -> bool:
+    if variable.unless and design[variable.unless[0]] >= variable.unless[1]:
+        return False
+    return variable.master < 0 or bool(design[variable.master] > 0)
+
+
+def units_owned(variables: Sequence[Variable], stock: Sequence[int], designs: np.ndarray) -> np.ndarray:
+    """[design] the most units that any of the variables in `stock` buys."""
+    counts = (np.array([o.value or 1 if o else 0 for o in variables[n].options], dtype=int) for n in stock)
+    return np.max([count[designs[:, n]] for n, count in zip(stock, counts, strict=True)], axis=0)
+
+
+class DesignTotals(Protocol):
+    """What a design constraint may read about some evaluated designs."""
+
+    designs: np.ndarray
+    """[design, variable]"""
+    columns: dict[Column, np.ndarray]
+    """Each is [design, branch]."""
+
+    @property
+    def capital(self) -> np.ndarray:
+        """[design, scenario, stage] the present value of works and pumps."""
+
+    @property
+    def spent(self) -> np.ndarray:
+        """The same, not discounted."""
+
+
 @dataclass(frozen=True, eq=False)
 class DesignConstraint:
     """A limit on a whole design rather than on a state."""
 
     name: str
     labels: Sequence[str]
-    observe: Callable[["CashFlow"], np.ndarray]
+    observe: Callable[[DesignTotals], np.ndarray]
     """Gives [design, label]."""
     bound: np.ndarray | float
     weight: float
@@ -140,109 +190,3 @@ class Station:
     only_if_run: bool
     path: Path
     age: float = 0.0
-
-
-@dataclass(eq=False)
-class StudyBuilder:
-    """What the kinds of decision work from, and add to."""
-
-    reader: CaseResolver
-    tree: Tree
-    conditions: list[Condition]
-    model_builder: ModelBuilder
-    variables: list[Variable] = field(default_factory=list)
-    rules: list[DesignConstraint] = field(default_factory=list)
-    stations: list[Station] = field(default_factory=list)
-    efficiency: dict[int, float] = field(default_factory=dict)
-    """For the pump links whose efficiency the case gives."""
-    units: dict[int, list[int]] = field(default_factory=dict)
-    """For a user's pump, the links of all its units."""
-    measured: dict[tuple[str, str], Callable[[np.ndarray, HydraulicResults], np.ndarray]] = field(default_factory=dict)
-    """What rules need from solved states: each gives [state], and the ledger keeps a branch's greatest."""
-    sized: dict[int, list[int]] = field(default_factory=dict)
-    """For a new pipe, the variables that size it."""
-    candidates: set[int] = field(default_factory=set)
-    """Optional new pipes that the file draws closed. They are absent until they are built, and then open."""
-    _claims: dict[tuple[str, int], Path] = field(default_factory=dict)
-
-    def __post_init__(self) -> None:
-        born = np.array([branch.born for branch in self.tree.branches])[:, self.reader.network.ends]
-        self.laid = np.where(born.min(axis=2) < 0, -1, born.max(axis=2))
-        """[branch, link] the stage from which the user's link exists, or -1."""
-
-    def add(self, variable: Variable) -> int:
-        if self.reader.spec.search.start == "network":  # A search must be able to hold the design that it starts from.
-            variable = replace(variable, excluded=tuple(n for n in variable.excluded if n != variable.as_is))
-        self.variables.append(variable)
-        return len(self.variables) - 1
-
-    def owned(self, stock: Sequence[int], designs: np.ndarray) -> np.ndarray:
-        """[design] the most units that any of these variables buys."""
-        counts = (np.array([o.value or 1 if o else 0 for o in self.variables[n].options], dtype=int) for n in stock)
-        return np.max([count[designs[:, n]] for n, count in zip(stock, counts, strict=True)], axis=0)
-
-    def claim(self, right: str, links: Sequence[int], path: Path) -> list[int]:
-        """The links on which no other decision has claimed this right; the rest are a fault."""
-        for link in links:
-            if other := self._claims.get((right, link)):
-                name, place = self.reader.network.links[link], self.reader.case.where(*other).key
-                self.reader.fault(
-                    path, f"{place} already decides on the {right} of {name}; leave it out of one of them"
-                )
-                break
-        free = [link for link in links if (right, link) not in self._claims]
-        self._claims |= {(right, link): path for link in free}
-        return free
-
-    def closed(self, links: Sequence[int]) -> list[int]:
-        """Those that the file draws closed, and that neither a control nor being built opens."""
-        network = self.reader.network
-        return [k for k in links if not (network.open[k] or network.controlled[k] or k in self.candidates)]
-
-    def note_closed(self, links: Sequence[int], path: Path, remedy: str = "open it in the file") -> None:
-        if shut := [self.reader.network.links[link] for link in self.closed(links)]:
-            self.reader.note(
-                path, f"the network has {listed(shut)} closed, so what is built there stays closed; {remedy}"
-            )
-
-    def choices(self, stages: Sequence[int] | None = None) -> Iterator[tuple[int, str, list[int]]]:
-        """Each point at which the planner decides: its stage, its `branch`, and the branches that follow it."""
-        for stage, choices in enumerate(self.tree.choices):
-            if stages is None or stage + 1 in stages:
-                yield from ((stage, name, branches) for name, branches in choices.items())
-
-    def check_stages(self, stages: Sequence[int] | None, path: Path) -> None:
-        count = max(len(self.reader.spec.future.stages), 1)
-        if max(stages or [1]) > count and not self.reader.lost("future.stages"):
-            self.reader.fault(path, f"the case has only {count} stage{'s' * (count > 1)}")
-
-    def aged(self, roughness: np.ndarray, laid: np.ndarray | int, stage: int) -> np.ndarray:
-        """At the end of `stage`, for pipes that were new at the start of `laid`."""
-        ageing, tree = self.reader.spec.future.ageing, self.tree
-        if ageing is None:
-            return roughness
-        rate = self.reader.si(ageing.per_year)
-        limit = self.reader.si(ageing.limit) if ageing.limit else (1.0 if rate < 0 else np.inf)
-        worn = roughness + rate * (tree.starts[stage] + tree.years[stage] - tree.starts[laid])
-        return (
-            np.maximum(worn, np.minimum(limit, roughness))
-            if rate < 0
-            else np.minimum(worn, np.maximum(limit, roughness))
-        )
-
-    def pipe_effects(self, link: int, stage: int, diameter: np.ndarray, roughness: np.ndarray) -> list[Effect]:
-        """For options that make `link` a new pipe from `stage` on; NaN marks those that do not."""
-        effects = [Effect(self.model_builder.parameter(ParameterKind.DIAMETER, link), diameter)]
-        original, ageing = self.model_builder.original[link], self.reader.spec.future.ageing
-        unchanged = np.isnan(roughness) | (roughness == self.reader.network.roughness[original])
-        if (
-            ageing is None
-            and unchanged.all()
-            and self.model_builder.parameters.get(Parameter(ParameterKind.ROUGHNESS, link)) is None
-        ):
-            return effects
-        parameter = self.model_builder.parameter(ParameterKind.ROUGHNESS, link)
-        if ageing is None:
-            return [*effects, Effect(parameter, roughness)]
-        later = range(stage, len(self.tree.years))
-        return effects + [Effect(parameter, self.aged(roughness, stage, now), stage=now) for now in later]

@@ -10,14 +10,15 @@ from functools import cached_property
 import numpy as np
 
 from wdn_cli.case.faults import listed
-from wdn_cli.evaluation.decoder import Decoder
 from wdn_cli.formulas.delivery import consumed, delivered_share
 from wdn_cli.hydraulics.engines import open_solver
 from wdn_cli.hydraulics.model import Model
 from wdn_cli.hydraulics.results import HydraulicResults, Outcome, Solver
+from wdn_cli.planning.builder import StudyBuilder
+from wdn_cli.planning.decoder import Decoder
 from wdn_cli.planning.limits import PUMP_CURVE, SUPPLY, Limits, LimitSpecs, Waived
 from wdn_cli.planning.pump_curves import CurveEnds, last_flow
-from wdn_cli.planning.variables import StudyBuilder, Variable
+from wdn_cli.planning.variables import Variable
 
 PRESSURE_ALLOWANCE = 0.03
 """Metres by which a waived node may be worse than with nothing done. Any work moves every head by some millimetres,

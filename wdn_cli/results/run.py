@@ -15,8 +15,10 @@ from wdn_cli.case.load import read_case
 from wdn_cli.case.tables import Row, Table, unguarded
 from wdn_cli.case.text import decode, read_bytes
 from wdn_cli.evaluation.assessment import Assessment, Assessor
-from wdn_cli.planning.designs import COLUMNS, DesignReader, as_run, choice_of, is_active
-from wdn_cli.planning.study import Study, build_study
+from wdn_cli.planning.build import build_study
+from wdn_cli.planning.designs import COLUMNS, DesignReader, as_run, choice_of
+from wdn_cli.planning.study import Study
+from wdn_cli.planning.variables import is_active
 from wdn_cli.results import folder as names
 from wdn_cli.results.files import Content, csv_text, write_together
 from wdn_cli.runner.problem import Problem

@@ -69,7 +69,7 @@ def _nothing_to_do(study: Study) -> Iterator[Fault]:
 def _catalogue_in_other_units(study: Study) -> Iterator[Fault]:
     network, show = study.model.base, study.units.show
     real = network.diameter[network.is_pipe & (network.diameter >= PLACEHOLDER)]
-    for place, sizes in study.plan.reader.catalogues:
+    for place, sizes in study.catalogues:
         low, high = sizes.diameter[[0, -1]]
         # In the wrong unit a catalogue is out by a factor of 25 or more.
         small = high < (min(np.median(real) / 2.5, 0.25) if len(real) else 0.1)
@@ -89,7 +89,7 @@ def _roughness_of_another_formula(study: Study) -> Iterator[Fault]:
     if odd.sum() > network.is_pipe.sum() / 4:
         remedy = "check HEADLOSS in [OPTIONS]"
         yield _in_network(study, f"the roughness of pipes {_pipes(study, odd)} does not look like {expected}; {remedy}")
-    for place, sizes in study.plan.reader.catalogues:
+    for place, sizes in study.catalogues:
         if ((sizes.roughness < low) | (sizes.roughness > high)).any():
             yield Fault(place, f"its roughness does not look like {expected}, which is what the network uses")
 
@@ -197,8 +197,7 @@ def _energy_that_cannot_count(study: Study) -> Iterator[Fault]:
     economics, years = study.spec.economics, study.tree.years.any()
     metrics = {objective.metric.name for objective in study.objectives}
     priced = any(objective.metric.includes_works for objective in study.objectives)
-    # A pump that runs only in some conditions is for emergencies, when energy hardly matters.
-    decided = any(d.kind == "schedule" or (d.kind == "pump" and not d.conditions) for d in study.spec.decisions)
+    decided = study.decides_daily_pumping
     if not study.model.base.pumps:
         return
     if not years and "daily_energy_cost" not in metrics:
@@ -231,7 +230,7 @@ def _limits_without_effect(study: Study) -> Iterator[Fault]:
     for name, reason in (("tank_recovery", "a tank and a condition with a duration"), ("tank_reserve", "a tank")):
         if getattr(study.spec.limits, name) and not (network.tanks and (study.extended or name == "tank_reserve")):
             yield _at(study, ("limits", name), f"it has no effect without {reason}")
-    scheduled = any(variable.decision == "schedule" for variable in study.variables)
+    scheduled = any(variable.switches_pumps for variable in study.variables)
     if scheduled and network.tanks and "tank_recovery" not in limits.bounds:
         yield _at(study, ("limits",), "a schedule may save energy by emptying the tanks; give tank_recovery: 0")
     if (low := (limits.target < limits.bounds["min_pressure"]).any(axis=0)).any():
@@ -258,7 +257,7 @@ def _out_of_reach(problem: Problem) -> Iterator[Fault]:
         ]
     for violation in violations:
         by_limit.setdefault(violation.limit, []).append(violation)
-    if any(variable.decision == "schedule" for variable in study.variables):
+    if any(variable.switches_pumps for variable in study.variables):
         by_limit.pop("solve", None)  # Pumps that never stop overfill the tanks, which says nothing of other schedules.
     failing = [limit for limit in _HELPED_BY_SIZE if limit in by_limit]
     if not failing:

@@ -9,25 +9,30 @@ import numpy as np
 
 from wdn_cli.case.faults import Fault
 from wdn_cli.case.load import Case
+from wdn_cli.core import timing
 from wdn_cli.core.contract import Counters, Guide, Ranking, ReducedProblem, Scores
 from wdn_cli.evaluation.cash_flow import CashFlow, DiscountFactors
 from wdn_cli.evaluation.easing import eased_limits
 from wdn_cli.evaluation.evaluator import MARGIN, VIOLATION, Evaluator
-from wdn_cli.evaluation.metrics import METRICS
-from wdn_cli.evaluation.objectives import Objective
+from wdn_cli.evaluation.objectives import minimised
 from wdn_cli.evaluation.repair import Repair
 from wdn_cli.evaluation.space import space_of
 from wdn_cli.guidance.shortlist import Shortlister
 from wdn_cli.hydraulics.engines import unsupported_features
-from wdn_cli.planning.study import Study, View, build_study
+from wdn_cli.planning.build import build_study
+from wdn_cli.planning.metrics import METRICS
+from wdn_cli.planning.objectives import Objective
+from wdn_cli.planning.study import Study, View
 
-DOUBT = 0.005
-"""Metres. The fast engine's word on a design this close to a limit is not taken."""
-_SECONDS_A_BATCH = 0.002
+NEAR_LIMIT = 0.005
+"""Metres. A design that the fast engine finds this close to a limit is solved again by EPANET."""
 _MOST_KEPT = 6
+"""The problems that one thread keeps built."""
 
 
 class Problem:
+    """The optimisation problem of a study: it gives the objectives and the constraint violation of designs."""
+
     def __init__(
         self, study: Study, engine: str = "epanet", edges: bool = False, counters: Counters | None = None
     ) -> None:
@@ -56,10 +61,8 @@ class Problem:
         self.ranking = Ranking(ranked, study.tree.probabilities) if ranked else None
         self.space = space_of(study, self.rates)
         self._repair = Repair(study.variables, study.tree)
-        samples = (
-            len(study.samples) + 1 if any(objective.metric.needs == "sampling" for objective in self.needed) else 1
-        )
-        self._bookkeeping = 3e-7 + 4e-9 * len(study.works.items) + 2e-8 * len(study.tree.branches)
+        samples = len(study.samples) + 1 if self.evaluator.samplers else 1
+        self._bookkeeping = timing.bookkeeping(len(study.works.items), len(study.tree.branches))
         self.estimated_seconds = (
             self._bookkeeping
             + self.evaluator.solver.estimated_seconds * study.frames * len(study.tree.branches) * samples
@@ -71,20 +74,20 @@ class Problem:
             * len(study.decoder.in_force.items)
             / max(len(study.tree.branches) * len(study.variables), 1)
         )
-        wanted = int(np.clip(_SECONDS_A_BATCH / (moved + self._bookkeeping), 4 if moved < 0.01 else 1, 1024))
+        wanted = int(np.clip(timing.BATCH / (moved + self._bookkeeping), 4 if moved < 0.01 else 1, 1024))
         self.batch = -(-wanted // lanes) * lanes
 
     @cached_property
     def guide(self) -> Guide | None:
         from wdn_cli.guidance.guides import guide_for  # It needs scipy, which is slow to import.
 
-        return guide_for(self)
+        return guide_for(self.evaluator, self.space, self.objectives, self.rates)
 
     @cached_property
     def reinforcement(self) -> Shortlister | None:
         from wdn_cli.guidance.guides import reinforcement_for
 
-        return reinforcement_for(self)
+        return reinforcement_for(self.evaluator, self.space, self.objectives, self.rates)
 
     @cached_property
     def reduced(self) -> ReducedProblem | None:
@@ -129,7 +132,7 @@ class Problem:
 
     def _scores(self, evaluator: Evaluator, designs: np.ndarray, ceiling: np.ndarray | None) -> Scores:
         study, first = self.study, self.objectives[0]
-        self.counters.estimated_seconds += 6e-5 + len(designs) * self._bookkeeping
+        self.counters.estimated_seconds += timing.scoring(len(designs), self._bookkeeping)
         money, carbon, keys = study.works.account(designs)
         if ceiling is None or not first.metric.includes_works:
             return self.scores_of(
@@ -145,20 +148,17 @@ class Problem:
 
     def scores_of(self, cash_flow: CashFlow, evaluator: Evaluator) -> Scores:
         count, probabilities = len(cash_flow.designs), self.study.tree.probabilities
-        objectives = np.empty((count, self.objective_count))
-        outcomes = np.empty((count, len(self.ranking.objectives) if self.ranking else 0, len(probabilities)))
-        for place, objective in enumerate(self.objectives):
-            minimised = objective.by_scenario(cash_flow) * objective.sign
-            objectives[:, place] = objective.overall(minimised, probabilities)
-            if self.ranking and place in self.ranking.objectives:
-                outcomes[:, self.ranking.objectives.index(place)] = np.where(np.isnan(minimised), np.inf, minimised)
-        objectives[np.isnan(objectives)] = np.inf
+        objectives, each = minimised(self.objectives, cash_flow)
+        ranked = self.ranking.objectives if self.ranking else ()
+        outcomes = np.empty((count, len(ranked), len(probabilities)))
+        for column, place in enumerate(ranked):
+            outcomes[:, column] = np.where(np.isnan(each[place]), np.inf, each[place])
         violation = cash_flow.columns[VIOLATION].sum(axis=1)
         for rule in self.study.rules:
             violation += np.fmax((rule.bound - rule.observe(cash_flow)) * rule.weight, 0).sum(axis=1)
         doubtful = np.zeros(count, dtype=bool)
         if evaluator is not self.judge:
-            doubtful = np.abs(cash_flow.columns[MARGIN].min(axis=1)) < DOUBT
+            doubtful = np.abs(cash_flow.columns[MARGIN].min(axis=1)) < NEAR_LIMIT
         return Scores(objectives, violation, outcomes, doubtful)
 
 

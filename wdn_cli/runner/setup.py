@@ -9,6 +9,7 @@ from wdn_cli.case.faults import Fault, InputError, suggest
 from wdn_cli.case.load import Case
 from wdn_cli.case.schema import Search as SearchKeys
 from wdn_cli.case.validation import validate
+from wdn_cli.core import timing
 from wdn_cli.planning.designs import design_in_file, design_table, read_design
 from wdn_cli.planning.study import Study
 from wdn_cli.runner.problem import Problem, ProblemFactory
@@ -18,8 +19,6 @@ from wdn_cli.search.island import Settings
 
 _EVALUATIONS_A_VARIABLE = 15_000
 _MANY_WORKS = 100
-_LONGEST_DEFAULT = 240.0
-"""Seconds of work on one core."""
 
 
 def cores(jobs: int | None) -> int:
@@ -63,7 +62,7 @@ def default_evaluations(problem: Problem) -> int:
     # Where thousands of works are on offer, most evaluations are steps that also make a shortlist.
     guide = problem.reinforcement if len(problem.space.sizes) > _MANY_WORKS else None
     estimated_seconds = guide.step_seconds / 2 if guide else problem.estimated_seconds
-    return max(int(float(f"{min(wanted, everything, _LONGEST_DEFAULT / estimated_seconds):.2g}")), 20)
+    return max(int(float(f"{min(wanted, everything, timing.LONGEST_DEFAULT_RUN / estimated_seconds):.2g}")), 20)
 
 
 def starting_designs(study: Study) -> np.ndarray | None:

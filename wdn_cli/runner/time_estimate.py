@@ -5,15 +5,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from wdn_cli.core import timing
 from wdn_cli.core.contract import DESIGN
 from wdn_cli.hydraulics.engines import unsupported_features
 from wdn_cli.runner.problem import Problem, ProblemFactory
 from wdn_cli.runner.setup import cores, search_for
-
-_FAST_GAIN = 6
-"""Of whole runs; see docs/performance.md."""
-_PREDICTING = 0.5
-"""What `auto` typically spends on predictions, as a share of its time on solves."""
 
 
 @dataclass(frozen=True)
@@ -37,9 +33,12 @@ def forecast(problem: Problem, jobs: int | None) -> Forecast:
     problem.evaluator.score(designs.astype(DESIGN), keys)
     each = (time.perf_counter() - started) / len(designs)
     solving = (search.evaluations or np.inf) * each / count
-    predicting = solving * _PREDICTING * (search.algorithm.name == "auto" and problem.guide is not None)
-    seconds = min(solving + predicting + 2, search.seconds or np.inf)
+    predicting = solving * timing.PREDICTING_SHARE * (search.algorithm.name == "auto" and problem.guide is not None)
+    seconds = min(solving + predicting + timing.START_UP, search.seconds or np.inf)
     could_gain = problem.engine == "epanet" and not unsupported_features(study.model, study.extended)
     return Forecast(
-        search.evaluations, count, seconds, min(solving, seconds) * (1 - 1 / _FAST_GAIN) if could_gain else 0.0
+        search.evaluations,
+        count,
+        seconds,
+        min(solving, seconds) * (1 - 1 / timing.FAST_ENGINE_GAIN) if could_gain else 0.0,
     )

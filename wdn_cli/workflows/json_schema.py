@@ -3,7 +3,7 @@
 from typing import Any
 
 from wdn_cli.case.schema import Spec
-from wdn_cli.evaluation.metrics import METRICS
+from wdn_cli.planning.metrics import METRICS
 from wdn_cli.search import registry
 
 Schema = dict[str, Any]

@@ -11,8 +11,8 @@ from wdn_cli.case.faults import Fault, InputError, suggest
 from wdn_cli.case.load import Case
 from wdn_cli.case.published import Published
 from wdn_cli.evaluation.assessment import Assessment, Assessor
-from wdn_cli.evaluation.metrics import METRICS
 from wdn_cli.planning.designs import design_table, read_design
+from wdn_cli.planning.metrics import METRICS
 from wdn_cli.runner.problem import ProblemFactory
 from wdn_cli.runner.scenario_optima import needs_optima, scenario_optima
 from wdn_cli.runner.setup import default_evaluations, search_for

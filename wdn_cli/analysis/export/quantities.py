@@ -31,7 +31,7 @@ def bill_of_quantities(study: Study, assessment: Assessment) -> list[list[object
                 chances[branch.stage, name, *item] += result.probability
         if price := result.costs.get("pump"):
             pumps[branch.stage, branch.known] += np.array([1, price]) * max(result.probability, 1e-300)
-    priced = " ".join(study.model.network.links[station.units[0]] for station in study.plan.stations)
+    priced = " ".join(study.model.network.links[station.units[0]] for station in study.stations)
     for (stage, name), (chance, expected) in pumps.items():
         cost = float(expected / chance / worth[stage])
         chances[stage, name, "pump", priced, "purchase", None, "", None, None, cost] = float(chance)

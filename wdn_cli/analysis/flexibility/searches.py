@@ -10,11 +10,11 @@ import numpy as np
 from wdn_cli.analysis.flexibility.restricted import RestrictedProblem
 from wdn_cli.case.load import Case
 from wdn_cli.core.contract import DESIGN
-from wdn_cli.evaluation.cash_flow import CashFlow, Column
-from wdn_cli.evaluation.metrics import METRICS
-from wdn_cli.evaluation.objectives import Objective
-from wdn_cli.planning.study import Study, View, build_study
-from wdn_cli.planning.variables import DesignConstraint
+from wdn_cli.planning.build import build_study
+from wdn_cli.planning.metrics import METRICS
+from wdn_cli.planning.objectives import Objective
+from wdn_cli.planning.study import Study, View
+from wdn_cli.planning.variables import Column, DesignConstraint, DesignTotals
 from wdn_cli.runner.problem import Problem, once_a_thread
 from wdn_cli.runner.setup import optimise
 from wdn_cli.search import registry
@@ -46,8 +46,8 @@ class Service(NamedTuple):
         )
 
 
-def _column(column: Column, cash_flow: CashFlow) -> np.ndarray:
-    return cash_flow.columns[column]
+def _column(column: Column, totals: DesignTotals) -> np.ndarray:
+    return totals.columns[column]
 
 
 @dataclass(frozen=True, eq=False)

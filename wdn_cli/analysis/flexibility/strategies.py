@@ -16,6 +16,8 @@ from wdn_cli.case.faults import InputError
 from wdn_cli.evaluation.assessment import Assessor
 from wdn_cli.evaluation.cash_flow import CashFlow
 from wdn_cli.evaluation.evaluator import VIOLATION
+from wdn_cli.evaluation.metrics import CALCULATIONS
+from wdn_cli.evaluation.objectives import by_scenario
 from wdn_cli.planning.study import Study, View
 from wdn_cli.results.run import Run
 from wdn_cli.runner.problem import Problem
@@ -97,7 +99,7 @@ def flexibility(
 
 def _service(study: Study, design: np.ndarray) -> tuple[Service, ...]:
     """The design's worst branch in each objective of service. A cheaper plan that serves worse would prove nothing."""
-    wanted = [objective for objective in study.objectives if not objective.metric.account]
+    wanted = [objective for objective in study.objectives if not CALCULATIONS[objective.metric.name].account]
     columns = Assessor(study).evaluator.score(design[None], study.works.account(design[None])[2])
     found = (Service(*o.column, float(o.sign * (o.sign * columns[o.column]).max())) for o in wanted)
     return tuple(dict.fromkeys(found))
@@ -149,7 +151,7 @@ def _outcome(problem: Problem, design: np.ndarray) -> _Outcome:
         breach = ~((rule.bound - rule.observe(cash_flow)[0]) * rule.weight <= 0)
         by_branch = rule.name in ("min_robustness", *(objective.name for objective in study.objectives))
         broken |= breach[study.tree.paths].any(axis=1) if by_branch else breach.any()
-    costs = np.where(broken, np.nan, study.objectives[0].by_scenario(cash_flow)[0])
+    costs = np.where(broken, np.nan, by_scenario(study.objectives[0], cash_flow)[0])
     return _Outcome(cash_flow.spent[0, :, 0], costs)
 
 

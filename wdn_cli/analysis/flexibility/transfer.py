@@ -14,7 +14,7 @@ def _slots(study: Study) -> Iterator[list[tuple]]:
     seen: Counter[tuple] = Counter()
     for variable in study.variables:
         last = variable.options[-1]
-        setting = last.setting if last and variable.decision != "rehabilitate" else ""
+        setting = last.setting if last and not variable.several_actions else ""
         names = [
             (variable.decision, setting, part.element, variable.stage, study.tree.branches[branch].id)
             for part in variable.parts

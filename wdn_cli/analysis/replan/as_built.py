@@ -12,9 +12,10 @@ from wdn_cli.hydraulics.inp.edits import drop_links, open_pipes, set_demands
 from wdn_cli.hydraulics.inp.file import InpFile
 from wdn_cli.hydraulics.parameters import ABSENT, ParameterKind
 from wdn_cli.hydraulics.works import set_curve, set_works
-from wdn_cli.planning.designs import is_active
+from wdn_cli.planning.resolver import CaseResolver
 from wdn_cli.planning.study import Study
 from wdn_cli.planning.tree import ROOT, demand_factors
+from wdn_cli.planning.variables import is_active
 
 _ANY_FLOW = 100.0
 """m3/s; the end of the curve of a pump that gives its lift at any flow."""
@@ -66,7 +67,7 @@ class AsBuilt:
         self.scenarios = np.flatnonzero(np.isin(tree.paths[:, self.stage], turn))
         self.ahead = set(tree.paths[self.scenarios, self.stage :].ravel().tolist())
         self.behind = tree.paths[self.scenarios[0], : self.stage].tolist()
-        self.laid = study.plan.laid[self.now.parent]
+        self.laid = study.laid[self.now.parent]
         """[link] the stage from which the user's link has existed, or -1."""
         self.state = self._state()
 
@@ -136,7 +137,7 @@ class AsBuilt:
     def file(self) -> InpFile:
         """Areas that may still come stay in it, as the user drew them."""
         model, names, file = self.model, self.model.network.links, self.base.file.copy()
-        open_pipes(file, {names[link] for link in self.study.plan.candidates if self.laid[link] >= 0})
+        open_pipes(file, {names[link] for link in self.study.candidates if self.laid[link] >= 0})
         for link, twins in self.twins.items():
             for twin in twins:
                 file.copy_link(names[link], names[twin])
@@ -172,7 +173,7 @@ class AsBuilt:
     def _demands(self) -> dict[tuple[str, int], float]:
         """After the growth that was seen, and the change that this stage starts with."""
         event, base = self.event[0], self.base
-        factor = demand_factors(self.study.plan.reader, event, ()) if event else np.ones(len(base.nodes))
+        factor = demand_factors(CaseResolver(self.study.case), event, ()) if event else np.ones(len(base.nodes))
         demands = {}
         for node, categories in enumerate(base.demands):
             for part, category in enumerate(categories):

@@ -14,7 +14,7 @@ from wdn_cli.hydraulics.inp.file import LINK_SECTIONS, NODE_SECTIONS
 from wdn_cli.hydraulics.parameters import ParameterKind
 from wdn_cli.planning.catalogue import read_pipes
 from wdn_cli.planning.decisions.pipes import grouped
-from wdn_cli.planning.resolver import LINK_KINDS
+from wdn_cli.planning.resolver import LINK_KINDS, CaseResolver
 from wdn_cli.results.files import csv_text
 
 Keys = dict[str, Any]
@@ -27,7 +27,7 @@ def text(number: float) -> str:
 
 class Remaining:
     def __init__(self, past: AsBuilt) -> None:
-        self.past, self.reader, self.base = past, past.study.plan.reader, past.base
+        self.past, self.reader, self.base = past, CaseResolver(past.study.case), past.base
         self.links, self.nodes = (
             {line.words[0] for line in past.file.rows(*s)} for s in (LINK_SECTIONS, NODE_SECTIONS)
         )
@@ -111,7 +111,7 @@ class Remaining:
         age = round((past.year - since) % decision.lifetime, 9) % decision.lifetime if decision.lifetime else None
         if age == 0 and (decision.lift or past.renews(pump)):
             return keys
-        units = sum(map(past.is_built, past.study.plan.units[pump]))
+        units = sum(map(past.is_built, past.study.pump_units[pump]))
         keys |= ({"existing": str(units)} if age != 0 else {}) | ({"age": text(age)} if age else {})
         if decision.lift:
             return keys

@@ -12,8 +12,10 @@ from wdn_cli.analysis.replan.remaining_case import RemainingCase
 from wdn_cli.case.document import dump_yaml
 from wdn_cli.case.faults import InputError
 from wdn_cli.case.load import CASE_FILE, read_case
-from wdn_cli.planning.designs import COLUMNS, choice_of, design_table, is_active, read_design
-from wdn_cli.planning.study import Study, build_study
+from wdn_cli.planning.build import build_study
+from wdn_cli.planning.designs import COLUMNS, choice_of, design_table, read_design
+from wdn_cli.planning.study import Study
+from wdn_cli.planning.variables import is_active
 from wdn_cli.results.files import csv_text, write_atomically
 from wdn_cli.results.folder import claim
 

@@ -1,5 +1,5 @@
-"""The metrics by name. A new one is a module with a list `METRICS`, and its name here."""
+"""The calculation of each metric of `planning/metrics.py`, by its name."""
 
 from wdn_cli.evaluation.metrics import money, reliability, robustness, service
 
-METRICS = {metric.name: metric for module in (money, service, reliability, robustness) for metric in module.METRICS}
+CALCULATIONS = money.CALCULATIONS | service.CALCULATIONS | reliability.CALCULATIONS | robustness.CALCULATIONS

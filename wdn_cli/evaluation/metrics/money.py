@@ -1,13 +1,11 @@
 """Metrics of money and carbon."""
 
-from functools import partial
-
 import numpy as np
 
 from wdn_cli.case.schema import Penalties
 from wdn_cli.evaluation.branch_results import BranchResults
 from wdn_cli.evaluation.cash_flow import ENERGY_COST, CashFlow
-from wdn_cli.evaluation.metrics.metric import Metric
+from wdn_cli.evaluation.metrics.calculation import Calculation
 
 
 def _penalty(solved: BranchResults, _: str) -> np.ndarray:
@@ -28,35 +26,10 @@ def _with_regret(cash_flow: CashFlow, _: np.ndarray) -> np.ndarray:
     return result
 
 
-_money = partial(Metric, dimension="money", by_condition=False, includes_works=True)
-
-METRICS = [
-    _money("cost", "Present value of pipes, tanks, pumps, energy and priced carbon", account=lambda it, _: it.cost),
-    Metric(
-        "carbon",
-        "Carbon embodied in the works and emitted for energy",
-        "carbon",
-        account=lambda it, _: it.carbon,
-        by_condition=False,
-    ),
-    Metric(
-        "daily_energy_cost",
-        "Cost of a day's pumping",
-        "money a day",
-        account=lambda it, _: it.column(ENERGY_COST),
-        stages="mean",
-        by_condition=False,
-    ),
-    _money(
-        "penalised_cost",
-        "Cost plus squared deficits and undelivered demands at their penalties",
-        measure=_penalty,
-        account=lambda it, penalty: it.cost + penalty,
-    ),
-    _money(
-        "cost_with_regret",
-        "Cost plus the squared excess over each scenario's own optimum",
-        account=_with_regret,
-        needs="search",
-    ),
-]
+CALCULATIONS = {
+    "cost": Calculation(account=lambda cash_flow, _: cash_flow.cost),
+    "carbon": Calculation(account=lambda cash_flow, _: cash_flow.carbon),
+    "daily_energy_cost": Calculation(account=lambda cash_flow, _: cash_flow.column(ENERGY_COST)),
+    "penalised_cost": Calculation(_penalty, lambda cash_flow, penalty: cash_flow.cost + penalty),
+    "cost_with_regret": Calculation(account=_with_regret),
+}

@@ -6,7 +6,7 @@ from functools import partial
 import numpy as np
 
 from wdn_cli.evaluation.branch_results import BranchResults
-from wdn_cli.evaluation.metrics.metric import Metric
+from wdn_cli.evaluation.metrics.calculation import Calculation
 from wdn_cli.formulas import indices
 
 
@@ -32,24 +32,17 @@ def _uniformity(solved: BranchResults) -> np.ndarray:
     )
 
 
-def _index(name: str, summary: str, dimension: str, by_frame: Callable[[BranchResults], np.ndarray]) -> Metric:
+def _index(by_frame: Callable[[BranchResults], np.ndarray]) -> Calculation:
     def measure(solved: BranchResults, how: str) -> np.ndarray:
         return solved.over_conditions(solved.over_time(by_frame(solved), np.minimum), how, np.minimum)
 
-    return Metric(name, summary, dimension, measure, maximise=True, stages="worst")
+    return Calculation(measure)
 
 
-METRICS = [
-    _index("min_surplus", "The least pressure above the desired one", "pressure", partial(_surplus, 0)),
-    _index("total_surplus", "Pressure above the desired one, summed over nodes", "pressure", partial(_surplus, 1)),
-    _index(
-        "resilience_index", "The share of spare power that reaches the consumers", "number", partial(_resilience, False)
-    ),
-    _index(
-        "network_resilience",
-        "The same, weighted by how alike each node's pipes are",
-        "number",
-        partial(_resilience, True),
-    ),
-    _index("pressure_uniformity", "Mean over largest pressure", "number", _uniformity),
-]
+CALCULATIONS = {
+    "min_surplus": _index(partial(_surplus, 0)),
+    "total_surplus": _index(partial(_surplus, 1)),
+    "resilience_index": _index(partial(_resilience, False)),
+    "network_resilience": _index(partial(_resilience, True)),
+    "pressure_uniformity": _index(_uniformity),
+}

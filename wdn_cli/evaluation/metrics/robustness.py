@@ -6,12 +6,13 @@ import numpy as np
 
 from wdn_cli.evaluation.branch_results import BranchResults
 from wdn_cli.evaluation.constraints import violation
-from wdn_cli.evaluation.metrics.metric import Metric
+from wdn_cli.evaluation.metrics.calculation import Calculation, Solve
 
 _CELLS = 400_000
+"""Frames times links in one call to the solver."""
 
 
-def sampled(solved: BranchResults, pair: int) -> Iterator[BranchResults]:
+def sampled(solved: BranchResults, pair: int, solve: Solve) -> Iterator[BranchResults]:
     """One pair under the study's samples of demand, some at a time; each sample is a pair of its own."""
     study, count = solved.study, solved.shape[1]
     states = solved.states[pair * count : (pair + 1) * count]
@@ -20,26 +21,18 @@ def sampled(solved: BranchResults, pair: int) -> Iterator[BranchResults]:
         factors = study.samples[first : first + size]
         tried = np.tile(states, (len(factors), 1))
         tried[:, study.decoder.demands] *= np.repeat(factors, count, axis=0)
-        yield BranchResults(study, solved.solve, np.full(len(factors), solved.branches[pair]), tried, sampled=True)
+        yield BranchResults(study, np.full(len(factors), solved.branches[pair]), tried, solve(tried), sampled=True)
 
 
-def _robustness(solved: BranchResults, _: str) -> np.ndarray:
+def _robustness(solved: BranchResults, solve: Solve) -> np.ndarray:
     held = [
-        sum(np.count_nonzero(violation(some)[0].reshape(some.shape).sum(axis=1) == 0) for some in sampled(solved, pair))
+        sum(
+            np.count_nonzero(violation(some)[0].reshape(some.shape).sum(axis=1) == 0)
+            for some in sampled(solved, pair, solve)
+        )
         for pair in range(solved.shape[0])
     ]
     return np.array(held) / len(solved.study.samples)
 
 
-METRICS = [
-    Metric(
-        "robustness",
-        "The chance that all limits hold in all conditions under uncertain demand",
-        "share",
-        _robustness,
-        maximise=True,
-        stages="worst",
-        by_condition=False,
-        needs="sampling",
-    )
-]
+CALCULATIONS = {"robustness": Calculation(sample=_robustness)}

@@ -3,9 +3,9 @@
 from collections.abc import Callable
 from typing import Any
 
+from wdn_cli.planning.builder import StudyBuilder
 from wdn_cli.planning.decisions import parallel, pump, rehabilitate, schedule, size, tank
 from wdn_cli.planning.resolver import Path
-from wdn_cli.planning.variables import StudyBuilder
 
 KINDS: dict[str, Callable[[StudyBuilder, Any, Path], None]] = {
     "size": size.add,

@@ -5,7 +5,7 @@ from functools import cache
 import numpy as np
 
 from wdn_cli.case.decisions import Parallel
-from wdn_cli.planning.catalogue import read_pipes
+from wdn_cli.planning.builder import StudyBuilder
 from wdn_cli.planning.decisions.pipes import (
     after_none,
     ends,
@@ -17,7 +17,7 @@ from wdn_cli.planning.decisions.pipes import (
     with_fixed_cost,
 )
 from wdn_cli.planning.resolver import Path
-from wdn_cli.planning.variables import Option, StudyBuilder, Variable
+from wdn_cli.planning.variables import Laying, Option, Variable
 
 
 def add(plan: StudyBuilder, decision: Parallel, path: Path) -> None:
@@ -25,7 +25,7 @@ def add(plan: StudyBuilder, decision: Parallel, path: Path) -> None:
     stages = sorted(set(decision.stages or range(1, len(plan.tree.years) + 1)))
     groups = read_groups(plan, decision, path, [f"parallel pipe in stage {stage}" for stage in stages])
     plan.note_closed([link for group in groups for link in group], (*path, "pipes"))
-    pipes = read_pipes(plan.reader, decision.catalogue, (*path, "catalogue"))
+    pipes = plan.pipe_catalogue(decision.catalogue, (*path, "catalogue"))
     if pipes is None:
         return
     diameter, cost, carbon = after_none(pipes.diameter), after_none(pipes.cost, 0), after_none(pipes.carbon, 0)
@@ -46,6 +46,7 @@ def add(plan: StudyBuilder, decision: Parallel, path: Path) -> None:
         variable = Variable(
             "parallel", stage, name, taken, with_fixed_cost(parts, decision, builds), options, "diameter", effects,
             master=_master(plan, links, taken), near=ends(plan, links), as_is=0, repeats=True,
+            pipe_work=True, has_sensitivities=True, laying=Laying.PARALLEL,
         )  # fmt: skip
         plan.add(variable)
     if groups and len(plan.variables) == before:

@@ -8,10 +8,11 @@ import numpy as np
 
 from wdn_cli.case.decisions import PipeDecision
 from wdn_cli.hydraulics.parameters import ABSENT, OPEN, ParameterKind
+from wdn_cli.planning.builder import StudyBuilder
 from wdn_cli.planning.catalogue import Pipes
 from wdn_cli.planning.mains import mains
 from wdn_cli.planning.resolver import CaseResolver, Path
-from wdn_cli.planning.variables import Effect, Part, StudyBuilder
+from wdn_cli.planning.variables import Effect, Part
 
 CONVEYANCE = 2.63
 """Under one head loss, a pipe's flow grows as about this power of its diameter. It only orders and steers."""

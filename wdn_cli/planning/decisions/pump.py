@@ -7,18 +7,21 @@ import numpy as np
 
 from wdn_cli.case.decisions import Pump
 from wdn_cli.hydraulics.parameters import ABSENT, OPEN, STOPPED, ParameterKind
+from wdn_cli.planning.builder import StudyBuilder
 from wdn_cli.planning.conditions import named
 from wdn_cli.planning.decisions.pipes import after_none, ends, openings
 from wdn_cli.planning.resolver import Path
-from wdn_cli.planning.variables import AS_IS, KEEP, Effect, Option, Part, Station, StudyBuilder, Variable
+from wdn_cli.planning.variables import AS_IS, KEEP, Effect, Option, Part, Station, Variable
 
 MOST_UNITS = 20
 
 
 def add(plan: StudyBuilder, decision: Pump, path: Path) -> None:
     pumps = plan.claim("pump", plan.reader.select("pump", decision.pumps, (*path, "pumps")), (*path, "pumps"))
-    scheduled = any(other.kind == "schedule" for other in plan.reader.spec.decisions)
+    scheduled = any(other.switches_pumps for other in plan.reader.spec.decisions)
     plan.note_closed([] if decision.lift or scheduled else pumps, (*path, "pumps"))
+    # A pump that runs only in some conditions is for emergencies, when energy hardly matters.
+    plan.decides_daily_pumping |= not decision.conditions
     for pump in pumps:
         units = _lifts(plan, decision, path, pump) if decision.lift else _equipment(plan, decision, path, pump)
         plan.units[pump] = units
@@ -47,7 +50,19 @@ def _lifts(plan: StudyBuilder, decision: Pump, path: Path, pump: int) -> list[in
         for condition in running:
             options = [None] * decision.optional + [Option(f"lift:{plan.conditions[condition].name}", h) for h in lifts]
             effects = [Effect(parameter, values, conditions=[condition])]
-            variable = Variable("pump", stage, name, taken, parts, options, "head", effects, lasts=False, near=near)
+            variable = Variable(
+                "pump",
+                stage,
+                name,
+                taken,
+                parts,
+                options,
+                "head",
+                effects,
+                lasts=False,
+                near=near,
+                has_sensitivities=True,
+            )
             if unless:
                 plan.add(replace(variable, as_is=len(options) - 1, unless=unless))
             else:
@@ -86,7 +101,9 @@ def _equipment(plan: StudyBuilder, decision: Pump, path: Path, pump: int) -> lis
                 for n, k in enumerate(units)
             ]
             options = [Option("units", count) if count else None for count in counts]
-            variable = Variable("pump", stage, name, taken, parts, options, "number", effects, near=near)
+            variable = Variable(
+                "pump", stage, name, taken, parts, options, "number", effects, near=near, buys_units=True
+            )
             index = plan.add(_with_one_unit(plan, decision, variable, counts))
             master = index if counts[0] == 0 else -1
         unless = None

@@ -7,7 +7,8 @@ import numpy as np
 
 from wdn_cli.case.decisions import Rehabilitate
 from wdn_cli.case.faults import listed
-from wdn_cli.planning.catalogue import Pipes, read_pipes
+from wdn_cli.planning.builder import StudyBuilder
+from wdn_cli.planning.catalogue import Pipes
 from wdn_cli.planning.decisions.pipes import (
     CONVEYANCE,
     ends,
@@ -19,7 +20,7 @@ from wdn_cli.planning.decisions.pipes import (
     with_fixed_cost,
 )
 from wdn_cli.planning.resolver import Path
-from wdn_cli.planning.variables import SAME_SIZE, Option, StudyBuilder, Variable
+from wdn_cli.planning.variables import SAME_SIZE, Option, Variable
 
 
 class _Offer:
@@ -57,7 +58,7 @@ def add(plan: StudyBuilder, decision: Rehabilitate, path: Path) -> None:
     plan.check_stages(decision.stages, (*path, "stages"))
     groups = read_groups(plan, decision, path, ["size"])
     plan.note_closed([link for group in groups for link in group], (*path, "pipes"))
-    pipes = read_pipes(reader, decision.catalogue, (*path, "catalogue"))
+    pipes = plan.pipe_catalogue(decision.catalogue, (*path, "catalogue"))
     actions = decision.actions or ("line", "duplicate", "replace")[decision.lined_roughness is None :]
     if "line" in actions and decision.lined_roughness is None:
         reader.fault((*path, "actions"), "lining needs lined_roughness, the roughness that it leaves")
@@ -93,6 +94,7 @@ def add(plan: StudyBuilder, decision: Rehabilitate, path: Path) -> None:
             "diameter", effects, safe=int(np.flatnonzero(~excluded)[-1]), near=ends(plan, links), as_is=0,
             excluded=tuple(np.flatnonzero(excluded).tolist()),
             replacement=None if decision.allow_smaller else offer.diameter, repeats=True, no_work="leave",
+            pipe_work=True, has_sensitivities=True, several_actions=True,
         )  # fmt: skip
         plan.add(variable)
 

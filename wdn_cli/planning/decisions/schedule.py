@@ -2,7 +2,6 @@
 
 from dataclasses import replace
 from functools import partial
-from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -10,20 +9,27 @@ from wdn_cli.case.decisions import Schedule
 from wdn_cli.hydraulics.network import Network
 from wdn_cli.hydraulics.parameters import ParameterKind
 from wdn_cli.hydraulics.results import HydraulicResults
+from wdn_cli.planning.builder import StudyBuilder
 from wdn_cli.planning.conditions import named
 from wdn_cli.planning.decisions.pipes import openings
 from wdn_cli.planning.resolver import Path
-from wdn_cli.planning.variables import AS_IS, DesignConstraint, Effect, Option, Part, StudyBuilder, Variable
-
-if TYPE_CHECKING:
-    from wdn_cli.evaluation.cash_flow import CashFlow
-
+from wdn_cli.planning.variables import (
+    AS_IS,
+    DesignConstraint,
+    DesignTotals,
+    Effect,
+    Option,
+    Part,
+    Variable,
+    units_owned,
+)
 
 DAY = 86400
 
 
 def add(plan: StudyBuilder, decision: Schedule, path: Path) -> None:
     reader = plan.reader
+    plan.decides_daily_pumping = True
     pumps = plan.claim("running", reader.select("pump", decision.pumps, (*path, "pumps")), (*path, "pumps"))
     chosen = list(range(len(plan.conditions)))
     if decision.conditions is not None:
@@ -51,7 +57,18 @@ def _timetable(plan: StudyBuilder, decision: Schedule, pump: int, step: int, ext
             options = [Option(f"{second // 3600:02}:{second // 60 % 60:02}", count) for count in counts.tolist()]
             near = [("pump", pump), ("step", second)]
             variable = Variable(
-                "schedule", stage, name, taken, parts, options, "number", effects[second], False, near=near, stock=stock
+                "schedule",
+                stage,
+                name,
+                taken,
+                parts,
+                options,
+                "number",
+                effects[second],
+                False,
+                near=near,
+                stock=stock,
+                switches_pumps=True,
             )
             if steps:
                 steps.append(plan.add(replace(variable, as_is=len(units), unless=(steps[0], len(counts)))))
@@ -60,7 +77,7 @@ def _timetable(plan: StudyBuilder, decision: Schedule, pump: int, step: int, ext
         if decision.max_starts is not None:
             where = f" in stage {stage + 1} {name}".rstrip() if len(plan.tree.branches) > 1 else ""
             labels = [f"pump {plan.model_builder.links[link]}{where}" for link in units]
-            starts = partial(_starts, steps, stock, len(units), column, taken)
+            starts = partial(_starts, plan.variables, steps, stock, len(units), column, taken)
             plan.rules.append(DesignConstraint("max_starts", labels, starts, decision.max_starts, -1.0))
             plan.measured[column] = partial(_starts_as_it_is, units, given_back[0], extended, len(plan.conditions))
 
@@ -121,7 +138,7 @@ def _stock(plan: StudyBuilder, pump: int, taken: list[int]) -> tuple[int, ...]:
     bought = {
         branch: index
         for index, variable in enumerate(plan.variables)
-        if variable.decision == "pump" and variable.dimension == "number" and variable.parts[0].link == pump
+        if variable.buys_units and variable.parts[0].link == pump
         for branch in variable.taken
     }
     found = set()
@@ -133,23 +150,22 @@ def _stock(plan: StudyBuilder, pump: int, taken: list[int]) -> tuple[int, ...]:
 
 
 def _starts(
+    variables: list[Variable],
     steps: list[int],
     stock: tuple[int, ...],
     units: int,
     column: tuple[str, str],
     taken: list[int],
-    cash_flow: "CashFlow",
+    totals: DesignTotals,
 ) -> np.ndarray:
     """[design, unit], with the day's last step followed by its first."""
-    running = cash_flow.designs[:, steps, None] > np.arange(units)
+    running = totals.designs[:, steps, None] > np.arange(units)
     if stock:
-        running &= cash_flow.study.plan.owned(stock, cash_flow.designs)[:, None, None] > np.arange(units)
+        running &= units_owned(variables, stock, totals.designs)[:, None, None] > np.arange(units)
     starts = (running & ~np.roll(running, 1, axis=1)).sum(axis=1)
-    as_is = cash_flow.designs[:, steps[0]] > units
+    as_is = totals.designs[:, steps[0]] > units
     if as_is.any():
-        solved = (
-            cash_flow.columns[column][:, taken].max(axis=1) if column in cash_flow.columns else np.zeros(len(starts))
-        )
+        solved = totals.columns[column][:, taken].max(axis=1) if column in totals.columns else np.zeros(len(starts))
         return np.where(as_is[:, None], solved[:, None], starts)
     return starts
 

@@ -4,7 +4,7 @@ import numpy as np
 
 from wdn_cli.case.decisions import Size
 from wdn_cli.hydraulics.inp.edits import open_pipes
-from wdn_cli.planning.catalogue import read_pipes
+from wdn_cli.planning.builder import StudyBuilder
 from wdn_cli.planning.decisions.pipes import (
     after_none,
     ends,
@@ -16,12 +16,12 @@ from wdn_cli.planning.decisions.pipes import (
     with_fixed_cost,
 )
 from wdn_cli.planning.resolver import Path
-from wdn_cli.planning.variables import Option, StudyBuilder, Variable
+from wdn_cli.planning.variables import Laying, Option, Variable
 
 
 def add(plan: StudyBuilder, decision: Size, path: Path) -> None:
     network, groups = plan.reader.network, read_groups(plan, decision, path, ["size"])
-    pipes = read_pipes(plan.reader, decision.catalogue, (*path, "catalogue"))
+    pipes = plan.pipe_catalogue(decision.catalogue, (*path, "catalogue"))
     selected = [link for group in groups for link in group]
     plan.sized |= {link: [] for link in selected}
     if decision.optional:
@@ -48,6 +48,7 @@ def add(plan: StudyBuilder, decision: Size, path: Path) -> None:
         variable = Variable(
             "size", stage, name, taken, parts, options, "diameter", effects,
             near=ends(plan, links), as_is=None if builds[drawn] else drawn, drawn=drawn,
+            pipe_work=True, has_sensitivities=True, laying=Laying.NEW_ROUTE,
         )  # fmt: skip
         index = plan.add(variable)
         for link in links:

@@ -1,7 +1,6 @@
 """Where to build tanks, how large and how high, with which riser, and how full they start."""
 
 from functools import partial
-from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -10,13 +9,11 @@ from wdn_cli.case.schema import Materials
 from wdn_cli.formulas.carbon import tank_energy
 from wdn_cli.hydraulics import network as hydraulic
 from wdn_cli.hydraulics.parameters import ParameterKind
-from wdn_cli.planning.catalogue import read_pipes, read_tanks, wants_carbon
+from wdn_cli.planning.builder import StudyBuilder
+from wdn_cli.planning.catalogue import read_tanks, wants_carbon
 from wdn_cli.planning.decisions.pipes import after_none, presence
 from wdn_cli.planning.resolver import Path
-from wdn_cli.planning.variables import DesignConstraint, Effect, Option, Part, StudyBuilder, Variable
-
-if TYPE_CHECKING:
-    from wdn_cli.evaluation.cash_flow import CashFlow
+from wdn_cli.planning.variables import DesignConstraint, DesignTotals, Effect, Option, Part, Variable
 
 
 def add(plan: StudyBuilder, decision: Tank, path: Path) -> None:
@@ -24,7 +21,7 @@ def add(plan: StudyBuilder, decision: Tank, path: Path) -> None:
     plan.check_stages([decision.stage], (*path, "stage"))
     sites = reader.select("junction", decision.sites, (*path, "sites"))
     tanks = read_tanks(reader, decision.catalogue, (*path, "catalogue"))
-    risers = read_pipes(reader, decision.riser.catalogue, (*path, "riser", "catalogue"))
+    risers = plan.pipe_catalogue(decision.riser.catalogue, (*path, "riser", "catalogue"))
     height, lowest, length = reader.si(decision.height), reader.si(decision.min_level), reader.si(decision.riser.length)
     floors, levels = reader.values(decision.elevation, (*path, "elevation")), np.array([(lowest + height) / 2])
     if decision.initial_level:
@@ -71,7 +68,15 @@ def add(plan: StudyBuilder, decision: Tank, path: Path) -> None:
             variable = partial(variable, master=builders[-1] if decision.optional else -1)
             parts = [Part(label, risers.cost * length, risers.carbon * length, node=site, length=length)]
             effects = plan.pipe_effects(riser, stage, risers.diameter, roughness)
-            plan.add(variable(parts, [Option("riser", size) for size in risers.diameter], "diameter", effects))
+            plan.add(
+                variable(
+                    parts,
+                    [Option("riser", size) for size in risers.diameter],
+                    "diameter",
+                    effects,
+                    has_sensitivities=True,
+                )
+            )
             for setting, values, kind in (
                 ("initial_level", levels, ParameterKind.TANK_LEVEL),
                 ("elevation", floors, ParameterKind.ELEVATION),
@@ -88,9 +93,9 @@ def add(plan: StudyBuilder, decision: Tank, path: Path) -> None:
         plan.rules.append(DesignConstraint("max_tanks", ["new tanks"], count, decision.max_tanks, -10.0))
 
 
-def _most_built(builders: list[int], within: np.ndarray, first: int, cash_flow: "CashFlow") -> np.ndarray:
+def _most_built(builders: list[int], within: np.ndarray, first: int, totals: DesignTotals) -> np.ndarray:
     """[design, 1] the tanks in the scenario that has most; `within` is [builder, scenario]."""
-    return ((cash_flow.designs[:, builders] >= first) @ within).max(axis=1, keepdims=True)
+    return ((totals.designs[:, builders] >= first) @ within).max(axis=1, keepdims=True)
 
 
 def _smoothest(plan: StudyBuilder, site: int) -> float:

@@ -62,7 +62,7 @@ def _period(solved: BranchResults, pair: int, place: int, of: int) -> Period | N
 def _name(solved: BranchResults, link: int) -> str:
     model = solved.study.model
     pump = int(model.original[link])
-    units = solved.study.plan.units.get(pump, [pump])
+    units = solved.study.pump_units.get(pump, [pump])
     return f"Pump {model.base.links[pump]}" + (f", unit {units.index(link) + 1}" if len(units) > 1 else "")
 
 

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterable
 
-from wdn_cli.evaluation.objectives import Objective
+from wdn_cli.planning.objectives import Objective
 from wdn_cli.planning.study import Study
 
 NOTHING = "\N{EN DASH}"

@@ -91,7 +91,7 @@ class WorksLister:
         for work in works:
             by_element.setdefault((work.choice.decision, work.choice.element), []).append(work)
         # The ledger prices a branch's pumps together, so the price goes on a pump's line only if it is the only one.
-        alone = len(self.study.plan.stations) == 1 == sum(decision == "pump" for decision, _ in by_element)
+        alone = len(self.study.stations) == 1 == sum(decision == "pump" for decision, _ in by_element)
         items = [
             self._item(tuple(some), pumps if alone and decision == "pump" else 0.0)
             for (decision, _), some in by_element.items()
@@ -153,7 +153,7 @@ class WorksLister:
         if not price and choice.setting.startswith("lift:"):
             return item("Run pump", "", size=size)
         link = network.link_index[choice.element]
-        there = sum(s.existing for s in self.study.plan.stations if s.units[0] == link and choice.stage == 1)
+        there = sum(s.existing for s in self.study.stations if s.units[0] == link and choice.stage == 1)
         units = int(choice.value or 1) if choice.setting == "units" else 1
         if there and price and any(work.choice.setting.startswith(("flow", "lift:")) for work in works):
             return item("Replace pump", "pump", size=size, count=units)

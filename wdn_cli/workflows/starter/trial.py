@@ -13,8 +13,8 @@ from wdn_cli.evaluation.assessment import Assessor
 from wdn_cli.evaluation.branch_results import BranchResults
 from wdn_cli.hydraulics.network import Network
 from wdn_cli.hydraulics.results import Outcome
+from wdn_cli.planning.build import build_study
 from wdn_cli.planning.designs import design_in_file
-from wdn_cli.planning.study import build_study
 from wdn_cli.runner.case_warnings import PLACEHOLDER
 from wdn_cli.runner.problem import Problem
 from wdn_cli.workflows.starter.draft import Draft

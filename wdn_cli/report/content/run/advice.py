@@ -7,8 +7,8 @@ import numpy as np
 
 from wdn_cli.analysis.selection import AGREEMENT, no_regret
 from wdn_cli.evaluation.assessment import Assessment
-from wdn_cli.evaluation.objectives import Objective
 from wdn_cli.evaluation.waived import by_element, remedy_for
+from wdn_cli.planning.objectives import Objective
 from wdn_cli.report.content import words
 from wdn_cli.report.content.blocks import KeyFigure, Table, table
 from wdn_cli.report.content.run.detail import DesignDetail, DetailBuilder

@@ -3,7 +3,7 @@
 import numpy as np
 
 from wdn_cli.core.jit import compiled
-from wdn_cli.planning.variables import StudyBuilder
+from wdn_cli.planning.builder import StudyBuilder
 
 _COST, _FIXED_COST, _CARBON, _LAYS = range(4)
 

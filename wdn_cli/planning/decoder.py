@@ -7,8 +7,8 @@ import numpy as np
 from wdn_cli.core.contract import Lists
 from wdn_cli.core.jit import compiled
 from wdn_cli.hydraulics.model import Model
+from wdn_cli.planning.builder import StudyBuilder
 from wdn_cli.planning.loads import SET, Loads
-from wdn_cli.planning.variables import StudyBuilder
 
 VARIABLE, MASTER, PARAMETER, SETTINGS, CONDITION = range(5)
 """The columns of `Decoder.effects`. SETTINGS is where its values begin; CONDITION is -1 if it holds in all."""
@@ -88,7 +88,7 @@ class Decoder:
     def states(
         self, designs: np.ndarray, rows: np.ndarray, branches: np.ndarray, conditions: np.ndarray | None = None
     ) -> np.ndarray:
-        """[pair x condition, parameter] for each pair of a row of `designs` and a branch; by default in all conditions."""
+        """[pair x condition, parameter] for pairs of a row of `designs` and a branch; by default all conditions."""
         return _decode(self._tables, designs, rows, branches, self._conditions if conditions is None else conditions)
 
     def shared_effects(self, branch: int) -> np.ndarray:

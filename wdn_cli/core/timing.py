@@ -1,0 +1,89 @@
+"""The timing model: estimates of the seconds that each step takes on one core, from its size alone.
+
+A search shares out its effort by these estimates and never by the clock, so that a seed gives the same result on every
+machine. A change to a number here, or to the order of the arithmetic, therefore changes seeded results. Most estimates
+are a fixed cost for the Python calls plus a cost for each item of a compiled loop.
+"""
+
+BATCH = 0.002
+"""The time to aim for in one batch of designs: long enough that the fixed cost of the call is small beside it."""
+LONGEST_DEFAULT_RUN = 240.0
+"""The most that a run takes if its case gives no budget."""
+
+# These three are only for the forecast that a user is shown.
+START_UP = 2
+"""Starting the workers and loading the compiled code."""
+FAST_ENGINE_GAIN = 6
+"""How many times faster a whole run is with the fast engine; see docs/performance.md."""
+PREDICTING_SHARE = 0.5
+"""What `auto` typically spends on sensitivities, as a share of its time on solves."""
+
+
+def epanet_frame(links: int, pressure_driven: bool) -> float:
+    """One moment in EPANET. The time grows a little faster than the network; pressure-driven demand adds trials."""
+    return 0.8e-6 * links**1.05 * (1.5 if pressure_driven else 1)
+
+
+def fast_frame(numbers: int, edges: int, looped: int, updates: int, outlets: int) -> float:
+    """One moment in the fast engine: its inputs and results, head losses, elimination, and pressure-dependent flows."""
+    return 1e-9 * (numbers + 10 * edges + 20 * looped + 4 * updates + 50 * outlets)
+
+
+def bookkeeping(items: int, branches: int) -> float:
+    """Pricing one design's items of work, and looking up its branches in the cache."""
+    return 3e-7 + 4e-9 * items + 2e-8 * branches
+
+
+def scoring(designs: int, each: float) -> float:
+    """One batch without its solves. `each` is the `bookkeeping` of one design."""
+    return 6e-5 + designs * each
+
+
+def solving(measures: int, frame: float, frames: int) -> float:
+    """Solving the branches of one batch that are not in the cache, and taking each measure from the results."""
+    return 5e-5 + 2.5e-5 * measures + frame * frames
+
+
+def pricing_changes(changes: int, variables: int, scenario_stages: int) -> float:
+    """Copying a design once for each change, and working out each copy's cash flow."""
+    return 4e-9 * changes * (variables + 4 * scenario_stages)
+
+
+def predictions(changes: int, links: int, frame: float) -> float:
+    """Solving one steady state, and predicting every flow in it for each change."""
+    return 4e-4 + 3e-8 * changes * links + frame
+
+
+def spanning_tree_design(tables: int, moves: int, nodes: int) -> float:
+    """Sizing a spanning tree: the tables of its dynamic programme, and the moves that change the tree."""
+    return 1e-3 + 4e-6 * tables + 4e-8 * moves * nodes
+
+
+def checked_state(moments: float, frame: float, links: int) -> float:
+    """Solving one state, and comparing each of its moments with the limits."""
+    return moments * (frame + 1e-8 * links)
+
+
+def checked_states(each: float, states: int) -> float:
+    """One call that checks some states. `each` is a `checked_state`."""
+    return 2e-4 + each * states
+
+
+def linearisation(links: int) -> float:
+    """Factorising the linearised network at one moment."""
+    return 3e-4 + 6e-8 * links
+
+
+def shortlist_effects(moments: int, each: float, options: int) -> float:
+    """The effects of the shortlisted options on the limits. `each` is the `linearisation` of a moment."""
+    return 3e-4 + moments * (each + 3e-7 * options)
+
+
+def shortlist_screening(limits: int, routes: int, variables: int) -> float:
+    """Ranking every work on offer against the binding limits."""
+    return 4e-9 * limits * (routes + variables)
+
+
+def shortlist_step(each: float, states: int) -> float:
+    """A typical step with a shortlist, which solves and linearises half of the states that it has room for."""
+    return 3e-3 + each * states / 2

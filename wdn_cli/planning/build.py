@@ -1,0 +1,83 @@
+"""Builds a study from a case, and collects every fault of the case on the way."""
+
+import numpy as np
+
+from wdn_cli.case.load import Case
+from wdn_cli.case.schema import Uncertainty
+from wdn_cli.hydraulics.model_builder import ModelBuilder
+from wdn_cli.planning.builder import StudyBuilder
+from wdn_cli.planning.capital_costs import CapitalCosts
+from wdn_cli.planning.conditions import Condition, read_conditions, refuse_too_many
+from wdn_cli.planning.decisions import KINDS
+from wdn_cli.planning.decoder import Decoder
+from wdn_cli.planning.design_constraints import case_rules
+from wdn_cli.planning.energy import read_tariff
+from wdn_cli.planning.limits import LimitSpecs, tabulate
+from wdn_cli.planning.loads import demand_model, read_loads
+from wdn_cli.planning.objectives import read_objectives
+from wdn_cli.planning.resolver import CaseResolver
+from wdn_cli.planning.study import Study, View
+from wdn_cli.planning.tree import count_branches, read_tree
+from wdn_cli.planning.variables import as_is_design
+from wdn_cli.planning.waivers import against_doing_nothing
+
+MOST_CELLS = 50_000_000
+"""Branches times nodes and links: the size of the tables that a study is made of."""
+
+
+def build_study(case: Case, view: View | None = None, optima: np.ndarray | None = None) -> Study:
+    """Raises InputError with every fault that can be found."""
+    reader = CaseResolver(case)
+    spec, network = reader.spec, reader.network
+    conditions = read_conditions(reader)
+    objectives = read_objectives(reader)
+    sampled = spec.limits.min_robustness is not None or any(o.metric.needs == "sampling" for o in objectives)
+    _refuse_too_long(reader, conditions)
+    _refuse_too_large(reader, len(conditions), (spec.uncertainty or Uncertainty()).samples if sampled else 1)
+    tree = read_tree(reader)
+    plan = StudyBuilder(
+        reader,
+        tree.only(view.scenario, view.stages, view.severest) if view else tree,
+        conditions,
+        ModelBuilder(network, demand_model(reader)),
+    )
+    for kind, add in KINDS.items():
+        for place, decision in enumerate(spec.decisions):
+            if decision.kind == kind:
+                with reader.collecting():
+                    add(plan, decision, ("decisions", place))
+    limit_specs = LimitSpecs(reader, conditions)
+    loads = read_loads(plan, limit_specs, sampled or spec.uncertainty is not None)
+    tariff, rules = read_tariff(reader, conditions), plan.rules + case_rules(plan)
+    reader.raise_faults()
+    model = plan.model_builder.finish()
+    limits, decoder = tabulate(limit_specs, plan.tree, conditions, model), Decoder(plan, loads, model)
+    limits = against_doing_nothing(limits, limit_specs, plan, model, decoder, as_is_design(plan.variables))
+    notes = list(dict.fromkeys(reader.notes))
+    return Study(
+        case=case, tree=plan.tree, conditions=conditions, variables=plan.variables, model=model, loads=loads,
+        limits=limits, tariff=tariff, objectives=objectives, rules=rules, decoder=decoder, works=CapitalCosts(plan),
+        stations=plan.stations, efficiency=plan.efficiency, pump_units=plan.units, measured=plan.measured,
+        sized=plan.sized, candidates=plan.candidates, laid=plan.laid, catalogues=plan.catalogues,
+        decides_daily_pumping=plan.decides_daily_pumping, notes=notes, optima=optima,
+    )  # fmt: skip
+
+
+def _refuse_too_long(reader: CaseResolver, conditions: list[Condition]) -> None:
+    network = reader.network
+    steps = max(condition.duration for condition in conditions) // network.times.step
+    elements = len(network.nodes) + len(network.links)
+    if not reader.blind and steps * max(elements, 100) > MOST_CELLS:
+        message = f"{steps:,} time steps of {elements:,} nodes and links are more than fit in memory"
+        raise reader.refuse(("conditions",), f"{message}; give a condition with a shorter duration")
+
+
+def _refuse_too_large(reader: CaseResolver, conditions: int, samples: int) -> None:
+    branches = count_branches(reader.spec.future)
+    counts = {"branches": branches, "conditions": conditions, "samples": samples}
+    reason = " x ".join(f"{count:,} {name}" for name, count in counts.items() if count > 1)
+    refuse_too_many(reader, branches * conditions * samples, reason)
+    elements = len(reader.network.nodes) + len(reader.network.links)
+    if branches * elements > MOST_CELLS:
+        message = f"{branches:,} branches of {elements:,} nodes and links are more than fit in memory; use fewer"
+        raise reader.refuse(("future",), message)

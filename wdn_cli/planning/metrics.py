@@ -1,0 +1,62 @@
+"""The metrics that a case may name. `evaluation/metrics/` has the calculation of each."""
+
+from dataclasses import dataclass
+from functools import partial
+from typing import Literal
+
+
+@dataclass(frozen=True)
+class Metric:
+    """What a metric means, and how its values are combined and shown."""
+
+    name: str
+    summary: str
+    dimension: str
+    """One of the network's, or `money`, `money a day` or `carbon`."""
+    maximise: bool = False
+    stages: Literal["sum", "worst", "mean"] = "sum"
+    """How a scenario's stages are reduced; the mean is by their years."""
+    by_condition: bool = True
+    """Whether an objective's `conditions` applies."""
+    includes_works: bool = False
+    """It is never below the price of the works, so a design can be rejected without a solve."""
+    needs: Literal["", "sampling", "search"] = ""
+    """What it takes beyond one solve of each state. Such a metric is calculated only if a case asks for it."""
+    economics_key: str = ""
+    """The key of `economics` that a case must give to use it as an objective."""
+
+
+_cost = partial(Metric, dimension="money", by_condition=False, includes_works=True)
+_index = partial(Metric, maximise=True, stages="worst")
+
+_METRICS = [
+    _cost("cost", "Present value of pipes, tanks, pumps, energy and priced carbon"),
+    Metric("carbon", "Carbon embodied in the works and emitted for energy", "carbon", by_condition=False),
+    Metric("daily_energy_cost", "Cost of a day's pumping", "money a day", stages="mean", by_condition=False),
+    _cost(
+        "penalised_cost",
+        "Cost plus squared deficits and undelivered demands at their penalties",
+        economics_key="penalties",
+    ),
+    _cost(
+        "cost_with_regret",
+        "Cost plus the squared excess over each scenario's own optimum",
+        needs="search",
+        economics_key="regret",
+    ),
+    Metric("pressure_deficit", "Pressure missing from the desired one, summed over nodes", "pressure"),
+    Metric("undelivered_demand", "Demand that is not delivered, summed over nodes", "flow"),
+    _index("min_surplus", "The least pressure above the desired one", "pressure"),
+    _index("total_surplus", "Pressure above the desired one, summed over nodes", "pressure"),
+    _index("resilience_index", "The share of spare power that reaches the consumers", "number"),
+    _index("network_resilience", "The same, weighted by how alike each node's pipes are", "number"),
+    _index("pressure_uniformity", "Mean over largest pressure", "number"),
+    _index(
+        "robustness",
+        "The chance that all limits hold in all conditions under uncertain demand",
+        "share",
+        by_condition=False,
+        needs="sampling",
+    ),
+]
+METRICS = {metric.name: metric for metric in _METRICS}
