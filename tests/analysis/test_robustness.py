@@ -59,7 +59,7 @@ def test_designs_add_up_in_the_folder_and_cores_change_nothing(folder):
 @pytest.mark.parametrize("design", [1, 2])
 def test_the_report_leads_with_the_design_that_was_tested(folder, design):
     wdnopt("robustness", folder, "--design", design, "--samples", 50)
-    assert f"Design {design} keeps every limit with a chance of" in (folder / "report.md").read_text("utf-8")
+    assert f"Design {design} keeps every limit with a probability of" in (folder / "report.md").read_text("utf-8")
 
 
 def test_scenarios_count_by_their_probability_and_their_worst_stage(tmp_path):

@@ -139,18 +139,18 @@ def test_a_front_of_5000_designs_on_1274_pipes_stays_small_and_says_what_it_left
     rng, ids = np.random.default_rng(0), [str(number + 1) for number in range(5000)]
     designs = rng.integers(10, size=(5000, 1274), dtype=seed.designs.dtype)
     objectives = {name: values * rng.uniform(0.5, 1, 5000) for name, values in seed.objectives.items()}
-    story = write_report(replace(seed, ids=ids, designs=designs, feasible=np.ones(5000, bool), objectives=objectives))
+    content = write_report(replace(seed, ids=ids, designs=designs, feasible=np.ones(5000, bool), objectives=objectives))
     assert (seed.folder / "report.html").stat().st_size < 15e6
-    assert set(story.front.labels) < set(story.detailed)
+    assert set(content.front.labels) < set(content.detailed)
 
     with opened(browser, seed.folder) as page:
-        assert f"detail of {len(story.detailed)} of the 5,000 designs" in page.inner_text("#left-out")
+        assert f"detail of {len(content.detailed)} of the 5,000 designs" in page.inner_text("#left-out")
         assert page.locator("#front .scatterlayer .point").count() == 5000
-        missing = next(name for name in ids if name not in story.detailed)
+        missing = next(name for name in ids if name not in content.detailed)
         page.select_option("#design-picker", missing)
         assert shown(page)[0] == round(objectives["cost"][ids.index(missing)])
         assert f"wdnopt report . --design {missing}" in page.inner_text("#design-notice")
         assert page.locator("#design-detail").is_hidden()
         page.click("#design-notice button")
-        assert page.inner_text("#design-name") in story.detailed
+        assert page.inner_text("#design-name") in content.detailed
         assert page.locator("#branch .map").is_visible()

@@ -131,7 +131,7 @@ def test_robustness_and_flexibility_join_the_report_once_computed(tmp_path):
     write_report(run, ["2"])
     for text in (read(run.folder, "report.md"), runs.visible(read(run.folder, "report.html"))):
         text = text.replace("\N{NO-BREAK SPACE}", " ")
-        assert "a chance of 87.5% (95% interval: 85% to 90%)" in text
+        assert "a probability of 87.5% (95% interval: 85% to 90%)" in text
         assert "Node N" in text
         assert "spends 200 EUR more today and on average saves 250 EUR" in text
         assert "would be worth 70 EUR" in text

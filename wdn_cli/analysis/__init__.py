@@ -1,1 +1,1 @@
-"""Work on top of searches and finished runs: choosing designs, robustness, the value of flexibility."""
+"""Analyses of finished runs: selection, robustness, flexibility, replanning, export and comparison."""

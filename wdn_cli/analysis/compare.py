@@ -24,6 +24,8 @@ _MULTIPLES = {"": 1.0, "_thousands": 1e3, "_millions": 1e6}
 
 @dataclass
 class ComparedRun:
+    """One run's front, and its quality against the reference front."""
+
     folder: Path
     info: dict[str, Any]
     front: np.ndarray

@@ -17,6 +17,8 @@ CONFIDENCE = 0.95
 
 @dataclass(frozen=True)
 class Weakness:
+    """A limit that fails at one element in some samples."""
+
     limit: str
     element: str
     """Such as `node 13`."""
@@ -24,12 +26,12 @@ class Weakness:
     condition: str
     """With `branch`, where it fails most often."""
     chance: float
-    """That it fails there."""
+    """The probability that it fails there."""
 
 
 @dataclass(frozen=True)
 class Chance:
-    """That all limits hold in all conditions, with its confidence interval."""
+    """The probability that all limits hold in all conditions, with its confidence interval."""
 
     value: float
     low: float
@@ -38,6 +40,8 @@ class Chance:
 
 @dataclass(frozen=True)
 class DesignRobustness:
+    """The robustness of one design."""
+
     design: str
     chance: Chance
     """The `robustness` metric: each scenario's worst stage, weighted by the scenario's probability."""
@@ -50,6 +54,8 @@ class DesignRobustness:
 
 @dataclass(frozen=True)
 class Robustness:
+    """The content of robustness.json."""
+
     deviation: float
     correlation: float
     samples: int
@@ -81,6 +87,8 @@ class Strategy:
 
 @dataclass(frozen=True)
 class Flexibility:
+    """The content of flexibility.json."""
+
     design: str
     """The run's design that the searches started from."""
     design_cost: float

@@ -1,10 +1,10 @@
-"""How good a front is beside a reference front. Every array is [design, objective], and minimised."""
+"""Quality indicators of a front against a reference front. Every array is [design, objective], and minimised."""
 
 import moocore
 import numpy as np
 
 CORNER = 1.1
-"""Of the box that the hypervolume is measured in, on each scaled objective."""
+"""The hypervolume's reference point, in each scaled objective."""
 
 
 def scaled(front: np.ndarray, reference: np.ndarray) -> np.ndarray:

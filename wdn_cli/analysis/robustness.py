@@ -1,4 +1,4 @@
-"""The chance that designs meet all limits under uncertain demand, and where they fail first."""
+"""The probability that designs meet all limits under uncertain demand, and where they fail first."""
 
 from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
@@ -23,9 +23,10 @@ from wdn_cli.results.run import Run
 
 MOST_WEAKNESSES = 10
 _MOST_FACTORS = 50_000_000
+"""Samples times demands: 400 MB of demand factors."""
 
 
-class _Trial(NamedTuple):
+class _BranchRobustness(NamedTuple):
     """One branch of one design under all samples."""
 
     chance: float
@@ -33,11 +34,15 @@ class _Trial(NamedTuple):
 
 
 def robustness(
-    run: Run, rows: Sequence[int], given: dict[str, object], jobs: int = 1, tick: Callable[[], object] = lambda: None
+    run: Run,
+    rows: Sequence[int],
+    given: dict[str, object],
+    jobs: int = 1,
+    on_design: Callable[[], object] = lambda: None,
 ) -> Robustness:
-    """`given` replaces keys of the case's `uncertainty`. `tick` is called after each design."""
+    """`given` replaces keys of the case's `uncertainty`. `on_design` is called after each design."""
     study = _with_uncertainty(run.study, given)
-    assessor, known, results = Assessor(study), dict[int, _Trial](), list[DesignRobustness]()
+    assessor, known, results = Assessor(study), dict[int, _BranchRobustness](), list[DesignRobustness]()
     designs = run.designs[list(rows)]
     keys = study.works.account(designs)[2].tolist()
     # Designs of a front share many branches, and the solver frees the interpreter for other threads.
@@ -45,19 +50,21 @@ def robustness(
     order = sorted(tasks, key=tasks.__getitem__)
     count = len(study.samples)
     with joblib.Parallel(n_jobs=jobs, require="sharedmem", return_as="generator") as parallel:
-        trials = parallel(joblib.delayed(_try)(assessor, designs[tasks[key][0]], tasks[key][1]) for key in order)
-        for key, trial in zip(order, trials, strict=True):
-            known[key] = trial
+        branch_results = parallel(
+            joblib.delayed(_sample_branch)(assessor, designs[tasks[key][0]], tasks[key][1]) for key in order
+        )
+        for key, result in zip(order, branch_results, strict=True):
+            known[key] = result
             while len(results) < len(keys) and all(key in known for key in keys[len(results)]):
                 own = [known[key] for key in keys[len(results)]]
                 results.append(_summary(study, run.ids[rows[len(results)]], own))
-                tick()
+                on_design()
     used = study.spec.uncertainty or Uncertainty()
     return Robustness(used.deviation, used.correlation, count, used.seed, CONFIDENCE, results)
 
 
 def merged(earlier: Robustness | None, new: Robustness, ids: list[str]) -> Robustness:
-    """With the earlier designs too, if they met the same samples."""
+    """Add the designs of an earlier analysis, if they were tested with the same samples."""
     if earlier is None or replace(earlier, designs=[]) != replace(new, designs=[]):
         return new
     designs = {design.design: design for design in (*earlier.designs, *new.designs)}
@@ -65,7 +72,7 @@ def merged(earlier: Robustness | None, new: Robustness, ids: list[str]) -> Robus
 
 
 def interval(chance: float, samples: int) -> Chance:
-    """Wilson (1927). It takes the samples as independent, so it is on the wide side for a Latin hypercube."""
+    """Wilson's (1927) interval. It assumes independent samples, so it is conservative for a Latin hypercube."""
     spread = NormalDist().inv_cdf((1 + CONFIDENCE) / 2) ** 2 / samples
     centre, half = chance + spread / 2, (spread * chance * (1 - chance) + spread**2 / 4) ** 0.5
     low, high = (min(max(round(end / (1 + spread), 12), 0.0), 1.0) for end in (centre - half, centre + half))
@@ -83,7 +90,7 @@ def _with_uncertainty(study: Study, given: dict[str, object]) -> Study:
     return result
 
 
-def _try(assessor: Assessor, design: np.ndarray, branch: int) -> _Trial:
+def _sample_branch(assessor: Assessor, design: np.ndarray, branch: int) -> _BranchRobustness:
     study, held, failures = assessor.study, 0, Counter[tuple[str, str, int]]()
     for solved in sampled(assessor.solve(design, branch), 0, assessor.evaluator.solver.solve):
         held += int(np.count_nonzero(violation(solved)[0].reshape(solved.shape).sum(axis=1) == 0))
@@ -96,7 +103,7 @@ def _try(assessor: Assessor, design: np.ndarray, branch: int) -> _Trial:
         Weakness(limit, element, name, study.conditions[condition].name, times / count)
         for (limit, element, condition), times in failures.items()
     ]
-    return _Trial(held / count, _likeliest(found))
+    return _BranchRobustness(held / count, _likeliest(found))
 
 
 def _failing(solved: BranchResults) -> Iterator[tuple[str, str, Sequence[str], np.ndarray]]:
@@ -108,12 +115,12 @@ def _failing(solved: BranchResults) -> Iterator[tuple[str, str, Sequence[str], n
     cut_off = solved.over_time(np.isnan(frames.head) & study.limits.needed[solved.rows], np.logical_or)
     yield "supply", "node", network.nodes, cut_off.reshape(len(solves), -1) & solves
     for name, table in solved.limits.bounds.items():
-        check = CONSTRAINTS[name]
-        values, owners = check.observe(solved)
-        moments, elements = np.nonzero((values - table[solved.situation[owners]]) * check.weight < 0)
+        constraint = CONSTRAINTS[name]
+        values, owners = constraint.observe(solved)
+        moments, elements = np.nonzero((values - table[solved.situation[owners]]) * constraint.weight < 0)
         failing = np.zeros((len(solves), values.shape[1]), dtype=bool)
         failing[owners[moments], elements] = True
-        yield check.name, check.element, check.names(network), failing & solves
+        yield constraint.name, constraint.element, constraint.names(network), failing & solves
 
 
 def _likeliest(found: list[Weakness]) -> list[Weakness]:
@@ -124,15 +131,17 @@ def _likeliest(found: list[Weakness]) -> list[Weakness]:
     return list(worst.values())
 
 
-def _summary(study: Study, name: str, trials: list[_Trial]) -> DesignRobustness:
+def _summary(study: Study, name: str, branch_results: list[_BranchRobustness]) -> DesignRobustness:
     tree, count = study.tree, len(study.samples)
-    chances = np.array([trial.chance for trial in trials])
+    chances = np.array([result.chance for result in branch_results])
     overall = round(float(chances[tree.paths].min(axis=1) @ tree.probabilities), 12)
     # A branch that goes on as it is keeps its id in the next stage.
     repeated = len({branch.id for branch in tree.branches}) < len(tree.branches)
     labels = [f"{branch.id} (stage {branch.stage + 1})" if repeated else branch.id for branch in tree.branches]
-    weakest = [replace(w, branch=label) for label, trial in zip(labels, trials, strict=True) for w in trial.weakest]
-    branches = {label: interval(trial.chance, count) for label, trial in zip(labels, trials, strict=True)}
+    weakest = [
+        replace(w, branch=label) for label, result in zip(labels, branch_results, strict=True) for w in result.weakest
+    ]
+    branches = {label: interval(result.chance, count) for label, result in zip(labels, branch_results, strict=True)}
     weakest = _likeliest(weakest)
     more = max(len(weakest) - MOST_WEAKNESSES, 0)
     return DesignRobustness(name, interval(overall, count), branches, weakest[:MOST_WEAKNESSES], more)

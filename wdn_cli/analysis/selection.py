@@ -1,4 +1,4 @@
-"""The few designs of a front that matter. A row is a place in `Run.ids`."""
+"""Selects designs from a front: filters, best compromise, extremes and clusters. A row is an index into `Run.ids`."""
 
 import operator
 import re
@@ -26,6 +26,8 @@ _FILTER = re.compile(r"(?P<name>.+?)\s*(?P<test><=|>=|<|>)\s*(?P<bound>[^<>=]+)"
 
 
 class Filter(NamedTuple):
+    """One `--where` bound, such as cost<=12e6."""
+
     name: str
     test: str
     bound: float
@@ -145,12 +147,14 @@ def silhouette(distances: np.ndarray, labels: np.ndarray) -> float:
     if members.shape[1] < 2:
         return -1.0
     sizes, totals = members.sum(axis=0), distances @ members
-    fellows = members @ sizes - 1
-    own, other = totals[members] / np.maximum(fellows, 1), np.where(members, np.inf, totals / sizes).min(axis=1)
-    return float(np.mean((fellows > 0) * (other - own) / np.maximum(np.maximum(own, other), 1e-300)))
+    others = members @ sizes - 1
+    own, other = totals[members] / np.maximum(others, 1), np.where(members, np.inf, totals / sizes).min(axis=1)
+    return float(np.mean((others > 0) * (other - own) / np.maximum(np.maximum(own, other), 1e-300)))
 
 
 class Agreed(NamedTuple):
+    """A work, and the share of the designs that build it."""
+
     choice: Choice
     share: float
 
@@ -158,7 +162,7 @@ class Agreed(NamedTuple):
 def no_regret(run: Run, rows: Rows | None = None, share: float = AGREEMENT) -> list[Agreed]:
     """The first-stage works that at least this share of the feasible designs build alike, the most agreed first.
 
-    One design alone agrees with nothing, and running a pump is no work.
+    The list is empty for a single design. Operating decisions, such as pump schedules, are left out.
     """
     rows = _given(run, rows)
     designs, found = run.designs[rows[run.feasible[rows]]], []

@@ -34,7 +34,7 @@ def check(
         problem = problem_of(load(arguments.case_in(case_file), config or [], flags))
     study = problem.study
     typer.echo(f"{study.spec.name}: the case is valid\n")
-    for label, text in (_facts(study) | _estimated_seconds(problem, jobs)).items():
+    for label, text in (_facts(study) | _run_time(problem, jobs)).items():
         typer.echo(f"{label:<12}{text}")
     if len(study.tree.branches) > 1:
         _print_tree(study)
@@ -76,7 +76,7 @@ def _facts(study: "Study") -> dict[str, str]:
     }
 
 
-def _estimated_seconds(problem: "Problem", jobs: int | None) -> dict[str, str]:
+def _run_time(problem: "Problem", jobs: int | None) -> dict[str, str]:
     from wdn_cli.runner.time_estimate import forecast
 
     if not problem.study.variables:

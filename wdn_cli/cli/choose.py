@@ -12,7 +12,7 @@ _MOST_SHOWN = 25
 
 
 def choose(folder: arguments.RunFolder, where: arguments.Where = None, as_json: arguments.Json = False) -> None:
-    """List the designs that matter, and the no-regret works.
+    """Shortlist the designs of a run, and list the no-regret works.
 
     It gives the best compromise, the best in each objective and a representative of each cluster. No-regret
     works are those that nearly all designs build now.

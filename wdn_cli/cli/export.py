@@ -32,9 +32,7 @@ def export(
     typer.echo(f"Design {run.ids[row]}: {count:,} EPANET file{'s' * (count > 1)}, listed in {out / INDEX}")
     if result.compared:
         some = f" in the {result.compared:,} that could be compared" * (result.compared < count)
-        typer.echo(
-            f"Solved afresh, the pressures differ from those assessed by {result.difference:.4f} m at most{some}."
-        )
+        typer.echo(f"Solved again, the pressures differ from the run's by {result.difference:.4f} m at most{some}.")
     else:
-        typer.echo("Nothing could be compared with the pressures that were assessed: no file could be solved.")
+        typer.echo("Nothing could be compared with the run's pressures: no file could be solved.")
     typer.echo(f"Bill of quantities: {out / QUANTITIES}, and for Excel {out / WORKBOOK}")

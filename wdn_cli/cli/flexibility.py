@@ -23,26 +23,28 @@ def flexibility(
             help="For each search of the whole tree. By default up to the run's own.",
         ),
     ] = None,
-    seed: Annotated[int | None, typer.Option(min=0, metavar="N", help="Of the searches. By default the run's.")] = None,
+    seed: Annotated[
+        int | None, typer.Option(min=0, metavar="N", help="The searches' seed. By default the run's.")
+    ] = None,
     jobs: arguments.Jobs = None,
     as_json: arguments.Json = False,
 ) -> None:
-    """Put a value on deciding later.
+    """Give the value of flexibility: what deciding later saves.
 
-    It sets the adaptive plan beside a first stage alone, one fixed plan and perfect foresight, and adds its findings
+    It compares the adaptive plan with a first stage alone, one fixed plan and perfect foresight, and adds its findings
     to the run's report.
     """
     from wdn_cli.analysis import findings
     from wdn_cli.runner.setup import cores
     from wdn_cli.workflows import analyses
 
-    def say(step: str) -> None:
+    def on_step(step: str) -> None:
         if not as_json:
             typer.echo(f"{step} ...", err=True)
 
     with analyses.added_to(folder, [design] if design else [], where or []) as run:
         result = analyses.add_flexibility(
-            run, arguments.chosen_row(run, design, where), evaluations, seed, cores(jobs), say
+            run, arguments.chosen_row(run, design, where), evaluations, seed, cores(jobs), on_step
         )
     if as_json:
         typer.echo(findings.as_json(result), nl=False)

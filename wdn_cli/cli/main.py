@@ -84,7 +84,7 @@ def _options(
 
 
 def main() -> None:
-    # Parallel work is ours to share out, and idle BLAS threads only slow the start.
+    # wdnopt divides the work among the cores itself, and idle BLAS threads only slow the start.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):  # A Windows console cannot show every letter of every id.
@@ -100,5 +100,5 @@ def main() -> None:
             raise
         sys.exit(f"wdnopt failed: {type(error).__name__}: {error}\nRun `wdnopt --debug ...` for the details to report.")
     finally:
-        for number in SIGNALS:  # The work is over, and workers are being sent home.
+        for number in SIGNALS:  # A signal now would only interrupt the shutdown of the workers.
             signal.signal(number, signal.SIG_IGN)

@@ -10,7 +10,9 @@ from wdn_cli.cli.common import arguments, printing
 
 def replan(
     folder: arguments.RunFolder,
-    branch: Annotated[str, typer.Option(metavar="ID", help="What has come true, such as south, or g2 for growth.")],
+    branch: Annotated[
+        str, typer.Option(metavar="ID", help="The branch that has come true, such as south, or g2 for growth.")
+    ],
     out: Annotated[Path, typer.Option(metavar="DIR", help="The folder for the new case.")],
     design: Annotated[
         str | None, typer.Option(metavar="ID", help="The design that was built. By default the best compromise.")

@@ -16,7 +16,7 @@ def report(
     folder: arguments.RunFolder,
     design: Annotated[
         list[str] | None,
-        typer.Option(metavar="ID", help="Lead with this design, not the best compromise. Repeat it to list others."),
+        typer.Option(metavar="ID", help="Show this design first, not the best compromise. Repeat it to list others."),
     ] = None,
     where: arguments.Where = None,
     detail: Annotated[

@@ -26,7 +26,7 @@ def reproduce(
 ) -> None:
     """Check cases against their published values.
 
-    The exit status is 1 if any value is missed. A known difference is no miss.
+    The exit status is 1 if any value is missed. A known difference does not count as a miss.
     """
     from wdn_cli.case.load import read_case
     from wdn_cli.runner.setup import cores
@@ -47,13 +47,13 @@ def reproduce(
     counts: Counter[str] = Counter()
     for benchmark in benchmarks:
         rows, reasons = [], {}
-        for check in benchmark.checks(cores(jobs), benchmark not in skipped):
-            verdict = _MET if check.met else _KNOWN if check.known_difference else _MISSED
+        for value in benchmark.compare(cores(jobs), benchmark not in skipped):
+            verdict = _MET if value.met else _KNOWN if value.known_difference else _MISSED
             counts[verdict] += 1
-            how = "given design" if check.evaluations is None else f"search, {check.evaluations:,} evaluations"
-            rows.append([check.source, check.name, check.published, check.ours, how, verdict])
-            if check.known_difference:
-                reasons[check.source] = check.known_difference
+            how = "given design" if value.evaluations is None else f"search, {value.evaluations:,} evaluations"
+            rows.append([value.source, value.name, value.published, value.ours, how, verdict])
+            if value.known_difference:
+                reasons[value.source] = value.known_difference
         if rows:
             typer.echo(benchmark.name)
             printing.print_table(["source", "value", "published", "ours", "from", ""], rows)
@@ -62,7 +62,7 @@ def reproduce(
             typer.echo()
     if skipped:
         typer.echo("Searches skipped by --quick, with the most that each should take on one core:")
-        typer.echo("\n".join(f"  {b.name} ({printing.duration(b.work)})" for b in skipped) + "\n")
+        typer.echo("\n".join(f"  {b.name} ({printing.duration(b.estimated_seconds)})" for b in skipped) + "\n")
     known = f", and {counts[_KNOWN]} with a known difference" if counts[_KNOWN] else ""
     typer.echo(f"{counts[_MET]} of {counts.total()} published values met{known}")
     if counts[_MISSED]:
@@ -70,7 +70,7 @@ def reproduce(
 
 
 def _case_files(given: list[Path]) -> Iterator[tuple[str, Path]]:
-    """Each with its name to show. In a folder, a case is a YAML file that names a network or extends another."""
+    """Each case's name and file. In a folder, a case is a YAML file that names a network or extends another."""
     from wdn_cli.case.document import read_yaml
     from wdn_cli.case.shipped import shipped
 

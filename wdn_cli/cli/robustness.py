@@ -29,18 +29,18 @@ def robustness(
     ] = None,
     correlation: Annotated[
         str | None,
-        typer.Option(metavar="SHARE", help="Between any two demands, from 0 to 1. By default the case's, or 0."),
+        typer.Option(metavar="SHARE", help="Correlation of any two demands, 0 to 1. By default the case's, or 0."),
     ] = None,
     samples: Annotated[
-        int | None, typer.Option(min=2, metavar="N", help="Demands to draw. By default the case's, or 1,000.")
+        int | None, typer.Option(min=2, metavar="N", help="Samples of demand. By default the case's, or 1,000.")
     ] = None,
     seed: Annotated[
-        int | None, typer.Option(min=0, metavar="N", help="Draws the samples, which all designs share.")
+        int | None, typer.Option(min=0, metavar="N", help="The seed of the samples, which all designs share.")
     ] = None,
     jobs: arguments.Jobs = None,
     as_json: arguments.Json = False,
 ) -> None:
-    """Give the chance that limits hold under uncertain demand.
+    """Give the probability that limits hold under uncertain demand.
 
     It also lists what fails first, and adds its findings to the run's report.
     """
@@ -60,14 +60,14 @@ def robustness(
             rows = rows or [arguments.chosen_row(run, None, where)]
         done, logged = [0], [time.monotonic()]
 
-        def tick() -> None:
+        def on_design() -> None:
             done[0] += 1
             if time.monotonic() - logged[0] >= 10:
                 logged[0] = time.monotonic()
                 typer.echo(f"{done[0]:,} of {len(rows):,} designs", err=True)
 
         given = {"deviation": deviation, "correlation": correlation, "samples": samples, "seed": seed}
-        result = analyses.add_robustness(run, rows, dict(given), cores(jobs), tick)
+        result = analyses.add_robustness(run, rows, dict(given), cores(jobs), on_design)
     if as_json:
         typer.echo(findings.as_json(result), nl=False)
     else:

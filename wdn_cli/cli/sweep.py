@@ -29,28 +29,28 @@ def sweep(
     """
     from wdn_cli.case.sweep import read_sweep
     from wdn_cli.runner.setup import cores
-    from wdn_cli.workflows.sweep import PLOT, SUMMARY, run_sweep, withdraw
+    from wdn_cli.workflows.sweep import PLOT, SUMMARY, run_sweep, stop_workers
 
     matrix, folder = read_sweep(file), out or Path("runs", file.stem)
-    total, told, errors = len(matrix.cells) * max(len(matrix.seeds), 1), [], set()
+    total, ended, errors = len(matrix.cells) * max(len(matrix.seeds), 1), [], set()
 
-    def tell(outcome: "Outcome") -> None:
-        told.append(outcome)
+    def on_end(outcome: "Outcome") -> None:
+        ended.append(outcome)
         if outcome.error or not (quiet or outcome.skipped or outcome.status == "waiting"):
             name = outcome.folder.relative_to(folder).as_posix()
-            typer.echo(f"[{len(told)}/{total}] {name}: {outcome.status}", err=True)
+            typer.echo(f"[{len(ended)}/{total}] {name}: {outcome.status}", err=True)
         if outcome.error and outcome.error not in errors:
             errors.add(outcome.error)
             typer.echo(outcome.error, err=True)
 
     def announce() -> None:
-        withdraw(folder)
+        stop_workers(folder)
         stopping.announce_stop()
 
     with ExitStack() as stack:
         stop = stack.enter_context(interruptions(announce))
         cluster = stack.enter_context(stopping.cluster(scheduler, stop))
-        outcomes, found = run_sweep(matrix, folder, cores(jobs), force, stop, tell, cluster)
+        outcomes, found = run_sweep(matrix, folder, cores(jobs), force, stop, on_end, cluster)
     counts = Counter("finished earlier" if outcome.skipped else outcome.status for outcome in outcomes)
     if not quiet:
         print_comparisons(found, folder)

@@ -1,4 +1,4 @@
-"""Writes files so that a reader, or a crash, never meets half of one."""
+"""Writes files so that a reader, or a crash, never finds one half written."""
 
 import csv
 import io
@@ -19,7 +19,7 @@ _RETRIES = (0.02, 0.1, 0.5)
 
 
 def write_atomically(path: Path, content: Content) -> None:
-    """Raises InputError if the disk is full or the folder closed; what the file held before is then still there."""
+    """Raises InputError if the disk is full or the folder is read-only; the file then keeps what it held."""
     write_together({path: content})
 
 
@@ -35,7 +35,7 @@ def write_together(files: Mapping[Path, Content]) -> None:
                 file.flush()
                 os.fsync(file.fileno())
         for path, written in partials.items():
-            _patiently(path, partial(written.replace, path))
+            _with_retries(path, partial(written.replace, path))
     except OSError as error:
         raise unwritable(path, error) from None
     finally:
@@ -45,16 +45,16 @@ def write_together(files: Mapping[Path, Content]) -> None:
 
 
 def remove(path: Path) -> None:
-    """It need not be there. Raises InputError."""
-    _patiently(path, partial(path.unlink, missing_ok=True))
+    """Remove the file if it exists. Raises InputError."""
+    _with_retries(path, partial(path.unlink, missing_ok=True))
 
 
 def move(path: Path, target: Path) -> None:
     """Raises InputError."""
-    _patiently(path, partial(path.replace, target))
+    _with_retries(path, partial(path.replace, target))
 
 
-def _patiently(path: Path, change: Callable[[], object]) -> None:
+def _with_retries(path: Path, change: Callable[[], object]) -> None:
     try:
         for pause in _RETRIES:
             with suppress(PermissionError):
@@ -76,7 +76,7 @@ def unwritable(path: Path, error: OSError) -> InputError:
 
 
 def csv_text(rows: Iterable[Iterable[object]]) -> str:
-    """Numbers at full precision, and text that no spreadsheet will run."""
+    """Numbers at full precision, and text that no spreadsheet will run as a formula."""
     text = io.StringIO()
     csv.writer(text, lineterminator="\n").writerows([_cell(value) for value in row] for row in rows)
     return text.getvalue()

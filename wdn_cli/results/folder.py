@@ -26,7 +26,7 @@ EXPORT = "export"
 """Each run's export replaces the one before."""
 INDEX, QUANTITIES, DESIGN = "states.csv", "quantities.csv", "design.csv"
 WORKBOOK = "plan.xlsx"
-"""The same three tables, for people."""
+"""The same three tables as an Excel workbook."""
 _EXPORTED = (INDEX, QUANTITIES, DESIGN, WORKBOOK, "stage[0-9]*_*.inp")
 _STATUSES = ("starting", "running", "interrupted", "finished")
 _CANNOT_LOCK = (errno.ENOSYS, errno.ENOLCK, errno.ENOTSUP, errno.EOPNOTSUPP, errno.EINVAL)
@@ -35,7 +35,7 @@ _CANNOT_LOCK = (errno.ENOSYS, errno.ENOLCK, errno.ENOTSUP, errno.EOPNOTSUPP, err
 
 @contextmanager
 def locked(folder: Path) -> Iterator[None]:
-    """The system lifts the lock when its process ends, however it ends."""
+    """Lock the folder. The system releases the lock when its process ends, however it ends."""
     _refuse_file(folder)
     # A soft lock is a file that may outlast a crash, and would then keep the run from being resumed.
     lock = filelock.FileLock(folder / LOCK, fallback_to_soft=False)
@@ -94,7 +94,7 @@ def fingerprint(content: bytes) -> str:
 def start(folder: Path, info: dict[str, Any], inputs: Mapping[str, bytes]) -> dict[str, Any]:
     """Put a new run in place of any earlier one, and give its run.json.
 
-    Until the status leaves `starting`, the folder promises nothing, and run.json lists every input that is ours.
+    Until the status leaves `starting`, the folder may be incomplete, and run.json lists every input that is ours.
     """
     earlier = own_info(folder)
     ours = [path for path in _entries(folder / INPUTS) if earlier and path.name in earlier.get("inputs", ())]
@@ -102,7 +102,7 @@ def start(folder: Path, info: dict[str, Any], inputs: Mapping[str, bytes]) -> di
         for path in (folder / INPUTS / name for name in inputs):
             if not _free(path, ours) and path.read_bytes() != inputs[path.name]:
                 raise InputError.at(path, "the run would replace this file of yours; move it, or choose another --out")
-        # A file of the user's that already holds the right bytes serves, and stays theirs.
+        # A file of the user's that already holds the right bytes is used, and is not listed as ours.
         new = {name: content for name, content in inputs.items() if _free(folder / INPUTS / name, ours)}
         if earlier:
             write_info(folder, earlier | {"status": "starting"})
@@ -166,6 +166,6 @@ def read_info(folder: Path) -> dict[str, Any]:
 
 
 def is_complete(folder: Path) -> bool:
-    """The checkpoint goes last of all, after the report is written."""
+    """The checkpoint is removed last of all, after the report is written."""
     finished = (own_info(folder) or {}).get("status") == "finished"
     return finished and (folder / PARETO).is_file() and not (folder / CHECKPOINT).exists()

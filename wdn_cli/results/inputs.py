@@ -15,7 +15,7 @@ _NO_EFFECT_ON_OPTIMA = r"(name|search|objectives|published|future\.plan|economic
 
 
 def flat_keys(case: Case) -> dict[str, str]:
-    """Each value by its dotted key. The common `search` keys are there by meaning, however they were written."""
+    """Each value by its dotted key. The common `search` keys have their parsed values, so 1e3 equals 1000."""
     keys: dict[str, str] = {}
 
     def visit(value: Any, key: str) -> None:

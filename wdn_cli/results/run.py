@@ -29,6 +29,8 @@ _MOST_VIOLATIONS = 5
 
 @dataclass(frozen=True, eq=False)
 class Run:
+    """The results of one search: its designs, their objectives, and the history of the search."""
+
     folder: Path
     info: dict[str, Any]
     """run.json"""
@@ -68,7 +70,7 @@ def tabulate(
 
 
 def write_run(run: Run) -> None:
-    """run.json comes last, so that its status never promises more than the folder holds."""
+    """run.json comes last, so that the status says `finished` only when all the tables are there."""
     columns: dict[str, list] = {"design": run.ids, "feasible": run.feasible.tolist()}
     columns |= {name: values.tolist() for name, values in run.objectives.items()}
     if not run.feasible.all():
@@ -166,7 +168,7 @@ def _numbers(path: Path, columns: dict[str, list[str]]) -> Columns:
 
 
 def _read_designs(path: Path, study: Study, ids: list[str]) -> np.ndarray:
-    """There may be millions of rows, but few different ones."""
+    """Each distinct row is parsed once, because there may be millions of rows but few different ones."""
     heading, lines = _lines(path, COLUMNS)
     distinct: dict[tuple[str, ...], Row] = {}
     rows: dict[str, list[Row]] = {name: [] for name in ids}

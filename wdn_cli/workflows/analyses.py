@@ -19,7 +19,7 @@ from wdn_cli.results.run import Run, design_lines, read_run
 
 @contextmanager
 def opened(folder: Path) -> Iterator[Run]:
-    """The run, which no other wdnopt can change meanwhile."""
+    """Read the run, and lock its folder so that no other wdnopt changes it meanwhile."""
     names.read_info(folder)  # Taking the lock would make a folder that is not there.
     with names.locked(folder):
         yield read_run(folder)
@@ -27,16 +27,16 @@ def opened(folder: Path) -> Iterator[Run]:
 
 @contextmanager
 def added_to(folder: Path, designs: Sequence[str], where: Sequence[str]) -> Iterator[Run]:
-    """The opened run. Afterwards its report is written again, around the designs that were asked for."""
+    """Open the run. Afterwards its report is written again, around the designs that were asked for."""
     with opened(folder) as run:
         yield run
         write_report(run, designs, Filters.parse(where))
 
 
 def add_robustness(
-    run: Run, rows: Sequence[int], given: dict[str, object], jobs: int, tick: Callable[[], object]
+    run: Run, rows: Sequence[int], given: dict[str, object], jobs: int, on_design: Callable[[], object]
 ) -> Robustness:
-    result, earlier = robustness(run, rows, given, jobs, tick), None
+    result, earlier = robustness(run, rows, given, jobs, on_design), None
     with suppress(InputError):  # A damaged file is replaced.
         earlier = read_robustness(run)
     write_findings(run, merged(earlier, result, run.ids))
@@ -44,9 +44,9 @@ def add_robustness(
 
 
 def add_flexibility(
-    run: Run, row: int, evaluations: int | None, seed: int | None, jobs: int, say: Callable[[str], object]
+    run: Run, row: int, evaluations: int | None, seed: int | None, jobs: int, on_step: Callable[[str], object]
 ) -> Flexibility:
-    result, plans = flexibility(run, row, evaluations, seed, jobs, say)
+    result, plans = flexibility(run, row, evaluations, seed, jobs, on_step)
     designs = np.array(list(plans.designs.values()))
     write_atomically(run.folder / names.PLANS, design_lines(plans.study, list(plans.designs), designs))
     write_findings(run, result)

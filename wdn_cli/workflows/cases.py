@@ -45,7 +45,7 @@ def evaluate(case: Case | str | Path, design: str | Path | None = None, name: st
 
 
 def _optima(case: Case, study: Study, design: str | Path | None) -> tuple[float, ...]:
-    """Those of the run that the design or the case comes from, so that regret has one value."""
+    """The scenario optima of the run that the design or the case comes from, so that regret is the same as there."""
     files = [*([design] if design else []), case.where("network").file]
     for folder in (folder for file in files for folder in Path(file).resolve().parents[:3]):
         if optima := stored_optima(folder, case):

@@ -20,16 +20,18 @@ from wdn_cli.runner.scenario_optima import scenario_optima
 from wdn_cli.search.driver import Progress, Search, rounds
 from wdn_cli.search.workers import Task
 
-PATIENCE = 10.0
+CONNECT_TIMEOUT = 10.0
 """Seconds to wait for the scheduler to answer."""
-PATIENCE_FOR_WORKERS = 120.0
+WORKER_TIMEOUT = 120.0
 """Seconds to wait while the cluster has no worker; a batch system may be starting some."""
-_LEG = 10.0
+_TASK_SECONDS = 10.0
 """Seconds of a whole run in one task: the most that a lost worker or an interruption wastes."""
 
 
 @dataclass
 class Cluster:
+    """A connection to a Dask cluster, which a run can use in place of this machine's cores."""
+
     client: Any
     address: str
     jobs: int
@@ -44,7 +46,7 @@ class Cluster:
         if not self.whole:
             yield from rounds(search, progress, stop=stop, remote=partial(self.map, stop=stop))
         while self.whole and progress.share(search) < 1 and not stop():
-            for later in self.map([joblib.delayed(_leg)(search, progress)], stop):
+            for later in self.map([joblib.delayed(_advance)(search, progress)], stop):
                 vars(progress).update(vars(later))
                 yield progress
 
@@ -75,7 +77,7 @@ class Cluster:
         return results
 
     def _wait(self, futures: list[concurrent.futures.Future], stop: Stop) -> None:
-        manned = time.monotonic()
+        last_had_workers = time.monotonic()
         while True:
             done, waiting = concurrent.futures.wait(futures, 0.5, concurrent.futures.FIRST_EXCEPTION)
             for future in done:
@@ -88,8 +90,8 @@ class Cluster:
             if stop():
                 raise InterruptedError
             if self._threads():
-                manned = time.monotonic()
-            elif time.monotonic() - manned > PATIENCE_FOR_WORKERS:
+                last_had_workers = time.monotonic()
+            elif time.monotonic() - last_had_workers > WORKER_TIMEOUT:
                 raise self._lost("the cluster has no workers left")
 
     def _threads(self) -> int:
@@ -112,8 +114,8 @@ def _attempt(task: Task) -> Any:
         return error
 
 
-def _leg(search: Search, progress: Progress) -> Progress:
-    end = time.monotonic() + _LEG
+def _advance(search: Search, progress: Progress) -> Progress:
+    end = time.monotonic() + _TASK_SECONDS
     for _ in rounds(search, progress):
         if time.monotonic() >= end:
             break
@@ -135,13 +137,13 @@ def connect(address: str) -> Iterator[Cluster]:
         raise refusal('this needs Dask: in a copy of the repository, run pip install ".[cluster]"') from None
     logging.getLogger("distributed").setLevel(logging.CRITICAL)  # Its failures reach the user as InputError.
     try:
-        client = Client(address, timeout=PATIENCE, set_as_default=False)
+        client = Client(address, timeout=CONNECT_TIMEOUT, set_as_default=False)
     except (OSError, ValueError):
         message = "no Dask scheduler answers there. Start one with `dask scheduler`, and give its tcp://HOST:PORT"
         raise refusal(message) from None
     try:
         try:
-            client.wait_for_workers(1, PATIENCE_FOR_WORKERS)
+            client.wait_for_workers(1, WORKER_TIMEOUT)
         except TimeoutError:
             raise refusal(f"the scheduler has no workers; start some with `dask worker {address}`") from None
         ours = metadata.version("wdnopt")

@@ -1,4 +1,4 @@
-"""A case's `published` values beside ours."""
+"""Compares a case's `published` values with those that wdnopt computes."""
 
 import math
 from collections.abc import Iterator
@@ -18,14 +18,16 @@ from wdn_cli.runner.scenario_optima import needs_optima, scenario_optima
 from wdn_cli.runner.setup import default_evaluations, search_for
 from wdn_cli.search.driver import begin, conclude, rounds
 
-QUICK_WORK = 100.0
-"""Estimated seconds on one core, if no search stopped early. Most do."""
+QUICK_SECONDS = 100.0
+"""For all the searches of --quick: estimated seconds on one core, if none stopped early. Most stop early."""
 _ROUNDING = 1e-9
-"""Of a value: sums of prices are not exact in binary."""
+"""A relative tolerance, because sums of prices are not exact in binary."""
 
 
 @dataclass(frozen=True)
-class Check:
+class ComparedValue:
+    """One published value and ours."""
+
     source: str
     name: str
     published: float
@@ -39,6 +41,8 @@ class Check:
 
 @dataclass(frozen=True, eq=False)
 class Benchmark:
+    """A case that has published values."""
+
     name: str
     case: Case
 
@@ -57,7 +61,7 @@ class Benchmark:
         return int(self.case.spec.search.evaluations or default_evaluations(self.factory()))
 
     @cached_property
-    def work(self) -> float:
+    def estimated_seconds(self) -> float:
         """Estimated seconds of its whole search on one core."""
         return (
             self.budget * self.factory().estimated_seconds * (1 + needs_optima(self.factory().study))
@@ -67,7 +71,7 @@ class Benchmark:
 
     @cached_property
     def signs(self) -> dict[str, int]:
-        """Of every value that a design has."""
+        """For each metric and objective, 1 if it is minimised and -1 if it is maximised."""
         metrics = {name: -1 if metric.maximise else 1 for name, metric in METRICS.items() if not metric.needs}
         return metrics | {objective.name: objective.sign for objective in self.factory().study.objectives}
 
@@ -84,7 +88,7 @@ class Benchmark:
         if faults:
             raise InputError(faults)
 
-    def checks(self, jobs: int, search: bool = True) -> Iterator[Check]:
+    def compare(self, jobs: int, search: bool = True) -> Iterator[ComparedValue]:
         given = [entry for entry in self.case.spec.published if entry.design]
         factory = self.factory
         if needs_optima(factory().study) and (given or search):
@@ -96,15 +100,15 @@ class Benchmark:
             design = read_design(factory().study, design_table(file.content, file.shown))
             values = _values(assessor.assess(design))
             for name in entry.values:
-                yield self._check(entry, name, values[name])
+                yield self._compared(entry, name, values[name])
         if search and self.targets:
             yield from self._search(factory, assessor, jobs)
 
-    def _search(self, factory: ProblemFactory, assessor: Assessor, jobs: int) -> list[Check]:
+    def _search(self, factory: ProblemFactory, assessor: Assessor, jobs: int) -> list[ComparedValue]:
         search = replace(search_for(factory), evaluations=self.budget, seconds=None)
         progress, study = begin(search), factory().study
         scales = {o.name: (place, o.sign * o.scale(study)) for place, o in enumerate(study.objectives)}
-        found: dict[int, list[Check]] = {}
+        found: dict[int, list[ComparedValue]] = {}
 
         def nearest(entry: Published, objectives: np.ndarray) -> tuple[int, float]:
             """The row whose worst shortfall in the entry's objectives is least, and that shortfall."""
@@ -116,27 +120,27 @@ class Benchmark:
             worst = np.max(gaps, axis=0) if gaps else np.zeros(len(objectives))
             return int(worst.argmin()), float(worst.min())
 
-        def judge(entry: Published, design: np.ndarray) -> list[Check]:
+        def assessed(entry: Published, design: np.ndarray) -> list[ComparedValue]:
             assessment = assessor.assess(design)
             values = _values(assessment) if assessment.feasible else dict.fromkeys(entry.values, math.nan)
-            return [self._check(entry, name, values[name], progress.evaluations) for name in entry.values]
+            return [self._compared(entry, name, values[name], progress.evaluations) for name in entry.values]
 
         for _ in rounds(search, progress, jobs, lambda: len(found) == len(self.targets)):
             for place, entry in enumerate(self.targets if progress.archive.feasible else []):
                 row, gap = nearest(entry, progress.archive.objectives)
                 if place not in found and gap <= 0:
-                    checks = judge(entry, progress.archive.designs[row])
-                    if all(check.met or check.known_difference for check in checks):
-                        found[place] = checks
+                    results = assessed(entry, progress.archive.designs[row])
+                    if all(result.met or result.known_difference for result in results):
+                        found[place] = results
         if len(found) < len(self.targets):
             designs = conclude(search, progress)[0]
             objectives = factory().confirm(designs).objectives
             for place, entry in enumerate(self.targets):
                 if place not in found:
-                    found[place] = judge(entry, designs[nearest(entry, objectives)[0]])
-        return [check for place in sorted(found) for check in found[place]]
+                    found[place] = assessed(entry, designs[nearest(entry, objectives)[0]])
+        return [result for place in sorted(found) for result in found[place]]
 
-    def _check(self, entry: Published, name: str, ours: float, evaluations: int | None = None) -> Check:
+    def _compared(self, entry: Published, name: str, ours: float, evaluations: int | None = None) -> ComparedValue:
         def meets(target: float) -> bool:
             if entry.design:
                 return abs(ours - target) <= _tolerance(entry, name)
@@ -144,7 +148,7 @@ class Benchmark:
 
         met, known = meets(entry.values[name]), entry.known_difference
         reason = known.reason if known and not met and meets(entry.required[name]) else ""
-        return Check(entry.source, name, entry.values[name], ours, met, evaluations, reason)
+        return ComparedValue(entry.source, name, entry.values[name], ours, met, evaluations, reason)
 
     def _shortfall(self, entry: Published, name: str, ours: np.ndarray, target: float) -> np.ndarray:
         """By what share of the target ours is worse, beyond the tolerance."""
@@ -160,7 +164,11 @@ def _tolerance(entry: Published, name: str) -> float:
     return (given.value * size / 100 if given.unit == "%" else given.value) + _ROUNDING * size
 
 
-def too_long(benchmarks: list[Benchmark], allowed: float = QUICK_WORK) -> list[Benchmark]:
-    """Those whose searches do not fit in the allowed work, when the shortest go first."""
-    ordered = sorted(benchmarks, key=lambda benchmark: benchmark.work)
-    return [b for b, total in zip(ordered, np.cumsum([b.work for b in ordered]), strict=True) if total > allowed]
+def too_long(benchmarks: list[Benchmark], allowed: float = QUICK_SECONDS) -> list[Benchmark]:
+    """Those whose searches do not fit in the allowed seconds, when the shortest go first."""
+    ordered = sorted(benchmarks, key=lambda benchmark: benchmark.estimated_seconds)
+    return [
+        b
+        for b, total in zip(ordered, np.cumsum([b.estimated_seconds for b in ordered]), strict=True)
+        if total > allowed
+    ]

@@ -1,4 +1,4 @@
-"""A search from start to finish, kept safe in its run folder."""
+"""A run from start to finish: claim its folder, search with checkpoints, and write the results."""
 
 import platform
 import time
@@ -28,7 +28,7 @@ from wdn_cli.workflows.cases import load, problem_of
 
 _SECONDS_BETWEEN_CHECKPOINTS = 1.0
 _SHARE_FOR_CHECKPOINTS = 0.02
-"""Of the time. On a slow disk they come less often."""
+"""The greatest share of the run's time for writing checkpoints. On a slow disk they are written less often."""
 Watcher = Callable[[Search, Progress], None]
 
 
@@ -45,6 +45,8 @@ class Machines(Protocol):
 
 @dataclass
 class Cores:
+    """The cores of this machine."""
+
     jobs: int
 
     def rounds(self, search: Search, progress: Progress, stop: Stop) -> Iterator[Progress]:
@@ -107,7 +109,7 @@ def run_case(
     factory = ProblemFactory(case, case.spec.search.engine)
     search = search_for(factory)
     if stop():
-        raise KeyboardInterrupt  # Before --force can do harm.
+        raise KeyboardInterrupt  # Before --force removes anything.
     with names.locked(folder):
         info, progress = _reopen(case, folder, force) if resume else (None, None)
         if info is None:
@@ -121,7 +123,7 @@ def run_case(
                 info["optima"] = info.get("optima") or machines.optima(factory)
             factory = replace(factory, optima=tuple(info["optima"]))
         names.write_info(folder, info | {"status": "running"})
-        # The default budget may be another in the release that resumes.
+        # The stored budget is used, because a later release may have another default.
         search = replace(search_for(factory), **info["budget"])
         progress = progress or begin(search)
         _search(search, progress, folder / names.CHECKPOINT, machines, stop, watch)
@@ -150,7 +152,7 @@ def write_outputs(run: Run) -> None:
 
 
 def _reopen(case: Case, folder: Path, force: bool) -> tuple[dict[str, Any] | None, Progress | None]:
-    """run.json and the checkpoint of the run to go on with, as far as there are any."""
+    """run.json and the checkpoint of the run to resume. Each is None if it does not exist."""
     try:
         if not _has_begun(folder):
             return None, None

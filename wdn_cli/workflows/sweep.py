@@ -31,11 +31,14 @@ FORMAT = 1
 INDEX, SUMMARY, PLOT = "sweep.json", "summary.csv", "summary.png"
 WORKBOOK = "summary.xlsx"
 _GO_ON = ".go-on.partial"
+"""The workers go on for as long as this file exists."""
 _COUNTS = ("algorithm", "evaluations", "solves", "search_seconds")
 
 
 @dataclass(frozen=True)
 class Outcome:
+    """One run of a sweep, and how it ended."""
+
     case: str
     variant: str
     seed: int
@@ -53,7 +56,7 @@ class Outcome:
         return replace(self, status="failed", error=words, bad_input=known)
 
 
-def withdraw(folder: Path) -> None:
+def stop_workers(folder: Path) -> None:
     """Ask the sweep's workers to stop. They ignore signals, and a file can be removed even on a full disk."""
     with suppress(InputError):
         remove(folder / _GO_ON)
@@ -65,37 +68,41 @@ def run_sweep(
     jobs: int,
     force: bool = False,
     stop: Stop = never,
-    tell: Callable[[Outcome], object] = id,
+    on_end: Callable[[Outcome], object] = id,
     cluster: "Cluster | None" = None,
 ) -> tuple[list[Outcome], list[Comparison]]:
-    """`tell` hears of each run as it ends. Whatever makes `stop` true must also call `withdraw`."""
+    """`on_end` is called with each run as it ends. Whatever makes `stop` true must also call `stop_workers`."""
     with names.locked(folder):
         if not (folder / INDEX).is_file():
             names.claim(folder, force)
             names.set_aside(folder, (SUMMARY, WORKBOOK, PLOT))
-        plans = [plan for cell in sweep.cells if not stop() for plan in _plan(cell, sweep.seeds, folder, force)]
+        entries = [entry for cell in sweep.cells if not stop() for entry in _runs_of(cell, sweep.seeds, folder, force)]
         if stop():
             raise KeyboardInterrupt
-        outcomes = {outcome.folder: outcome for outcome, _ in plans}
+        outcomes = {outcome.folder: outcome for outcome, _ in entries}
         runs = [path.relative_to(folder).as_posix() for path in outcomes]
         write_atomically(folder / INDEX, json.dumps({"format": FORMAT, "runs": runs}, indent=2) + "\n")
-        for outcome in (outcome for outcome, case in plans if case is None):
-            tell(outcome)
-        waiting = [(outcome, case) for outcome, case in plans if case]
+        for outcome in (outcome for outcome, case in entries if case is None):
+            on_end(outcome)
+        waiting = [(outcome, case) for outcome, case in entries if case]
         if force:
             _discard([outcome.folder for outcome, _ in waiting])
         write_atomically(folder / _GO_ON, b"")
         try:
-            ended = _afar(waiting, cluster, force, stop) if cluster else _here(waiting, folder, jobs, force, stop)
+            ended = (
+                _on_cluster(waiting, cluster, force, stop)
+                if cluster
+                else _on_this_machine(waiting, folder, jobs, force, stop)
+            )
             for outcome in ended:
                 outcomes[outcome.folder] = outcome
-                tell(outcome)
+                on_end(outcome)
         finally:
-            withdraw(folder)
+            stop_workers(folder)
         return list(outcomes.values()), _summarise(folder, list(outcomes.values()))
 
 
-def _plan(cell: Cell, seeds: tuple[int, ...], root: Path, force: bool) -> Iterator[tuple[Outcome, Case | None]]:
+def _runs_of(cell: Cell, seeds: tuple[int, ...], root: Path, force: bool) -> Iterator[tuple[Outcome, Case | None]]:
     """The cell's runs, each with its case if there is work to do."""
 
     def outcome_for(seed: int) -> Outcome:
@@ -120,14 +127,14 @@ def _plan(cell: Cell, seeds: tuple[int, ...], root: Path, force: bool) -> Iterat
 
 
 def _discard(folders: list[Path]) -> None:
-    """Now rather than in turn, so that a sweep that is interrupted and repeated keeps none of the old results."""
+    """Mark all old results as void at the start, so that a sweep that is interrupted and repeated keeps none."""
     for folder in folders:
         if info := names.own_info(folder):
             with suppress(InputError), names.locked(folder):  # The run itself meets the same error, and reports it.
                 names.write_info(folder, info | {"status": "starting"})
 
 
-def _one(outcome: Outcome, case: Case, machines: Machines, force: bool, stop: Stop) -> Outcome:
+def _run_one(outcome: Outcome, case: Case, machines: Machines, force: bool, stop: Stop) -> Outcome:
     try:
         return replace(outcome, status=run_case(case, outcome.folder, machines, True, force, stop).info["status"])
     except KeyboardInterrupt:
@@ -139,21 +146,25 @@ def _one(outcome: Outcome, case: Case, machines: Machines, force: bool, stop: St
 
 
 def _in_worker(outcome: Outcome, case: Case, force: bool, root: Path) -> Outcome:
-    return _one(outcome, case, Cores(1), force, lambda: not (root / _GO_ON).exists())
+    return _run_one(outcome, case, Cores(1), force, lambda: not (root / _GO_ON).exists())
 
 
-def _here(waiting: list[tuple[Outcome, Case]], root: Path, jobs: int, force: bool, stop: Stop) -> Iterator[Outcome]:
+def _on_this_machine(
+    waiting: list[tuple[Outcome, Case]], root: Path, jobs: int, force: bool, stop: Stop
+) -> Iterator[Outcome]:
     if jobs == 1 or len(waiting) == 1:
-        yield from (_one(outcome, case, Cores(jobs), force, stop) for outcome, case in waiting if not stop())
+        yield from (_run_one(outcome, case, Cores(jobs), force, stop) for outcome, case in waiting if not stop())
         return
-    left, suspects = {plan[0].folder: plan for plan in waiting}, 0
+    left, suspects = {entry[0].folder: entry for entry in waiting}, 0
     while left and not stop():
         # One worker's death ends them all. The runs that they had then go on one at a time, to find the cause.
         batch = list(left.values())[: 1 if suspects else None]
         suspects = max(suspects - 1, 0)
         try:
             with workers(min(jobs, len(waiting)), ordered=False) as parallel:
-                for outcome in parallel(joblib.delayed(_in_worker)(*plan, force, root) for plan in batch if not stop()):
+                for outcome in parallel(
+                    joblib.delayed(_in_worker)(*entry, force, root) for entry in batch if not stop()
+                ):
                     del left[outcome.folder]
                     yield outcome
         except BrokenExecutor:
@@ -164,12 +175,13 @@ def _here(waiting: list[tuple[Outcome, Case]], root: Path, jobs: int, force: boo
                 yield left.pop(batch[0][0].folder)[0].failed(cause)
 
 
-def _afar(waiting: list[tuple[Outcome, Case]], cluster: "Cluster", force: bool, stop: Stop) -> Iterator[Outcome]:
-    """A thread for each run in hand waits on the cluster and keeps the run's folder."""
+def _on_cluster(waiting: list[tuple[Outcome, Case]], cluster: "Cluster", force: bool, stop: Stop) -> Iterator[Outcome]:
+    """For each active run, a thread waits for the cluster and writes the run's folder."""
     machines = cluster.for_whole_runs()
     with ThreadPoolExecutor(2 * cluster.jobs) as pool:
         futures = [
-            pool.submit(lambda plan: plan[0] if stop() else _one(*plan, machines, force, stop), p) for p in waiting
+            pool.submit(lambda entry: entry[0] if stop() else _run_one(*entry, machines, force, stop), p)
+            for p in waiting
         ]
         yield from (future.result() for future in as_completed(futures))
 

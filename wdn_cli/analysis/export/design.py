@@ -27,7 +27,7 @@ from wdn_cli.results.run import Run, design_lines, design_rows
 from wdn_cli.results.workbook import workbook
 
 TOLERANCE = 0.01
-"""Metres."""
+"""Metres by which an exported file's pressures may differ from the run's without a warning."""
 MOST_FILES, MOST_LINKS = 200, 50_000
 """For the export that every run makes. The links are counted over all its files."""
 _HEADING = ("file", "design", "stage", "branch", "condition", "difference (m)", "note")
@@ -36,9 +36,11 @@ _OURS = re.compile(r"stage\d+_[\w.-]+\.inp")
 
 @dataclass
 class Exported:
+    """The files that an export wrote, and how well they reproduce the run's pressures."""
+
     files: list[str] = field(default_factory=list)
     difference: float = 0.0
-    """The most metres by which a file, solved afresh, differs from the pressures that were assessed."""
+    """The most metres by which a file, solved again, differs from the pressures that were assessed."""
     compared: int = 0
     """The files that `difference` covers. The others, or their states, could not be solved."""
     warnings: list[str] = field(default_factory=list)
@@ -50,7 +52,7 @@ def export_best(run: Run) -> None:
     row = best_compromise(run)
     try:
         export_design(run.study, run.designs[row], run.ids[row], run.folder / EXPORT, force=True, most=most)
-    except InputError as error:  # The run's results stand without it.
+    except InputError as error:  # The run's results are valid without the export.
         with suppress(InputError):
             note = ["", run.ids[row], "", "", "", "", f"the export failed: {error}"]
             write_atomically(run.folder / EXPORT / INDEX, csv_text([_HEADING, note]))
@@ -59,7 +61,7 @@ def export_best(run: Run) -> None:
 def export_design(
     study: Study, design: np.ndarray, name: str, folder: Path, force: bool = False, most: int | None = None
 ) -> Exported:
-    """With `force`, the files of an earlier export go, and anything else stays."""
+    """With `force`, the files of an earlier export are removed, and anything else is kept."""
     claim(folder, force)
     _clear(folder)
     assessor, result = Assessor(study), Exported()
@@ -113,9 +115,9 @@ def _verify(study: Study, frames: HydraulicResults, file: InpFile) -> tuple[floa
     except InputError as error:
         return np.nan, [*notes, f"EPANET refuses it: {error.faults[0].message}"]
     if np.isinf(gap):
-        notes.append("solved afresh, it fails or leaves a consumer without supply")
+        notes.append("solved again, it fails or leaves a consumer without supply")
     elif gap > TOLERANCE:
-        notes.append(f"solved afresh, its pressures differ from those assessed by up to {gap:.3g} m")
+        notes.append(f"solved again, its pressures differ from the run's by up to {gap:.3g} m")
     return gap, notes
 
 

@@ -1,1 +1,1 @@
-"""What an adaptive plan is worth against other ways of planning."""
+"""The value of flexibility: an adaptive plan compared with other ways of planning."""

@@ -1,4 +1,4 @@
-"""A problem as a least-cost search sees it once some of its choices are made."""
+"""A problem restricted to its first objective, with some of its variables fixed."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -12,15 +12,15 @@ from wdn_cli.runner.problem import Problem
 
 
 class RestrictedProblem:
-    """A problem with only its first objective, in which a settled variable has the one option 0."""
+    """A problem with only its first objective, in which a fixed variable has the one option 0."""
 
     objective_count, ranking, reduced = 1, None, None
 
     def __init__(self, whole: Problem, frozen: Sequence[tuple[int, int]]) -> None:
         self.whole, space = whole, whole.space
-        self.free, self.settled = np.ones(len(space.sizes), dtype=bool), np.zeros(len(space.sizes), DESIGN)
+        self.free, self.fixed = np.ones(len(space.sizes), dtype=bool), np.zeros(len(space.sizes), DESIGN)
         for variable, option in frozen:
-            self.free[variable], self.settled[variable] = False, option
+            self.free[variable], self.fixed[variable] = False, option
         sizes, price = np.where(self.free, space.sizes, 1), space.price * self.free[:, None]
         allowed = np.where(self.free[:, None], space.allowed, np.arange(price.shape[1]) == 0)
         self.space = replace(space, sizes=sizes, price=price, safe=space.safe * self.free, allowed=allowed)
@@ -38,20 +38,20 @@ class RestrictedProblem:
         return _RestrictedReinforcement(self, whole) if whole and whole.movable[self.free].any() else None
 
     def eased(self, nearest: np.ndarray) -> None:
-        """A plan that cannot be feasible is of no use in a comparison."""
+        """No limit is relaxed, because an infeasible plan is of no use in a comparison."""
 
     def repaired(self, designs: np.ndarray) -> np.ndarray:
-        return self.whole.repaired(designs + self.settled) * self.free
+        return self.whole.repaired(designs + self.fixed) * self.free
 
     def evaluate(self, designs: np.ndarray, ceiling: np.ndarray | None = None) -> Scores:
-        scores = self.whole.evaluate(designs + self.settled, ceiling)
+        scores = self.whole.evaluate(designs + self.fixed, ceiling)
         # The fast engine knows how near it is to the case's limits, but not to the level of service.
         unsure = self.whole.engine != "epanet" and self.whole.objective_count > 1
         doubtful = scores.doubtful | (unsure & (scores.violation == 0))
         return scores._replace(objectives=scores.objectives[:, :1].copy(), doubtful=doubtful)
 
     def confirm(self, designs: np.ndarray) -> Scores:
-        scores = self.whole.confirm(designs + self.settled)
+        scores = self.whole.confirm(designs + self.fixed)
         return scores._replace(objectives=scores.objectives[:, :1].copy())
 
     def ranked(self, designs: np.ndarray) -> np.ndarray:
@@ -60,7 +60,7 @@ class RestrictedProblem:
         return np.lexsort((scores.objectives[:, 0], scores.violation))
 
     def trimmed(self, design: np.ndarray, evaluations: int) -> np.ndarray:
-        """Step single variables down while that is better, so that no plan loses by a work that it does not need."""
+        """Step single variables down while that is better, so that no plan pays for a work that it does not need."""
 
         def score(candidate: np.ndarray) -> tuple[float, float]:
             scores = self.confirm(candidate[None])
@@ -80,40 +80,44 @@ class RestrictedProblem:
 
 
 class _RestrictedGuide:
+    """The whole problem's guide, without the moves of fixed variables."""
+
     def __init__(self, problem: RestrictedProblem, whole: Guide) -> None:
         self.problem, self.whole = problem, whole
 
     def spanning_tree_design(self, rng: np.random.Generator, near: np.ndarray | None) -> np.ndarray | None:
-        design = self.whole.spanning_tree_design(rng, None if near is None else near + self.problem.settled)
+        design = self.whole.spanning_tree_design(rng, None if near is None else near + self.problem.fixed)
         return None if design is None else design * self.problem.free
 
     def level(self, objectives: np.ndarray) -> float:
         return np.nan
 
     def sensitivities(self, rng: np.random.Generator, design: np.ndarray, focus: Focus) -> Sensitivities | None:
-        found = self.whole.sensitivities(rng, design + self.problem.settled, focus)
+        found = self.whole.sensitivities(rng, design + self.problem.fixed, focus)
         if found is None:
             return None
         kept = self.problem.free[found.variable]
         changes = {name: getattr(found, name)[kept] for name in ("variable", "option", "effects", "coupling")}
-        # What the other objectives would fine is a limit here.
+        # The other objectives are constraints here, so only the first one's penalties are kept.
         return found._replace(
             objectives=found.objectives[kept, :1], penalties=found.penalties[:, :1], uniformity=None, **changes
         )
 
 
 class _RestrictedReinforcement:
+    """The whole problem's reinforcement moves, without those of fixed variables."""
+
     def __init__(self, problem: RestrictedProblem, whole: Reinforcement) -> None:
         self.problem, self.whole = problem, whole
         self.nothing, self.movable = whole.nothing * problem.free, whole.movable & problem.free
         self.stage, self.states, self.capacity, self.memory = whole.stage, whole.states, whole.capacity, whole.memory
 
     def violations(self, design: np.ndarray, states: np.ndarray) -> np.ndarray:
-        return self.whole.violations(design + self.problem.settled, states)
+        return self.whole.violations(design + self.problem.fixed, states)
 
     def shortlist(
         self, rng: np.random.Generator, design: np.ndarray, working: WorkingSet
     ) -> tuple[float, Shortlist | None]:
-        settled = self.problem.settled
-        working = working._replace(lowest=working.lowest + settled, highest=working.highest + settled)
-        return self.whole.shortlist(rng, design + self.problem.settled, working)
+        fixed = self.problem.fixed
+        working = working._replace(lowest=working.lowest + fixed, highest=working.highest + fixed)
+        return self.whole.shortlist(rng, design + self.problem.fixed, working)

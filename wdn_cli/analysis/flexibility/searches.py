@@ -1,4 +1,4 @@
-"""The least-cost searches that ways of planning are compared by."""
+"""The least-cost search that finds the best plan for each way of planning."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -21,13 +21,15 @@ from wdn_cli.search import registry
 from wdn_cli.search.driver import Search
 
 _WEIGHTS = {"pressure": 1.0, "flow": 500.0}
-"""Metres that one SI unit is as bad as; 100 for an index."""
+"""The violation, in metres, that one SI unit of shortfall counts as."""
+_INDEX_WEIGHT = 100.0
+"""The same for an index from 0 to 1."""
 _SLACK = 1e-5
 """Metres. A part of the tree has fewer unbuilt pipes in its model, which moves EPANET's last digits."""
 
 
 class Service(NamedTuple):
-    """A metric that no branch may do worse in than `bound`, in SI."""
+    """A level of service: a metric that no branch may do worse in than `bound`, in SI."""
 
     metric: str
     conditions: str
@@ -37,9 +39,9 @@ class Service(NamedTuple):
     def objective(self) -> Objective:
         return Objective(METRICS[self.metric], self.metric, self.conditions)
 
-    def rule(self, study: Study) -> DesignConstraint:
+    def constraint(self, study: Study) -> DesignConstraint:
         objective = self.objective
-        weight = -objective.sign * _WEIGHTS.get(objective.metric.dimension, 100.0)
+        weight = -objective.sign * _WEIGHTS.get(objective.metric.dimension, _INDEX_WEIGHT)
         labels = [branch.id for branch in study.tree.branches]
         return DesignConstraint(
             self.metric, labels, partial(_column, objective.column), self.bound - _SLACK / weight, weight
@@ -52,13 +54,13 @@ def _column(column: Column, totals: DesignTotals) -> np.ndarray:
 
 @dataclass(frozen=True, eq=False)
 class LeastCostSearch:
-    """The least expected value of the case's one objective, at a level of service. Calling it gives the problem."""
+    """Minimises the case's one objective at a level of service. Calling it gives the problem."""
 
     case: Case
     service: tuple[Service, ...]
     view: View | None = None
     frozen: tuple[tuple[int, int], ...] = ()
-    """Variables that are settled, each with its option."""
+    """Variables that are fixed, each with its option."""
 
     def __call__(self) -> RestrictedProblem:
         return RestrictedProblem(once_a_thread((self.case.digest, self.service, self.view), self._whole), self.frozen)
@@ -66,15 +68,15 @@ class LeastCostSearch:
     def _whole(self) -> Problem:
         study = build_study(self.case, self.view)
         objectives = [*study.objectives, *(service.objective for service in self.service)]
-        rules = [*study.rules, *(service.rule(study) for service in self.service)]
+        rules = [*study.rules, *(service.constraint(study) for service in self.service)]
         return Problem(replace(study, objectives=objectives, rules=rules), self.case.spec.search.engine)
 
     def best(self, starts: Sequence[np.ndarray], evaluations: int, seed: int, jobs: int = 1) -> np.ndarray:
-        """Never worse than the best of `starts`, whose settled variables are overruled."""
+        """Never worse than the best of `starts`, whose fixed variables are overwritten."""
         problem, algorithm = self(), registry.algorithm("auto")
         designs = problem.repaired(np.array([*starts, problem.space.safe], dtype=DESIGN) * problem.free)
         designs = designs[problem.ranked(designs)]
         if evaluations and problem.space.sizes.max(initial=1) > 1:
             search = Search(self, algorithm, algorithm.settings(), seed, evaluations, starts=designs)
             designs = np.concatenate([designs[:1], optimise(search, jobs)[:1]])
-        return problem.trimmed(designs[problem.ranked(designs)[0]], evaluations // 2) + problem.settled
+        return problem.trimmed(designs[problem.ranked(designs)[0]], evaluations // 2) + problem.fixed

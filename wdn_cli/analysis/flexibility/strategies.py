@@ -1,4 +1,4 @@
-"""What adapting is worth: the adaptive plan beside a first stage alone, a fixed plan and perfect foresight.
+"""Compares the adaptive plan with a first stage alone, a fixed plan and perfect foresight.
 
 Every search starts from the plans that it has to beat, so the orderings that hold by construction hold here too.
 """
@@ -30,7 +30,7 @@ LABELS = {
     "foresight": "Perfect foresight",
 }
 _LEAST_EVALUATIONS, _LONGEST_DEFAULT = 100, 60.0
-"""For one search: designs, and seconds of work on one core."""
+"""For one search: designs, and estimated seconds on one core."""
 
 
 @dataclass(frozen=True)
@@ -43,7 +43,7 @@ class Plans:
 
 @dataclass(frozen=True)
 class _Outcome:
-    """By scenario, and NaN where a limit is broken."""
+    """A plan's first-stage capital and whole cost, by scenario. The cost is NaN where a limit is broken."""
 
     today: np.ndarray
     costs: np.ndarray
@@ -55,9 +55,9 @@ def flexibility(
     evaluations: int | None = None,
     seed: int | None = None,
     jobs: int = 1,
-    say: Callable[[str], object] = lambda _: None,
+    on_step: Callable[[str], object] = lambda _: None,
 ) -> tuple[Flexibility, Plans]:
-    """`evaluations` is for each search of the whole tree. `say` hears of each search as it starts."""
+    """`evaluations` is for each search of the whole tree. `on_step` is called with each search's name as it starts."""
     given, design = run.study, run.designs[row]
     if len(given.tree.branches) == 1:
         remedy = "add future.stages with a tree or growth to the case, and run it again"
@@ -67,17 +67,17 @@ def flexibility(
         raise InputError.at(run.folder, f"design {run.ids[row]} is not feasible, so it is no plan to compare; {remedy}")
     metric = "penalised_cost" if any(o.metric.name == "penalised_cost" for o in given.objectives) else "cost"
     case = given.case.changed(f"objectives=[{metric}]", "future.plan=adaptive")
-    task = LeastCostSearch(case, _service(given, design))
-    problem = task().whole
+    search = LeastCostSearch(case, _service(given, design))
+    problem = search().whole
     study, seed = problem.study, given.spec.search.seed if seed is None else seed
     affordable = min(run.info.get("evaluations", 0), _LONGEST_DEFAULT / problem.estimated_seconds)
     evaluations = evaluations or max(int(float(f"{affordable:.2g}")), _LEAST_EVALUATIONS)
 
     start = transferred(given, design, study, problem.space.safe)
-    plans = _plans(task, start, evaluations, seed, jobs, say)
+    plans = _plans(search, start, evaluations, seed, jobs, on_step)
     outcomes = {name: _outcome(problem, plan) for name, plan in plans.items()}
-    say(f"{LABELS['foresight']}: {len(study.tree.scenarios):,} searches")
-    outcomes["foresight"] = _foresight(task, list(plans.values()), list(outcomes.values()), evaluations, seed, jobs)
+    on_step(f"{LABELS['foresight']}: {len(study.tree.scenarios):,} searches")
+    outcomes["foresight"] = _foresight(search, list(plans.values()), list(outcomes.values()), evaluations, seed, jobs)
 
     probabilities = study.tree.probabilities
     strategies = [_strategy(name, outcomes, probabilities) for name in LABELS]
@@ -86,7 +86,7 @@ def flexibility(
         design_cost=float(_outcome(problem, start).costs @ probabilities),
         metric=metric,
         unit=study.spec.economics.currency,
-        held=[_describe(service, study) for service in task.service],
+        held=[_describe(service, study) for service in search.service],
         scenarios=study.tree.scenarios,
         probabilities=probabilities.tolist(),
         strategies=strategies,
@@ -112,12 +112,12 @@ def _describe(service: Service, study: Study) -> str:
 
 
 def _plans(
-    task: LeastCostSearch, start: np.ndarray, evaluations: int, seed: int, jobs: int, say: Callable[[str], object]
+    search: LeastCostSearch, start: np.ndarray, evaluations: int, seed: int, jobs: int, on_step: Callable[[str], object]
 ) -> dict[str, np.ndarray]:
-    study = task().whole.study
+    study = search().whole.study
 
     def within(other: LeastCostSearch, starts: list[np.ndarray], count: int = evaluations) -> np.ndarray:
-        """The best of another task, as an adaptive design; the first start fills in what it leaves open."""
+        """The best of another search, as an adaptive design; the first start fills in what it leaves open."""
         part = other().whole
         found = other.best([transferred(study, s, part.study, part.space.safe) for s in starts], count, seed, jobs)
         return transferred(part.study, found, study, starts[0])
@@ -125,21 +125,24 @@ def _plans(
     def works_today(design: np.ndarray) -> tuple[tuple[int, int], ...]:
         return tuple((n, int(design[n])) for n, v in enumerate(study.variables) if v.stage == 0 and v.lasts)
 
-    once, alone = replace(task, case=task.case.changed("future.plan=fixed")), replace(task, view=View(stages=1))
-    say(LABELS["fixed"])
-    fixed = within(once, [start])
-    say(LABELS["first_stage"])
+    fixed_plan, alone = (
+        replace(search, case=search.case.changed("future.plan=fixed")),
+        replace(search, view=View(stages=1)),
+    )
+    on_step(LABELS["fixed"])
+    fixed = within(fixed_plan, [start])
+    on_step(LABELS["first_stage"])
     first = within(alone, [start, fixed])
-    first = replace(task, frozen=works_today(first)).best([first, fixed], evaluations, seed, jobs)
-    say(LABELS["adaptive"])
-    adaptive = task.best([start, fixed, first], evaluations, seed, jobs)
+    first = replace(search, frozen=works_today(first)).best([first, fixed], evaluations, seed, jobs)
+    on_step(LABELS["adaptive"])
+    adaptive = search.best([start, fixed, first], evaluations, seed, jobs)
 
-    # The adaptive plan has had the most search. What it found may help the others, and theirs it in turn.
-    say("Each again, from the adaptive plan")
-    fixed = within(once, [fixed, adaptive], evaluations // 2)
+    # The adaptive plan has had the most search. The others start again from it, and it takes any better result.
+    on_step("Each again, from the adaptive plan")
+    fixed = within(fixed_plan, [fixed, adaptive], evaluations // 2)
     first = within(alone, [first, adaptive, fixed])
-    first = replace(task, frozen=works_today(first)).best([first, adaptive, fixed], evaluations // 2, seed + 1, jobs)
-    return {"adaptive": task.best([adaptive, fixed, first], 0, seed), "first_stage": first, "fixed": fixed}
+    first = replace(search, frozen=works_today(first)).best([first, adaptive, fixed], evaluations // 2, seed + 1, jobs)
+    return {"adaptive": search.best([adaptive, fixed, first], 0, seed), "first_stage": first, "fixed": fixed}
 
 
 def _outcome(problem: Problem, design: np.ndarray) -> _Outcome:
@@ -147,32 +150,34 @@ def _outcome(problem: Problem, design: np.ndarray) -> _Outcome:
     money, carbon, keys = study.works.account(design[None])
     cash_flow = CashFlow(study, problem.rates, design[None], money, carbon, problem.judge.score(design[None], keys))
     broken = cash_flow.column(VIOLATION)[0].sum(axis=1) > 0
-    for rule in study.rules:
-        breach = ~((rule.bound - rule.observe(cash_flow)[0]) * rule.weight <= 0)
-        by_branch = rule.name in ("min_robustness", *(objective.name for objective in study.objectives))
+    for constraint in study.rules:
+        breach = ~((constraint.bound - constraint.observe(cash_flow)[0]) * constraint.weight <= 0)
+        by_branch = constraint.name in ("min_robustness", *(objective.name for objective in study.objectives))
         broken |= breach[study.tree.paths].any(axis=1) if by_branch else breach.any()
     costs = np.where(broken, np.nan, by_scenario(study.objectives[0], cash_flow)[0])
     return _Outcome(cash_flow.spent[0, :, 0], costs)
 
 
 def _foresight(
-    task: LeastCostSearch, plans: list[np.ndarray], outcomes: list[_Outcome], evaluations: int, seed: int, jobs: int
+    search: LeastCostSearch, plans: list[np.ndarray], outcomes: list[_Outcome], evaluations: int, seed: int, jobs: int
 ) -> _Outcome:
-    scenarios = np.arange(len(task().whole.study.tree.scenarios))
+    scenarios = np.arange(len(search().whole.study.tree.scenarios))
     if len(scenarios) > 1:  # Otherwise the future is known, and the adaptive plan has foresight already.
         with workers(min(jobs, len(scenarios))) as parallel:
-            found = list(parallel(joblib.delayed(_known)(task, int(s), plans, evaluations, seed) for s in scenarios))
+            found = list(
+                parallel(joblib.delayed(_with_certainty)(search, int(s), plans, evaluations, seed) for s in scenarios)
+            )
         outcomes = [*outcomes, _Outcome(*np.array(found).T)]
     best = np.nanargmin([outcome.costs for outcome in outcomes], axis=0)
     today, costs = np.array([(outcome.today, outcome.costs) for outcome in outcomes])[best, :, scenarios].T
     return _Outcome(today, costs)
 
 
-def _known(
-    task: LeastCostSearch, scenario: int, plans: list[np.ndarray], evaluations: int, seed: int
+def _with_certainty(
+    search: LeastCostSearch, scenario: int, plans: list[np.ndarray], evaluations: int, seed: int
 ) -> tuple[float, float]:
     """Today's spending and the cost, were this scenario certain. Each variable gets as much search as in the tree."""
-    study, certain = task().whole.study, replace(task, view=View(scenario))
+    study, certain = search().whole.study, replace(search, view=View(scenario))
     problem = certain().whole
     count = max(
         evaluations * len(problem.study.variables) // len(study.variables), min(evaluations, _LEAST_EVALUATIONS)

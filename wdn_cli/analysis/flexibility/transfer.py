@@ -1,4 +1,4 @@
-"""How a design passes between studies of one case that differ in their view or their kind of plan."""
+"""Transfers a design between studies of one case that differ in their view or their kind of plan."""
 
 from collections import Counter
 from collections.abc import Iterator

@@ -18,12 +18,15 @@ CaseFile = Annotated[
 ]
 RunFolder = Annotated[Path, typer.Argument(metavar="RUN", help="A folder that `wdnopt run` wrote.", show_default=False)]
 Config = Annotated[
-    list[Path] | None, typer.Option(metavar="FILE", help="Lay this file over the case. May be repeated.")
+    list[Path] | None, typer.Option(metavar="FILE", help="Merge this file's keys into the case. May be repeated.")
 ]
 Set = Annotated[list[str] | None, typer.Option("--set", metavar="KEY=VALUE", help="Change one key. May be repeated.")]
 Jobs = Annotated[int | None, typer.Option(min=1, metavar="N", help="Cores to use. By default all.")]
 Engine = Annotated[
-    str | None, typer.Option(metavar="epanet|fast", help="What guides the search. Every reported number is EPANET's.")
+    str | None,
+    typer.Option(
+        metavar="epanet|fast", help="The hydraulic solver that guides the search. Every reported number is EPANET's."
+    ),
 ]
 Force = Annotated[bool, typer.Option("--force", help="Overwrite what the folder holds.")]
 Quiet = Annotated[bool, typer.Option("--quiet", help="Print only errors.")]
@@ -35,7 +38,7 @@ Design = Annotated[
 ]
 Where = Annotated[
     list[str] | None,
-    typer.Option(metavar="FILTER", help='Only designs that pass, such as "cost<=12e6". May be repeated.'),
+    typer.Option(metavar="FILTER", help='Only designs that pass this filter, such as "cost<=12e6". May be repeated.'),
 ]
 Json = Annotated[bool, typer.Option("--json", help="Print only JSON.")]
 
@@ -52,7 +55,7 @@ def case_in(path: Path) -> Path:
 
 
 def count(text: str) -> int:
-    """As in a case, where 1e6 is a whole number."""
+    """Parse a count as a case file does, where 1e6 is a whole number."""
     with suppress(ValueError):
         if (value := float(text)) >= 1 and value.is_integer():
             return int(value)

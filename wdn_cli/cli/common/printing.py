@@ -17,7 +17,7 @@ _MOST_ROWS = 20
 
 
 def quoted(path: Path) -> str:
-    """For a command to copy. Double quotes serve in every common shell."""
+    """The path as it must be typed in a command. Double quotes work in every common shell."""
     return f'"{path}"' if re.search(r"[\s&;()'<>|]", str(path)) else str(path)
 
 
@@ -34,7 +34,7 @@ def duration(seconds: float) -> str:
 
 
 def print_table(heading: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
-    """Numbers go to the right. Text is never taken for markup, and never cut short in a pipe."""
+    """Numbers are aligned right. Text is never read as markup, and is not cut short when the output is piped."""
     from rich import box
     from rich.console import Console
     from rich.table import Table

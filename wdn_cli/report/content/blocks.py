@@ -14,6 +14,8 @@ COLOURS = ("#0072B2", "#56B4E9", "#E69F00", "#009E73", "#CC79A7", "#D55E00", "#6
 
 @dataclass(frozen=True)
 class Table:
+    """Rows of formatted cells. `numeric` says which columns are aligned right."""
+
     columns: Row
     numeric: tuple[bool, ...]
     rows: list[Row]
@@ -35,6 +37,8 @@ def table(
 
 @dataclass(frozen=True)
 class Series:
+    """One line, set of points or set of bars in a chart."""
+
     name: str
     x: np.ndarray
     y: np.ndarray | None = None
@@ -42,7 +46,10 @@ class Series:
 
 @dataclass(frozen=True)
 class Chart:
-    """`bars` stack each series' x along `categories`. `spans` have a series for each category, from x to y."""
+    """The data of a chart.
+
+    `bars` stack each series' x along `categories`. `spans` have a series for each category, from x to y.
+    """
 
     key: str
     """Names its file."""
@@ -68,6 +75,8 @@ class KeyFigure:
 
 @dataclass(frozen=True)
 class Section:
+    """A titled part of a report."""
+
     key: str
     title: str
     paragraphs: list[str]
@@ -77,7 +86,7 @@ class Section:
 
 
 def rounded(values: Iterable[float] | np.ndarray, digits: int = 6) -> np.ndarray:
-    """To this many digits of the largest, which is all that a chart can show."""
+    """Round to this many digits of the largest, which is all that a chart can show."""
     array = np.array(values if isinstance(values, np.ndarray) else list(values), dtype=float)
     largest = np.abs(array[np.isfinite(array)]).max(initial=0) or 1
     return array.round(max(digits - 1 - int(np.floor(np.log10(largest))), 0))

@@ -57,7 +57,7 @@ def lay_out(count: int, ends: np.ndarray, lengths: np.ndarray) -> np.ndarray:
     centred = far**2 - (far**2).mean(axis=0) - (far**2).mean(axis=1, keepdims=True) + (far**2).mean()
     points = _upright(centred @ np.linalg.eigh(centred.T @ centred)[1][:, -2:])
     points *= far.max() / (np.ptp(points, axis=0).max() or 1)
-    # Twin dead ends start in one spot, where nothing would part them.
+    # Dead ends of one node start at the same point, and the refinement could not separate them.
     angle = np.arange(count) * _GOLDEN_ANGLE
     points = _upright(_relaxed(points + 0.2 * np.c_[np.cos(angle), np.sin(angle)], graph, pivots, far))
     width, height = np.ptp(points, axis=0)
@@ -65,7 +65,7 @@ def lay_out(count: int, ends: np.ndarray, lengths: np.ndarray) -> np.ndarray:
 
 
 def _joined(count: int, ends: np.ndarray, weights: np.ndarray) -> sparse.csr_array:
-    """The graph both ways, with a long link from each of its pieces to the next."""
+    """The graph both ways, with a long link from each connected component to the next."""
     pairs, first = np.unique(np.sort(ends, axis=1), axis=0, return_index=True)
     graph = sparse.coo_array((weights[first], tuple(pairs.T)), shape=(count, count)).tocsr()
     heads = np.unique(csgraph.connected_components(graph, directed=False)[1], return_index=True)[1]

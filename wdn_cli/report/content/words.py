@@ -32,7 +32,7 @@ def money(value: float) -> str:
 
 
 def percent(share: float) -> str:
-    """Never rounded to certainty."""
+    """A share below 1 is never rounded up to 100%."""
     if not math.isfinite(share):
         return NOTHING
     return ">99.9%" if 0.9995 <= share < 1 - 1e-9 else f"{number(100 * share, 3 if share >= 0.1 else 2)}%"
@@ -72,7 +72,7 @@ def best(objective: Objective) -> str:
 
 
 def reduction(objective: Objective, study: Study) -> str:
-    """How the scenarios became one number."""
+    """How the objective's values in the scenarios are reduced to one number."""
     if len(study.tree.scenarios) == 1:
         return ""
     return _FUTURES.get(objective.futures) or f"mean of the worst {percent(objective.tail)}"

@@ -30,5 +30,5 @@ def _read(path: Path) -> str:
 
 
 def _prose(text: str) -> Markup:
-    """With our commands as code."""
+    """Escape the text, and mark its commands as code."""
     return Markup(COMMAND.sub(r"<code>\1</code>", str(escape(text))))

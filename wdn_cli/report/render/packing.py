@@ -12,14 +12,16 @@ _IN_A_SCRIPT = str.maketrans({"<": "\\u003c", ">": "\\u003e", "&": "\\u0026"})
 
 
 class Packer:
+    """Turns content into JSON, and keeps the pool of the rows and arrays that it has packed."""
+
     def __init__(self) -> None:
         self.size = 0
-        """Of all that has been packed, with the pool."""
+        """Characters packed so far, including the pool."""
         self._places: dict[object, int] = {}
         self._pool: list[str] = []
 
     def pack(self, value: object) -> str:
-        """Safe inside a script element. `{"pooled": n}` stands for an entry of the pool, or a list of them."""
+        """Safe inside a script element. `{"pooled": n}` refers to an entry of the pool, or a list of them."""
         text = json.dumps(value, separators=(",", ":"), allow_nan=False, default=self._plain).translate(_IN_A_SCRIPT)
         self.size += len(text)
         return text

@@ -22,7 +22,7 @@ from wdn_cli.workflows.starter.sizing import sizing
 from wdn_cli.workflows.starter.trial import Trial, failure, node_names, try_draft
 
 _SECONDS = 10.0
-"""Of work on one core, for the default run."""
+"""Estimated seconds on one core for the starter case's run."""
 _FOR_REINFORCEMENT = (200, 10_000)
 """The least and most evaluations. That search needs some tens to reach a feasible design, and between its solves it
 does work that the estimate of an evaluation leaves out."""
@@ -33,6 +33,8 @@ _MOST_LINK_STEPS = 2_000_000
 
 
 class Starter(NamedTuple):
+    """The text of a starter case, its warnings, and whether it treats the network as already built."""
+
     text: str
     warnings: list[str]
     existing: bool

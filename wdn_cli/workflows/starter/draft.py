@@ -1,4 +1,4 @@
-"""The words of the case that `wdnopt init` writes."""
+"""The text of the case that `wdnopt init` writes."""
 
 import json
 import re
@@ -29,7 +29,7 @@ class Reinforcement:
 
 @dataclass(frozen=True)
 class Draft:
-    """Sizes and limits are in the network's units, and times in seconds."""
+    """The settings of a starter case. Sizes and limits are in the network's units, and times in seconds."""
 
     name: str
     network: str

@@ -22,8 +22,12 @@ from wdn_cli.workflows.starter.trial import (
 )
 
 _MOST_SIZES, _MOST_EXCEPTIONS = 80, 30
+_DESIGN_VELOCITY = 1.5
+"""m/s. The largest size on offer carries the whole demand at this usual velocity."""
+_SPARE_HEAD = 40
+"""Metres of lift above the range of elevations, for service pressure and head loss."""
 _MOST_LINK_STEPS = 30_000
-"""Links times time steps. A larger extended period makes a first run slow, so the hour of peak demand stands in."""
+"""Links times time steps. A larger extended period makes a first run slow, so the peak hour is used instead."""
 
 
 def sizing(network: Network, blank: Draft, out: Path) -> Trial:
@@ -37,11 +41,11 @@ def sizing(network: Network, blank: Draft, out: Path) -> Trial:
 
 def _lift(network: Network) -> int:
     """In the network's units: ample to reach the highest node from the lowest."""
-    return 10 * math.ceil(network.units.own(np.ptp(network.elevation) + 40, "head") / 10)
+    return 10 * math.ceil(network.units.own(np.ptp(network.elevation) + _SPARE_HEAD, "head") / 10)
 
 
 def _drafts(network: Network, blank: Draft) -> Iterator[Draft]:
-    """From the most like the file to the least."""
+    """The drafts to try, starting with the one that is closest to the file."""
     pipes, real = network.is_pipe & network.open, is_real(network)
     sizes = _sizes(network, real)
     for duration, start in _loads(network):
@@ -60,8 +64,7 @@ def _sizes(network: Network, real: np.ndarray) -> tuple[float, ...]:
     counts = Counter(float(f"{units.own(size, 'diameter'):.6g}") for size in network.diameter[real])
     for size, _ in counts.most_common(_MOST_SIZES):
         own += [size] * all(abs(size / other - 1) > 2e-5 for other in own)
-    velocity = 1.5
-    widest = math.sqrt(4 / math.pi * max(total_demand(network, network.times.duration).max(), 0) / velocity)
+    widest = math.sqrt(4 / math.pi * max(total_demand(network, network.times.duration).max(), 0) / _DESIGN_VELOCITY)
     common = common_sizes(units)
     needed = max([units.own(widest, "diameter"), *own, common[4]])
     top = next((size for size in common if size > needed), common[-1])

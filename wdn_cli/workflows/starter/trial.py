@@ -24,7 +24,7 @@ _EMPTY = 0.001
 
 
 class _Flaws(NamedTuple):
-    """The worst kind first. A case can allow for all but the first."""
+    """What is wrong in a trial, the most serious first. A case can allow for all but the first."""
 
     unusable: bool
     cut_off: int
@@ -34,7 +34,7 @@ class _Flaws(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Trial:
-    """A draft, and how the design that it starts from fares."""
+    """A draft, and the hydraulic results of the design that it starts from."""
 
     draft: Draft
     problem: Problem

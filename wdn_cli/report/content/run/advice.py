@@ -20,6 +20,8 @@ MOST_AGREED = 24
 
 @dataclass(frozen=True)
 class Advice:
+    """The recommendation that opens the report."""
+
     design: str
     feasible: bool
     headline: str
@@ -34,6 +36,8 @@ class Advice:
 
 
 class Adviser:
+    """Words the recommendation for the leading design."""
+
     def __init__(
         self, shortlist: Shortlist, builder: DetailBuilder, detail: DesignDetail, assessment: Assessment
     ) -> None:
@@ -89,12 +93,12 @@ class Adviser:
             return [f"{nearest} shown so that you can see what fails, and is not fit to build.", remedy]
         bounds = words.joined(map(str, shortlist.filters.bounds))
         among = f"the {words.count(len(shortlist.rows), 'design')} on the front" + f" with {bounds}" * bool(bounds)
-        aims = words.joined(map(words.name_of, study.objectives))
+        names = words.joined(map(words.name_of, study.objectives))
         best = words.joined(f"the {words.best(objective)}" for objective in study.objectives)
         if self.row != shortlist.best:
             reason = f"Design {self.name} was chosen by hand; wdnopt would pick design {self.run.ids[shortlist.best]}."
         elif len(set(shortlist.extremes.values())) > 1:
-            reason = f"Of {among}, it is the best compromise between {aims}: the nearest to the best of each."
+            reason = f"Of {among}, it is the best compromise between {names}: the nearest to the best of each."
         elif bounds:
             reason = f"Of {among}, it has {best}."
         else:
@@ -107,16 +111,16 @@ class Adviser:
         kept = f"Solved in EPANET, it meets every limit{f' in {where}' * bool(where)}."
         if self.waived:
             kept += f" At {words.count(self.waived, 'node')} a limit is waived to what doing nothing gives."
-        return [reason, kept, "" if self.waived else self._tightest()]
+        return [reason, kept, "" if self.waived else self._critical_node()]
 
-    def _tightest(self) -> str:
+    def _critical_node(self) -> str:
         least = np.min([branch.metrics["min_surplus"] for branch in self.assessment.branches])
         if not np.isfinite(least):
             return ""
         margin = words.amount(words.number(abs(least), 3), self.study.units.pressure)
         if least < 0:
             return f"At worst a node is {margin} short of the desired pressure, though above the minimum."
-        return f"The tightest node has {margin} of pressure to spare."
+        return f"The critical node has {margin} of pressure to spare."
 
     def _later(self) -> list[str]:
         later = ""
@@ -139,7 +143,7 @@ class Adviser:
             yield KeyFigure(words.title_of(o), text, words.unit_of(o, self.study), words.reduction(o, self.study))
 
     def _alternatives(self) -> Iterator[str]:
-        """What each extreme gains and loses beside the leading design."""
+        """What each extreme gains and loses compared with the leading design."""
         run = self.run
         for row in dict.fromkeys(self.shortlist.extremes.values()):
             changes: dict[bool, list[str]] = {True: [], False: []}
@@ -168,7 +172,7 @@ class Adviser:
         described = [(self.builder.lister.describe(choice), share) for choice, share in agreed[:MOST_AGREED]]
         lines = [(f"{it.action} {it.element}", it.between, it.size, words.percent(share)) for it, share in described]
         note = f"The first {MOST_AGREED} of {len(agreed):,}." * (len(agreed) > MOST_AGREED)
-        sentence = f"{nearly} build these alike, so they can start before the design is settled."
+        sentence = f"{nearly} build these alike, so they can start before the design is chosen."
         return sentence, table(("Work", "Between nodes", "Size"), ("Designs that agree",), lines, note=note)
 
 

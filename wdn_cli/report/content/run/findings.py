@@ -20,7 +20,7 @@ def robustness_section(found: Robustness, shortlist: Shortlist) -> Section:
         f"a correlation of {found.correlation:g} between nodes" if found.correlation else "no correlation between nodes"
     )
     paragraphs = [
-        f"Demands were drawn {found.samples:,} times, with a standard deviation of {words.percent(found.deviation)} "
+        f"Demands were sampled {found.samples:,} times, with a standard deviation of {words.percent(found.deviation)} "
         f"of their mean and {together}."
     ]
     lead, first, confidence = run.ids[shortlist.lead], study.objectives[0], words.percent(found.confidence)
@@ -31,11 +31,11 @@ def robustness_section(found: Robustness, shortlist: Shortlist) -> Section:
         for design, value in zip(designs[:MOST_DESIGNS], values, strict=False)
     ]
     note = f"{MOST_DESIGNS} of {len(designs):,}; robustness.json has them all." * (len(designs) > MOST_DESIGNS)
-    tables = {"By design": table(["Design"], [label, "Chance", f"{confidence} interval"], lines, note=note)}
+    tables = {"By design": table(["Design"], [label, "Probability", f"{confidence} interval"], lines, note=note)}
     if designs and designs[0].design == lead:
         chance = designs[0].chance
         paragraphs[0] = (
-            f"Design {lead} keeps every limit with a chance of {words.percent(chance.value)} "
+            f"Design {lead} keeps every limit with a probability of {words.percent(chance.value)} "
             f"({confidence} interval: {_interval(chance)}). {paragraphs[0]}"
         )
         several = len(study.tree.branches) > 1, len(study.conditions) > 1
@@ -52,15 +52,15 @@ def robustness_section(found: Robustness, shortlist: Shortlist) -> Section:
         if weakest:
             columns = ("Where", "Limit", "Branch", "Condition")
             count = len(designs[0].weakest) + designs[0].more_weaknesses
-            note = f"The likeliest {len(weakest)} of {count:,}." * (count > len(weakest))
-            first_to_fail = table(columns, ["Chance of failing"], weakest, note=note)
+            note = f"The most likely {len(weakest)} of {count:,}." * (count > len(weakest))
+            first_to_fail = table(columns, ["Probability of failing"], weakest, note=note)
             tables = {f"What fails first in design {lead}": first_to_fail} | tables
         if len(designs) == 1:
             del tables["By design"]
     else:
         paragraphs.append(f"Design {lead} was not tested; `wdnopt robustness . --design {lead}` does that.")
     series = [Series("Designs", rounded(values), rounded(100 * design.chance.value for design in designs))]
-    chart = Chart("robustness", "points", "Robustness of the designs tested", label, "Chance (%)", series)
+    chart = Chart("robustness", "points", "Robustness of the designs tested", label, "Probability (%)", series)
     return Section("robustness", "Robustness", paragraphs, tables, [chart] * (len(designs) > 2))
 
 
@@ -75,8 +75,8 @@ def flexibility_section(found: Flexibility) -> Section:
     def amount(value: float) -> str:
         return words.amount(words.money(abs(value)), found.unit)
 
-    def beside(other: Strategy) -> str:
-        start = f"Beside \N{LEFT DOUBLE QUOTATION MARK}{other.label}\N{RIGHT DOUBLE QUOTATION MARK}, it"
+    def compared_with(other: Strategy) -> str:
+        start = f"Compared with \N{LEFT DOUBLE QUOTATION MARK}{other.label}\N{RIGHT DOUBLE QUOTATION MARK}, it"
         if other.saving is None or other.extra_today is None:
             return f"{start} is the only way that was found to meet the limits."
         today = f"{amount(other.extra_today)} {'more' if other.extra_today > 0 else 'less'}"
@@ -88,8 +88,8 @@ def flexibility_section(found: Flexibility) -> Section:
     held = f", each with {words.joined(found.held)}" * bool(found.held)
     paragraphs = [
         " ".join([
-            "An adaptive plan decides anew as the future unfolds.",
-            *(beside(strategy) for strategy in found.strategies if strategy.name in _RIVALS),
+            "An adaptive plan takes each decision when its stage starts, with what is known by then.",
+            *(compared_with(strategy) for strategy in found.strategies if strategy.name in _RIVALS),
             f"Knowing the future today would be worth {amount(found.value_of_information)}: "
             "the value of perfect information, and the most that a better forecast could save.",
         ]),

@@ -1,4 +1,4 @@
-"""The designs side by side, and which of them the report goes into."""
+"""The front, and the shortlist of designs that the report shows in detail."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
@@ -16,6 +16,8 @@ MOST_POINTS = 10_000
 
 @dataclass(frozen=True)
 class Axis:
+    """One objective's values over the plotted designs."""
+
     title: str
     unit: str
     note: str
@@ -28,6 +30,8 @@ class Axis:
 
 @dataclass(frozen=True)
 class Front:
+    """The designs that the plot of the front shows."""
+
     ids: list[str]
     feasible: list[bool]
     eligible: list[bool]
@@ -40,6 +44,8 @@ class Front:
 
 @dataclass(frozen=True, eq=False)
 class Shortlist:
+    """The designs that the report names, and why each is listed."""
+
     run: Run
     filters: selection.Filters
     asked: Sequence[int]
@@ -113,7 +119,7 @@ class Shortlist:
         )
 
     def _most_opposed(self) -> tuple[int, int]:
-        """The first objective, and the one that pulls hardest against it."""
+        """The first objective, and the one that conflicts with it most."""
         first, *rest = (
             np.nan_to_num(o.sign * self.run.objectives[o.name], posinf=0, neginf=0) for o in self.run.study.objectives
         )

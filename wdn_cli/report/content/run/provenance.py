@@ -5,6 +5,7 @@ import numpy as np
 from wdn_cli.planning.study import Study
 from wdn_cli.report.content import words
 from wdn_cli.report.content.blocks import Chart, Section, Series, rounded
+from wdn_cli.results.folder import HISTORY
 from wdn_cli.results.run import Run
 
 _LIBRARIES = {"epanet": "EPANET", "epyt": "EPyT", "python": "Python"}
@@ -45,7 +46,7 @@ def search_section(run: Run) -> Section:
     if not feasible.any() and len(feasible) > 1:
         charts.append(_progress(run, 0, "Least violation of the limits so far", "Violation", "violation", ~feasible))
     if len(moved) > _MOST_CHARTS:
-        sentences.append(f"The charts show {_MOST_CHARTS} of {len(moved)} objectives; history.csv has them all.")
+        sentences.append(f"The charts show {_MOST_CHARTS} of {len(moved)} objectives; {HISTORY} has them all.")
     if charts:
         sentences.append("A curve that is still moving at its end calls for a longer search.")
     return Section("search", "How the search went", [" ".join(sentences)], charts=charts)
@@ -57,7 +58,7 @@ def _progress(run: Run, place: int, title: str, axis: str, column: str, rows: np
 
 
 def commands(run: Run, design: str) -> list[tuple[str, str]]:
-    """What each does, and the command. They start in the run folder, so the report does not depend on where it is."""
+    """Each command with its purpose. They are run in the run folder, so the report does not depend on its path."""
     info, study = run.info, run.study
     exact = "Repeat the run, with the same result"
     if (info.get("budget") or {}).get("seconds") is not None:
@@ -71,7 +72,7 @@ def commands(run: Run, design: str) -> list[tuple[str, str]]:
     ]
     if run.feasible.any():
         found.append(("Test it under uncertain demand", f"wdnopt robustness . --design {design}"))
-        found += [("Put a value on deciding later", f"wdnopt flexibility . --design {design}")] * (
+        found += [("Find the value of deciding later", f"wdnopt flexibility . --design {design}")] * (
             len(study.tree.years) > 1 < len(study.tree.scenarios)
         )
     return [*found, ("Save its figures", f"wdnopt report . --design {design} --figures svg")]

@@ -26,7 +26,7 @@ from wdn_cli.results.run import Run
 _DETAIL_SECONDS, _SHORTLIST_SECONDS = 1.2, 10.0
 """Estimated seconds for the detail of designs in general, and of the shortlisted."""
 _MOST_BYTES = 6_000_000
-"""Of detail. plotly and the largest front add 7 MB at most."""
+"""For the detail of all designs. plotly and the largest front add 7 MB at most."""
 
 
 @dataclass(frozen=True)
@@ -45,6 +45,8 @@ class TreeBranch:
 
 @dataclass(frozen=True)
 class RunContent:
+    """All the text, tables, charts and maps of the report on one run."""
+
     title: str
     scope: list[str]
     warnings: list[str]
@@ -63,7 +65,7 @@ class RunContent:
     widest: float
     """The diameter that gets the widest line."""
     detail: DesignDetail
-    """Of the leading design."""
+    """The detail of the leading design."""
     detailed: list[str]
     """The ids of the designs that are given in full."""
     sections: list[Section]
@@ -106,7 +108,7 @@ def run_content(
         provenance.search_section(run),
     ]
     spent = np.array([outcome.works.cost for outcome in leading.branches])[tree.paths].sum(axis=1)
-    # The scenario that builds most has most to show; of equals, the one with least pressure to spare.
+    # The scenario that builds most is shown first; of equals, the one with the least pressure surplus.
     spare = [scenario.metrics["min_surplus"] for scenario in assessment.scenarios]
     featured = int(tree.paths[np.lexsort((spare, -spent.round()))[0], -1])
     featured = next((place for place, outcome in enumerate(leading.branches) if outcome.fails), featured)
@@ -148,7 +150,7 @@ def _warnings(run: Run, row: int, assessment: Assessment) -> Iterator[str]:
     ]
     if changed:
         yield (
-            f"Solved afresh, design {run.ids[row]} does not give the {words.joined(changed)} of pareto.csv. "
+            f"Solved again, design {run.ids[row]} does not give the {words.joined(changed)} of pareto.csv. "
             "The run folder or wdnopt has changed since the run; repeat the run before relying on this report."
         )
 
@@ -164,7 +166,9 @@ def _tree_branches(study: Study) -> Iterator[TreeBranch]:
 
 
 def _tree_note(study: Study) -> str:
-    note = "Each branch shows the chance of reaching it, what is built when it starts, and its own stage's whole cost"
+    note = (
+        "Each branch shows the probability of reaching it, what is built when it starts, and its own stage's whole cost"
+    )
     note += " in present value." if study.spec.economics.discount_rate else "."
     note += " Service is judged at the end of the stage."
     if growth := study.spec.future.growth:

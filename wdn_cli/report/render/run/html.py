@@ -6,7 +6,7 @@ from wdn_cli.report.content.run.report import RunContent
 from wdn_cli.report.render.html import render_html
 from wdn_cli.report.render.packing import Packer
 
-_SCRIPTS = ("common.js", "charts.js", "front.js", "tree.js", "map.js", "page.js")
+_SCRIPTS = ("common.js", "charts.js", "front.js", "tree.js", "map.js", "run.js")
 
 
 class PackedDetails:

@@ -62,7 +62,7 @@ def test_results_equal_the_local_ones_though_a_worker_is_killed_and_outlast_the_
             assert result_of(far) == result_of(near)
         assert not list(theirs.rglob("*.csv"))
 
-        monkeypatch.setattr(remote, "PATIENCE", 2)
+        monkeypatch.setattr(remote, "CONNECT_TIMEOUT", 2)
         with remote.connect(address) as cluster, pytest.raises(api.InputError, match="can be resumed"):
             run_case(api.load(case), tmp_path / "cut", cluster, watch=lambda *_: (scheduler.kill(), scheduler.wait()))
     assert info_of(tmp_path / "cut")["status"] == "running"
@@ -70,7 +70,7 @@ def test_results_equal_the_local_ones_though_a_worker_is_killed_and_outlast_the_
 
 
 def test_without_a_scheduler_the_error_says_how_to_start_one(tmp_path, monkeypatch):
-    monkeypatch.setattr(remote, "PATIENCE", 0.2)
+    monkeypatch.setattr(remote, "CONNECT_TIMEOUT", 0.2)
     with socket.socket() as ours:
         ours.bind(("127.0.0.1", 0))  # It never listens.
         address = f"tcp://127.0.0.1:{ours.getsockname()[1]}"

@@ -1,38 +1,36 @@
-import json
+"""`wdnopt init`"""
+
 import re
 
 import pytest
-import yaml
-from jsonschema import Draft202012Validator
 
 from scripts.networks import TOLERANCES, pressure_gaps
 from tests.small_town import NETWORK, command, write
 from wdn_cli import api
 from wdn_cli.case.files import locate
-from wdn_cli.case.shipped import shipped
 from wdn_cli.workflows.cases import problem_of
 
 
 @pytest.mark.parametrize(
-    ("name", "remark"),
+    ("name", "warning"),
     [
         ("asce-tf-wdst/Net1.inp", ""),
         ("exeter-benchmarks/hanoi-exeter.inp", "the limits suit the largest pipes"),
         ("exeter-benchmarks/anytown-exeter.inp", "decides their lift"),
     ],
 )
-def test_a_starter_case_runs_to_a_feasible_design_and_leaves_epanets_pressures(tmp_path, name, remark):
+def test_a_starter_case_runs_to_a_feasible_design_and_leaves_epanets_pressures(tmp_path, name, warning):
     case = tmp_path / "case.yaml"
     started, checked = command("init", f"epyt:{name}", "--out", case), command("check", case)
     assert started.exit_code == checked.exit_code == 0
-    assert remark in started.stderr if remark else started.stderr == checked.stderr == ""
+    assert warning in started.stderr if warning else started.stderr == checked.stderr == ""
     assert command("run", case, "--evaluations", 20, "--jobs", 1, "--out", tmp_path / "run").exit_code == 0
     plain, sized, _ = pressure_gaps(case, locate(f"epyt:{name}", tmp_path))
     assert plain <= TOLERANCES[0] and sized <= TOLERANCES[1]
 
 
 @pytest.mark.parametrize(
-    ("network", "remark"),
+    ("network", "warning"),
     [
         (NETWORK + "[OPTIONS]\nPressure kPa\nDemand Model PDA\nRequired Pressure 100", ""),
         (NETWORK.replace("Sé 12", "null 45").replace("Sé", "null"), ""),
@@ -44,11 +42,11 @@ def test_a_starter_case_runs_to_a_feasible_design_and_leaves_epanets_pressures(t
     ],
     ids=["kPa", "low pressure", "negative pressure", "closed off", "island", "long", "no demand"],
 )
-def test_a_starter_case_suits_an_awkward_network(tmp_path, network, remark):
+def test_a_starter_case_suits_an_awkward_network(tmp_path, network, warning):
     folder, case = write(tmp_path / "São João: 2", town=network).parent, tmp_path / "new" / "case.yaml"
     before = sorted(folder.iterdir())
     result = command("init", folder / "town.inp", "--out", case)
-    assert remark in result.stderr if remark else result.stderr == ""
+    assert warning in result.stderr if warning else result.stderr == ""
     assert api.evaluate(case).feasible
     assert sorted(folder.iterdir()) == before
 
@@ -112,45 +110,3 @@ def test_init_overwrites_a_case_only_when_forced_and_a_network_never(tmp_path):
     assert command("init", network, "--out", case).exit_code == 2 and "limits.csv" in case.read_text("utf-8")
     assert command("init", network, "--out", network, "--force").exit_code == 2
     assert command("init", network, "--out", case, "--force").exit_code == 0 and "MADE UP" in case.read_text("utf-8")
-
-
-def test_examples_copies_the_cases_and_keeps_a_changed_copy(tmp_path):
-    case = tmp_path / "cases" / "two-loop" / "case.yaml"
-    assert command("examples", tmp_path).exit_code == command("examples", tmp_path).exit_code == 0
-    assert api.load(case, [tmp_path / "configs" / "sa.yaml"]).spec.search.algorithm == "sa"
-    case.write_text("mine", "utf-8")
-    assert command("examples", tmp_path).exit_code == 2 and case.read_text("utf-8") == "mine"
-    assert command("examples", tmp_path, "--force").exit_code == 0 and "network" in case.read_text("utf-8")
-
-
-@pytest.fixture(scope="module")
-def is_valid():
-    schema = json.loads(command("schema").stdout)
-    Draft202012Validator.check_schema(schema)
-    return lambda text: Draft202012Validator(schema).is_valid(json.loads(json.dumps(yaml.safe_load(text))))
-
-
-def test_every_shipped_case_and_overlay_meets_the_schema(is_valid):
-    texts = {path: path.read_text("utf-8") for name in ("cases", "configs") for path in shipped(name).rglob("*.yaml")}
-    cases = [path for path, text in texts.items() if not re.search("(?m)^cases:", text)]
-    assert len(cases) > 20
-    assert [path for path in cases if not is_valid(texts[path])] == []
-
-
-@pytest.mark.parametrize(
-    ("text", "valid"),
-    [
-        ("{extends: a.yaml, future: {growth: null, areas: {east: {stage: 2}, west: null}}, limits: null}", True),
-        ("{network: a.inp, objectives: cost, future: {stages: 20}, search: {evaluations: 1e6}}", True),
-        ("{network: a.inp, limits: {min_pressure: 40 psi, max_pressure: {nodes: {7: 60}}}}", True),
-        ("{decisions: [{kind: size, pipes: all, catalogue: a.csv}]}", False),
-        ("{network: a.inp, decisions: [{kind: size, pipes: all}]}", False),
-        ("{network: a.inp, limit: {}}", False),
-        ("{network: a.inp, objectives: [{metric: price}]}", False),
-        ("{search: {algorithm: best}}", False),
-        ("{search: {sa: {cooling: 7}}}", False),
-        ("{search: {sa: {colling: 0.9}}}", False),
-    ],
-)
-def test_the_schema_knows_shorthand_overlays_metrics_and_settings(is_valid, text, valid):
-    assert is_valid(text) == valid

@@ -7,7 +7,7 @@ from wdn_cli.workflows.cases import problem_of
 
 PUMPED = NETWORK + "[PUMPS]\nP R 11 POWER 1\n"
 INCHES = "diameter,cost\n8,1\n12,2\n"
-DOUBTFUL = {
+WARNINGS = {
     'call the column "diameter (in)"': {"pipes": INCHES},
     'call the column "diameter (mm)"': {"town": NETWORK.replace("LPS", "GPM").replace("300", "12").replace("200", "8")},
     "it is not met at node Sé": {"limits": "node,value\nSé,47.9\n"},
@@ -32,9 +32,9 @@ DOUBTFUL = {
 }  # fmt: skip
 
 
-@pytest.mark.parametrize("warning", DOUBTFUL)
+@pytest.mark.parametrize("warning", WARNINGS)
 def test_what_looks_wrong_is_named(tmp_path, warning):
-    problem = problem_of(api.load(write(tmp_path, **DOUBTFUL[warning])))
+    problem = problem_of(api.load(write(tmp_path, **WARNINGS[warning])))
     assert warning in case_warnings(problem, thorough=True)[0].message
 
 

@@ -8,8 +8,7 @@ from tests.report import runs
 from tests.report.runs import CASES, TWO_LOOP_BEST, make_run
 from wdn_cli.analysis.selection import Filters
 from wdn_cli.report.content.maps import LinkClass, NodeClass
-from wdn_cli.report.content.run import detail as sheets
-from wdn_cli.report.content.run import report as story
+from wdn_cli.report.content.run import detail, report
 from wdn_cli.report.content.run.report import run_content
 
 TWO_LOOP = CASES / "two-loop" / "case.yaml"
@@ -35,8 +34,8 @@ def test_the_works_are_priced_by_hand(tmp_path):
 
 def test_the_map_has_the_pressures_of_plain_epanet_at_their_lowest(town, tmp_path):
     """Design 5 is the file as it stands, once the east is developed."""
-    told = run_content(town, ["5"])
-    worst, period, peak = told.detail.branches[1].site.map.views
+    content = run_content(town, ["5"])
+    worst, period, peak = content.detail.branches[1].site.map.views
     (tmp_path / "town.inp").write_text(runs.NETWORK + "\n", encoding="utf-8")
     steady = plain_pressures(tmp_path / "town.inp")[0][0]
     (tmp_path / "day.inp").write_text(runs.NETWORK.replace("[END]", "[TIMES]\nDuration 6\n[END]"), encoding="utf-8")
@@ -46,7 +45,7 @@ def test_the_map_has_the_pressures_of_plain_epanet_at_their_lowest(town, tmp_pat
     assert lowest[1] < steady[1] - 0.1
     assert period.pressure[:4] == pytest.approx(lowest[:4], abs=0.002)
     assert worst.pressure[1:4] == pytest.approx(np.minimum(period.pressure, peak.pressure)[1:4])
-    tanks, pumps = told.detail.branches[1].site.periods[0].charts
+    tanks, pumps = content.detail.branches[1].site.periods[0].charts
     assert tanks.series[0].y == pytest.approx([moment[-1] for moment in moments.values()], abs=0.002)
     assert (pumps.series[0].x.tolist(), pumps.series[0].y.tolist()) == ([0, 4], [2, 6])
 
@@ -98,24 +97,24 @@ def test_a_schedule_is_put_in_words_and_builds_nothing(tmp_path, hours, text):
 
 
 def test_a_filter_moves_the_recommendation(town):
-    told = run_content(town, filters=Filters.parse([f"cost>={town.objectives['cost'][3]}"]))
-    assert told.advice.design in ("4", "5")
-    assert told.front.eligible == [False, False, False, True, True]
-    assert "Of the 2 designs on the front with cost>=" in told.advice.paragraphs[0]
+    content = run_content(town, filters=Filters.parse([f"cost>={town.objectives['cost'][3]}"]))
+    assert content.advice.design in ("4", "5")
+    assert content.front.eligible == [False, False, False, True, True]
+    assert "Of the 2 designs on the front with cost>=" in content.advice.paragraphs[0]
 
 
 def test_an_infeasible_design_is_never_recommended(tmp_path):
-    told = run_content(make_run(tmp_path, TWO_LOOP, [[9, *TWO_LOOP_BEST[1:]], 5]))
-    assert told.advice.headline == "No design was found that meets every limit."
-    assert all(line.startswith("min_pressure: node") for line in told.advice.violations)
-    failing = (told.detail.branches[0].site.map.views[0].classes == NodeClass.FAILS).sum()
-    assert failing == len(told.advice.violations) > 0
+    content = run_content(make_run(tmp_path, TWO_LOOP, [[9, *TWO_LOOP_BEST[1:]], 5]))
+    assert content.advice.headline == "No design was found that meets every limit."
+    assert all(line.startswith("min_pressure: node") for line in content.advice.violations)
+    failing = (content.detail.branches[0].site.map.views[0].classes == NodeClass.FAILS).sum()
+    assert failing == len(content.advice.violations) > 0
 
 
 def test_a_design_that_cuts_consumers_off_still_has_a_report(tmp_path):
-    told = run_content(make_run(tmp_path, CASES / "grid-layout" / "case.yaml", [0]))
-    assert "cut off" in told.advice.violations[0]
-    assert NodeClass.CUT_OFF in told.detail.branches[0].site.map.views[0].classes
+    content = run_content(make_run(tmp_path, CASES / "grid-layout" / "case.yaml", [0]))
+    assert "cut off" in content.advice.violations[0]
+    assert NodeClass.CUT_OFF in content.detail.branches[0].site.map.views[0].classes
 
 
 def test_building_nothing_is_said_in_so_many_words(tmp_path):
@@ -126,16 +125,16 @@ def test_building_nothing_is_said_in_so_many_words(tmp_path):
 
 
 def test_a_us_network_is_reported_in_its_own_units(tmp_path):
-    told = run_content(make_run(tmp_path, CASES / "new-york" / "case.yaml", [15]))
-    assert "Length (ft)" in told.advice.works.summary.columns
-    assert spaced(told.advice.works.summary.rows[0][2]) == "204 in"
-    assert told.drawing.node_styles[NodeClass.TIGHT].label == "0 to 3 psi spare"
+    content = run_content(make_run(tmp_path, CASES / "new-york" / "case.yaml", [15]))
+    assert "Length (ft)" in content.advice.works.summary.columns
+    assert spaced(content.advice.works.summary.rows[0][2]) == "204 in"
+    assert content.drawing.node_styles[NodeClass.TIGHT].label == "0 to 3 psi spare"
 
 
 def test_an_interrupted_run_says_so_and_how_to_go_on(tmp_path):
-    told = run_content(make_run(tmp_path, TWO_LOOP, [TWO_LOOP_BEST], status="interrupted"))
-    assert "interrupted" in told.warnings[0]
-    assert told.commands[0][1].endswith("--resume")
+    content = run_content(make_run(tmp_path, TWO_LOOP, [TWO_LOOP_BEST], status="interrupted"))
+    assert "interrupted" in content.warnings[0]
+    assert content.commands[0][1].endswith("--resume")
 
 
 def test_results_that_the_inputs_no_longer_give_are_flagged(tmp_path):
@@ -148,18 +147,18 @@ def test_results_that_the_inputs_no_longer_give_are_flagged(tmp_path):
 
 
 def test_detail_goes_to_the_shortlisted_first_and_the_rest_is_owned_up_to(town, monkeypatch):
-    monkeypatch.setattr(story, "_DETAIL_SECONDS", 0)
-    told = run_content(town)
-    assert set(told.detailed) == set(told.front.labels) != set(town.ids)
-    assert f"detail of {len(told.detailed)} of the 5 designs" in told.left_out[0]
+    monkeypatch.setattr(report, "_DETAIL_SECONDS", 0)
+    content = run_content(town)
+    assert set(content.detailed) == set(content.front.labels) != set(town.ids)
+    assert f"detail of {len(content.detailed)} of the 5 designs" in content.left_out[0]
     everything = run_content(town, detail=5)
     assert (set(everything.detailed), everything.left_out) == (set(town.ids), [])
 
 
 def test_too_many_maps_are_cut_down_and_owned_up_to(town, monkeypatch):
-    monkeypatch.setattr(sheets, "_MAP_CELLS", 25)
-    told = run_content(town)
-    assert [outcome.site is not None for outcome in told.detail.branches] == [True, True, False]
-    assert [view.name for view in told.detail.branches[0].site.map.views] == ["Worst of 2 conditions"]
-    assert "first 2 of the 3 branches" in told.left_out[0]
-    assert "worst of all 2 conditions" in told.left_out[1]
+    monkeypatch.setattr(detail, "_MAP_CELLS", 25)
+    content = run_content(town)
+    assert [outcome.site is not None for outcome in content.detail.branches] == [True, True, False]
+    assert [view.name for view in content.detail.branches[0].site.map.views] == ["Worst of 2 conditions"]
+    assert "first 2 of the 3 branches" in content.left_out[0]
+    assert "worst of all 2 conditions" in content.left_out[1]
