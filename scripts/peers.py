@@ -17,6 +17,7 @@ from wdn_cli.hydraulics import toolkit
 from wdn_cli.hydraulics.epanet.loop import call
 from wdn_cli.hydraulics.network import Network
 from wdn_cli.planning.study import Study
+from wdn_cli.planning.variables import Laying
 from wdn_cli.results.folder import INDEX
 from wdn_cli.runner.problem import Problem
 
@@ -145,7 +146,7 @@ def pymoo_around_epyt(study: Study, seconds: float, seed: int) -> list[tuple[flo
     network, variables = study.model.base, study.variables
     file, pipes = network.file.copy(), [variable.parts[0].element for variable in variables]
     for place, variable in enumerate(variables):
-        if variable.decision == "parallel":
+        if variable.laying == Laying.PARALLEL:
             file.copy_link(pipes[place], name := file.new_id(pipes[place], "new", file.ids()))
             pipes[place] = name
     scale, places = study.units.factor("diameter"), range(len(variables))

@@ -132,7 +132,7 @@ def test_many_limits_with_a_fine_neither_crowd_out_a_hard_one_nor_lose_their_fin
     near = nearest([block(np.full(2000, -5.0), 3.0), block(np.array([1.5]), 0.0)], np.array([0]), 2)
     assert near.margins[~near.penalties.any(axis=1)].tolist() == [1.5]
     assert len(near.margins) < 2001
-    assert near.fined[0] - near.effects[0] @ near.penalties == pytest.approx([2000 * 3])
+    assert near.penalised[0] - near.effects[0] @ near.penalties == pytest.approx([2000 * 3])
 
 
 def test_there_is_no_guide_for_an_extended_period_or_very_many_states():

@@ -10,9 +10,10 @@ from typing import NamedTuple
 import numpy as np
 
 from wdn_cli.case.faults import InputError, suggest
-from wdn_cli.planning.designs import Choice, choice_of
+from wdn_cli.planning.designs import choice_of
 from wdn_cli.planning.metrics import METRICS
 from wdn_cli.planning.objectives import Objective
+from wdn_cli.planning.variables import Choice
 from wdn_cli.results.run import Run
 from wdn_cli.runner.problem import Problem
 

@@ -80,7 +80,7 @@ class Size(PipeDecision):
 
 
 class Parallel(PipeDecision):
-    """None or one more pipe beside one already there, in every stage."""
+    """In each stage, at most one new pipe may be laid in parallel with each of these pipes."""
 
     kind: Literal["parallel"]
     stages: Many[PositiveInt] | None = None
@@ -96,7 +96,7 @@ class Rehabilitate(PipeDecision):
     actions: Many[Literal["line", "duplicate", "replace"]] | None = None
     """What may be done. By default all three, or the last two without `lined_roughness`."""
     lined_roughness: Roughness | None = None
-    """After lining, which is priced by the catalogue's `lining` column at the pipe's own diameter."""
+    """The roughness after lining. The price is in the catalogue's `lining` column, at the pipe's own diameter."""
     stages: Many[PositiveInt] = (1,)
     """The stages in which it may be done."""
     allow_smaller: bool = False
@@ -116,18 +116,18 @@ class Pump(DecisionKeys):
     head: Range[Head] | None = None
     """See `flow`."""
     units: Range[Count] | None = None
-    """How many such pumps stand side by side, chosen each time they are bought."""
+    """The number of identical pumps in parallel. It is chosen each time that they are bought."""
     existing: int = Field(default=0, ge=0)
-    """Units that stand already. They are free until their first renewal while they keep the file's curve, or give a
-    lift within it. Any other duty replaces them, at their price."""
+    """The number of units that are installed already. They are free until their first renewal while they keep the
+    file's curve, or give a lift within it. Any other duty replaces them, at their price."""
     age: float = Field(default=0, ge=0)
     """The years of their `lifetime` that the existing units have served."""
     cost: Annotated[Formula, PlainValidator(_pump_cost, json_schema_input_type=str | float)] | None = None
-    """The price of one unit from `flow`, `head` and `power` (kW), paid on its dearest duty."""
+    """The price of one unit from `flow`, `head` and `power` (kW), at its most expensive duty."""
     efficiency: Share | None = None
     """By default the file's."""
     lifetime: Annotated[float, Field(ge=1)] | None = None
-    """Years until it is bought again. By default it lasts."""
+    """The years until the pump is bought again. By default it is never replaced."""
     optional: bool = False
     """Allow no pump. With a `lift`, it may stay off in any condition, and is bought only if it runs."""
     conditions: Many[Id] | None = None
@@ -163,7 +163,7 @@ class Schedule(DecisionKeys):
     step: Time = Quantity(1, "time", "h")
     """Steps count from the start of the file's run, as a condition's `start` does, and repeat after 24 hours."""
     max_starts: Annotated[int, Field(ge=0)] | None = None
-    """For each unit in a day that repeats."""
+    """The most starts of each unit in a day. The day is taken to repeat."""
     conditions: Many[Id] | None = None
     """Where the schedule holds; by default in every extended period. In the others the pumps run throughout."""
 
@@ -186,11 +186,11 @@ class Tank(DecisionKeys):
     catalogue: Catalogue
     """`volume` when full, `cost`, and optionally `carbon` (t CO2)."""
     elevation: Range[Height]
-    """Of the tank's floor."""
+    """The elevation of the tank's floor."""
     height: Length
     """The level when full. The diameter follows from the volume."""
     min_level: Level = Quantity(0, "length")
-    """The level at which it supplies no more."""
+    """The level at which the tank stops supplying water."""
     initial_level: Range[Level] | None = None
     """The level at the start of a condition. By default halfway."""
     riser: Riser
@@ -200,7 +200,7 @@ class Tank(DecisionKeys):
     max_tanks: PositiveInt | None = None
     """The most that may be built over all the sites."""
     stage: PositiveInt = 1
-    """When it may be built; or later, when its site first exists."""
+    """The stage in which a tank may be built. If its site does not exist yet, the first stage in which it does."""
 
 
 Decision = Annotated[Size | Parallel | Rehabilitate | Pump | Schedule | Tank, Field(discriminator="kind")]

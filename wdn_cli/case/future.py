@@ -14,7 +14,8 @@ class Area(Keys):
     nodes: Selection
     """Its nodes."""
     stage: PositiveInt | None = None
-    """When it is certain to exist. Without it, the area exists from the branch that develops it."""
+    """The stage from which the area is certain to exist. Without it, the area exists from the branch that develops
+    it."""
 
 
 class DemandChange(Keys):
@@ -23,7 +24,7 @@ class DemandChange(Keys):
     factor: NonNegativeFloat
     """Multiplies the demand."""
     nodes: Selection = Selection()
-    """Where; by default at all nodes."""
+    """The nodes whose demand changes; by default all."""
 
 
 class Branch(Keys):
@@ -32,20 +33,21 @@ class Branch(Keys):
     name: Id
     """Its part of the branch's id, as in `south/further`."""
     probability: Share
-    """Given its parent."""
+    """The probability of this branch, given its parent."""
     develop: Many[Id] = ()
     """Areas that exist from here on."""
     demand: Many[DemandChange] = ()
-    """A change in demand, or a list with one for each district. Where several take in a node, they multiply."""
+    """A change in demand, or a list with one for each district. Where several include a node, their factors
+    multiply."""
     then: "tuple[Branch, ...]" = ()
-    """The next stage's branches. Without any, this one goes on as it is."""
+    """The next stage's branches. Without any, this branch continues unchanged."""
 
 
 class District(Keys):
     """Nodes that grow at the same rates."""
 
     nodes: Selection
-    """Where."""
+    """The nodes."""
     add: Many[SignedFlow] = ()
     """The outcomes, as flow added each year at each node."""
     percent: Many[Percent] = ()
@@ -65,7 +67,7 @@ class District(Keys):
 
 
 class Growth(District):
-    """Drawn anew in each stage, and known only when the stage ends."""
+    """Growth of demand. Each stage has its own random outcome, which is known only when the stage ends."""
 
     nodes: Selection = Selection()
     """Where these rates hold; by default at every junction that exists and is in no district."""
@@ -112,12 +114,13 @@ class Future(Keys):
     stages: Annotated[Many[Annotated[float, Field(gt=0, le=1000)]], Field(max_length=100)] = ()
     """The years of each stage. Without any there is one stage of no length, so energy adds nothing to the cost."""
     areas: dict[str, Area] = Field(default_factory=dict)
-    """By name."""
+    """The areas that are built later, by name."""
     tree: tuple[Branch, ...] = ()
     """The second stage's branches."""
     growth: Growth | None = None
     """Uncertain growth of demand."""
     ageing: Ageing | None = None
-    """Of every pipe."""
+    """How the roughness of every pipe changes with time."""
     plan: Literal["adaptive", "fixed"] = "adaptive"
-    """Decide anew in every branch that the planner can tell apart, or once a stage for all of them."""
+    """`adaptive` decides separately in all branches that the planner can tell apart. `fixed` decides once a stage for
+    all branches."""

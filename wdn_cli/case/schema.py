@@ -34,7 +34,8 @@ class Waiver(Selection):
     """`unreachable`, or a selection of junctions."""
 
     unreachable: bool = False
-    """Only the limits that doing nothing fails and that the largest works on offer fail too."""
+    """Waive only the limits that are violated both with no works and with the largest works that the decisions
+    allow."""
 
     @classmethod
     def spelt_out(cls, value: Any) -> dict[str, Any]:
@@ -45,7 +46,7 @@ class ConditionLimits(Keys):
     """Limits that a condition may set for itself. Each is met exactly, with no tolerance."""
 
     min_pressure: NodeLimit[Pressure] | None = None
-    """The hard limit. Zero where none is given."""
+    """The lowest pressure of a feasible design. It is zero where none is given."""
     desired_pressure: NodeLimit[Pressure] | None = None
     """Deficit and surplus are measured from it. By default the minimum."""
     max_pressure: NodeLimit[Pressure] | None = None
@@ -61,13 +62,15 @@ class ConditionLimits(Keys):
     tank_reserve: NodeLimit[Level] | None = None
     """The level that a tank must keep for emergencies, which a condition with `tanks: low` may use."""
     source_volume: NodeLimit[DailyVolume] | None = None
-    """A reservoir's net draw a day, over the conditions by their `hours`; in a condition, as if it lasted all day."""
+    """The most that a reservoir may supply a day, net, with the conditions weighted by their `hours`. In a condition's
+    own limits, it applies as if that condition lasted all day."""
     source_flow: NodeLimit[Flow] | None = None
     """The most that a reservoir may supply at any moment."""
     applies_to: Literal["demand_nodes", "all_junctions"] = "demand_nodes"
-    """Where a limit's default holds. A node that a limit names always counts."""
+    """The nodes to which a limit's default applies. A limit always applies to a node that it names."""
     enforce_desired: Literal["never", "first_stage", "by_probability"] = "never"
-    """Raises the hard limit: to the desired pressure in the first stage, or by P(branch) x (desired - minimum)."""
+    """Raises the minimum pressure: to the desired pressure in the first stage, or by P(branch) x (desired -
+    minimum)."""
     waive: Waiver | None = None
     """Nodes at which a limit on pressure, delivery or supply becomes: no worse than doing nothing."""
 
@@ -76,29 +79,29 @@ class Limits(ConditionLimits):
     """What every design must meet."""
 
     min_connections: NodeLimit[Count] | None = None
-    """Links at each node; a parallel pipe adds none. The layout must also stay in one piece."""
+    """The least number of links at each node; a parallel pipe adds none. The layout must also stay in one piece."""
     budget: Many[NonNegativeFloat] | None = None
     """One value caps the present value of all works in every scenario; a list caps what each stage spends."""
     min_robustness: Share | None = None
-    """The least chance, in every branch, that all other limits hold under `uncertainty`."""
+    """The least probability, in every branch, that all other limits hold under `uncertainty`."""
 
 
 class FireEach(Keys):
     """A fire at each of some nodes in turn."""
 
     nodes: Selection
-    """Where."""
+    """The nodes."""
     flow: Flow
-    """Drawn in full."""
+    """The fire flow, which is always drawn in full."""
 
 
 class Condition(Keys):
-    """A load that every branch must carry."""
+    """A loading condition, which is solved in every branch."""
 
     name: Id
     """Its name in results."""
     multiplier: NonNegativeFloat = 1
-    """On all demands, on top of the file's patterns and multiplier."""
+    """Multiplies all demands, in addition to the file's patterns and multiplier."""
     fire: dict[str, Flow] = Field(default_factory=dict)
     """A flow at each of these nodes, always fully drawn."""
     fire_each: FireEach | None = None
@@ -115,9 +118,10 @@ class Condition(Keys):
     tanks: Literal["low", "full"] | None = None
     """Start every tank full, or low: at its `tank_reserve`, or else empty. Low tanks need not recover."""
     hours: Annotated[float, Field(ge=0, le=24)] | None = None
-    """Hours a day, for energy. If no condition has any, the first without fire or closure lasts all day."""
+    """The hours a day that this condition lasts, for the energy. If no condition has `hours`, the first one without a
+    fire or a closed link lasts all day."""
     energy_price: NonNegativeFloat | None = None
-    """For each kWh in this condition."""
+    """The price of a kWh in this condition."""
     probability: Share | None = None
     """For penalties and `conditions: expected`. Conditions without one share what is left equally."""
     limits: ConditionLimits = ConditionLimits()
@@ -130,15 +134,15 @@ class Uncertainty(Keys):
     deviation: Share = 0.1
     """The standard deviation as a share of the mean."""
     correlation: Share = 0
-    """Between the demands of any two nodes."""
+    """The correlation between the demands of any two nodes."""
     samples: int = Field(default=1000, ge=2, le=1_000_000)
     """The size of the Latin hypercube."""
     seed: int = Field(default=0, ge=0)
-    """Every design meets the same samples, which this draws."""
+    """The random seed of the samples. Every design is tested on the same samples."""
 
 
 class Penalties(Keys):
-    """For `penalised_cost`, in money for each squared unit of the network's own."""
+    """The factors of `penalised_cost`, in money for each squared unit of pressure or flow, in the network's units."""
 
     pressure: NonNegativeFloat = 0
     """On each node's pressure deficit."""
@@ -152,15 +156,15 @@ class Economics(Keys):
     currency: str = ""
     """A label for reports."""
     discount_rate: Share = 0
-    """A year."""
+    """The discount rate for one year."""
     energy_price: NonNegativeFloat | None = None
-    """For each kWh. By default the file's prices and price patterns."""
+    """The price of a kWh. By default the file's prices and price patterns."""
     tariff: dict[str, NonNegativeFloat] | None = None
     """In place of `energy_price`: the price from each clock time on, such as `{"07:00": 0.12, "23:00": 0.05}`."""
     grid_emissions: NonNegativeFloat = 0
     """t CO2 for each kWh."""
     carbon_price: NonNegativeFloat = 0
-    """For each t CO2; it is part of `cost`."""
+    """The price of a tonne of CO2. What is paid for carbon is part of `cost`."""
     discount_carbon: bool = False
     """Discount what is paid for carbon. Tonnes are never discounted."""
     penalties: Penalties | None = None
@@ -201,7 +205,7 @@ class Materials(Keys):
     paving_overlap: NonNegativeFloat = 0.2
     """m repaved on each side of the trench."""
     paving_thickness: NonNegativeFloat = 0.1
-    """m."""
+    """m of paving."""
     tank_wall: NonNegativeFloat = 0.35
     """m; also the thickness of the floor and the roof."""
 
@@ -241,9 +245,9 @@ class Search(Keys):
     seed: int = Field(default=0, ge=0)
     """The same seed and number of evaluations give the same result."""
     engine: Literal["epanet", "fast"] = "epanet"
-    """What guides the search. Every reported number is EPANET's."""
+    """The hydraulic solver that the search uses. Every reported number comes from EPANET."""
     islands: Annotated[int, Field(ge=1, le=1024)] | None = None
-    """Strands of the search that run side by side. More use more cores, and give another result."""
+    """The number of parallel searches (island model). More islands use more cores, and give a different result."""
     archive: Annotated[int, Field(ge=2, le=100_000)] | None = None
     """The most designs kept: by default 2,000 for two objectives and 500 for more."""
     start: str | None = None
@@ -265,7 +269,7 @@ class Spec(Keys):
     """A case file."""
 
     extends: str | None = None
-    """Another case to lay this one over: mappings merge, lists replace, and a null removes a key."""
+    """A base case that this one overrides: mappings are merged, lists are replaced, and a null removes a key."""
     name: str = ""
     """The title of reports."""
     network: str
@@ -275,7 +279,7 @@ class Spec(Keys):
     limits: Limits = Limits()
     """What every design must meet."""
     conditions: tuple[Condition, ...] = ()
-    """By default the file as it is, over its own duration."""
+    """The loading conditions. By default there is one: the network file, unchanged, over its own duration."""
     demand_model: Literal["demand_driven", "pressure_driven"] | None = None
     """By default the file's. Pressure-driven delivers everything at the desired pressure (Wagner et al. 1988)."""
     zero_flow_pressure: Gauge | None = None
@@ -289,7 +293,7 @@ class Spec(Keys):
     materials: Materials | None = None
     """For embodied carbon."""
     objectives: Annotated[Many[Objective], Field(min_length=1)] = (Objective(metric="cost"),)
-    """What to search on."""
+    """What to minimise or maximise."""
     search: Search = Search()
     """How to search."""
     published: tuple[Published, ...] = ()

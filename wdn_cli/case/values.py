@@ -158,13 +158,13 @@ class Selection(Short):
     table: Id | None = None
     """The ids in this CSV or .xlsx file: one column, or the one headed `pipe`, `node` or `id`."""
     diameter: Bounds[Diameter] | None = None
-    """Pipes of such a diameter in the network's file."""
+    """Pipes whose diameter in the network file is within these bounds."""
     roughness: Bounds[RoughnessChange] | None = None
-    """Pipes of such a roughness in the network's file, before any ageing."""
+    """Pipes whose roughness in the network file, before any ageing, is within these bounds."""
     length: Bounds[Level] | None = None
-    """Pipes of such a length."""
+    """Pipes whose length is within these bounds."""
     elevation: Bounds[Height] | None = None
-    """Nodes at such an elevation. That of a tank is its floor, and that of a reservoir its head."""
+    """Nodes whose elevation is within these bounds. For a tank this is its floor, and for a reservoir its head."""
     exclude: Many[Id] = ()
     """Ids to leave out."""
 
@@ -231,7 +231,7 @@ class Catalogue(Short):
     rows: tuple[dict[str, Id], ...] = ()
     """Rows written in place, such as `{diameter: 200, cost: 55}`."""
     columns: dict[str, str] = Field(default_factory=dict)
-    """Columns that go by another name, such as `{cost: urban}` for one district's prices."""
+    """The table's own names for the columns, such as `{cost: urban}` for one district's prices."""
 
     @classmethod
     def spelt_out(cls, value: Any) -> dict[str, Any]:

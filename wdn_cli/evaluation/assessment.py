@@ -16,12 +16,12 @@ from wdn_cli.evaluation.constraints import Breach, breaches
 from wdn_cli.evaluation.evaluator import Evaluator
 from wdn_cli.evaluation.objectives import by_scenario, by_stage
 from wdn_cli.evaluation.waived import WaivedLimit, state_name, waived_limits
-from wdn_cli.planning.designs import Choice, as_run, choice_of
+from wdn_cli.planning.designs import as_run, choice_of
 from wdn_cli.planning.limits import PUMP_CURVE
 from wdn_cli.planning.metrics import METRICS
 from wdn_cli.planning.objectives import Objective
 from wdn_cli.planning.study import Study
-from wdn_cli.planning.variables import is_active
+from wdn_cli.planning.variables import Choice, is_active
 
 
 @dataclass(frozen=True)
@@ -171,7 +171,7 @@ class Assessor:
             ) -> dict[str, float]:
                 return {name: float(table[at] @ by / by.sum()) for name, table in tables.items()}
 
-            works, costs, worth = [], dict.fromkeys(decisions, 0.0), float(self.rates.start[branch.stage])
+            works, costs, factor = [], dict.fromkeys(decisions, 0.0), float(self.rates.start[branch.stage])
             items = slice(*study.works.start[index : index + 2])
             for (number, part), price in zip(
                 study.works.items[items, :2].tolist(), prices[items].tolist(), strict=True
@@ -179,7 +179,7 @@ class Assessor:
                 variable = study.variables[number]
                 if is_active(variable, options) and (work := self._work(number, part, options[number], *price)):
                     works.append(work)
-                    costs[variable.decision] += work.cost * worth
+                    costs[variable.decision] += work.cost * factor
             costs = {kind: cost for kind, cost in (costs | mean(kinds)).items() if cost}
             yield BranchResult(
                 branch.id, branch.stage + 1, float(tree.weights[index]), works, costs,

@@ -93,7 +93,7 @@ class BranchResults:
         velocity = _velocity(self.frames.flow, self.frames.open, self.diameter, self.owner)
         if (
             isolation_pipes := self.study.model.isolation_pipes
-        ):  # A pipe behind a closed gate is out of service, though a trickle passes.
+        ):  # A pipe behind a closed isolation pipe is out of service, though a trickle passes.
             shut = ~self.frames.open[:, list(isolation_pipes.values())]
             velocity[:, list(isolation_pipes)] = np.where(shut, np.nan, velocity[:, list(isolation_pipes)])
         return velocity

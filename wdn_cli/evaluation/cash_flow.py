@@ -18,7 +18,7 @@ ENERGY, ENERGY_COST = ("energy", "day"), ("energy cost", "day")
 
 
 def running_columns(study: Study) -> dict[Column, Callable[[BranchResults], np.ndarray]]:
-    """What the ledger needs from the hydraulics."""
+    """What the cash flow needs from the hydraulics."""
     columns: dict[Column, Callable[[BranchResults], np.ndarray]] = {}
     if study.model.network.pumps:
         columns[ENERGY] = lambda solved: solved.daily(solved.power).sum(axis=1)
@@ -48,7 +48,7 @@ def _columns(station: Station, solved: BranchResults) -> list[int]:
 
 
 def _unit_price(station: Station, solved: BranchResults) -> np.ndarray:
-    """[pair] on the duty point if there is one, or else on the dearest duty that a unit meets."""
+    """[pair] on the duty point if there is one, or else on the most expensive duty that a unit meets."""
     study, columns = solved.study, _columns(station, solved)
     flow, head = (
         solved.setting(kind, [station.units[0]], np.nan)[solved.owner]
@@ -137,7 +137,7 @@ class CashFlow:
         for place, station in enumerate(self.study.stations):
             price, units = self.column(("pump price", str(place))), self.column(("pump units", str(place)))
             price, needed_from = np.where(units == 0, 0, price), np.argmax(units > 0, axis=2)
-            for first, served, worth, number in self.rates.purchases[place]:
+            for first, served, discount_factor, number in self.rates.purchases[place]:
                 if (bought := needed_from == first).any():
                     count = units[:, :, served].max(axis=2)
                     if station.existing and number == first == 0:
@@ -145,7 +145,7 @@ class CashFlow:
                         count = count - station.existing * kept
                     amount = bought * price[:, :, served].max(axis=2) * np.maximum(count, 0)
                     spent[:, :, served[0]] += amount
-                    present[:, :, served[0]] += amount * worth
+                    present[:, :, served[0]] += amount * discount_factor
         return spent, present
 
     @property

@@ -36,6 +36,8 @@ class Observed(NamedTuple):
 
 @dataclass(frozen=True)
 class HydraulicConstraint:
+    """How one limit is checked: what is compared with its table of bounds, and how much a breach weighs."""
+
     name: str
     dimension: str
     weight: float
@@ -44,7 +46,9 @@ class HydraulicConstraint:
     element: str = "node"
     whole_branch: bool = False
     exact: bool = False
-    """It is often met with nothing to spare, and no engine is in doubt about that."""
+    """It is often met with no margin, and both engines agree on that, so it never needs a second solve."""
+    easable: bool = False
+    """Whether it is relaxed where neither the nearest nor the largest design meets it; see `easing.py`."""
 
     def names(self, network: Network) -> Sequence[str]:
         """The id of each column of its table."""
@@ -115,25 +119,43 @@ def _layout(solved: BranchResults) -> tuple[np.ndarray, np.ndarray]:
 
 
 CONSTRAINTS = {
-    "min_pressure": HydraulicConstraint("min_pressure", "pressure", 1, lambda s: Observed(s.frames.head, s.owner)),
-    "max_pressure": HydraulicConstraint("max_pressure", "pressure", -1, lambda s: Observed(s.frames.head, s.owner)),
-    "min_velocity": HydraulicConstraint("min_velocity", "velocity", 10, lambda s: Observed(s.velocity, s.owner), "pipe"),
-    "max_velocity": HydraulicConstraint("max_velocity", "velocity", -10, lambda s: Observed(s.velocity, s.owner), "pipe"),
-    "min_delivery": HydraulicConstraint("min_delivery", "share", 20, _delivery),
+    "min_pressure": HydraulicConstraint(
+        "min_pressure", "pressure", 1, lambda s: Observed(s.frames.head, s.owner), easable=True
+    ),
+    "max_pressure": HydraulicConstraint(
+        "max_pressure", "pressure", -1, lambda s: Observed(s.frames.head, s.owner), easable=True
+    ),
+    "min_velocity": HydraulicConstraint(
+        "min_velocity", "velocity", 10, lambda s: Observed(s.velocity, s.owner), "pipe", easable=True
+    ),
+    "max_velocity": HydraulicConstraint(
+        "max_velocity", "velocity", -10, lambda s: Observed(s.velocity, s.owner), "pipe", easable=True
+    ),
+    "min_delivery": HydraulicConstraint("min_delivery", "share", 20, _delivery, easable=True),
     "tank_recovery": HydraulicConstraint("tank_recovery", "length", -5, _fall, "tank"),
     "tank_reserve": HydraulicConstraint("tank_reserve", "length", 5, _level, "tank", exact=True),
-    "source_flow": HydraulicConstraint("source_flow", "flow", -500, lambda s: Observed(-s.frames.demand, s.owner), "reservoir"),
+    "source_flow": HydraulicConstraint(
+        "source_flow", "flow", -500, lambda s: Observed(-s.frames.demand, s.owner), "reservoir"
+    ),
     "source_volume": HydraulicConstraint("source_volume", "daily volume", -500 / DAY, _volume, "reservoir"),
     "daily_volume": HydraulicConstraint(
-        "source_volume", "daily volume", -500 / DAY,
-        lambda s: Observed(-HOUR * s.daily(s.frames.demand), _first_states(s)), "reservoir", whole_branch=True,
+        "source_volume",
+        "daily volume",
+        -500 / DAY,
+        lambda s: Observed(-HOUR * s.daily(s.frames.demand), _first_states(s)),
+        "reservoir",
+        whole_branch=True,
     ),
     "min_connections": HydraulicConstraint(
-        "min_connections", "number", 50,
-        lambda s: Observed(_layout(s)[0], _first_states(s)), whole_branch=True, exact=True,
+        "min_connections",
+        "number",
+        50,
+        lambda s: Observed(_layout(s)[0], _first_states(s)),
+        whole_branch=True,
+        exact=True,
     ),
     "pump_curve": HydraulicConstraint("pump_curve", "share", -20, _curve_used, "pump"),
-}  # fmt: skip
+}
 """By the name of their table in `Limits.bounds`."""
 
 
@@ -147,10 +169,12 @@ def violation(solved: BranchResults) -> tuple[np.ndarray, np.ndarray, np.ndarray
     frames, bounds = solved.frames, solved.limits.bounds
     total, least = np.zeros(len(solved.states)), np.full(len(solved.states), np.inf)
     for name, table in bounds.items():
-        check = CONSTRAINTS[name]
-        values, owners = check.observe(solved)
+        constraint = CONSTRAINTS[name]
+        values, owners = constraint.observe(solved)
         rows = solved.rows if owners is solved.owner else solved.situation[owners]
-        add_breaches(values, rows, owners, table, float(check.weight), total, least.copy() if check.exact else least)
+        add_breaches(
+            values, rows, owners, table, float(constraint.weight), total, least.copy() if constraint.exact else least
+        )
     if "min_connections" in bounds:
         total[:: solved.shape[1]] += 50 * np.maximum(_layout(solved)[1][:, 0] - 1, 0)
     if not solved.steady:
@@ -165,7 +189,7 @@ def violation(solved: BranchResults) -> tuple[np.ndarray, np.ndarray, np.ndarray
 
 
 def _graded(solved: BranchResults, total: np.ndarray, cut_off: np.ndarray) -> np.ndarray:
-    """Trouble counts for less the shorter it lasts, or a search could not tell which way leads out of it.
+    """A failure or a loss of supply counts for less the shorter it lasts, which shows a search how to improve.
 
     Tiny steps come of pumping too much, which is nearer to a feasible design than leaving consumers dry.
     """
@@ -205,21 +229,23 @@ def breaches(solved: BranchResults) -> Iterator[Breach]:
                 frames.overdraw[state] ** 0.5,
             )
     for name, table in solved.limits.bounds.items():
-        check = CONSTRAINTS[name]
-        values, owners = check.observe(solved)
+        constraint = CONSTRAINTS[name]
+        values, owners = constraint.observe(solved)
         bounds = table[solved.situation[owners]]
-        margins = (values - bounds) * check.weight
-        datum = network.elevation if check.dimension == "pressure" else np.zeros(values.shape[1])
-        names = check.names(network)
+        margins = (values - bounds) * constraint.weight
+        datum = network.elevation if constraint.dimension == "pressure" else np.zeros(values.shape[1])
+        names = constraint.names(network)
         moments, elements = np.nonzero(margins < 0)
         mildest_first = np.argsort(-margins[moments, elements], kind="stable")
         worst = {(owners[m], e): m for m, e in zip(moments[mildest_first], elements[mildest_first], strict=True)}
         for (state, element), moment in worst.items():
             if frames.outcome[state] == Outcome.SOLVED:
                 value, bound = values[moment, element] - datum[element], bounds[moment, element] - datum[element]
-                where = (int(state // count), None if check.whole_branch else int(state % count))
-                label = f"{check.element} {names[element]}"
-                yield Breach(check.name, label, *where, value, bound, check.dimension, -margins[moment, element])
+                where = (int(state // count), None if constraint.whole_branch else int(state % count))
+                label = f"{constraint.element} {names[element]}"
+                yield Breach(
+                    constraint.name, label, *where, value, bound, constraint.dimension, -margins[moment, element]
+                )
     if "min_connections" in study.limits.bounds:
         for pair, (pieces,) in enumerate(_layout(solved)[1]):
             if pieces > 1:

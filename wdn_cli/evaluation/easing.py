@@ -35,7 +35,7 @@ def _worst_margins(study: Study, evaluator: Evaluator, design: np.ndarray) -> di
     for solved in evaluator.solved(design, np.arange(len(study.tree.branches))):
         for name, table in study.limits.bounds.items():
             # Pipe sizes have no set effect on the other limits, so a design that fails them proves nothing.
-            if name in ("min_pressure", "max_pressure", "min_delivery", "min_velocity", "max_velocity"):
+            if CONSTRAINTS[name].easable:
                 values, owners = CONSTRAINTS[name].observe(solved)
                 rows = solved.situation[owners]
                 np.fmin.at(worst[name], rows, (values - table[rows]) * CONSTRAINTS[name].weight)

@@ -38,11 +38,13 @@ def waived_limits(study: Study) -> list[WaivedLimit]:
     """With the pumps that may run past their curves, as they do so already."""
     network, found = study.model.network, []
     for waived in study.limits.waived:
-        check, branch = CONSTRAINTS.get(waived.limit), study.tree.branches[waived.branch]
-        kind, names = (check.element, check.names(network)) if check else ("node", network.nodes)
-        dimension = check.dimension if check else "number"
+        constraint, branch = CONSTRAINTS.get(waived.limit), study.tree.branches[waived.branch]
+        kind, names = (constraint.element, constraint.names(network)) if constraint else ("node", network.nodes)
+        dimension = constraint.dimension if constraint else "number"
         datum = network.elevation[waived.elements] if dimension == "pressure" else 0
-        values = (np.array([waived.asked, waived.held]) - datum) / (study.units.factor(dimension) if check else np.nan)
+        values = (np.array([waived.asked, waived.held]) - datum) / (
+            study.units.factor(dimension) if constraint else np.nan
+        )
         where = (branch.stage + 1, branch.id, study.conditions[waived.condition].name)
         for element, pair in zip(waived.elements.tolist(), values.T.tolist(), strict=True):
             asked, held = (None if math.isnan(value) else value for value in pair)

@@ -14,7 +14,7 @@ def iron_mass(diameter: np.ndarray) -> np.ndarray:
 
 
 def pipe_energy(diameter: np.ndarray, mass: np.ndarray, materials: Materials) -> tuple[np.ndarray, ...]:
-    """kWh/m in the pipe, the backfill and the paving. The nominal diameter stands for the outer one."""
+    """kWh/m in the pipe, the backfill and the paving. The nominal diameter is used as the outer one."""
     m, width = materials, diameter + materials.trench_margin
     backfill = width * (m.bedding + diameter + m.cover) - np.pi * diameter**2 / 4
     paving = (width + 2 * m.paving_overlap) * m.paving_thickness

@@ -4,7 +4,7 @@ import numpy as np
 
 
 def reduce_futures(values: np.ndarray, probabilities: np.ndarray, how: str, tail: float = 0.1) -> np.ndarray:
-    """[design, scenario] to [design], where higher is worse. `rank` stands for its expected value."""
+    """[design, scenario] to [design], where higher is worse. For `rank` it is the expected value."""
     if how == "sum":
         return values.sum(axis=1)
     if how == "worst":

@@ -7,7 +7,7 @@ import numpy as np
 from wdn_cli.core.jit import compiled
 
 _MOST_LIMITS = 512
-"""Of those that must be met, and as many again of those with a fine."""
+"""Of those that must be met, and as many again of those with a penalty."""
 
 
 class Block(NamedTuple):
@@ -26,13 +26,13 @@ class Block(NamedTuple):
 
 
 class Nearest(NamedTuple):
-    """`margins`, `effects` and `penalties` are those of a Response."""
+    """`margins`, `effects` and `penalties` are as in `Sensitivities`."""
 
     margins: np.ndarray
     effects: np.ndarray
     penalties: np.ndarray
-    fined: np.ndarray
-    """[change, objective] the change in the fines of the limits that are left out, as they stay in breach."""
+    penalised: np.ndarray
+    """[change, objective] the change in the penalties of the limits that are left out, as they stay in breach."""
 
 
 def nearest(blocks: list[Block], usable: np.ndarray, count: int) -> Nearest:
@@ -50,7 +50,7 @@ def nearest(blocks: list[Block], usable: np.ndarray, count: int) -> Nearest:
 
     place = np.full(count, -1)
     place[usable] = np.arange(len(usable))
-    effects, fined = np.zeros((len(usable), chosen.sum()), np.float32), np.zeros((count, penalties.shape[1]))
+    effects, penalised = np.zeros((len(usable), chosen.sum()), np.float32), np.zeros((count, penalties.shape[1]))
     first = column = 0
     for block in blocks:
         own = slice(first, first + len(block.margins))
@@ -58,9 +58,11 @@ def nearest(blocks: list[Block], usable: np.ndarray, count: int) -> Nearest:
         _copy_effects(block.values, block.weight, limits, place[block.changes], effects, column)
         if breached[own].any():
             values = block.values[:, breached[own]]
-            fined[block.changes] -= np.nan_to_num(values - values[-1]) @ block.penalties[breached[own]] * block.weight
+            penalised[block.changes] -= (
+                np.nan_to_num(values - values[-1]) @ block.penalties[breached[own]] * block.weight
+            )
         first, column = own.stop, column + len(limits)
-    return Nearest(margins[chosen].astype(np.float32), effects, penalties[chosen], fined[usable])
+    return Nearest(margins[chosen].astype(np.float32), effects, penalties[chosen], penalised[usable])
 
 
 @compiled

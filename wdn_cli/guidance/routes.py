@@ -58,7 +58,7 @@ class Moment(NamedTuple):
     reconnects: np.ndarray
     """[route] whether it leads from a node that has a supply to one that has none."""
     supply_limit: int
-    """The limit that stands for the nodes that are cut off, or -1."""
+    """The limit that represents the nodes that are cut off, or -1."""
 
 
 class Layers(NamedTuple):

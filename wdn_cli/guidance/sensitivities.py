@@ -21,12 +21,12 @@ from wdn_cli.planning.objectives import Objective
 
 _CELLS = 3_000_000
 """Changes times the states that each acts on, times links. A larger problem is taken a random part at a time."""
-_FINE_RANGE = 30
+_MANY_OPTIONS = 30
 """A variable with more options than this is also moved by 4, 8, 16 and so on."""
 
 
 class SensitivityAnalyser:
-    """Of branches with the same works, as the outcomes of growth have, the one nearest to a limit stands for all."""
+    """Of branches with the same works, as the outcomes of growth have, the one nearest to a limit represents all."""
 
     def __init__(
         self,
@@ -60,7 +60,7 @@ class SensitivityAnalyser:
         rank = np.cumsum(allowed, axis=1)
         away = np.abs(rank - np.take_along_axis(rank, now, axis=1))
         wanted = (away <= focus.reach) | (self.omissible[variables, None] & ((options == 0) | (now == 0)))
-        wanted |= (sizes > _FINE_RANGE) & (away & (away - 1) == 0)
+        wanted |= (sizes > _MANY_OPTIONS) & (away & (away - 1) == 0)
         wanted &= (options != now) & allowed
         order = rng.permutation(len(variables))
         counts = wanted.sum(axis=1)[order]
@@ -104,7 +104,7 @@ class SensitivityAnalyser:
         if not (blocks and len(usable)):
             return None
         near = nearest(blocks, usable, len(designs))
-        changes = (objectives[usable] - objectives[-1]) * ~self.service.replaced(focus.level) + near.fined
+        changes = (objectives[usable] - objectives[-1]) * ~self.service.replaced(focus.level) + near.penalised
         return Sensitivities(
             variables[usable], options[usable], changes, near.margins, near.effects, coupling[usable], near.penalties,
             self.junctions.uniformity(base),

@@ -12,7 +12,7 @@ class Service:
     def __init__(self, study: Study, objectives: list[Objective]) -> None:
         self.study, self.objectives = study, objectives
         names = np.array([objective.metric.name for objective in objectives])
-        self.fined = np.isin(names, ("pressure_deficit", "undelivered_demand"))
+        self.penalised = np.isin(names, ("pressure_deficit", "undelivered_demand"))
         """[objective] it starts to grow only below the desired pressure."""
         self.least = names == "min_surplus"
 
@@ -20,30 +20,30 @@ class Service:
         """The least surplus to hold: the design's own, or else none to spare and none lacking."""
         if self.least.any():
             return -float(objectives[self.least].max())
-        return 0.0 if self.fined.any() else np.nan
+        return 0.0 if self.penalised.any() else np.nan
 
     def replaced(self, level: float) -> np.ndarray:
-        """[objective] whether the `blocks` stand for it."""
-        return self.fined if np.isnan(level) else self.fined | self.least
+        """[objective] whether the `blocks` represent it."""
+        return self.penalised if np.isnan(level) else self.penalised | self.least
 
     def blocks(
         self, base: BranchResults, guess: BranchResults, changes: np.ndarray, alike: np.ndarray, level: float
     ) -> list[Block]:
-        """For one branch, which stands for the `alike` ones."""
+        """For one branch, which represents the `alike` ones."""
         surplus = (base.frames.head - self.study.limits.target[base.rows]).ravel()
         heads, blocks = guess.frames.head.reshape(len(changes), -1), []
         if not np.isnan(level):
             blocks.append(Block(surplus - level, heads, changes, 1.0, np.zeros((len(surplus), len(self.objectives)))))
-        if self.fined.any() and not level >= 0:
-            penalties = self._fines(base, alike)
+        if self.penalised.any() and not level >= 0:
+            penalties = self._penalties(base, alike)
             blocks.append(Block(np.where(penalties.any(axis=1), surplus, np.nan), heads, changes, 1.0, penalties))
         return blocks
 
-    def _fines(self, base: BranchResults, branches: np.ndarray) -> np.ndarray:
+    def _penalties(self, base: BranchResults, branches: np.ndarray) -> np.ndarray:
         """[condition x node, objective] what a metre below the desired pressure adds, in any condition."""
         study, frames = self.study, base.frames
         penalties = np.zeros((*frames.head.shape, len(self.objectives)))
-        for place in np.flatnonzero(self.fined):
+        for place in np.flatnonzero(self.penalised):
             objective, rate = self.objectives[place], np.ones(frames.head.shape)
             if objective.metric.name == "undelivered_demand":
                 desired = np.fmax(study.limits.target[base.rows] - study.model.network.elevation, 1)

@@ -37,7 +37,7 @@ _NEW_WORKS, _BUILT_WORKS = 80, 250
 _NOISE = 0.4
 """The deviation of the logarithm of the random factor on each work's promise, which varies the shortlists."""
 _CUT_OFF = -100.0
-"""The margin that stands for nodes without a supply."""
+"""The margin that represents nodes without a supply."""
 _STEP_SECONDS, _FEWEST_STATES, _MOST_STATES = 0.012, 4, 16
 """A working set holds as many states as can be solved and linearised in this time, within these bounds."""
 _CELLS = 2**16
@@ -175,21 +175,21 @@ class Shortlister:
         on_heads, on_flows = np.zeros((len(head), len(limits.kind) + dry)), []
         velocity_limit, velocity = np.full(count, -1), np.zeros(count)
         for column, (_, kind, element, _, value) in enumerate(zip(*(part.tolist() for part in limits), strict=True)):
-            check = CONSTRAINTS[PREDICTED[kind]]
-            if check.dimension == "pressure":
-                on_heads[element, column] = check.weight
-            elif check.element == "node":  # Delivery grows as the square root of the pressure.
+            constraint = CONSTRAINTS[PREDICTED[kind]]
+            if constraint.dimension == "pressure":
+                on_heads[element, column] = constraint.weight
+            elif constraint.element == "node":  # Delivery grows as the square root of the pressure.
                 on_heads[element, column] = (
-                    check.weight * value / 2 / max(head[element] - network.elevation[element], 1)
+                    constraint.weight * value / 2 / max(head[element] - network.elevation[element], 1)
                 )
-            elif check.element == "reservoir":
+            elif constraint.element == "reservoir":
                 for side, sign in ((start, 1), (end, -1)):
-                    on_flows += [(route, column, sign * check.weight) for route in np.flatnonzero(side == element)]
+                    on_flows += [(route, column, sign * constraint.weight) for route in np.flatnonzero(side == element)]
             else:
-                route = routes.of_link[element if check.element == "pipe" else list(network.pumps)[element]]
-                on_flows += [(route, column, check.weight * value / flow[route])] if flow[route] else []
-                if check.element == "pipe":
-                    velocity_limit[route], velocity[route] = column, check.weight * value
+                route = routes.of_link[element if constraint.element == "pipe" else list(network.pumps)[element]]
+                on_flows += [(route, column, constraint.weight * value / flow[route])] if flow[route] else []
+                if constraint.element == "pipe":
+                    velocity_limit[route], velocity[route] = column, constraint.weight * value
         for route, column, weight in on_flows:
             on_heads[self.ends[route], column] += weight * conductance[route] * np.array([1, -1])
         self.lineariser.to_adjoint(linear, on_heads)

@@ -1,4 +1,4 @@
-"""Offers the designs of `trees` for a study that sizes most of a network at once."""
+"""Offers spanning-tree designs for a study that sizes most of a network at once."""
 
 import numpy as np
 from scipy import sparse
@@ -15,11 +15,11 @@ from wdn_cli.hydraulics.network import LinkKind
 from wdn_cli.hydraulics.parameters import ParameterKind
 
 _MOST_TABLES = 300_000
-"""In one sketch; a move makes about three times the square root of the number of nodes."""
-_FINE = 0.02
+"""In one spanning-tree design; a move makes about three times the square root of the number of nodes."""
+_PENALTY = 0.02
 """For each metre that a node lacks, as a share of what two sizes up would cost on every pipe."""
 _SHORT = 0.5
-"""Metres that a sketch may lack at a node. The links that it cuts change its heads by more."""
+"""Metres that a design may lack at a node. The links left out of the tree change its heads by more."""
 
 
 class SpanningTreeDesigner:
@@ -78,13 +78,13 @@ class SpanningTreeDesigner:
             np.bincount(model.home, wanted)[:nodes] * network.is_junction, np.nan_to_num(floor, nan=lowest),
             np.where(network.is_junction, np.nan, head), float(lowest),
             float(np.nanmax(head) + 0.5 - lowest) / (LEVELS - 1),
-            float(_FINE * price[sized, min(2, shape[1] - 1)].sum() + 1e-9),
+            float(_PENALTY * price[sized, min(2, shape[1] - 1)].sum() + 1e-9),
         )  # fmt: skip
 
     def _tree(self, layout: Layout, lengths: np.ndarray, shortest: bool) -> np.ndarray:
         """[node] its link towards a source, in the tree of shortest paths or else of least total length."""
         nodes, links = len(layout.demand), np.unique(layout.touching)
-        # All sources are one node, and of the links between two nodes the shortest stands for all.
+        # All sources are one node, and of the links between two nodes the shortest represents all.
         links = links[np.argsort(-lengths[links], kind="stable")]
         ends = np.sort(np.where(np.isnan(layout.source), np.arange(nodes), nodes)[layout.ends[links]], axis=1)
         best = {
@@ -112,18 +112,18 @@ class SpanningTreeDesigner:
         moves = min(
             int(cuts * (150 if near is None else 2 * rng.random())), _MOST_TABLES // int(3 * len(feeder) ** 0.5)
         )
-        hot = (0.05 if near is None else 0.01) / len(feeder) ** 0.5
+        temperature = (0.05 if near is None else 0.01) / len(feeder) ** 0.5
         changed, kicks = np.zeros(len(layout.length), dtype=bool), kicks * (cuts > 0)
         for _ in range(5):
             feeder, options, moved, lack, tables = best_sizes(
-                layout, self.law, feeder, kicks, moves, hot, hot / 30, seed_from(rng)
+                layout, self.law, feeder, kicks, moves, temperature, temperature / 30, seed_from(rng)
             )
             counters.estimated_seconds += timing.spanning_tree_design(tables, moves, len(feeder))
             changed |= moved
             if lack < _SHORT:
                 break
-            # Where head is scarce, a metre is worth more than the fine.
-            layout, kicks, moves = layout._replace(fine=4 * layout.fine), 0, moves // 4
+            # Where head is scarce, a metre costs more than the penalty, so the penalty is raised.
+            layout, kicks, moves = layout._replace(penalty=4 * layout.penalty), 0, moves // 4
         links = np.flatnonzero((self.variable >= 0) & (changed | (near is None)))
         design = (self.space.safe if near is None else near).astype(DESIGN)
         design[self.variable[links]] = 0

@@ -42,7 +42,7 @@ class Layout(NamedTuple):
     """[node] its head if it is a source, or NaN."""
     lowest: float
     spacing: float
-    fine: float
+    penalty: float
     """For each metre that a node lacks."""
 
 
@@ -78,20 +78,20 @@ def _above(layout: Layout, feeder: np.ndarray, node: int) -> int:
 def _option(
     layout: Layout, law: tuple[int, float], link: int, option: int, node: int, flow: float
 ) -> tuple[float, float]:
-    """The levels lost in feeding `node` this way, and the price with any fines."""
+    """The levels lost in feeding `node` this way, and the price with any penalties."""
     diameter, price, loss = layout.diameter[link, option], layout.price[link, option], layout.drop[link]
     if layout.forward[link] and layout.ends[link, 0] == node:
-        price += 1000 * layout.fine
+        price += 1000 * layout.penalty
     if diameter > 0:
         loss = head_loss(law, flow, layout.length[link], diameter, layout.roughness[link, option], layout.minor[link])
-        price += 10 * layout.fine * max(abs(flow) / (np.pi / 4 * diameter**2) - layout.fastest[link], 0.0)
+        price += 10 * layout.penalty * max(abs(flow) / (np.pi / 4 * diameter**2) - layout.fastest[link], 0.0)
     return loss / layout.spacing, price
 
 
 @compiled
 def _at(layout: Layout, table: np.ndarray, level: float) -> float:
     if level <= 0:
-        return table[0] - level * layout.spacing * layout.fine
+        return table[0] - level * layout.spacing * layout.penalty
     below = min(int(level), LEVELS - 2)
     return table[below] + min(level - below, 1.0) * (table[below + 1] - table[below])
 
@@ -101,7 +101,7 @@ def _gather(
     layout: Layout, feeder: np.ndarray, node: int, tables: np.ndarray, side: np.ndarray, into: np.ndarray
 ) -> None:
     """The cost of all below a node, for each head at it."""
-    short, slope = (layout.floor[node] - layout.lowest) * layout.fine, layout.spacing * layout.fine
+    short, slope = (layout.floor[node] - layout.lowest) * layout.penalty, layout.spacing * layout.penalty
     for level in range(LEVELS):
         into[level] = max(short - slope * level, 0.0)
     for link in layout.touching[layout.start[node] : layout.start[node + 1]]:
@@ -138,7 +138,9 @@ def _tabulate(
                 whole = int(min(np.ceil(lost), LEVELS))
                 first, last = max(whole, 0), min(LEVELS, max(LEVELS - 1 + whole, 0))
                 for level in range(first):
-                    table[level] = min(table[level], price + below[0] + (lost - level) * layout.spacing * layout.fine)
+                    table[level] = min(
+                        table[level], price + below[0] + (lost - level) * layout.spacing * layout.penalty
+                    )
                 inside, lower, upper = table[first:last], below[first - whole :], below[first - whole + 1 :]
                 share, extra = np.float32(whole - lost), np.float32(price)
                 for level in range(last - first):
@@ -179,7 +181,7 @@ def _move_cut(layout: Layout, feeder: np.ndarray, stale: np.ndarray, seed: np.nd
 
 @compiled
 def best_sizes(
-    layout: Layout, law: tuple[int, float], feeder: np.ndarray, kicks: int, moves: int, hot: float, cold: float,
+    layout: Layout, law: tuple[int, float], feeder: np.ndarray, kicks: int, moves: int, temperature: float, cold: float,
     seed: np.ndarray,
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray, float, int]:  # fmt: skip
     """Anneal the tree `feeder`, each node's link towards its source, after some moves that are always taken.
@@ -200,7 +202,7 @@ def best_sizes(
         made += stale.sum()
         for node in range(nodes if cost == np.inf else 0):
             carried[0, trial[node]] += flow[node] if trial[node] >= 0 else 0.0
-        if move < 0 or new <= cost * (1 - hot * (cold / hot) ** (move / moves) * np.log(uniform(seed))):
+        if move < 0 or new <= cost * (1 - temperature * (cold / temperature) ** (move / moves) * np.log(uniform(seed))):
             feeder, side, cost = trial, sides, new
 
     options, below = np.full(len(layout.ends), -1), np.empty(LEVELS, np.float32)

@@ -1,4 +1,4 @@
-"""The one part of a response that does not add up: network resilience rewards pipes that meet for being alike."""
+"""Diameter uniformity: the part of network resilience whose changes are not additive."""
 
 import numpy as np
 

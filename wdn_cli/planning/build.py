@@ -10,7 +10,7 @@ from wdn_cli.planning.capital_costs import CapitalCosts
 from wdn_cli.planning.conditions import Condition, read_conditions, refuse_too_many
 from wdn_cli.planning.decisions import KINDS
 from wdn_cli.planning.decoder import Decoder
-from wdn_cli.planning.design_constraints import case_rules
+from wdn_cli.planning.design_constraints import case_constraints
 from wdn_cli.planning.energy import read_tariff
 from wdn_cli.planning.limits import LimitSpecs, tabulate
 from wdn_cli.planning.loads import demand_model, read_loads
@@ -27,57 +27,57 @@ MOST_CELLS = 50_000_000
 
 def build_study(case: Case, view: View | None = None, optima: np.ndarray | None = None) -> Study:
     """Raises InputError with every fault that can be found."""
-    reader = CaseResolver(case)
-    spec, network = reader.spec, reader.network
-    conditions = read_conditions(reader)
-    objectives = read_objectives(reader)
+    resolver = CaseResolver(case)
+    spec, network = resolver.spec, resolver.network
+    conditions = read_conditions(resolver)
+    objectives = read_objectives(resolver)
     sampled = spec.limits.min_robustness is not None or any(o.metric.needs == "sampling" for o in objectives)
-    _refuse_too_long(reader, conditions)
-    _refuse_too_large(reader, len(conditions), (spec.uncertainty or Uncertainty()).samples if sampled else 1)
-    tree = read_tree(reader)
-    plan = StudyBuilder(
-        reader,
+    _refuse_too_long(resolver, conditions)
+    _refuse_too_large(resolver, len(conditions), (spec.uncertainty or Uncertainty()).samples if sampled else 1)
+    tree = read_tree(resolver)
+    builder = StudyBuilder(
+        resolver,
         tree.only(view.scenario, view.stages, view.severest) if view else tree,
         conditions,
-        ModelBuilder(network, demand_model(reader)),
+        ModelBuilder(network, demand_model(resolver)),
     )
-    for kind, add in KINDS.items():
+    for name, kind in KINDS.items():
         for place, decision in enumerate(spec.decisions):
-            if decision.kind == kind:
-                with reader.collecting():
-                    add(plan, decision, ("decisions", place))
-    limit_specs = LimitSpecs(reader, conditions)
-    loads = read_loads(plan, limit_specs, sampled or spec.uncertainty is not None)
-    tariff, rules = read_tariff(reader, conditions), plan.rules + case_rules(plan)
-    reader.raise_faults()
-    model = plan.model_builder.finish()
-    limits, decoder = tabulate(limit_specs, plan.tree, conditions, model), Decoder(plan, loads, model)
-    limits = against_doing_nothing(limits, limit_specs, plan, model, decoder, as_is_design(plan.variables))
-    notes = list(dict.fromkeys(reader.notes))
+            if decision.kind == name:
+                with resolver.collecting():
+                    kind.add(builder, decision, ("decisions", place))
+    limit_specs = LimitSpecs(resolver, conditions)
+    loads = read_loads(builder, limit_specs, sampled or spec.uncertainty is not None)
+    tariff, rules = read_tariff(resolver, conditions), builder.rules + case_constraints(builder)
+    resolver.raise_faults()
+    model = builder.model_builder.finish()
+    limits, decoder = tabulate(limit_specs, builder.tree, conditions, model), Decoder(builder, loads, model)
+    limits = against_doing_nothing(limits, limit_specs, builder, model, decoder, as_is_design(builder.variables))
+    notes = list(dict.fromkeys(resolver.notes))
     return Study(
-        case=case, tree=plan.tree, conditions=conditions, variables=plan.variables, model=model, loads=loads,
-        limits=limits, tariff=tariff, objectives=objectives, rules=rules, decoder=decoder, works=CapitalCosts(plan),
-        stations=plan.stations, efficiency=plan.efficiency, pump_units=plan.units, measured=plan.measured,
-        sized=plan.sized, candidates=plan.candidates, laid=plan.laid, catalogues=plan.catalogues,
-        decides_daily_pumping=plan.decides_daily_pumping, notes=notes, optima=optima,
+        case=case, tree=builder.tree, conditions=conditions, variables=builder.variables, model=model, loads=loads,
+        limits=limits, tariff=tariff, objectives=objectives, rules=rules, decoder=decoder, works=CapitalCosts(builder),
+        stations=builder.stations, efficiency=builder.efficiency, pump_units=builder.units, measured=builder.measured,
+        sized=builder.sized, candidates=builder.candidates, laid=builder.laid, catalogues=builder.catalogues,
+        decides_daily_pumping=builder.decides_daily_pumping, notes=notes, optima=optima,
     )  # fmt: skip
 
 
-def _refuse_too_long(reader: CaseResolver, conditions: list[Condition]) -> None:
-    network = reader.network
+def _refuse_too_long(resolver: CaseResolver, conditions: list[Condition]) -> None:
+    network = resolver.network
     steps = max(condition.duration for condition in conditions) // network.times.step
     elements = len(network.nodes) + len(network.links)
-    if not reader.blind and steps * max(elements, 100) > MOST_CELLS:
+    if not resolver.blind and steps * max(elements, 100) > MOST_CELLS:
         message = f"{steps:,} time steps of {elements:,} nodes and links are more than fit in memory"
-        raise reader.refuse(("conditions",), f"{message}; give a condition with a shorter duration")
+        raise resolver.refuse(("conditions",), f"{message}; give a condition with a shorter duration")
 
 
-def _refuse_too_large(reader: CaseResolver, conditions: int, samples: int) -> None:
-    branches = count_branches(reader.spec.future)
+def _refuse_too_large(resolver: CaseResolver, conditions: int, samples: int) -> None:
+    branches = count_branches(resolver.spec.future)
     counts = {"branches": branches, "conditions": conditions, "samples": samples}
     reason = " x ".join(f"{count:,} {name}" for name, count in counts.items() if count > 1)
-    refuse_too_many(reader, branches * conditions * samples, reason)
-    elements = len(reader.network.nodes) + len(reader.network.links)
+    refuse_too_many(resolver, branches * conditions * samples, reason)
+    elements = len(resolver.network.nodes) + len(resolver.network.links)
     if branches * elements > MOST_CELLS:
         message = f"{branches:,} branches of {elements:,} nodes and links are more than fit in memory; use fewer"
-        raise reader.refuse(("future",), message)
+        raise resolver.refuse(("future",), message)

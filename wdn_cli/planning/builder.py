@@ -20,7 +20,7 @@ from wdn_cli.planning.variables import DesignConstraint, Effect, StateMeasure, S
 class StudyBuilder:
     """Collects the variables, design constraints and pump stations that the kinds of decision add."""
 
-    reader: CaseResolver
+    resolver: CaseResolver
     tree: Tree
     conditions: list[Condition]
     model_builder: ModelBuilder
@@ -44,29 +44,31 @@ class StudyBuilder:
     _claims: dict[tuple[str, int], Path] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
-        born = np.array([branch.born for branch in self.tree.branches])[:, self.reader.network.ends]
+        born = np.array([branch.born for branch in self.tree.branches])[:, self.resolver.network.ends]
         self.laid = np.where(born.min(axis=2) < 0, -1, born.max(axis=2))
         """[branch, link] the stage from which the user's link exists, or -1."""
 
     def add(self, variable: Variable) -> int:
-        if self.reader.spec.search.start == "network":  # A search must be able to hold the design that it starts from.
+        if (
+            self.resolver.spec.search.start == "network"
+        ):  # A search must be able to hold the design that it starts from.
             variable = replace(variable, excluded=tuple(n for n in variable.excluded if n != variable.as_is))
         self.variables.append(variable)
         return len(self.variables) - 1
 
     def pipe_catalogue(self, catalogue: Catalogue, path: Path) -> Pipes | None:
         """None if the catalogue has a fault, which the resolver then holds."""
-        pipes = read_pipes(self.reader, catalogue, path)
+        pipes = read_pipes(self.resolver, catalogue, path)
         if pipes is not None:
-            self.catalogues.append((self.reader.case.where(*path), pipes))
+            self.catalogues.append((self.resolver.case.where(*path), pipes))
         return pipes
 
     def claim(self, right: str, links: Sequence[int], path: Path) -> list[int]:
         """The links on which no other decision has claimed this right; the rest are a fault."""
         for link in links:
             if other := self._claims.get((right, link)):
-                name, place = self.reader.network.links[link], self.reader.case.where(*other).key
-                self.reader.fault(
+                name, place = self.resolver.network.links[link], self.resolver.case.where(*other).key
+                self.resolver.fault(
                     path, f"{place} already decides on the {right} of {name}; leave it out of one of them"
                 )
                 break
@@ -76,12 +78,12 @@ class StudyBuilder:
 
     def closed(self, links: Sequence[int]) -> list[int]:
         """Those that the file draws closed, and that neither a control nor being built opens."""
-        network = self.reader.network
+        network = self.resolver.network
         return [k for k in links if not (network.open[k] or network.controlled[k] or k in self.candidates)]
 
     def note_closed(self, links: Sequence[int], path: Path, remedy: str = "open it in the file") -> None:
-        if shut := [self.reader.network.links[link] for link in self.closed(links)]:
-            self.reader.note(
+        if shut := [self.resolver.network.links[link] for link in self.closed(links)]:
+            self.resolver.note(
                 path, f"the network has {listed(shut)} closed, so what is built there stays closed; {remedy}"
             )
 
@@ -92,17 +94,17 @@ class StudyBuilder:
                 yield from ((stage, name, branches) for name, branches in choices.items())
 
     def check_stages(self, stages: Sequence[int] | None, path: Path) -> None:
-        count = max(len(self.reader.spec.future.stages), 1)
-        if max(stages or [1]) > count and not self.reader.lost("future.stages"):
-            self.reader.fault(path, f"the case has only {count} stage{'s' * (count > 1)}")
+        count = max(len(self.resolver.spec.future.stages), 1)
+        if max(stages or [1]) > count and not self.resolver.lost("future.stages"):
+            self.resolver.fault(path, f"the case has only {count} stage{'s' * (count > 1)}")
 
     def aged(self, roughness: np.ndarray, laid: np.ndarray | int, stage: int) -> np.ndarray:
         """At the end of `stage`, for pipes that were new at the start of `laid`."""
-        ageing, tree = self.reader.spec.future.ageing, self.tree
+        ageing, tree = self.resolver.spec.future.ageing, self.tree
         if ageing is None:
             return roughness
-        rate = self.reader.si(ageing.per_year)
-        limit = self.reader.si(ageing.limit) if ageing.limit else (1.0 if rate < 0 else np.inf)
+        rate = self.resolver.si(ageing.per_year)
+        limit = self.resolver.si(ageing.limit) if ageing.limit else (1.0 if rate < 0 else np.inf)
         worn = roughness + rate * (tree.starts[stage] + tree.years[stage] - tree.starts[laid])
         return (
             np.maximum(worn, np.minimum(limit, roughness))
@@ -113,8 +115,8 @@ class StudyBuilder:
     def pipe_effects(self, link: int, stage: int, diameter: np.ndarray, roughness: np.ndarray) -> list[Effect]:
         """For options that make `link` a new pipe from `stage` on; NaN marks those that do not."""
         effects = [Effect(self.model_builder.parameter(ParameterKind.DIAMETER, link), diameter)]
-        original, ageing = self.model_builder.original[link], self.reader.spec.future.ageing
-        unchanged = np.isnan(roughness) | (roughness == self.reader.network.roughness[original])
+        original, ageing = self.model_builder.original[link], self.resolver.spec.future.ageing
+        unchanged = np.isnan(roughness) | (roughness == self.resolver.network.roughness[original])
         if (
             ageing is None
             and unchanged.all()

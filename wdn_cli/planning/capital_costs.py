@@ -9,12 +9,12 @@ _COST, _FIXED_COST, _CARBON, _LAYS = range(4)
 
 
 class CapitalCosts:
-    def __init__(self, plan: StudyBuilder) -> None:
-        branches = plan.tree.branches
+    def __init__(self, builder: StudyBuilder) -> None:
+        branches = builder.tree.branches
         # A row of `items` is: variable, part, master, link, start in the tables, and whether it lasts.
         items: list[list[tuple[int, ...]]] = [[] for _ in branches]
         tables, crowding, start = [np.zeros((0, 4))], [], 0
-        for index, variable in enumerate(plan.variables):
+        for index, variable in enumerate(builder.variables):
             for place, part in enumerate(variable.parts):
                 table = np.empty((len(variable.options), 4))
                 table[:, _COST], table[:, _FIXED_COST] = part.cost - part.fixed_cost, part.fixed_cost
@@ -35,8 +35,8 @@ class CapitalCosts:
         self.alike = np.array(alike)
         """[branch] the first branch with the same works after the same works, as the outcomes of growth have."""
         self.tokens = np.random.default_rng(0).integers(1, 2**64, start + len(branches), dtype=np.uint64)
-        links = len(plan.reader.network.links) if (self.crowding != 1).any() else 0
-        self.pipes = np.array([link not in plan.sized for link in range(links)], dtype=np.int8)
+        links = len(builder.resolver.network.links) if (self.crowding != 1).any() else 0
+        self.pipes = np.array([link not in builder.sized for link in range(links)], dtype=np.int8)
         """[link] the pipes there before anything is built; empty where no price depends on it."""
 
     def account(self, designs: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
@@ -72,10 +72,10 @@ def _account(
     lasting, pipes = np.empty(len(parents), np.uint64), np.empty((len(parents), len(first_pipes)), np.int8)
     for row in range(len(designs)):
         for branch in range(len(parents)):
-            parent, twin = alike[parents[branch]] if parents[branch] >= 0 else -1, alike[branch]
-            if twin != branch and row > 0:  # The first design is itemised in full.
-                money[row, branch], carbon[row, branch] = money[row, twin], carbon[row, twin]
-                keys[row, branch] = keys[row, twin] - tokens[len(tables) + twin] + tokens[len(tables) + branch]
+            parent, same = alike[parents[branch]] if parents[branch] >= 0 else -1, alike[branch]
+            if same != branch and row > 0:  # The first design is itemised in full.
+                money[row, branch], carbon[row, branch] = money[row, same], carbon[row, same]
+                keys[row, branch] = keys[row, same] - tokens[len(tables) + same] + tokens[len(tables) + branch]
                 continue
             for link in range(len(first_pipes)):
                 pipes[branch, link] = pipes[parent, link] if parent >= 0 else first_pipes[link]

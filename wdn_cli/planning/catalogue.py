@@ -38,78 +38,78 @@ class Pipes:
     lining_carbon: np.ndarray
 
 
-def read_pipes(reader: CaseResolver, catalogue: Catalogue, path: Path) -> Pipes | None:
-    columns = _read(reader, catalogue, path, _PIPE_COLUMNS, ("diameter", "cost"))
+def read_pipes(resolver: CaseResolver, catalogue: Catalogue, path: Path) -> Pipes | None:
+    columns = _read(resolver, catalogue, path, _PIPE_COLUMNS, ("diameter", "cost"))
     if columns is None:
         return None
     diameter, mass = columns["diameter"], columns.pop("mass")
-    if np.isnan(columns["carbon"]).all() and (wants_carbon(reader) or not np.isnan(mass).all()):
+    if np.isnan(columns["carbon"]).all() and (wants_carbon(resolver) or not np.isnan(mass).all()):
         if np.isnan(mass).any():
-            reader.note(path, "it gives neither carbon nor mass, so its carbon is that of ductile iron, class K9")
-        materials = reader.spec.materials or Materials()
+            resolver.note(path, "it gives neither carbon nor mass, so its carbon is that of ductile iron, class K9")
+        materials = resolver.spec.materials or Materials()
         energy = carbon.pipe_energy(diameter, np.where(np.isnan(mass), carbon.iron_mass(diameter), mass), materials)
         columns["carbon"] = np.sum(energy, axis=0) * materials.emissions
     return Pipes(**columns | {name: np.nan_to_num(columns[name]) for name in ("carbon", "lining_carbon")})
 
 
-def read_tanks(reader: CaseResolver, catalogue: Catalogue, path: Path) -> dict[str, np.ndarray] | None:
-    return _read(reader, catalogue, path, _TANK_COLUMNS, ("volume", "cost"))
+def read_tanks(resolver: CaseResolver, catalogue: Catalogue, path: Path) -> dict[str, np.ndarray] | None:
+    return _read(resolver, catalogue, path, _TANK_COLUMNS, ("volume", "cost"))
 
 
-def wants_carbon(reader: CaseResolver) -> bool:
-    spec = reader.spec
+def wants_carbon(resolver: CaseResolver) -> bool:
+    spec = resolver.spec
     named = any(objective.metric == "carbon" for objective in spec.objectives)
     return named or spec.materials is not None or bool(spec.economics.carbon_price or spec.economics.grid_emissions)
 
 
-def _table(reader: CaseResolver, catalogue: Catalogue, path: Path, required: Collection[str]) -> Table | None:
+def _table(resolver: CaseResolver, catalogue: Catalogue, path: Path, required: Collection[str]) -> Table | None:
     if catalogue.table:
-        return reader.table(catalogue.table, required)
-    if reader.lost(reader.case.where(*path).key):
+        return resolver.table(catalogue.table, required)
+    if resolver.lost(resolver.case.where(*path).key):
         return None
-    places = (reader.case.where(*path, "rows", index) for index in range(len(catalogue.rows)))
-    return Table.of(reader.case.where(*path), zip(places, catalogue.rows, strict=True))
+    places = (resolver.case.where(*path, "rows", index) for index in range(len(catalogue.rows)))
+    return Table.of(resolver.case.where(*path), zip(places, catalogue.rows, strict=True))
 
 
 def _read(
-    reader: CaseResolver, catalogue: Catalogue, path: Path, dimensions: dict[str, str], required: tuple[str, str]
+    resolver: CaseResolver, catalogue: Catalogue, path: Path, dimensions: dict[str, str], required: tuple[str, str]
 ) -> dict[str, np.ndarray] | None:
     """None if anything is wrong, which is then among the faults."""
-    before = len(reader.faults)
+    before = len(resolver.faults)
     for name in catalogue.columns.keys() - dimensions.keys():
-        reader.fault((*path, "columns", name), f"a catalogue here has only {listed(dimensions)}")
+        resolver.fault((*path, "columns", name), f"a catalogue here has only {listed(dimensions)}")
     headings = {name: column_name(catalogue.columns.get(name, name)) for name in dimensions}
     table = _table(
-        reader, catalogue, path, [headings[name] for name in dimensions if name in (*required, *catalogue.columns)]
+        resolver, catalogue, path, [headings[name] for name in dimensions if name in (*required, *catalogue.columns)]
     )
     if table is None:
         return None
     if not 0 < len(table.rows) <= MOST_OPTIONS:
-        reader.faults.append(Fault(table.place, f"a catalogue needs from 1 to {MOST_OPTIONS:,} rows"))
+        resolver.faults.append(Fault(table.place, f"a catalogue needs from 1 to {MOST_OPTIONS:,} rows"))
         return None
     for other in table.units:
         unread = [heading for heading in headings.values() if heading not in table.units]
         meant = next((name for name in unread if other.startswith(name)), None) or nearest(other, unread)
         if meant and other not in headings.values():
             remedy = f'if it is meant to count, call it "{meant}", with any unit in brackets'
-            reader.notes.append(Fault(table.place, f'the column "{other}" is not read; {remedy}'))
+            resolver.notes.append(Fault(table.place, f'the column "{other}" is not read; {remedy}'))
     columns = {name: np.full(len(table.rows), np.nan) for name in dimensions}
     for name, heading in headings.items():
         needed = name in required or (name == "carbon" and any(row.cells.get(heading) for row in table.rows))
         for index, row in enumerate(table.rows):
-            with reader.collecting():
+            with resolver.collecting():
                 quantity = table.quantity(row, heading, dimensions[name])
                 if quantity is None:
-                    reader.faults += [Fault(row.place, f"this row has no {heading}")] if needed else []
+                    resolver.faults += [Fault(row.place, f"this row has no {heading}")] if needed else []
                 elif quantity.value < 0 or (quantity.value == 0 and name in _POSITIVE):
                     least = "above zero" if name in _POSITIVE else "zero or more"
-                    reader.faults.append(Fault(row.place, f"{heading} must be {least}, not {quantity.value:g}"))
+                    resolver.faults.append(Fault(row.place, f"{heading} must be {least}, not {quantity.value:g}"))
                 else:
-                    columns[name][index] = reader.si(quantity)
+                    columns[name][index] = resolver.si(quantity)
     size = columns[required[0]]
     order = np.argsort(size, kind="stable")
     for first, second in pairwise(order):
         if np.isclose(size[first], size[second], rtol=1e-6, atol=0):
             message = f"this {required[0]} is on line {table.rows[first].place.line} too; keep one row"
-            reader.faults.append(Fault(table.rows[second].place, message))
-    return None if len(reader.faults) > before else {name: values[order] for name, values in columns.items()}
+            resolver.faults.append(Fault(table.rows[second].place, message))
+    return None if len(resolver.faults) > before else {name: values[order] for name, values in columns.items()}

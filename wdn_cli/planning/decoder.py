@@ -31,13 +31,13 @@ class _Tables(NamedTuple):
 class Decoder:
     """Turns designs into hydraulic states."""
 
-    def __init__(self, plan: StudyBuilder, loads: Loads, model: Model) -> None:
-        branches = plan.tree.branches
+    def __init__(self, builder: StudyBuilder, loads: Loads, model: Model) -> None:
+        branches = builder.tree.branches
         self.base = np.tile(model.defaults, (len(branches), 1))
         for parameter, values in loads.by_branch.items():
             self.base[:, parameter] = values
         self.exists = np.array([branch.exists for branch in branches])
-        self.multipliers = np.array([condition.spec.multiplier for condition in plan.conditions], dtype=float)
+        self.multipliers = np.array([condition.spec.multiplier for condition in builder.conditions], dtype=float)
         self.demands = np.array(list(loads.demands), dtype=np.int64)
         self.demand_nodes = np.array(list(loads.demands.values()), dtype=np.int64)
         overrides = [override for condition in loads.by_condition for override in condition]
@@ -46,20 +46,20 @@ class Decoder:
         self.override_values = np.array([override.value for override in overrides], dtype=float)
 
         own: list[list[int]] = [[] for _ in branches]
-        for index, variable in enumerate(plan.variables):
+        for index, variable in enumerate(builder.variables):
             for number in variable.taken:
                 own[number].append(index)
         in_force: list[list[int]] = []
         for branch, taken in zip(branches, own, strict=True):
             inherited = in_force[branch.parent] if branch.parent >= 0 else []
-            in_force.append([index for index in inherited if plan.variables[index].lasts] + taken)
+            in_force.append([index for index in inherited if builder.variables[index].lasts] + taken)
         self.in_force = Lists.of(in_force)
         """For each branch, the variables that act on it, earliest first."""
 
         settings: list[np.ndarray] = [np.zeros(0)]
         rows: list[list[tuple[int | None, tuple[int, ...]]]] = []
         start = 0
-        for index, variable in enumerate(plan.variables):
+        for index, variable in enumerate(builder.variables):
             rows.append([])
             for effect in variable.effects:
                 conditions = [-1] if effect.conditions is None else effect.conditions
@@ -82,7 +82,7 @@ class Decoder:
         """[branch] the first branch on which a design has the same effects."""
         self.effect_start = np.cumsum([0, *map(len, effects)])
         self.effects = np.array([row for group in effects for row in group], dtype=np.int32).reshape(-1, 5)
-        self._conditions = np.arange(len(plan.conditions))
+        self._conditions = np.arange(len(builder.conditions))
         self._tables = _Tables(*(getattr(self, name) for name in _Tables._fields))
 
     def states(

@@ -15,8 +15,8 @@ def budget_weight(budget: Sequence[float]) -> float:
     return -_BUDGET_WEIGHT / max([*budget, 1])
 
 
-def case_rules(plan: StudyBuilder) -> list[DesignConstraint]:
-    limits, stages, rules = plan.reader.spec.limits, len(plan.tree.years), []
+def case_constraints(builder: StudyBuilder) -> list[DesignConstraint]:
+    limits, stages, rules = builder.resolver.spec.limits, len(builder.tree.years), []
     if limits.budget is not None:
         weight = budget_weight(limits.budget)
         if len(limits.budget) == 1:
@@ -25,17 +25,17 @@ def case_rules(plan: StudyBuilder) -> list[DesignConstraint]:
                     "budget", ["works"], lambda it: it.capital.sum(2).max(1, keepdims=True), limits.budget[0], weight
                 )
             )
-        elif len(limits.budget) == max(len(plan.reader.spec.future.stages), 1):
+        elif len(limits.budget) == max(len(builder.resolver.spec.future.stages), 1):
             labels = [f"stage {stage + 1}" for stage in range(stages)]
             rules.append(
                 DesignConstraint(
                     "budget", labels, lambda it: it.spent.max(axis=1), np.array(limits.budget[:stages]), weight
                 )
             )
-        elif not plan.reader.lost("future.stages"):
-            plan.reader.fault(("limits", "budget"), f"give one value, or one for each of the {stages} stages")
+        elif not builder.resolver.lost("future.stages"):
+            builder.resolver.fault(("limits", "budget"), f"give one value, or one for each of the {stages} stages")
     if limits.min_robustness is not None:
-        labels = [f"stage {branch.stage + 1} {branch.id}" for branch in plan.tree.branches]
+        labels = [f"stage {branch.stage + 1} {branch.id}" for branch in builder.tree.branches]
         rules.append(
             DesignConstraint(
                 "min_robustness", labels, lambda it: it.columns["robustness", "worst"], limits.min_robustness, 100.0

@@ -3,7 +3,6 @@
 import re
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass
 
 import numpy as np
 
@@ -12,22 +11,10 @@ from wdn_cli.case.tables import Row, Table, read_table, unguarded
 from wdn_cli.core.contract import DESIGN
 from wdn_cli.planning.decisions import KINDS
 from wdn_cli.planning.study import Study
-from wdn_cli.planning.variables import AS_IS, KEEP, Variable, as_is_design, is_active, units_owned
+from wdn_cli.planning.variables import AS_IS, KEEP, Choice, Variable, as_is_design, is_active, units_owned
 
 COLUMNS = ("design", "decision", "element", "stage", "branch", "setting", "value")
 _MOST_FAULTS = 30
-
-
-@dataclass(frozen=True)
-class Choice:
-    """A row of designs.csv: the stage counts from 1, and the value is in the network's units."""
-
-    decision: str
-    element: str
-    stage: int
-    branch: str
-    setting: str
-    value: float | None
 
 
 def design_table(content: bytes, shown: str) -> Table:

@@ -46,21 +46,21 @@ class Tariff:
         return seconds // DAY * self.paid[-1] + np.interp(seconds % DAY, self.clock, self.paid)
 
 
-def read_tariff(reader: CaseResolver, conditions: list[Condition]) -> Tariff:
-    economics, path = reader.spec.economics, ("economics", "tariff")
+def read_tariff(resolver: CaseResolver, conditions: list[Condition]) -> Tariff:
+    economics, path = resolver.spec.economics, ("economics", "tariff")
     changes: dict[float, float] = {}
     for text, price in (economics.tariff or {}).items():
         try:
-            second = reader.si(parse_quantity(text, "time"))
+            second = resolver.si(parse_quantity(text, "time"))
         except ValueError:
             second = -1
         if not 0 <= second < DAY or second in changes:
-            reader.fault((*path, text), "give each time of day once, from 00:00 to 23:59")
+            resolver.fault((*path, text), "give each time of day once, from 00:00 to 23:59")
         changes[second] = price
     if changes and economics.energy_price is not None:
-        reader.fault(path, "give either a tariff or an energy_price")
-    if reader.network.demand_charge and reader.network.pumps:
-        reader.note(("network",), "its demand charge is left out of the cost of energy, which counts only kWh")
+        resolver.fault(path, "give either a tariff or an energy_price")
+    if resolver.network.demand_charge and resolver.network.pumps:
+        resolver.note(("network",), "its demand charge is left out of the cost of energy, which counts only kWh")
     clock = paid = np.zeros(0)
     if changes:
         changes.setdefault(0.0, changes[max(changes)])

@@ -30,44 +30,44 @@ class GrowthRates:
         return np.maximum(rates - self.slowdown * (years + self.ages), np.minimum(rates, 0))
 
 
-def read_growth(reader: CaseResolver, growth: Growth | None) -> GrowthRates:
-    size = len(reader.network.nodes)
+def read_growth(resolver: CaseResolver, growth: Growth | None) -> GrowthRates:
+    size = len(resolver.network.nodes)
     rates, compounds = np.zeros((growth.outcomes if growth else 1, size)), np.zeros(size, dtype=bool)
     slowdown, ages = np.zeros(size), np.zeros(size)
     if growth is None:
         return GrowthRates(rates, compounds, slowdown, ages, 0)
-    if not reader.spec.future.stages and not reader.lost("future.stages"):
-        reader.fault(PATH, "growth needs years to act over; give future.stages")
+    if not resolver.spec.future.stages and not resolver.lost("future.stages"):
+        resolver.fault(PATH, "growth needs years to act over; give future.stages")
     parts: list[tuple[str, Path, District]] = [("", PATH, growth)] if growth.add or growth.percent else []
     parts += [(name, (*PATH, "districts", name), district) for name, district in growth.districts.items()]
     owners: dict[int, str] = {}
     for name, path, district in parts:
-        nodes = reader.select("junction", district.nodes, (*path, "nodes"))
+        nodes = resolver.select("junction", district.nodes, (*path, "nodes"))
         if shared := [node for node in nodes if owners.get(node)]:
-            node, other = reader.network.nodes[shared[0]], owners[shared[0]]
-            reader.fault((*path, "nodes"), f"node {node} is in the district {other} too; keep it in one")
+            node, other = resolver.network.nodes[shared[0]], owners[shared[0]]
+            resolver.fault((*path, "nodes"), f"node {node} is in the district {other} too; keep it in one")
         owners |= dict.fromkeys(nodes, name)
-        rates[:, nodes] = _rates(reader, district, path)[:, None]
-        compounds[nodes], slowdown[nodes] = bool(district.percent), _slowdown(reader, district, path)
+        rates[:, nodes] = _rates(resolver, district, path)[:, None]
+        compounds[nodes], slowdown[nodes] = bool(district.percent), _slowdown(resolver, district, path)
     for name, age in growth.ages.items():
-        if (found := reader.find("junction", name, (*PATH, "ages", name))) is not None:
+        if (found := resolver.find("junction", name, (*PATH, "ages", name))) is not None:
             ages[found] = age
-    demand = np.array([sum(max(category.base, 0) for category in node) for node in reader.network.demands])
-    gain = rates @ np.where(compounds, demand * reader.network.multiplier, 1)
+    demand = np.array([sum(max(category.base, 0) for category in node) for node in resolver.network.demands])
+    gain = rates @ np.where(compounds, demand * resolver.network.multiplier, 1)
     return GrowthRates(rates, compounds, slowdown, ages, int(np.argmax(gain if gain.any() else rates.sum(axis=1))))
 
 
-def _rates(reader: CaseResolver, district: District, path: Path) -> np.ndarray:
-    rates = np.array([reader.si(rate) for rate in district.add] or [rate.value / 100 for rate in district.percent])
+def _rates(resolver: CaseResolver, district: District, path: Path) -> np.ndarray:
+    rates = np.array([resolver.si(rate) for rate in district.add] or [rate.value / 100 for rate in district.percent])
     if district.percent and rates.min() <= -1:
-        reader.fault((*path, "percent"), "must be above -100")
+        resolver.fault((*path, "percent"), "must be above -100")
     return rates
 
 
-def _slowdown(reader: CaseResolver, district: District, path: Path) -> float:
+def _slowdown(resolver: CaseResolver, district: District, path: Path) -> float:
     try:
         given = parse_quantity(district.slowdown or "0", "flow" if district.add else "share")
     except ValueError as error:
-        reader.fault((*path, "slowdown"), str(error))
+        resolver.fault((*path, "slowdown"), str(error))
         return 0.0
-    return reader.si(given) if district.add else given.value / 100
+    return resolver.si(given) if district.add else given.value / 100

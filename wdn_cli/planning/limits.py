@@ -25,10 +25,10 @@ _ENTRIES = {
     "max_velocity": ("pipe", "velocity"),
     "tank_recovery": ("tank", "length"),
     "tank_reserve": ("tank", "length"),
-    "source_volume": ("reservoir", "daily volume"),
     "source_flow": ("reservoir", "flow"),
+    "source_volume": ("reservoir", "daily volume"),
 }
-"""Each limit's kind of element, and its dimension."""
+"""Each limit's kind of element, and its dimension. A line here gives a key of the case its table in `Limits.bounds`."""
 SUPPLY, PUMP_CURVE = "supply", "pump_curve"
 """Limits that every case has: no node is cut off, and no pump runs past the end of its curve."""
 
@@ -77,27 +77,27 @@ class Waived(NamedTuple):
 class LimitSpecs:
     """The limits of each condition, read before the model is complete."""
 
-    def __init__(self, reader: CaseResolver, conditions: list[Condition]) -> None:
-        self.reader = reader
-        self.common = self._entries(reader.spec.limits, ("limits",))
+    def __init__(self, resolver: CaseResolver, conditions: list[Condition]) -> None:
+        self.resolver = resolver
+        self.common = self._entries(resolver.spec.limits, ("limits",))
         paths = {condition.path: condition for condition in conditions}
         self.own = {path: self._entries(c.spec.limits, (*path, "limits")) for path, c in paths.items()}
-        common = self._waiver(reader.spec.limits, ("limits",))
+        common = self._waiver(resolver.spec.limits, ("limits",))
         self._waivers = {path: self._waiver(c.spec.limits, (*path, "limits")) or common for path, c in paths.items()}
         for condition in paths.values():
-            everywhere = reader.network.is_junction
+            everywhere = resolver.network.is_junction
             low, high = self.minimum(condition, everywhere), self.entry(condition, "max_pressure").over(everywhere)
             if (clash := np.flatnonzero(high < low)).size:
                 path = (*condition.path, "limits") if "max_pressure" in self.own[condition.path] else ("limits",)
-                nodes = listed(reader.network.nodes[node] for node in clash)
-                reader.fault((*path, "max_pressure"), f"it is below min_pressure at {nodes}")
+                nodes = listed(resolver.network.nodes[node] for node in clash)
+                resolver.fault((*path, "max_pressure"), f"it is below min_pressure at {nodes}")
 
     def entry(self, condition: Condition, name: str) -> Entry:
         return self.own[condition.path].get(name) or self.common.get(name, NO_ENTRY)
 
     def choice(self, condition: Condition, name: str) -> str:
         limits = condition.spec.limits
-        return str(getattr(limits if name in limits.model_fields_set else self.reader.spec.limits, name))
+        return str(getattr(limits if name in limits.model_fields_set else self.resolver.spec.limits, name))
 
     def waiver(self, condition: Condition) -> Waiver | None:
         return self._waivers[condition.path]
@@ -113,7 +113,7 @@ class LimitSpecs:
     def _waiver(self, limits: ConditionLimits, path: Path) -> Waiver | None:
         if limits.waive is None:
             return None
-        nodes = self.reader.select("junction", limits.waive, (*path, "waive"))
+        nodes = self.resolver.select("junction", limits.waive, (*path, "waive"))
         return Waiver(np.array(nodes, dtype=np.int64), limits.waive.unreachable)
 
     def _entries(self, limits: Any, path: Path) -> dict[str, Entry]:
@@ -121,34 +121,34 @@ class LimitSpecs:
         return {name: self._entry(limit, *_ENTRIES[name], (*path, name)) for name, limit in given.items() if limit}
 
     def _entry(self, limit: NodeLimit | PipeLimit, kind: str, dimension: str, path: Path) -> Entry:
-        reader = self.reader
+        resolver = self.resolver
         word, listing = ("pipe", limit.pipes) if isinstance(limit, PipeLimit) else ("node", limit.nodes)
-        index = reader.network.link_index if word == "pipe" else reader.network.node_index
+        index = resolver.network.link_index if word == "pipe" else resolver.network.node_index
         named: dict[int, float] = {}
-        table = reader.table(limit.table, (word, "value")) if limit.table and not reader.blind else None
+        table = resolver.table(limit.table, (word, "value")) if limit.table and not resolver.blind else None
         lines: dict[str, int] = {}
         for row in table.rows if table else []:
             name = row.id(word, index)
-            with reader.collecting():
+            with resolver.collecting():
                 value = table.quantity(row, "value", dimension) if table else None
                 twice = f"{word} {name} is on line {lines[name]} too; keep one row" if name in lines else None
-                if (message := reader.missing(kind, name) or twice) or value is None:
-                    reader.faults.append(Fault(row.place, message or "this row has no value"))
+                if (message := resolver.missing(kind, name) or twice) or value is None:
+                    resolver.faults.append(Fault(row.place, message or "this row has no value"))
                 else:
-                    named[index[name]] = reader.si(value)
+                    named[index[name]] = resolver.si(value)
             lines[name] = row.place.line
         for name, value in listing.items():
-            if (found := reader.find(kind, name, (*path, f"{word}s", name))) is not None:
-                named[found] = reader.si(value)
-        entry = Entry(reader.si(limit.default) if limit.default else np.nan, named)
+            if (found := resolver.find(kind, name, (*path, f"{word}s", name))) is not None:
+                named[found] = resolver.si(value)
+        entry = Entry(resolver.si(limit.default) if limit.default else np.nan, named)
         if dimension == "share" and any(share > 1 for share in (entry.default, *named.values())):
-            reader.fault(path, "a share is at most 1; for per cent write, say, 90%")
+            resolver.fault(path, "a share is at most 1; for per cent write, say, 90%")
         return entry
 
 
 @dataclass(frozen=True, eq=False)
 class Limits:
-    """The tables are [situation, node], over the model's nodes."""
+    """The limits of a study as tables. Each is [situation, element], over the model's nodes, links or pumps."""
 
     situation: np.ndarray
     """[branch, condition]"""
@@ -241,23 +241,31 @@ def _situation(
     )
     required = (network.elevation + limit_specs.desired(condition, network.is_junction))[model.home]
     ceiling, low = existing(entry("max_pressure").over(applies)), condition.spec.tanks == "low"
-    return {
+    general = {
         "consumers": consumers,
         "needed": consumers | reservoirs | ~np.isnan(minimum) | ~np.isnan(ceiling),
         "target": network.elevation + desired,
         "required": required,
+    }
+    special = {
         "min_pressure": network.elevation + minimum + raised * np.maximum(desired - minimum, 0),
         "max_pressure": network.elevation + ceiling,
         "min_delivery": existing(entry("min_delivery").over(consumers)) + (0 if network.wagner else np.nan),
-        "min_connections": existing(entry("min_connections").over(applies)),
-        "min_velocity": _over_pipes(entry("min_velocity"), model),
-        "max_velocity": _over_pipes(entry("max_velocity"), model),
         "tank_recovery": existing((NO_ENTRY if low or not condition.duration else entry("tank_recovery")).over(tanks)),
         "tank_reserve": existing((NO_ENTRY if low else entry("tank_reserve")).over(tanks)),
         "source_flow": entry("source_flow").over(reservoirs),
         "source_volume": limit_specs.own[condition.path].get("source_volume", NO_ENTRY).over(reservoirs),
         "daily_volume": limit_specs.common.get("source_volume", NO_ENTRY).over(reservoirs),
     }
+    nodes = {"node": applies, "junction": applies, "tank": tanks, "reservoir": reservoirs}
+
+    def plain(name: str) -> np.ndarray:
+        """A limit that holds as it is given, at every element of its kind."""
+        element = _ENTRIES[name][0]
+        return _over_pipes(entry(name), model) if element == "pipe" else existing(entry(name).over(nodes[element]))
+
+    names = [name for name in _ENTRIES | special if name != "desired_pressure"]
+    return general | {name: special[name] if name in special else plain(name) for name in names}
 
 
 def _over_pipes(entry: Entry, model: Model) -> np.ndarray:

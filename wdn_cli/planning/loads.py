@@ -35,35 +35,35 @@ class Loads:
     """[condition] False where some node's pressure of no delivery had to be moved."""
 
 
-def demand_model(reader: CaseResolver) -> Wagner | None:
+def demand_model(resolver: CaseResolver) -> Wagner | None:
     """Pressures that the case sets are placeholders here; each condition sets its own."""
-    spec, own = reader.spec, reader.network.wagner
+    spec, own = resolver.spec, resolver.network.wagner
     if spec.demand_model == "demand_driven" or not (spec.demand_model or own):
         if spec.zero_flow_pressure or spec.limits.min_delivery:
             key = ("zero_flow_pressure",) if spec.zero_flow_pressure else ("limits", "min_delivery")
-            reader.note(key, "it has no effect unless demand_model is pressure_driven")
+            resolver.note(key, "it has no effect unless demand_model is pressure_driven")
         return None
     return own if own and not (spec.demand_model or spec.zero_flow_pressure) else Wagner(0.0, 20.0, 0.5)
 
 
-def read_loads(plan: StudyBuilder, limit_specs: LimitSpecs, sampled: bool) -> Loads:
+def read_loads(builder: StudyBuilder, limit_specs: LimitSpecs, sampled: bool) -> Loads:
     loads = Loads()
-    _demands(plan, loads, sampled)
-    _layout(plan, loads)
-    _ageing(plan, loads)
-    spans = {c.path: _spans(plan, limit_specs, c) for c in {c.path: c for c in plan.conditions}.values()}
-    for condition in plan.conditions:
-        loads.by_condition.append(_overrides(plan, limit_specs, condition) + spans[condition.path])
+    _demands(builder, loads, sampled)
+    _layout(builder, loads)
+    _ageing(builder, loads)
+    spans = {c.path: _spans(builder, limit_specs, c) for c in {c.path: c for c in builder.conditions}.values()}
+    for condition in builder.conditions:
+        loads.by_condition.append(_overrides(builder, limit_specs, condition) + spans[condition.path])
         loads.exact_spans.append(len(spans[condition.path]) <= 2)
     return loads
 
 
-def _demands(plan: StudyBuilder, loads: Loads, sampled: bool) -> None:
-    network, branches = plan.reader.network, plan.tree.branches
+def _demands(builder: StudyBuilder, loads: Loads, sampled: bool) -> None:
+    network, branches = builder.resolver.network, builder.tree.branches
     exists = np.array([branch.exists for branch in branches])
     scale = np.array([branch.scale for branch in branches]) * exists
     added = np.array([branch.added for branch in branches]) / network.multiplier
-    scaled = sampled or any(condition.spec.multiplier != 1 for condition in plan.conditions)
+    scaled = sampled or any(condition.spec.multiplier != 1 for condition in builder.conditions)
     for node, categories in enumerate(network.demands):
         largest = max(categories, key=lambda category: category.base, default=None)
         for place, category in enumerate(categories):
@@ -71,38 +71,38 @@ def _demands(plan: StudyBuilder, loads: Loads, sampled: bool) -> None:
             if category is largest:  # Growth follows the pattern of the node's main demand.
                 values = np.maximum(values + added[:, node], np.minimum(values, 0))
             if (values != category.base).any() or (scaled and category.base):
-                parameter = plan.model_builder.parameter(ParameterKind.DEMAND, node, place)
+                parameter = builder.model_builder.parameter(ParameterKind.DEMAND, node, place)
                 loads.by_branch[parameter], loads.demands[parameter] = values, node
 
 
-def _layout(plan: StudyBuilder, loads: Loads) -> None:
-    for link in np.flatnonzero((plan.laid < 0).any(axis=0)):
-        loads.by_branch[plan.model_builder.parameter(ParameterKind.PRESENCE, link)] = np.where(
-            plan.laid[:, link] < 0, ABSENT, OPEN
+def _layout(builder: StudyBuilder, loads: Loads) -> None:
+    for link in np.flatnonzero((builder.laid < 0).any(axis=0)):
+        loads.by_branch[builder.model_builder.parameter(ParameterKind.PRESENCE, link)] = np.where(
+            builder.laid[:, link] < 0, ABSENT, OPEN
         )
 
 
-def _ageing(plan: StudyBuilder, loads: Loads) -> None:
-    reader, network = plan.reader, plan.reader.network
-    ageing = reader.spec.future.ageing
+def _ageing(builder: StudyBuilder, loads: Loads) -> None:
+    resolver, network = builder.resolver, builder.resolver.network
+    ageing = resolver.spec.future.ageing
     if ageing is None:
         return
     if ageing.per_year.value * (-1 if network.formula == "H-W" else 1) < 0:
         sign = "negative" if network.formula == "H-W" else "positive"
-        reader.fault(
+        resolver.fault(
             ("future", "ageing", "per_year"), f"this makes pipes smoother; with {network.formula} it is {sign}"
         )
     pipes = np.flatnonzero(network.is_pipe)
     worn = [
-        plan.aged(network.roughness[pipes], plan.laid[b, pipes].clip(0), at.stage)
-        for b, at in enumerate(plan.tree.branches)
+        builder.aged(network.roughness[pipes], builder.laid[b, pipes].clip(0), at.stage)
+        for b, at in enumerate(builder.tree.branches)
     ]
     for link, values in zip(pipes, np.array(worn).T, strict=True):
-        loads.by_branch[plan.model_builder.parameter(ParameterKind.ROUGHNESS, link)] = values
+        loads.by_branch[builder.model_builder.parameter(ParameterKind.ROUGHNESS, link)] = values
 
 
-def _overrides(plan: StudyBuilder, limit_specs: LimitSpecs, condition: Condition) -> list[Override]:
-    model_builder, multiplier = plan.model_builder, plan.reader.network.multiplier
+def _overrides(builder: StudyBuilder, limit_specs: LimitSpecs, condition: Condition) -> list[Override]:
+    model_builder, multiplier = builder.model_builder, builder.resolver.network.multiplier
     overrides = [
         Override(model_builder.fire(node), flow / multiplier, node=node) for node, flow in condition.fire.items()
     ]
@@ -123,28 +123,28 @@ def _overrides(plan: StudyBuilder, limit_specs: LimitSpecs, condition: Condition
     return overrides
 
 
-def _spans(plan: StudyBuilder, limit_specs: LimitSpecs, condition: Condition) -> list[Override]:
+def _spans(builder: StudyBuilder, limit_specs: LimitSpecs, condition: Condition) -> list[Override]:
     """EPANET has one pair of pressures for all nodes. Raising a node's ground moves its own pair along."""
-    reader, model_builder, network = plan.reader, plan.model_builder, plan.reader.network
+    resolver, model_builder, network = builder.resolver, builder.model_builder, builder.resolver.network
     if model_builder.wagner is None or model_builder.wagner is network.wagner:
         return []
-    zero = reader.si(reader.spec.zero_flow_pressure) if reader.spec.zero_flow_pressure else 0.0
-    grows = np.any([branch.added > 0 for branch in plan.tree.branches], axis=0)
+    zero = resolver.si(resolver.spec.zero_flow_pressure) if resolver.spec.zero_flow_pressure else 0.0
+    grows = np.any([branch.added > 0 for branch in builder.tree.branches], axis=0)
     consumers = np.flatnonzero(grows | [any(category.base > 0 for category in node) for node in network.demands])
     desired = limit_specs.desired(condition, network.is_junction)[consumers]
     values, counts = np.unique(desired, return_counts=True)
     full = values[np.argmax(counts)] if len(values) else zero + 20
     path = (*condition.path, "limits") if limit_specs.own[condition.path] else ("limits",)
-    if full < zero + 0.11 * reader.units.factor("pressure") and not reader.lost("limits"):
-        shown = reader.units.show(zero, "pressure")
+    if full < zero + 0.11 * resolver.units.factor("pressure") and not resolver.lost("limits"):
+        shown = resolver.units.show(zero, "pressure")
         message = f"pressure-driven demand needs a desired_pressure above the zero_flow_pressure of {shown}"
-        reader.fault(path, message + (f' in condition "{condition.name}"' if condition.path else ""))
+        resolver.fault(path, message + (f' in condition "{condition.name}"' if condition.path else ""))
     moved = {int(node): pressure - full for node, pressure in zip(consumers, desired, strict=True) if pressure != full}
     if moved:
         nodes = listed(network.nodes[node] for node in moved)
-        span = reader.units.show(full - zero, "pressure")
+        span = resolver.units.show(full - zero, "pressure")
         message = f"delivery at {nodes} is full at the desired pressure, but stops {span} below it, as at other nodes"
-        reader.note((*path, "desired_pressure"), f"{message}: EPANET has one span for all")
+        resolver.note((*path, "desired_pressure"), f"{message}: EPANET has one span for all")
     return [
         Override(model_builder.parameter(ParameterKind.ZERO_PRESSURE), zero),
         Override(model_builder.parameter(ParameterKind.FULL_PRESSURE), full),

@@ -44,16 +44,18 @@ _METRICS = [
         needs="search",
         economics_key="regret",
     ),
-    Metric("pressure_deficit", "Pressure missing from the desired one, summed over nodes", "pressure"),
+    Metric("pressure_deficit", "The shortfall from the desired pressure, summed over nodes", "pressure"),
     Metric("undelivered_demand", "Demand that is not delivered, summed over nodes", "flow"),
     _index("min_surplus", "The least pressure above the desired one", "pressure"),
     _index("total_surplus", "Pressure above the desired one, summed over nodes", "pressure"),
     _index("resilience_index", "The share of spare power that reaches the consumers", "number"),
-    _index("network_resilience", "The same, weighted by how alike each node's pipes are", "number"),
-    _index("pressure_uniformity", "Mean over largest pressure", "number"),
+    _index(
+        "network_resilience", "The resilience index, weighted by the uniformity of the diameters at each node", "number"
+    ),
+    _index("pressure_uniformity", "The mean pressure divided by the largest", "number"),
     _index(
         "robustness",
-        "The chance that all limits hold in all conditions under uncertain demand",
+        "The probability that all limits hold in all conditions under uncertain demand",
         "share",
         by_condition=False,
         needs="sampling",

@@ -61,20 +61,20 @@ class Objective:
         return (study.units.names | own)[self.metric.dimension]
 
 
-def read_objectives(reader: CaseResolver) -> list[Objective]:
+def read_objectives(resolver: CaseResolver) -> list[Objective]:
     objectives: dict[str, Objective] = {}
-    economics = reader.spec.economics
-    for place, given in enumerate(reader.spec.objectives):
+    economics = resolver.spec.economics
+    for place, given in enumerate(resolver.spec.objectives):
         path, name = ("objectives", place), given.name or given.metric
         if given.metric not in METRICS:
-            reader.fault((*path, "metric"), f'there is no metric "{given.metric}".{suggest(given.metric, METRICS)}')
+            resolver.fault((*path, "metric"), f'there is no metric "{given.metric}".{suggest(given.metric, METRICS)}')
             continue
         if name in objectives or name in _RESERVED:
-            reader.fault(path, f'the column "{name}" is taken; give this objective a name of its own')
+            resolver.fault(path, f'the column "{name}" is taken; give this objective a name of its own')
         needed = METRICS[given.metric].economics_key
-        if needed and getattr(economics, needed) is None and not reader.lost("economics"):
-            reader.fault(path, f"{given.metric} needs economics.{needed}")
+        if needed and getattr(economics, needed) is None and not resolver.lost("economics"):
+            resolver.fault(path, f"{given.metric} needs economics.{needed}")
         if given.conditions != "worst" and not METRICS[given.metric].by_condition:
-            reader.note((*path, "conditions"), f"it does not apply to {given.metric}")
+            resolver.note((*path, "conditions"), f"it does not apply to {given.metric}")
         objectives[name] = Objective(METRICS[given.metric], name, given.conditions, given.futures, given.tail)
     return list(objectives.values())

@@ -1,4 +1,4 @@
-"""What the ledger must know of a pump that has a price, for each pair of a design and a branch."""
+"""What the cash flow must know of a pump that has a price, for each pair of a design and a branch."""
 
 from collections.abc import Callable
 

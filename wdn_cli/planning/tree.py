@@ -121,22 +121,22 @@ class _Event:
     then: "list[_Event]"
 
 
-def demand_factors(reader: CaseResolver, branch: keys.Branch, path: Path) -> np.ndarray:
+def demand_factors(resolver: CaseResolver, branch: keys.Branch, path: Path) -> np.ndarray:
     """[node] what the branch multiplies the demand by."""
-    factor = np.ones(len(reader.network.nodes))
+    factor = np.ones(len(resolver.network.nodes))
     for place, change in enumerate(branch.demand):
-        factor[reader.select("junction", change.nodes, (*path, "demand", place, "nodes"))] *= change.factor
+        factor[resolver.select("junction", change.nodes, (*path, "demand", place, "nodes"))] *= change.factor
     return factor
 
 
-def read_tree(reader: CaseResolver) -> Tree:
-    return _Grower(reader).grow()
+def read_tree(resolver: CaseResolver) -> Tree:
+    return _Grower(resolver).grow()
 
 
 class _Grower:
-    def __init__(self, reader: CaseResolver) -> None:
-        self.reader, self.future = reader, reader.spec.future
-        self.size = len(reader.network.nodes)
+    def __init__(self, resolver: CaseResolver) -> None:
+        self.resolver, self.future = resolver, resolver.spec.future
+        self.size = len(resolver.network.nodes)
         self.years = np.array(self.future.stages or [0.0])
         self.due = np.zeros(self.size, dtype=int)
         """[node] the stage from which it is certain to exist."""
@@ -148,8 +148,10 @@ class _Grower:
         self.first = replace(self.nothing, then=self._events(self.future.tree, ("future", "tree"), 2))
         for name, area in self.future.areas.items():
             if area.stage is None and name not in self.developed:
-                reader.note(("future", "areas", name), "it has no stage and no branch develops it, so it never exists")
-        self.growth = read_growth(reader, self.future.growth)
+                resolver.note(
+                    ("future", "areas", name), "it has no stage and no branch develops it, so it never exists"
+                )
+        self.growth = read_growth(resolver, self.future.growth)
         self.chances = self._growth_chances()
 
     def _mask(self, nodes: list[int]) -> np.ndarray:
@@ -157,20 +159,20 @@ class _Grower:
 
     def _read_area(self, name: str, area: keys.Area) -> None:
         path = ("future", "areas", name)
-        mask = self._mask(self.reader.select("node", area.nodes, (*path, "nodes")))
+        mask = self._mask(self.resolver.select("node", area.nodes, (*path, "nodes")))
         for other, nodes in self.areas.items():
             if (mask & nodes).any():
-                node = self.reader.network.nodes[np.argmax(mask & nodes)]
-                self.reader.fault((*path, "nodes"), f"node {node} is in the area {other} too; keep it in one")
-        if (area.stage or 0) > len(self.years) and not self.reader.lost("future.stages"):
-            self.reader.fault((*path, "stage"), f"future.stages has only {len(self.years)}")
+                node = self.resolver.network.nodes[np.argmax(mask & nodes)]
+                self.resolver.fault((*path, "nodes"), f"node {node} is in the area {other} too; keep it in one")
+        if (area.stage or 0) > len(self.years) and not self.resolver.lost("future.stages"):
+            self.resolver.fault((*path, "stage"), f"future.stages has only {len(self.years)}")
         self.areas[name] = mask
         self.due[mask] = area.stage - 1 if area.stage else len(self.years)
 
     def _events(self, options: Sequence[keys.Branch], path: Path, stage: int) -> list[_Event]:
-        reader = self.reader
-        if options and stage > len(self.years) and not reader.lost("future.stages"):
-            reader.fault(path, f"these branches start stage {stage}, but future.stages has {len(self.future.stages)}")
+        resolver = self.resolver
+        if options and stage > len(self.years) and not resolver.lost("future.stages"):
+            resolver.fault(path, f"these branches start stage {stage}, but future.stages has {len(self.future.stages)}")
         shares = self._shares([option.probability for option in options], [option.name for option in options], path)
         events = []
         for place, (option, share) in enumerate(zip(options, shares, strict=True)):
@@ -178,10 +180,10 @@ class _Grower:
             for name in option.develop:
                 if name in self.areas:
                     develops = develops | self.areas[name]
-                elif not reader.lost("future.areas"):
-                    reader.fault((*here, "develop"), f'future.areas has no "{name}".{suggest(name, self.areas)}')
+                elif not resolver.lost("future.areas"):
+                    resolver.fault((*here, "develop"), f'future.areas has no "{name}".{suggest(name, self.areas)}')
             self.developed.update(option.develop)
-            factor = demand_factors(reader, option, here)
+            factor = demand_factors(resolver, option, here)
             events.append(
                 _Event((option.name,), share, develops, factor, self._events(option.then, (*here, "then"), stage + 1))
             )
@@ -191,7 +193,7 @@ class _Grower:
         total = sum(probabilities)
         if names and abs(total - 1) > 1.0001e-3:
             parts = ", ".join(f"{name} {share:g}" for name, share in zip(names, probabilities, strict=True))
-            self.reader.fault(path, f"the probabilities add up to {total:g}, not 1 ({parts})")
+            self.resolver.fault(path, f"the probabilities add up to {total:g}, not 1 ({parts})")
         return np.array(probabilities) / (total or 1)
 
     def _growth_chances(self) -> np.ndarray:
@@ -199,8 +201,8 @@ class _Grower:
         given = self.future.growth.probabilities if self.future.growth else None
         if given is not None and len(given) == count:
             return self._shares(given, [f"g{n + 1}" for n in range(count)], path)
-        if given is not None and not self.reader.lost("future.growth.districts"):
-            self.reader.fault(path, f"give one for each of the {count} outcomes")
+        if given is not None and not self.resolver.lost("future.growth.districts"):
+            self.resolver.fault(path, f"give one for each of the {count} outcomes")
         return np.full(count, 1 / count)
 
     def grow(self) -> Tree:
@@ -216,7 +218,9 @@ class _Grower:
                         level.append((len(branches) - 1, branches[-1], event.then))
             for name, count in Counter(branch.id for _, branch, _ in level).most_common(1):
                 if count > 1:
-                    self.reader.fault(("future", "tree"), f'two branches of stage {stage + 1} are "{name}"; rename one')
+                    self.resolver.fault(
+                        ("future", "tree"), f'two branches of stage {stage + 1} are "{name}"; rename one'
+                    )
         return Tree(self.years, tuple(branches), self.future.plan == "adaptive")
 
     def _branch(self, parent: Branch, index: int, event: _Event, outcome: int) -> Branch:

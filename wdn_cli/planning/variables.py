@@ -130,6 +130,18 @@ class Variable:
         return len(self.options) - (self.as_is == len(self.options) - 1 and self.as_is in self.excluded)
 
 
+@dataclass(frozen=True)
+class Choice:
+    """A row of designs.csv: the stage counts from 1, and the value is in the network's units."""
+
+    decision: str
+    element: str
+    stage: int
+    branch: str
+    setting: str
+    value: float | None
+
+
 def as_is_design(variables: Sequence[Variable]) -> np.ndarray:
     """The network as its file has it. What must be built takes the option nearest to the file, or else the safest."""
     preferences = ((v.as_is, v.drawn, v.safe % len(v.options)) for v in variables)

@@ -40,21 +40,21 @@ Worst = dict[str, np.ndarray]
 
 
 def against_doing_nothing(
-    limits: Limits, limit_specs: LimitSpecs, plan: StudyBuilder, model: Model, decoder: Decoder, nothing: np.ndarray
+    limits: Limits, limit_specs: LimitSpecs, builder: StudyBuilder, model: Model, decoder: Decoder, nothing: np.ndarray
 ) -> Limits:
     """The limits with the waivers applied, and with the ends of the pumps' curves. `nothing` is the as-is design."""
     ends = CurveEnds(model)
     if not np.isnan(ends.fixed).all():
         table = np.tile(np.where(np.isnan(ends.fixed), np.nan, 1.0), (len(limits.needed), 1))
         limits = replace(limits, bounds=limits.bounds | {PUMP_CURVE: table}, curve_ends=ends)
-    elif not any(limit_specs.waiver(condition) for condition in plan.conditions):
+    elif not any(limit_specs.waiver(condition) for condition in builder.conditions):
         return limits
-    comparison = _Comparison(limits, limit_specs, plan, model, decoder)
-    found = [waived for branch in range(len(plan.tree.branches)) for waived in comparison.waived(nothing, branch)]
+    comparison = _Comparison(limits, limit_specs, builder, model, decoder)
+    found = [waived for branch in range(len(builder.tree.branches)) for waived in comparison.waived(nothing, branch)]
     if comparison.unsolved:
         reason = "EPANET cannot solve the network as it is, or with the largest works"
         message = f"nothing is waived in {listed(dict.fromkeys(comparison.unsolved))}, since there {reason}"
-        plan.reader.note(("limits", "waive"), message)
+        builder.resolver.note(("limits", "waive"), message)
     return _applied(limits, found)
 
 
@@ -62,10 +62,10 @@ class _Comparison:
     """Compares the limits with what doing nothing gives, and with what the works on offer can give."""
 
     def __init__(
-        self, limits: Limits, limit_specs: LimitSpecs, plan: StudyBuilder, model: Model, decoder: Decoder
+        self, limits: Limits, limit_specs: LimitSpecs, builder: StudyBuilder, model: Model, decoder: Decoder
     ) -> None:
-        self.limits, self.plan, self.model, self.decoder = limits, plan, model, decoder
-        self.waivers = [limit_specs.waiver(condition) for condition in plan.conditions]
+        self.limits, self.builder, self.model, self.decoder = limits, builder, model, decoder
+        self.waivers = [limit_specs.waiver(condition) for condition in builder.conditions]
         self.ends = CurveEnds(model)
         self.unsolved: list[str] = []
         """The conditions in which a waiver had nothing to compare with."""
@@ -83,7 +83,7 @@ class _Comparison:
             if worst and self.waivers[condition]:
                 unmet[condition] = self._unmet(branch, condition, worst)
             elif self.waivers[condition]:
-                self.unsolved.append(self.plan.conditions[condition].name)
+                self.unsolved.append(self.builder.conditions[condition].name)
         self._keep_unreachable(unmet, nothing, branch)
         yield from (waived for group in unmet.values() for waived in group)
 
@@ -103,7 +103,7 @@ class _Comparison:
     def _keep_unreachable(self, unmet: dict[int, list[Waived]], nothing: np.ndarray, branch: int) -> None:
         """Where only unreachable limits are waived, drop from `unmet` what one of the extreme designs meets."""
         doubtful = [c for c, waiver in enumerate(self.waivers) if waiver and waiver.unreachable and c in unmet]
-        *largest, smallest = _extremes(self.plan.variables, nothing.dtype)
+        *largest, smallest = _extremes(self.builder.variables, nothing.dtype)
         unproven = set(doubtful)
         for design in (*largest, smallest):
             # Smaller works can help only against too high a pressure.
@@ -115,7 +115,7 @@ class _Comparison:
                     unmet[condition] = [waived for waived in left if len(waived.elements)]
         for condition in sorted(unproven):
             if unmet.pop(condition):
-                self.unsolved.append(self.plan.conditions[condition].name)
+                self.unsolved.append(self.builder.conditions[condition].name)
 
     def _past_their_curves(self, branch: int, condition: int, state: np.ndarray, used: np.ndarray) -> Iterator[Waived]:
         """The file's own pumps that run past their curves already, each with its further units."""
@@ -135,7 +135,7 @@ class _Comparison:
             return
         network = self.model.network
         states = self.decoder.states(design[None], np.zeros(1, np.int64), np.array([branch]))
-        moments = 1 + max(self.plan.conditions[number].duration for number in conditions) // network.times.step
+        moments = 1 + max(self.builder.conditions[number].duration for number in conditions) // network.times.step
         size = max(1, _CELLS // (moments * len(network.links)))
         for at in range(0, len(conditions), size):
             some = conditions[at : at + size]

@@ -21,7 +21,7 @@ from wdn_cli.runner.problem import Problem
 from wdn_cli.runner.setup import starting_designs
 
 PLACEHOLDER = 0.01
-"""Metres. A thinner pipe in a file stands for one that is yet to be sized, or for none."""
+"""Metres. A thinner pipe in a file is a placeholder for one that is yet to be sized, or for none."""
 _ROUGHNESS = {
     "H-W": (20.0, 200.0, "a Hazen-Williams C, such as 130"),
     "D-W": (0.0, 0.02, "a Darcy-Weisbach height, such as 0.1 mm"),

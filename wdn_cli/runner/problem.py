@@ -96,10 +96,12 @@ class Problem:
         if len(tree.scenarios) == 1 or all(branch.severest for branch in tree.branches) or study.optima is not None:
             return None
         small = build_study(study.case, View(stages=len(tree.years), severest=True))
-        twins = {(branch.stage, branch.events): index for index, branch in enumerate(small.tree.branches)}
+        counterparts = {(branch.stage, branch.events): index for index, branch in enumerate(small.tree.branches)}
         source = np.zeros(len(study.variables), dtype=np.int64)
         for index, branch in enumerate(tree.branches):
-            source[study.decoder.in_force.row(index)] = small.decoder.in_force.row(twins[branch.stage, branch.events])
+            source[study.decoder.in_force.row(index)] = small.decoder.in_force.row(
+                counterparts[branch.stage, branch.events]
+            )
         return ReducedProblem(Problem(small, self.engine, counters=self.counters), source)
 
     def eased(self, nearest: np.ndarray) -> "Problem | None":

@@ -20,10 +20,10 @@ def scenario_optima(study: Study, jobs: int) -> tuple[float, ...]:
     """The least cost of each scenario, were it certain. Together the searches get the case's budget once more."""
     names = study.tree.scenarios
     case = study.case.changed("objectives=[cost]", "search.algorithm=auto")
-    recipes = [ProblemFactory(case, case.spec.search.engine, View(scenario)) for scenario in range(len(names))]
+    factories = [ProblemFactory(case, case.spec.search.engine, View(scenario)) for scenario in range(len(names))]
     processes = min(jobs, len(names))
     with workers(processes) as parallel:
-        optima = list(parallel(joblib.delayed(_least_cost)(factory, len(names), processes) for factory in recipes))
+        optima = list(parallel(joblib.delayed(_least_cost)(factory, len(names), processes) for factory in factories))
     if unmet := [name for name, cost in zip(names, optima, strict=True) if np.isnan(cost)]:
         message = f"regret needs each scenario's optimum, but no feasible design was found for {unmet[0]}"
         raise InputError([Fault(study.case.where("objectives"), f"{message}; relax a limit or search for longer")])

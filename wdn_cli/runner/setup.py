@@ -78,7 +78,7 @@ def starting_designs(study: Study) -> np.ndarray | None:
 
 
 def search_for(factory: ProblemFactory) -> Search:
-    """The search that the recipe's case asks for. A `start` is for the whole tree, so a view of it has none."""
+    """The search that the factory's case asks for. A `start` is for the whole tree, so a view of it has none."""
     case, problem = factory.case, factory()
     keys = case.spec.search
     if not len(problem.space.sizes):

@@ -7,12 +7,8 @@ import numpy as np
 
 from wdn_cli.evaluation.assessment import Assessment
 from wdn_cli.evaluation.cash_flow import DiscountFactors
-from wdn_cli.planning.designs import Choice
+from wdn_cli.planning.decisions import KINDS
 from wdn_cli.planning.study import Study
-
-
-def _is_operation(choice: Choice) -> bool:
-    return choice.decision == "schedule" or choice.setting.startswith("lift:")
 
 
 def bill_of_quantities(study: Study, assessment: Assessment) -> list[list[object]]:
@@ -25,7 +21,7 @@ def bill_of_quantities(study: Study, assessment: Assessment) -> list[list[object
     pumps: dict[tuple[int, str], np.ndarray] = defaultdict(lambda: np.zeros(2))
     for branch, result in zip(tree.branches, assessment.branches, strict=True):
         for work in result.works:
-            if not _is_operation(work.choice):
+            if not KINDS[work.choice.decision].is_operation(work.choice):
                 kind, element, _, name, setting, value = astuple(work.choice)
                 item = (kind, element, setting, value, work.unit, work.length or None, work.carbon, work.cost)
                 chances[branch.stage, name, *item] += result.probability

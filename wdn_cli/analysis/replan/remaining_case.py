@@ -2,28 +2,32 @@
 
 import numpy as np
 
-from wdn_cli.analysis.replan.decisions import Keys, Remaining, text
 from wdn_cli.case import schema
 from wdn_cli.case.future import Branch, Future, Growth
 from wdn_cli.case.values import NodeLimit, PipeLimit, Selection, as_list
 from wdn_cli.evaluation.assessment import Assessor
 from wdn_cli.evaluation.cash_flow import CashFlow, DiscountFactors
+from wdn_cli.planning.decisions import KINDS
+from wdn_cli.planning.remaining import Keys, Remaining, text
 
 NETWORK = "network.inp"
 
 
 class RemainingCase(Remaining):
+    """Writes the keys of the case for the stages that are left."""
+
     def unused(self, name: str) -> str:
-        taken = {other.lower() for other in self.reader.case.files if other != self.reader.spec.network}
-        while name in taken - {self.reader.spec.search.start}:
+        taken = {other.lower() for other in self.resolver.case.files if other != self.resolver.spec.network}
+        while name in taken - {self.resolver.spec.search.start}:
             name = f"new-{name}"
         return name
 
     def case(self) -> Keys:
-        spec, past, keys = self.reader.spec, self.past, self.reader.case.root.plain()
+        spec, past, keys = self.resolver.spec, self.past, self.resolver.case.root.plain()
         keys["name"] = f"{spec.name}, from year {past.year:g} ({past.now.known})"
         keys["network"] = self.unused(NETWORK)
-        keys["decisions"] = list(self.decisions(keys.get("decisions", [])))
+        decisions = zip(spec.decisions, keys.get("decisions", []), strict=True)
+        keys["decisions"] = [left for it, written in decisions for left in KINDS[it.kind].remaining(self, it, written)]
         keys["future"] = self._future(spec.future, keys["future"])
         keys["limits"] = self._limits(spec.limits, keys.get("limits", {})) | self._budget()
         pairs = zip(spec.conditions, keys.get("conditions", []), strict=True)
@@ -99,7 +103,10 @@ class RemainingCase(Remaining):
     def _limits(self, limits: schema.ConditionLimits, keys: Keys) -> Keys:
         """A limit loses what was never built, and a parallel pipe keeps the limit of the one that it lies beside."""
         keys, names = dict(keys), self.past.model.network.links
-        twins = {names[link]: [names[twin] for twin in twins] for link, twins in self.past.twins.items()}
+        parallel_pipes = {
+            names[link]: [names[parallel] for parallel in parallel_pipes]
+            for link, parallel_pipes in self.past.parallel_pipes.items()
+        }
         if limits.waive and limits.waive.model_fields_set != {"unreachable"}:
             ids, keys = self.ids("junction", limits.waive), {k: value for k, value in keys.items() if k != "waive"}
             if ids:
@@ -108,12 +115,12 @@ class RemainingCase(Remaining):
             if not isinstance(limit, NodeLimit | PipeLimit):
                 continue
             word, left, copies = (
-                ("pipe", self.links, twins) if isinstance(limit, PipeLimit) else ("node", self.nodes, {})
+                ("pipe", self.links, parallel_pipes) if isinstance(limit, PipeLimit) else ("node", self.nodes, {})
             )
             written = keys[name] if isinstance(keys[name], dict) else {}
             named = {}
-            if limit.table and (table := self.reader.table(limit.table, (word, "value"))):
-                known, dimension = set(self.reader.names(word)), limit.dimension
+            if limit.table and (table := self.resolver.table(limit.table, (word, "value"))):
+                known, dimension = set(self.resolver.names(word)), limit.dimension
                 given = {row.id(word, known): table.quantity(row, "value", dimension) for row in table.rows}
                 named = {key: f"{text(it.value)} {it.unit or ''}".rstrip() for key, it in given.items() if it}
             named |= written.get(f"{word}s", {})
@@ -123,7 +130,7 @@ class RemainingCase(Remaining):
         return keys
 
     def _budget(self) -> Keys:
-        past, study, budget = self.past, self.past.study, self.reader.spec.limits.budget
+        past, study, budget = self.past, self.past.study, self.resolver.spec.limits.budget
         if budget is None:
             return {}
         if len(budget) > 1:

@@ -7,11 +7,11 @@ from typing import Any
 
 import numpy as np
 
-from wdn_cli.analysis.replan.as_built import AsBuilt, find_turn
 from wdn_cli.analysis.replan.remaining_case import RemainingCase
 from wdn_cli.case.document import dump_yaml
 from wdn_cli.case.faults import InputError
 from wdn_cli.case.load import CASE_FILE, read_case
+from wdn_cli.planning.as_built import AsBuilt, find_turn
 from wdn_cli.planning.build import build_study
 from wdn_cli.planning.designs import COLUMNS, choice_of, design_table, read_design
 from wdn_cli.planning.study import Study
@@ -38,22 +38,23 @@ def replan(
     """Write the case, its network and tables, and the rest of the design as the plan that its search starts from."""
     past = AsBuilt(study, design, find_turn(study, branch.strip("/"), stage))
     claim(folder, force)
-    cutter = RemainingCase(past)
-    keys = cutter.case()
+    remaining = RemainingCase(past)
+    keys = remaining.case()
     named = set(_texts(keys))
-    files = {name: file.content for name, file in study.case.files.items() if name in named} | cutter.tables
+    files = {name: file.content for name, file in study.case.files.items() if name in named}
+    files |= {name: csv_text(rows).encode() for name, rows in remaining.tables.items()}
     files[keys["network"]] = past.file.to_bytes()
     for name, content in (files | {CASE_FILE: dump_yaml(keys).encode()}).items():
         write_atomically(folder / name, content)
     new = build_study(read_case(folder / CASE_FILE))
     if not new.variables:
-        cutter.notes.append("nothing is left to decide; add a decision, such as parallel, before `wdnopt run`")
+        remaining.notes.append("nothing is left to decide; add a decision, such as parallel, before `wdnopt run`")
     elif plan := _rest_of_plan(past, new):
-        name = cutter.unused(PLAN)
+        name = remaining.unused(PLAN)
         keys["search"] = keys.get("search", {}) | {"start": name}
         write_atomically(folder / name, plan)
         write_atomically(folder / CASE_FILE, dump_yaml(keys))
-    return Replanned(new, past.stage + 1, past.year, cutter.notes)
+    return Replanned(new, past.stage + 1, past.year, remaining.notes)
 
 
 def _texts(value: Any) -> Iterator[str]:

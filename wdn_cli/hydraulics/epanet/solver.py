@@ -6,6 +6,7 @@ from typing import assert_never
 
 import numpy as np
 
+from wdn_cli.core import timing
 from wdn_cli.core.contract import Lists
 from wdn_cli.hydraulics import toolkit as en
 from wdn_cli.hydraulics.epanet import loop
@@ -28,7 +29,7 @@ class EpanetSolver:
     def __init__(self, model: Model) -> None:
         network, first = model.network, _Simulation(model)
         self.model, self.project, self._simulations = model, first.project, {0: first}
-        self.estimated_seconds = 0.8e-6 * len(network.links) ** 1.05 * (1.5 if network.wagner else 1)
+        self.estimated_seconds = timing.epanet_frame(len(network.links), bool(network.wagner))
         self._controls, self._duration = first.switches.controls, model.find(ParameterKind.DURATION)
         self._start = model.find(ParameterKind.START) if self._controls.timed_links or self._duration >= 0 else -1
         self._dividing = (

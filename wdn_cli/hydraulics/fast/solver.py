@@ -4,6 +4,7 @@ from functools import cached_property
 
 import numpy as np
 
+from wdn_cli.core import timing
 from wdn_cli.hydraulics.epanet.solver import EpanetSolver
 from wdn_cli.hydraulics.fast import kernel
 from wdn_cli.hydraulics.fast.controls import SteadyControls
@@ -29,8 +30,8 @@ class FastSolver:
         self._tail = np.zeros((LANES, len(self._controls.model.parameters)))
         network, tables = model.network, self.tables
         numbers = len(model.parameters) + len(network.nodes) + len(network.links)
-        steps = numbers + 10 * len(tables.edges) + 20 * int(tables.options["looped"][0]) + 4 * len(tables.targets)
-        self.estimated_seconds = 1e-9 * (steps + 50 * len(tables.outlets))
+        edges, looped = len(tables.edges), int(tables.options["looped"][0])
+        self.estimated_seconds = timing.fast_frame(numbers, edges, looped, len(tables.targets), len(tables.outlets))
 
     @cached_property
     def _epanet(self) -> EpanetSolver:

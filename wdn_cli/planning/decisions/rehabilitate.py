@@ -9,16 +9,19 @@ from wdn_cli.case.decisions import Rehabilitate
 from wdn_cli.case.faults import listed
 from wdn_cli.planning.builder import StudyBuilder
 from wdn_cli.planning.catalogue import Pipes
+from wdn_cli.planning.decisions.kind import DecisionKind, Description, Works
 from wdn_cli.planning.decisions.pipes import (
     CONVEYANCE,
     ends,
     new_roughness,
     openings,
     part,
+    pipe_work,
     presence,
     read_groups,
     with_fixed_cost,
 )
+from wdn_cli.planning.decisions.remaining_pipes import later_pipe_works
 from wdn_cli.planning.resolver import Path
 from wdn_cli.planning.variables import SAME_SIZE, Option, Variable
 
@@ -53,53 +56,65 @@ class _Offer:
         return np.where(self.lines, lining, laying[self.row] * self.builds)
 
 
-def add(plan: StudyBuilder, decision: Rehabilitate, path: Path) -> None:
-    reader, network = plan.reader, plan.reader.network
-    plan.check_stages(decision.stages, (*path, "stages"))
-    groups = read_groups(plan, decision, path, ["size"])
-    plan.note_closed([link for group in groups for link in group], (*path, "pipes"))
-    pipes = plan.pipe_catalogue(decision.catalogue, (*path, "catalogue"))
+def add(builder: StudyBuilder, decision: Rehabilitate, path: Path) -> None:
+    resolver, network = builder.resolver, builder.resolver.network
+    builder.check_stages(decision.stages, (*path, "stages"))
+    groups = read_groups(builder, decision, path, ["size"])
+    builder.note_closed([link for group in groups for link in group], (*path, "pipes"))
+    pipes = builder.pipe_catalogue(decision.catalogue, (*path, "catalogue"))
     actions = decision.actions or ("line", "duplicate", "replace")[decision.lined_roughness is None :]
     if "line" in actions and decision.lined_roughness is None:
-        reader.fault((*path, "actions"), "lining needs lined_roughness, the roughness that it leaves")
+        resolver.fault((*path, "actions"), "lining needs lined_roughness, the roughness that it leaves")
         return
     if pipes is None:
         return
-    lined = reader.si(decision.lined_roughness) if decision.lined_roughness else np.nan
+    lined = resolver.si(decision.lined_roughness) if decision.lined_roughness else np.nan
     own_row = {link: _own_row(pipes, network.diameter[link]) for group in groups for link in group}
     if "line" in actions and (unpriced := [network.links[link] for link, row in own_row.items() if row < 0]):
-        reader.note((*path, "catalogue"), f"no `lining` price for the diameter of {listed(unpriced)}, so no lining")
-    twin = cache(lambda link, _stage: plan.model_builder.parallel_link(link))
+        resolver.note((*path, "catalogue"), f"no `lining` price for the diameter of {listed(unpriced)}, so no lining")
+    parallel = cache(lambda link, _stage: builder.model_builder.parallel_link(link))
     # Thousands of pipes have only a few diameters between them.
     offer_for = cache(lambda allowed, old_diameter: _Offer(pipes, allowed, old_diameter))
 
-    for stage, name, taken, links in openings(plan, groups, decision.stages, lambda *_: True):
+    for stage, name, taken, links in openings(builder, groups, decision.stages, lambda *_: True):
         lining, old = all(own_row[link] >= 0 for link in links), network.diameter[links]
         offer = offer_for(tuple(action for action in actions if lining or action != "line"), old.mean())
         effects, parts = [], []
         for link in links:
-            new = new_roughness(plan, link, pipes)[offer.row]
+            new = new_roughness(builder, link, pipes)[offer.row]
             roughness = np.where(offer.replaces, new, np.where(offer.lines, lined, np.nan))
-            effects += plan.pipe_effects(link, stage, offer.diameter, roughness)
+            effects += builder.pipe_effects(link, stage, offer.diameter, roughness)
             if "duplicate" in actions:
                 roughness = np.where(offer.duplicates, new, np.nan)
-                effects += plan.pipe_effects(twin(link, stage), stage, offer.beside, roughness)
-                effects.append(presence(plan, twin(link, stage), offer.beside))
+                effects += builder.pipe_effects(parallel(link, stage), stage, offer.beside, roughness)
+                effects.append(presence(builder, parallel(link, stage), offer.beside))
             cost = offer.prices(pipes.cost, pipes.lining[own_row[link]])
             carbon = offer.prices(pipes.carbon, pipes.lining_carbon[own_row[link]])
-            parts.append(part(plan, link, cost, carbon, lays=offer.duplicates))
+            parts.append(part(builder, link, cost, carbon, lays=offer.duplicates))
         excluded = (offer.diameter < SAME_SIZE * old.max()) & (not decision.allow_smaller)
         variable = Variable(
             "rehabilitate", stage, name, taken, with_fixed_cost(parts, decision, offer.builds), offer.options,
-            "diameter", effects, safe=int(np.flatnonzero(~excluded)[-1]), near=ends(plan, links), as_is=0,
+            "diameter", effects, safe=int(np.flatnonzero(~excluded)[-1]), near=ends(builder, links), as_is=0,
             excluded=tuple(np.flatnonzero(excluded).tolist()),
             replacement=None if decision.allow_smaller else offer.diameter, repeats=True, no_work="leave",
             pipe_work=True, has_sensitivities=True, several_actions=True,
         )  # fmt: skip
-        plan.add(variable)
+        builder.add(variable)
 
 
 def _own_row(pipes: Pipes, diameter: float) -> int:
     """The row that prices the lining of a pipe of this size, or -1."""
     nearest = int(np.argmin(np.abs(pipes.diameter - diameter)))
     return nearest if abs(pipes.diameter[nearest] / diameter - 1) < 0.03 and not np.isnan(pipes.lining[nearest]) else -1
+
+
+def _describe(works: Works) -> Description:
+    action, noun = {
+        "line": ("Clean and line pipe", "lined pipe"),
+        "duplicate": ("Duplicate pipe", "duplicate pipe"),
+        "replace": ("Replace pipe", "replaced pipe"),
+    }[works.choices[0].setting]
+    return pipe_work(action, noun, works)
+
+
+KIND = DecisionKind("Rehabilitation", add, later_pipe_works, _describe, renewals=("line", "replace"))

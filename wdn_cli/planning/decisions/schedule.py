@@ -1,7 +1,9 @@
 """How many units of a pump run in each step of the day."""
 
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from functools import partial
+from itertools import groupby
 
 import numpy as np
 
@@ -11,10 +13,13 @@ from wdn_cli.hydraulics.parameters import ParameterKind
 from wdn_cli.hydraulics.results import HydraulicResults
 from wdn_cli.planning.builder import StudyBuilder
 from wdn_cli.planning.conditions import named
+from wdn_cli.planning.decisions.kind import DecisionKind, Description, Wording, Works
 from wdn_cli.planning.decisions.pipes import openings
+from wdn_cli.planning.remaining import Keys, Remaining
 from wdn_cli.planning.resolver import Path
 from wdn_cli.planning.variables import (
     AS_IS,
+    Choice,
     DesignConstraint,
     DesignTotals,
     Effect,
@@ -25,34 +30,36 @@ from wdn_cli.planning.variables import (
 )
 
 DAY = 86400
+_MOST_SPANS = 4
+"""The most periods of running that the report lists for one pump."""
 
 
-def add(plan: StudyBuilder, decision: Schedule, path: Path) -> None:
-    reader = plan.reader
-    plan.decides_daily_pumping = True
-    pumps = plan.claim("running", reader.select("pump", decision.pumps, (*path, "pumps")), (*path, "pumps"))
-    chosen = list(range(len(plan.conditions)))
+def add(builder: StudyBuilder, decision: Schedule, path: Path) -> None:
+    resolver = builder.resolver
+    builder.decides_daily_pumping = True
+    pumps = builder.claim("running", resolver.select("pump", decision.pumps, (*path, "pumps")), (*path, "pumps"))
+    chosen = list(range(len(builder.conditions)))
     if decision.conditions is not None:
-        chosen = named(reader, plan.conditions, decision.conditions, (*path, "conditions"))
-    extended = [index for index in chosen if plan.conditions[index].duration]
-    step = round(reader.si(decision.step))
-    if not extended and not reader.lost("conditions"):
-        reader.fault(path, "a schedule needs an extended period; give a condition a duration, such as 24 h")
+        chosen = named(resolver, builder.conditions, decision.conditions, (*path, "conditions"))
+    extended = [index for index in chosen if builder.conditions[index].duration]
+    step = round(resolver.si(decision.step))
+    if not extended and not resolver.lost("conditions"):
+        resolver.fault(path, "a schedule needs an extended period; give a condition a duration, such as 24 h")
     if step < 60 or step % 60 or DAY % step:
-        reader.fault((*path, "step"), "must be whole minutes that divide a day, such as 1 h or 30 min")
+        resolver.fault((*path, "step"), "must be whole minutes that divide a day, such as 1 h or 30 min")
     elif extended:
         for pump in pumps:
-            _timetable(plan, decision, pump, step, extended)
+            _timetable(builder, decision, pump, step, extended)
 
 
-def _timetable(plan: StudyBuilder, decision: Schedule, pump: int, step: int, extended: list[int]) -> None:
-    units, label = plan.units.get(pump, [pump]), plan.reader.network.links[pump]
-    given_back = plan.model_builder.release(units)
-    counts, (effects, elsewhere) = np.arange(len(units) + 1), _effects(plan, units, step, extended)
+def _timetable(builder: StudyBuilder, decision: Schedule, pump: int, step: int, extended: list[int]) -> None:
+    units, label = builder.units.get(pump, [pump]), builder.resolver.network.links[pump]
+    given_back = builder.model_builder.release(units)
+    counts, (effects, elsewhere) = np.arange(len(units) + 1), _effects(builder, units, step, extended)
     parts, column = [Part(label, link=pump)], ("starts as it is", label)
-    for stage, name, taken, _ in openings(plan, [[pump]], None, lambda *_: True):
+    for stage, name, taken, _ in openings(builder, [[pump]], None, lambda *_: True):
         steps: list[int] = []
-        stock = _stock(plan, pump, taken)
+        stock = _stock(builder, pump, taken)
         for second in sorted(effects):
             options = [Option(f"{second // 3600:02}:{second // 60 % 60:02}", count) for count in counts.tolist()]
             near = [("pump", pump), ("step", second)]
@@ -71,15 +78,17 @@ def _timetable(plan: StudyBuilder, decision: Schedule, pump: int, step: int, ext
                 switches_pumps=True,
             )
             if steps:
-                steps.append(plan.add(replace(variable, as_is=len(units), unless=(steps[0], len(counts)))))
+                steps.append(builder.add(replace(variable, as_is=len(units), unless=(steps[0], len(counts)))))
             else:
-                steps.append(plan.add(_with_file_controls(variable, elsewhere, given_back)))
+                steps.append(builder.add(_with_file_controls(variable, elsewhere, given_back)))
         if decision.max_starts is not None:
-            where = f" in stage {stage + 1} {name}".rstrip() if len(plan.tree.branches) > 1 else ""
-            labels = [f"pump {plan.model_builder.links[link]}{where}" for link in units]
-            starts = partial(_starts, plan.variables, steps, stock, len(units), column, taken)
-            plan.rules.append(DesignConstraint("max_starts", labels, starts, decision.max_starts, -1.0))
-            plan.measured[column] = partial(_starts_as_it_is, units, given_back[0], extended, len(plan.conditions))
+            where = f" in stage {stage + 1} {name}".rstrip() if len(builder.tree.branches) > 1 else ""
+            labels = [f"pump {builder.model_builder.links[link]}{where}" for link in units]
+            starts = partial(_starts, builder.variables, steps, stock, len(units), column, taken)
+            builder.rules.append(DesignConstraint("max_starts", labels, starts, decision.max_starts, -1.0))
+            builder.measured[column] = partial(
+                _starts_as_it_is, units, given_back[0], extended, len(builder.conditions)
+            )
 
 
 def _with_file_controls(first: Variable, elsewhere: list[Effect], given_back: list[int]) -> Variable:
@@ -99,22 +108,22 @@ def _speeds(network: Network, link: int) -> np.ndarray:
 
 
 def _effects(
-    plan: StudyBuilder, units: list[int], step: int, extended: list[int]
+    builder: StudyBuilder, units: list[int], step: int, extended: list[int]
 ) -> tuple[dict[int, list[Effect]], list[Effect]]:
     """For each step of the day that some condition passes through, by its first second; and for other conditions."""
-    network, counts = plan.reader.network, np.arange(len(units) + 1)
+    network, counts = builder.resolver.network, np.arange(len(units) + 1)
     speeds, times = _speeds(network, units[0]), network.times
-    conditions = {index: plan.conditions[index] for index in extended}
+    conditions = {index: builder.conditions[index] for index in extended}
     # A condition's last moment is checked too, so where a day repeats, its first step must be back by then.
     moments = {0} | {moment for c in conditions.values() for moment in range(-c.start % step, c.duration + 1, step)}
     varies = bool(np.ptp(speeds))
-    for c in plan.conditions if varies else ():
+    for c in builder.conditions if varies else ():
         moments.update(range(-(c.start + times.pattern_start) % times.pattern_step, c.duration + 1, times.pattern_step))
     seconds = (range(c.start - c.start % step, c.start + c.duration, step) for c in conditions.values())
     effects: dict[int, list[Effect]] = {second % DAY: [] for passed in seconds for second in passed}
     elsewhere: list[Effect] = []
     alike: dict[tuple[int, bool, bool], list[int]] = {}
-    for index, condition in enumerate(plan.conditions):
+    for index, condition in enumerate(builder.conditions):
         if varies or index in conditions:
             alike.setdefault((condition.start, units[0] in condition.closed, index in conditions), []).append(index)
     for (start, first_out, scheduled), indices in alike.items():
@@ -124,7 +133,7 @@ def _effects(
             second = due if due in effects else second
             speed = speeds[(start + moment + times.pattern_start) // times.pattern_step % len(speeds)]
             for unit, link in enumerate(units):
-                parameter = plan.model_builder.parameter(ParameterKind.RUNS, link, moment, default=speeds[0])
+                parameter = builder.model_builder.parameter(ParameterKind.RUNS, link, moment, default=speeds[0])
                 if scheduled:
                     # While the first unit is out of service, each of the others moves up one place.
                     effects[second].append(Effect(parameter, speed * (counts > unit - first_out), conditions=indices))
@@ -133,18 +142,18 @@ def _effects(
     return effects, elsewhere
 
 
-def _stock(plan: StudyBuilder, pump: int, taken: list[int]) -> tuple[int, ...]:
+def _stock(builder: StudyBuilder, pump: int, taken: list[int]) -> tuple[int, ...]:
     """The latest choice of a number of units before each of these branches."""
     bought = {
         branch: index
-        for index, variable in enumerate(plan.variables)
+        for index, variable in enumerate(builder.variables)
         if variable.buys_units and variable.parts[0].link == pump
         for branch in variable.taken
     }
     found = set()
     for branch in taken if bought else ():
         while branch not in bought:
-            branch = plan.tree.branches[branch].parent
+            branch = builder.tree.branches[branch].parent
         found.add(bought[branch])
     return tuple(sorted(found))
 
@@ -186,3 +195,40 @@ def _starts_as_it_is(
             running = own.open[:-1, units]
             result[state] = (running & ~np.roll(running, 1, axis=0)).sum(axis=0).max() / max(own.time[-1] / DAY, 1)
     return result
+
+
+def _remaining(remaining: Remaining, decision: Schedule, keys: Keys) -> Iterator[Keys]:
+    if pumps := remaining.ids("pump", decision.pumps):
+        yield keys | {"pumps": pumps}
+
+
+def _describe(works: Works) -> Description:
+    hours = "by its own controls" if works.unchanged else _running_hours(works.choices, works.words)
+    return Description("Run pump", "", hours)
+
+
+def _running_hours(steps: Sequence[Choice], words: Wording) -> str:
+    """In time from the start of the period. A busy one is summed up, as the chart of running hours has it all."""
+    changes = [(next(some).setting, units or 0) for units, some in groupby(steps, lambda step: step.value)]
+    if len(changes) == 1:
+        return f"{words.count(round(changes[0][1]), 'unit')} throughout" if changes[0][1] else "never"
+    minutes = [60 * int(step.setting[:2]) + int(step.setting[3:]) for step in steps]
+    last = "{:02}:{:02}".format(*divmod(minutes[-1] + minutes[1], 60))
+    several = any(units > 1 for _, units in changes)
+    spans = [
+        f"{start}\N{EN DASH}{end}" + f" ({words.count(round(units), 'unit')})" * several
+        for (start, units), (end, _) in zip(changes, [*changes[1:], (last, 0)], strict=True)
+        if units
+    ]
+    if len(spans) <= _MOST_SPANS:
+        return ", ".join(spans)
+    units = [round(step.value or 0) for step in steps]
+    hours = words.number(sum(map(bool, units)) * minutes[1] / 60)
+    return (
+        f"{min(filter(None, units))} to {max(units)} units for {hours} h"
+        if several
+        else f"{hours} h in {len(spans)} spells"
+    )
+
+
+KIND = DecisionKind("Schedule", add, _remaining, _describe, is_operation=lambda _: True)

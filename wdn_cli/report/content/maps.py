@@ -11,6 +11,7 @@ import numpy as np
 from wdn_cli.evaluation.assessment import BranchResult
 from wdn_cli.evaluation.branch_results import BranchResults
 from wdn_cli.hydraulics.network import LinkKind, NodeKind
+from wdn_cli.planning.decisions import KINDS
 from wdn_cli.planning.study import Study
 from wdn_cli.report.content import words
 from wdn_cli.report.content.layout import positions
@@ -21,7 +22,6 @@ _PAGE = 10_000
 """The width or height of the drawing, in its own units."""
 _MOST_LABELS = 60
 _DEVICES = {LinkKind.PUMP: "pump", LinkKind.VALVE: "valve"}
-_RENEWALS = ("line", "replace")
 _MARGINS = {"m": (2, 10), "ft": (5, 30), "psi": (3, 15), "kPa": (20, 100), "bar": (0.2, 1)}
 
 
@@ -186,7 +186,7 @@ class Mapper:
             renewed = [
                 model.base.link_index[choice.element]
                 for choice in (work.choice for work in results[branch].works)
-                if choice.decision == "size" or choice.setting in _RENEWALS or (bought and choice.decision == "pump")
+                if choice.setting in KINDS[choice.decision].renewals or (bought and KINDS[choice.decision].buys_pumps)
             ]
             classes[renewed] = LinkClass.NEW
             maps.append(Map(sizes, classes * built, views))

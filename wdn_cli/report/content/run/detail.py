@@ -9,7 +9,7 @@ from wdn_cli.planning.study import Study
 from wdn_cli.report.content import operation, words
 from wdn_cli.report.content.blocks import Chart, Row, Series, Table, rounded, table
 from wdn_cli.report.content.maps import MOST_VIEWS, Map, Mapper
-from wdn_cli.report.content.works import KINDS, WorksList, WorksLister
+from wdn_cli.report.content.works import COST_TITLES, WorksList, WorksLister
 
 MOST_VIOLATIONS, MOST_BARS, MOST_SCENARIOS = 12, 20, 250
 BY_KIND = "cost-by-kind"
@@ -148,7 +148,7 @@ class DetailBuilder:
         if np.count_nonzero(costs) < 2 or not np.isfinite(costs).all():
             return None
         title = "Expected cost by kind" if len(assessment.scenarios) > 1 else "Cost by kind"
-        return self._stacked(BY_KIND, title, [KINDS.get(kind, words.capital(kind)) for kind in kinds], costs)
+        return self._stacked(BY_KIND, title, [COST_TITLES.get(kind, words.capital(kind)) for kind in kinds], costs)
 
     def _by_scenario(self, assessment: Assessment) -> Chart | None:
         scenarios = assessment.scenarios

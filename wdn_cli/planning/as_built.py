@@ -56,7 +56,7 @@ def _is_carried_over(kind: ParameterKind) -> bool:
 
 
 class AsBuilt:
-    """`turn` are the branches of the stage that starts now. They differ only in their growth."""
+    """What has been built when a later stage starts. `turn` are that stage's branches, one for each growth."""
 
     def __init__(self, study: Study, design: np.ndarray, turn: list[int]) -> None:
         self.study, self.design, self.model, self.base = study, design, study.model, study.model.base
@@ -93,7 +93,7 @@ class AsBuilt:
         return self.value(ParameterKind.PRESENCE, link) != ABSENT
 
     @cached_property
-    def twins(self) -> dict[int, list[int]]:
+    def parallel_pipes(self) -> dict[int, list[int]]:
         """For a user's pipe, the pipes that have been laid beside it."""
         found = defaultdict(list)
         for link in range(len(self.base.links), len(self.model.original)):
@@ -109,7 +109,7 @@ class AsBuilt:
     def renews(self, pump: int) -> bool:
         """Whether the choice of this pump is open again now."""
         return any(
-            v.decision == "pump" and v.lasts and v.stage == self.stage and v.parts[0].link == pump
+            v.lasts and v.stage == self.stage and v.parts[0].link == pump
             and not self.ahead.isdisjoint(v.taken)
             for v in self.study.variables
         )  # fmt: skip
@@ -138,16 +138,19 @@ class AsBuilt:
         """Areas that may still come stay in it, as the user drew them."""
         model, names, file = self.model, self.model.network.links, self.base.file.copy()
         open_pipes(file, {names[link] for link in self.study.candidates if self.laid[link] >= 0})
-        for link, twins in self.twins.items():
-            for twin in twins:
-                file.copy_link(names[link], names[twin])
+        for link, parallel_pipes in self.parallel_pipes.items():
+            for parallel in parallel_pipes:
+                file.copy_link(names[link], names[parallel])
         for tank, riser in self.tanks.items():
             node = model.network.nodes[tank]
             for section, name in (("TANKS", node), ("COORDINATES", node), ("PIPES", names[riser])):
                 if rows := [line for line in model.file.rows(section) if line.words[0] == name]:
                     file.sections.setdefault(section, []).extend(rows)
         existing = np.flatnonzero(self.laid >= 0).tolist()
-        added = [*(twin for twins in self.twins.values() for twin in twins), *self.tanks.values()]
+        added = [
+            *(parallel for parallel_pipes in self.parallel_pipes.values() for parallel in parallel_pipes),
+            *self.tanks.values(),
+        ]
         set_works(file, model, self.state, [*existing, *added], self.tanks)
         for pump in set(self.base.pumps).intersection(existing):
             flow, head = self.value(ParameterKind.DUTY_FLOW, pump), self.value(ParameterKind.DUTY_HEAD, pump)
