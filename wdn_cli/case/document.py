@@ -26,6 +26,8 @@ _NULLS = ("", "~", "null", "Null", "NULL")
 
 @dataclass(frozen=True)
 class Node:
+    """A value of a YAML file, with the place where it was written."""
+
     value: "str | list[Node] | dict[str, Node] | None"
     place: Place
     folder: Path

@@ -11,6 +11,8 @@ _LONGEST = 1000
 
 @dataclass(frozen=True)
 class Place:
+    """Where something was written in an input file."""
+
     file: str
     line: int = 0
     key: str = ""
@@ -21,6 +23,8 @@ class Place:
 
 @dataclass(frozen=True)
 class Fault:
+    """An error or a warning about an input, with its place."""
+
     place: Place
     message: str
 

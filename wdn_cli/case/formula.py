@@ -33,6 +33,8 @@ _FUNCTIONS: dict[str, np.ufunc] = {
 
 @dataclass(frozen=True)
 class Formula:
+    """An arithmetic expression from a case, such as the price of a pump."""
+
     text: str
     tree: ast.expr
 

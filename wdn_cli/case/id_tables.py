@@ -11,6 +11,8 @@ _GENERAL_HEADINGS = ("id", "element", "name", "label")
 
 
 class IdTable(NamedTuple):
+    """The ids that a table file lists."""
+
     ids: list[tuple[str, Place]]
     warnings: list[Fault]
 

@@ -26,6 +26,8 @@ Setting = str | tuple[str, Node]
 
 @dataclass(frozen=True)
 class File:
+    """The content of a file that a case names."""
+
     shown: str
     """Its name in messages."""
     content: bytes

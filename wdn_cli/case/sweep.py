@@ -51,6 +51,8 @@ class Cell:
 
 @dataclass(frozen=True)
 class Sweep:
+    """The runs that a sweep file asks for."""
+
     cells: list[Cell]
     seeds: tuple[int, ...]
 

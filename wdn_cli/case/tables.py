@@ -28,6 +28,8 @@ _END = "\0"
 
 @dataclass(frozen=True, eq=False)
 class Row:
+    """One row of a table, with its cells by column."""
+
     place: Place
     cells: dict[str, str]
     units: dict[str, str] = field(default_factory=dict)
@@ -42,6 +44,8 @@ class Row:
 
 @dataclass(frozen=True)
 class Table:
+    """A table of an input, with the unit that each heading gives."""
+
     place: Place
     units: dict[str, str]
     """Each column's name, in lower case, and the unit in its heading."""

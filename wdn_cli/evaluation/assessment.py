@@ -26,6 +26,8 @@ from wdn_cli.planning.variables import Choice, is_active
 
 @dataclass(frozen=True)
 class Violation:
+    """One limit that a design breaks at one element, in the network's units."""
+
     limit: str
     element: str
     stage: int | None
@@ -52,6 +54,8 @@ class Work:
 
 @dataclass(frozen=True)
 class BranchResult:
+    """A design's works, costs and metrics in one branch."""
+
     id: str
     stage: int
     """Counted from 1."""
@@ -67,6 +71,8 @@ class BranchResult:
 
 @dataclass(frozen=True)
 class ScenarioResult:
+    """A design's metrics and objectives in one scenario."""
+
     name: str
     probability: float
     metrics: dict[str, float]
@@ -105,6 +111,8 @@ def _finite(value: Any) -> Any:
 
 
 class Assessor:
+    """Evaluates single designs in full with EPANET, for people to read."""
+
     def __init__(self, study: Study) -> None:
         self.study, self.rates = study, DiscountFactors(study)
         self.metrics = [Objective(metric, name) for name, metric in METRICS.items() if not metric.needs]

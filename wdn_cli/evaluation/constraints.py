@@ -20,6 +20,8 @@ _KNEE = 1e3
 """Beyond this many metres a breach counts by its logarithm, as no real pressure falls so low."""
 _ROUNDING = 1e-8
 """Metres. A tank that starts at its reserve is not below it, and one that starts and ends full has not fallen."""
+_LAYOUT_WEIGHT = 50
+"""Metres of pressure that a missing link, or a further piece of the layout, is as bad as."""
 _FAILURES = {
     Outcome.ERROR: "EPANET could not solve it",
     Outcome.UNBALANCED: "EPANET did not converge",
@@ -28,6 +30,8 @@ _FAILURES = {
 
 
 class Observed(NamedTuple):
+    """The values that a limit is compared with."""
+
     values: np.ndarray
     """[moment, element]"""
     owners: np.ndarray
@@ -149,7 +153,7 @@ CONSTRAINTS = {
     "min_connections": HydraulicConstraint(
         "min_connections",
         "number",
-        50,
+        _LAYOUT_WEIGHT,
         lambda s: Observed(_layout(s)[0], _first_states(s)),
         whole_branch=True,
         exact=True,
@@ -176,7 +180,7 @@ def violation(solved: BranchResults) -> tuple[np.ndarray, np.ndarray, np.ndarray
             values, rows, owners, table, float(constraint.weight), total, least.copy() if constraint.exact else least
         )
     if "min_connections" in bounds:
-        total[:: solved.shape[1]] += 50 * np.maximum(_layout(solved)[1][:, 0] - 1, 0)
+        total[:: solved.shape[1]] += _LAYOUT_WEIGHT * np.maximum(_layout(solved)[1][:, 0] - 1, 0)
     if not solved.steady:
         total += np.sqrt(frames.overdraw)
     cut_off = stranded(solved)
@@ -249,4 +253,6 @@ def breaches(solved: BranchResults) -> Iterator[Breach]:
     if "min_connections" in study.limits.bounds:
         for pair, (pieces,) in enumerate(_layout(solved)[1]):
             if pieces > 1:
-                yield Breach("min_connections", "pieces of the layout", pair, None, pieces, 1, size=50 * (pieces - 1))
+                yield Breach(
+                    "min_connections", "pieces of the layout", pair, None, pieces, 1, size=_LAYOUT_WEIGHT * (pieces - 1)
+                )

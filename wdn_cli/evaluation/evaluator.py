@@ -24,6 +24,7 @@ from wdn_cli.planning.variables import Column
 
 VIOLATION, MARGIN = ("violation", "sum"), ("margin", "worst")
 _SLOTS = 2**16
+"""The size of the cache. A branch takes the slot that its key gives, in place of whatever was there."""
 _CELLS = 2**18
 """Frames times links in one call to the solver: enough to hide the call, few enough to stay in the cache."""
 

@@ -9,6 +9,8 @@ from wdn_cli.planning.study import Study
 
 
 class Service:
+    """Expresses the objectives on pressure and delivery as margins with penalties, which are linear."""
+
     def __init__(self, study: Study, objectives: list[Objective]) -> None:
         self.study, self.objectives = study, objectives
         names = np.array([objective.metric.name for objective in objectives])

@@ -9,6 +9,8 @@ from wdn_cli.planning.study import Study
 
 
 class Junctions:
+    """The pipes that meet at each junction, for predicting its diameter uniformity."""
+
     def __init__(self, study: Study, objectives: list[Objective], options: int) -> None:
         network = study.model.base
         self.study = study

@@ -1,1 +1,1 @@
-"""Where a case meets its network: the tree, the decisions, and the way from a design through states to metrics."""
+"""From a case and its network to a study: the tree, conditions, variables, limits and objectives, as tables."""

@@ -6,12 +6,16 @@ from wdn_cli.core.jit import compiled
 from wdn_cli.planning.builder import StudyBuilder
 
 _COST, _FIXED_COST, _CARBON, _LAYS = range(4)
+"""The columns of `tables`, which has a row for each option of each part."""
+_VARIABLE, _PART, _MASTER, _LINK, _FIRST_OPTION, _LASTS = range(6)
+"""The columns of `items`, which has a row for each part that is decided on in each branch."""
 
 
 class CapitalCosts:
+    """Tables of the price and carbon of every option, by the branch in which it is built."""
+
     def __init__(self, builder: StudyBuilder) -> None:
         branches = builder.tree.branches
-        # A row of `items` is: variable, part, master, link, start in the tables, and whether it lasts.
         items: list[list[tuple[int, ...]]] = [[] for _ in branches]
         tables, crowding, start = [np.zeros((0, 4))], [], 0
         for index, variable in enumerate(builder.variables):
@@ -83,7 +87,8 @@ def _account(
             kept, passing = lasting[parent] if parent >= 0 else np.uint64(0), tokens[len(tables) + branch]
             spent = emitted = 0.0
             for item in range(start[branch], start[branch + 1]):
-                master, link, option = items[item, 2], items[item, 3], items[item, 4] + designs[row, items[item, 0]]
+                master, link = items[item, _MASTER], items[item, _LINK]
+                option = items[item, _FIRST_OPTION] + designs[row, items[item, _VARIABLE]]
                 if master >= 0 and designs[row, master] == 0:
                     continue
                 price = tables[option, _COST]
@@ -96,7 +101,7 @@ def _account(
                 emitted += tables[option, _CARBON]
                 if row == 0:
                     itemised[item, 0], itemised[item, 1] = price, tables[option, _CARBON]
-                if items[item, 5]:
+                if items[item, _LASTS]:
                     kept += tokens[option]
                 else:
                     passing += tokens[option]

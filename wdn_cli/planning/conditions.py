@@ -14,6 +14,8 @@ MOST_STATES = 100_000
 
 @dataclass(frozen=True, eq=False)
 class Condition:
+    """One loading condition, with its ids resolved and its values in SI."""
+
     name: str
     spec: schema.Condition
     """What the case wrote; `burst_each` and `fire_each` make several conditions of one."""

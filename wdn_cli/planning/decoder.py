@@ -12,6 +12,8 @@ from wdn_cli.planning.loads import SET, Loads
 
 VARIABLE, MASTER, PARAMETER, SETTINGS, CONDITION = range(5)
 """The columns of `Decoder.effects`. SETTINGS is where its values begin; CONDITION is -1 if it holds in all."""
+_TARGET, _HOW, _NODE = range(3)
+"""The columns of `Decoder.overrides`; see `Override`."""
 
 
 class _Tables(NamedTuple):
@@ -137,13 +139,10 @@ def _decode(
                 for parameter in tables.demands:
                     states[state, parameter] *= tables.multipliers[condition]
             for override in range(tables.override_start[condition], tables.override_start[condition + 1]):
-                parameter, node, value = (
-                    overrides[override, 0],
-                    overrides[override, 2],
-                    tables.override_values[override],
-                )
+                parameter, node = overrides[override, _TARGET], overrides[override, _NODE]
+                value = tables.override_values[override]
                 if node < 0 or tables.exists[branch, node]:
                     states[state, parameter] = (
-                        value if overrides[override, 1] == SET else min(value, states[state, parameter])
+                        value if overrides[override, _HOW] == SET else min(value, states[state, parameter])
                     )
     return states

@@ -12,6 +12,8 @@ from wdn_cli.planning.resolver import CaseResolver
 
 @dataclass(frozen=True, eq=False)
 class Tariff:
+    """The price of a kWh in each condition and at each time of day."""
+
     fixed: np.ndarray
     """[condition] the one price that holds throughout it, or NaN."""
     starts: np.ndarray

@@ -1,4 +1,4 @@
-"""What branches and conditions set in a state before, and after, a design has its say."""
+"""What branches and conditions set in a state before, and after, the design's own effects."""
 
 from dataclasses import dataclass, field
 from typing import NamedTuple
@@ -17,6 +17,8 @@ SET, CAP = 0, 1
 
 
 class Override(NamedTuple):
+    """A value that a condition gives to a parameter, whatever the design has set."""
+
     parameter: int
     value: float
     how: int = SET
@@ -26,6 +28,8 @@ class Override(NamedTuple):
 
 @dataclass
 class Loads:
+    """The parameters that branches and conditions set: demands, ageing, fires and closures."""
+
     by_branch: dict[int, np.ndarray] = field(default_factory=dict)
     """For a parameter, its value in each branch."""
     by_condition: list[list[Override]] = field(default_factory=list)

@@ -33,6 +33,8 @@ _WITHOUT_NETWORK = ("objectives", "future", "conditions", "economics")
 
 
 class CaseResolver:
+    """Turns a case's ids, selections and quantities into indices and SI values, and collects the faults."""
+
     def __init__(self, case: Case) -> None:
         self.case, self.spec = case, case.spec
         self.faults = list(case.faults)

@@ -23,6 +23,9 @@ from wdn_cli.planning.objectives import Objective
 from wdn_cli.planning.tree import Tree
 from wdn_cli.planning.variables import Column, DesignConstraint, StateMeasure, Station, Variable
 
+_FRAMES_A_STEP = 1.2
+"""Controls, and tanks that fill or empty, add moments between the hydraulic steps."""
+
 
 @dataclass(frozen=True)
 class View:
@@ -91,7 +94,7 @@ class Study:
     def frames(self) -> int:
         """About how many moments one branch's conditions have."""
         step = self.model.network.times.step
-        return sum(1 + round(1.2 * condition.duration / step) for condition in self.conditions)
+        return sum(1 + round(_FRAMES_A_STEP * condition.duration / step) for condition in self.conditions)
 
     @cached_property
     def hours(self) -> np.ndarray:

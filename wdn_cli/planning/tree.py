@@ -48,6 +48,8 @@ class Branch:
 
 @dataclass(frozen=True, eq=False)
 class Tree:
+    """The scenario tree: every branch of every stage."""
+
     years: np.ndarray
     """[stage]"""
     branches: tuple[Branch, ...]
@@ -134,6 +136,8 @@ def read_tree(resolver: CaseResolver) -> Tree:
 
 
 class _Grower:
+    """Builds the scenario tree from a case's `future`."""
+
     def __init__(self, resolver: CaseResolver) -> None:
         self.resolver, self.future = resolver, resolver.spec.future
         self.size = len(resolver.network.nodes)

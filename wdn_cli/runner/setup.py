@@ -19,6 +19,7 @@ from wdn_cli.search.island import Settings
 
 _EVALUATIONS_A_VARIABLE = 15_000
 _MANY_WORKS = 100
+"""With more variables than this, the default budget allows for the time that shortlists take."""
 
 
 def cores(jobs: int | None) -> int:

@@ -14,6 +14,8 @@ from wdn_cli.runner.setup import cores, search_for
 
 @dataclass(frozen=True)
 class Forecast:
+    """The expected size and duration of a run."""
+
     evaluations: int | None
     cores: int
     seconds: float
