@@ -73,7 +73,12 @@ class Evaluator:
         if len(rows):
             size = min(self.chunk, -(-len(rows) // self._threads))
             pieces = [(designs, rows[at : at + size], branches[at : at + size]) for at in range(0, len(rows), size)]
-            results = list((self._pool.map if self._pool and len(pieces) > 1 else map)(self._score_piece, pieces))
+            try:
+                mapping = self._pool.map if self._pool and len(pieces) > 1 else map
+                results = list(mapping(self._score_piece, pieces))
+            except BaseException:  # The look-up has stored keys whose values will now never come.
+                self._keys[self._pending >= 0], self._pending[:] = 0, -1
+                raise
             found = results[0][0] if len(results) == 1 else np.concatenate([result[0] for result in results])
             _fill_in(values, source, found, keys, rows, branches, self._pending, self._known)
             self.counters.solves += sum(result[1] for result in results)
