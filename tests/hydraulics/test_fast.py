@@ -5,7 +5,6 @@ from tests.hydraulics.random_networks import network_of, random_model, random_st
 from wdn_cli.case.files import epyt_folder
 from wdn_cli.hydraulics import toolkit
 from wdn_cli.hydraulics.engines import open_solver, unsupported_features
-from wdn_cli.hydraulics.epanet import loop as epanet_loop
 from wdn_cli.hydraulics.epanet.solver import EpanetSolver
 from wdn_cli.hydraulics.fast import kernel
 from wdn_cli.hydraulics.inp.file import InpFile
@@ -53,21 +52,21 @@ def town(*parameters, more="", wagner=None):
 
 
 def tightly(model, states):
-    """EPANET's frames, each at the finest accuracy that its own rounding lets it reach."""
-    solver, frames = EpanetSolver(model), None
+    """EPANET's results, each at the finest accuracy that its own rounding lets it reach."""
+    solver, results = EpanetSolver(model), None
     solver.solve(states)  # This opens a project for each start.
     for accuracy in (1e-8, 1e-7, 1e-6, 1e-5):
         for simulation in solver._simulations.values():
-            simulation.options[epanet_loop.TRIALS] = 60
+            simulation.workspace.options["trials"] = 60
             simulation.project.call("setoption", toolkit.TRIALS, 60.0)
             simulation.project.call("setoption", toolkit.ACCURACY, accuracy)
-        if frames is None:
-            frames = solver.solve(states)
-        elif (left := frames.outcome != Outcome.SOLVED).any():
+        if results is None:
+            results = solver.solve(states)
+        elif (left := results.outcome != Outcome.SOLVED).any():
             again = solver.solve(states[left])
             for name in ("outcome", "head", "demand", "shortfall", "flow", "speed"):
-                getattr(frames, name)[left] = getattr(again, name)
-    return frames
+                getattr(results, name)[left] = getattr(again, name)
+    return results
 
 
 def compare(model, states):
@@ -78,10 +77,10 @@ def compare(model, states):
     # An iteration of EPANET's can stall a pump of constant power for good, although it has water to lift.
     powered = [place for place, pump in enumerate(network.pumps.values()) if pump.power]
     stalled = ((exact.flow[:, list(network.pumps)] < 1e-5) & (exact.speed > 0))[:, powered].any(axis=1)
-    # Its rounding in the short, wide pipes of gates and hydrants can make water appear.
+    # Its rounding in the short, wide isolation pipes and hydrant stubs can make water appear.
     balanced = (np.abs(exact.demand.sum(axis=1)) < 5e-7) | model.real.all()
     chosen = (exact.outcome == Outcome.SOLVED) & (solver.iterations > 0) & balanced & ~starved & ~stalled
-    fast, exact = (type(frames)(*frames[:5], *(x[chosen] for x in frames[5:])) for frames in (fast, exact))
+    fast, exact = (type(results)(*results[:5], *(x[chosen] for x in results[5:])) for results in (fast, exact))
 
     # Water that stands still between two check valves has no definite head.
     flowing = np.zeros_like(exact.head)
@@ -173,10 +172,10 @@ def test_a_lift_is_given_in_full_or_the_pump_idles():
     network = network_of(TOWN.replace("p r a", "p well a").replace("r 50", "r 50\nwell 0"))
     model_builder = ModelBuilder(network, None)
     model_builder.lift(pump := network.link_index["p"])
-    frames = open_solver(model_builder.finish(), "fast").solve(np.array([[0, 0, 60.0], [0, 0, 20.0], [0, 0, STOPPED]]))
-    assert frames.head[0, 0] == pytest.approx(60, abs=1e-3)
-    assert frames.head[1, 0] == pytest.approx(frames.head[2, 0], abs=1e-3)
-    assert frames.flow[:, pump].round(6).astype(bool).tolist() == [True, False, False]
+    results = open_solver(model_builder.finish(), "fast").solve(np.array([[0, 0, 60.0], [0, 0, 20.0], [0, 0, STOPPED]]))
+    assert results.head[0, 0] == pytest.approx(60, abs=1e-3)
+    assert results.head[1, 0] == pytest.approx(results.head[2, 0], abs=1e-3)
+    assert results.flow[:, pump].round(6).astype(bool).tolist() == [True, False, False]
 
 
 @pytest.mark.parametrize("engine", ["epanet", "fast"])

@@ -32,10 +32,10 @@ def solved(study):
 @pytest.mark.parametrize("bad", [np.nan, np.inf, 0.0, 1e-7])
 def test_a_failed_solve_shows_no_stale_heads_and_leaves_no_trace(bad):
     sections = line(PIPES=PIPES | {"RA": [*PIPES["RA"], 3]})
-    frames = solver_of(sections, (ParameterKind.DIAMETER, 0)).solve(np.array([[0.2], [bad], [0.2]]))
-    assert (frames.outcome != Outcome.SOLVED).tolist() == [False, True, False]
-    assert np.isnan(frames.head[1]).all()
-    assert (frames.head[0] == frames.head[2]).all()
+    results = solver_of(sections, (ParameterKind.DIAMETER, 0)).solve(np.array([[0.2], [bad], [0.2]]))
+    assert (results.outcome != Outcome.SOLVED).tolist() == [False, True, False]
+    assert np.isnan(results.head[1]).all()
+    assert (results.head[0] == results.head[2]).all()
 
 
 def test_minor_losses_do_not_drift_as_diameters_change():
@@ -209,9 +209,9 @@ def test_the_violation_leads_a_search_from_dry_tanks_and_from_tiny_steps_towards
 
 
 def test_tanks_may_fill_many_times_a_day(tmp_path):
-    series, frames = epanet_run(tmp_path, two_tanks(6)), solved(study_of(tmp_path, two_tanks(6))).frames
+    series, results = epanet_run(tmp_path, two_tanks(6)), solved(study_of(tmp_path, two_tanks(6))).frames
     assert len(series.time) > 40
-    assert frames.time.tolist() == series.time.tolist()
+    assert results.time.tolist() == series.time.tolist()
 
 
 DEVICES = {

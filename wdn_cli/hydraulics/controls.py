@@ -79,7 +79,7 @@ class Rule(NamedTuple):
 
 @dataclass(frozen=True)
 class Controls:
-    """In the order of the file."""
+    """A file's simple controls and rules, in the order of the file."""
 
     simple: list[Control]
     rules: list[Rule]

@@ -1,4 +1,4 @@
-"""The solvers by name, and what keeps a model from the fast one."""
+"""The solvers by name, and the features that the fast one does not support."""
 
 from collections.abc import Iterable
 
@@ -16,8 +16,8 @@ from wdn_cli.hydraulics.results import Solver
 def open_solver(model: Model, engine: str) -> Solver:
     """`engine` is "epanet" or "fast". Ask `unsupported_features` before choosing the second."""
     if engine == "epanet":
-        twins = mergeable(model)
-        return MergingSolver(model, twins) if len(twins) else EpanetSolver(model)
+        parallel = mergeable(model)
+        return MergingSolver(model, parallel) if len(parallel) else EpanetSolver(model)
     if engine != "fast":
         raise ValueError(f'there is no engine "{engine}"')
     if reasons := unsupported_features(model, extended=False):

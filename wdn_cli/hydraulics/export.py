@@ -18,70 +18,56 @@ from wdn_cli.hydraulics.results import HydraulicResults, Outcome
 from wdn_cli.hydraulics.works import set_curve, set_works, solve_file
 
 _DROOP = 2e-4
-"""Metres above and below a constant lift. EPANET refuses a curve that is quite flat."""
-_TRICKLE = 1e-7
-"""m3/s"""
+"""Metres above and below a constant lift. EPANET refuses a curve that is exactly flat."""
+_NO_FLOW = 1e-7
+"""m3/s. A smaller flow counts as none."""
 
 
-def state_file(model: Model, state: np.ndarray, frames: HydraulicResults) -> InpFile:
-    """`frames` are the state's own."""
-    return _State(model, state, frames).file()
+def state_file(model: Model, state: np.ndarray, results: HydraulicResults) -> InpFile:
+    """The file for one state, given the results of that state alone."""
+    return _StateWriter(model, state, results).file()
 
 
-def difference(model: Model, frames: HydraulicResults, file: InpFile) -> float:
-    """Solve the file afresh, and give the metres by which its heads differ most from those of `frames`.
+def difference(model: Model, results: HydraulicResults, file: InpFile) -> float:
+    """Solve the file afresh, and give the metres by which its heads differ most from those of `results`.
 
     It is infinite where the solve fails, or leaves a consumer without supply.
     """
     network, found = solve_file(file)
-    _, ours, theirs = np.intersect1d(frames.time, found.time, return_indices=True)
+    _, ours, theirs = np.intersect1d(results.time, found.time, return_indices=True)
     names = [name for name in model.base.nodes if name in network.node_index]
     places = [model.network.node_index[name] for name in names]
-    expected = frames.head[ours][:, places]
+    expected = results.head[ours][:, places]
     gaps = np.abs(found.head[theirs][:, [network.node_index[name] for name in names]] - expected)
     # Behind a pump or valve that passes nothing, a node without demand may count as cut off or not.
-    lost = np.isnan(gaps) & ~np.isnan(expected) & (frames.demand[ours][:, places] > _TRICKLE)
+    lost = np.isnan(gaps) & ~np.isnan(expected) & (results.demand[ours][:, places] > _NO_FLOW)
     return np.inf if found.outcome[0] != Outcome.SOLVED or lost.any() else float(np.nan_to_num(gaps).max(initial=0))
 
 
 def _is_written(kind: ParameterKind) -> bool:
-    """Whether `_State` writes this kind of parameter. It is here so that mypy names a new kind that nothing writes."""
+    """Whether `_StateWriter` writes this kind of parameter. mypy names a new kind that is not listed here."""
     match kind:
-        case (
-            ParameterKind.DIAMETER
-            | ParameterKind.ROUGHNESS
-            | ParameterKind.PRESENCE
-            | ParameterKind.ELEVATION
-            | ParameterKind.TANK_DIAMETER
-            | ParameterKind.TANK_LEVEL
-        ):
+        case ParameterKind.DIAMETER | ParameterKind.ROUGHNESS | ParameterKind.PRESENCE | ParameterKind.DEMAND:
             return True
-        case (
-            ParameterKind.LIFT
-            | ParameterKind.DUTY_FLOW
-            | ParameterKind.DUTY_HEAD
-            | ParameterKind.FILE_CURVE
-            | ParameterKind.FILE_CONTROLS
-            | ParameterKind.RUNS
-        ):
+        case ParameterKind.ELEVATION | ParameterKind.TANK_DIAMETER | ParameterKind.TANK_LEVEL:
             return True
-        case (
-            ParameterKind.DEMAND
-            | ParameterKind.ZERO_PRESSURE
-            | ParameterKind.FULL_PRESSURE
-            | ParameterKind.DURATION
-            | ParameterKind.START
-        ):
+        case ParameterKind.LIFT | ParameterKind.DUTY_FLOW | ParameterKind.DUTY_HEAD | ParameterKind.RUNS:
+            return True
+        case ParameterKind.FILE_CURVE | ParameterKind.FILE_CONTROLS:
+            return True
+        case ParameterKind.DURATION | ParameterKind.START | ParameterKind.ZERO_PRESSURE | ParameterKind.FULL_PRESSURE:
             return True
         case ParameterKind.UNPAID:
-            return False
+            return False  # It changes only a price.
         case _:
             assert_never(kind)
 
 
-class _State:
-    def __init__(self, model: Model, state: np.ndarray, frames: HydraulicResults) -> None:
-        self.model, self.network, self.state, self.frames = model, model.network, state, frames
+class _StateWriter:
+    """Edits a copy of the model's file until it describes one state."""
+
+    def __init__(self, model: Model, state: np.ndarray, results: HydraulicResults) -> None:
+        self.model, self.network, self.state, self.results = model, model.network, state, results
         self.text, self.own = model.file.copy(), model.network.units.own
         self.values: dict[ParameterKind, dict[tuple[int, int], float]] = defaultdict(dict)
         for parameter, place in model.parameters.items():
@@ -117,7 +103,7 @@ class _State:
     def _forbid_backflow(self) -> None:
         """Only where an emitter would take water in, because EPANET 2.2 refuses the option."""
         nodes = np.flatnonzero(self.model.base.emitter)
-        if not (self.frames.head[:, nodes] >= self.model.base.elevation[nodes]).all():
+        if not (self.results.head[:, nodes] >= self.model.base.elevation[nodes]).all():
             self.text.remove("OPTIONS", lambda words: words[0].upper().startswith("BACK"))
             self.text.add("OPTIONS", "BACKFLOW ALLOWED", "NO")
 
@@ -140,7 +126,7 @@ class _State:
         text, model = self.text, self.model
         given = {line.words[0] for line in model.base.file.rows("CURVES")}
         text.remove("CURVES", lambda words: words[0] not in given)
-        decided = {link for link in model.released if not self.value(ParameterKind.FILE_CONTROLS, link)}
+        decided = {link for link in model.decided_pumps if not self.value(ParameterKind.FILE_CONTROLS, link)}
         text.release({self.network.links[link] for link in decided})
         for column, (link, pump) in enumerate(self.network.pumps.items()):
             name, first = self.network.links[link], int(model.original[link])
@@ -166,9 +152,9 @@ class _State:
         self.text.set_pump(self.network.links[link], HEAD=given.get("HEAD"), POWER=given.get("POWE"))
 
     def _lift(self, link: int, lift: float) -> None:
-        name, frames, (start, end) = self.network.links[link], self.frames, self.model.ends[link]
-        flow = float(frames.flow[:, self.model.lifts[link]].max())
-        shut = not self.duration and frames.head[0, end] - frames.head[0, start] > lift + 1e-3
+        name, results, (start, end) = self.network.links[link], self.results, self.model.ends[link]
+        flow = float(results.flow[:, self.model.lifts[link]].max())
+        shut = not self.duration and results.head[0, end] - results.head[0, start] > lift + 1e-3
         if lift < 0 or shut or self.presence.get(link) == CLOSED:
             self._restore_curve(link)
             self.presence[link] = CLOSED
@@ -176,15 +162,15 @@ class _State:
             self.text.remove("PUMPS", lambda words: words[0] == name)
             self.text.remove("ENERGY", lambda words: words[0].upper() == "PUMP" and words[1] == name)
             self._stub(name, self.network.nodes[start], self.network.nodes[end], "CV", "the bypass of an idle pump")
-        elif flow > _TRICKLE and not self.duration:
+        elif flow > _NO_FLOW and not self.duration:
             set_curve(self.text, self.model, name, [(flow, lift)])
         else:
             set_curve(self.text, self.model, name, [(0.0, lift + _DROOP), (max(flow, 1e-3), lift - _DROOP)])
-            if (frames.head[:, end] - frames.head[:, start] > lift + _DROOP).any():
+            if (results.head[:, end] - results.head[:, start] > lift + _DROOP).any():
                 self._check_valve(name, end)
 
     def _check_valve(self, pump: str, end: int) -> None:
-        """On a curve that is all but flat, EPANET lets water run backwards through a pump instead of closing it."""
+        """On a curve that is almost flat, EPANET lets water run backwards through a pump instead of closing it."""
         site, name = self.network.nodes[end], self.text.new_id(pump, "check", self.text.ids())
         self._junction_at(site, name, float(self.network.elevation[end]))
         self.text.set_column(["PUMPS"], 2, {pump: name})
@@ -192,8 +178,8 @@ class _State:
 
     def _constant_power(self, link: int, column: int, power: float) -> list[tuple[float, float]]:
         """EPANET 2.2 and 2.3 read kW differently, but agree on a curve. It passes through every solved duty."""
-        flow, speed = self.frames.flow[:, link], self.frames.speed[:, column]
-        running = (flow > _TRICKLE) & (speed > 0)
+        flow, speed = self.results.flow[:, link], self.results.speed[:, column]
+        running = (flow > _NO_FLOW) & (speed > 0)
         met, drawn = flow[running] / speed[running], power / WEIGHT / np.geomspace(1, 1000, 31)
         # EPANET starts from the middle of the curve, and from a huge flow it may settle on one that runs backwards.
         flows = {*met, *drawn[drawn < 2 * met.max()], 2 * met.max()} if len(met) else {*drawn}
@@ -223,8 +209,8 @@ class _State:
         }
         # EPANET's own pressure-driven analysis would curtail a fire, and has one pair of pressures for all nodes.
         driven = network.wagner is not None
-        if driven and (fires or grounds) and self.frames.outcome[0] == Outcome.SOLVED:
-            short = np.flatnonzero(self.frames.shortfall[:, : len(base.nodes)].max(axis=0) > 0).tolist()
+        if driven and (fires or grounds) and self.results.outcome[0] == Outcome.SOLVED:
+            short = np.flatnonzero(self.results.shortfall[:, : len(base.nodes)].max(axis=0) > 0).tolist()
             # Behind a valve that holds back flow, only the pressure-driven demands settle the heads.
             driven = bool(short and (self.duration or (network.link_kind == LinkKind.VALVE).any()))
             for node in [] if driven else short:
@@ -249,8 +235,8 @@ class _State:
         bases = [self.values[ParameterKind.DEMAND].get((node, part), own.base) for part, own in enumerate(categories)]
         factors = [network.factor(own.pattern, self.start) * network.multiplier for own in categories]
         wanted = float(np.dot(bases, factors))
-        share = max(1 - self.frames.shortfall[0, node] / wanted, 0) if wanted > 0 else 1
-        share *= not np.isnan(self.frames.head[0, node])
+        share = max(1 - self.results.shortfall[0, node] / wanted, 0) if wanted > 0 else 1
+        share *= not np.isnan(self.results.head[0, node])
         return {(node, part): value * share for part, value in enumerate(bases)}
 
     def _demand_model(self, driven: bool) -> None:
@@ -280,7 +266,7 @@ class _State:
             text.set_column(["JUNCTIONS"], 2, {junction: 0})
 
     def _outlet(self, junction: int, suffix: str, ground: float) -> str:
-        """A node beside the junction, whose ground decides when its demand is curtailed."""
+        """A node beside the junction, whose elevation decides when its demand is curtailed."""
         site = self.network.nodes[junction]
         name = self.text.new_id(site, suffix, self.text.ids())
         self._junction_at(site, name, ground)

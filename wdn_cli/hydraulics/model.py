@@ -1,6 +1,7 @@
-"""A network with room for everything that a case may build, and the parameters that turn it into one state.
+"""A network with every element that a case may build, and the parameters that turn it into one state.
 
-A state is a row of SI numbers, one for each parameter. The user's nodes and links keep their indices; added ones follow.
+A state is a row of SI numbers, one for each parameter. The user's nodes and links keep their indices, and added ones
+follow. A stub is a short, wide pipe with almost no head loss, which only the solvers see.
 """
 
 from dataclasses import dataclass
@@ -21,16 +22,20 @@ EPANET overshoots a full demand by 1e-9 cfs for each foot of pressure, and never
 
 @dataclass(frozen=True, eq=False)
 class Model:
+    """The one network that serves every design, branch and condition of a study. `ModelBuilder` makes it."""
+
     base: Network
     """The user's network."""
     file: InpFile
     """The user's file with every pipe, pump and tank that may be built."""
     network: Network
-    """What the solvers see: `file` with the gates, hydrants, check valves and gauges below."""
+    """What the solvers see: `file` with the isolation pipes, hydrants, check valves and sensor nodes below."""
     parameters: dict[Parameter, int]
+    """The place of each parameter in a state."""
     defaults: np.ndarray
+    """[parameter] the state in which nothing has been set."""
     isolation_pipes: dict[int, int]
-    """For a check valve, which EPANET cannot close, the short pipe ahead of it that its PRESENCE parameter works."""
+    """For a check valve, which EPANET cannot close, the stub ahead of it that its PRESENCE opens and closes."""
     hydrants: dict[int, int]
     """For a junction, the node that its fire is drawn from."""
     lifts: dict[int, int]
@@ -40,9 +45,9 @@ class Model:
     original: np.ndarray
     """[link] the user's link that it is or copies, or -1."""
     sensor_nodes: dict[int, int]
-    """For a junction whose ELEVATION is a parameter, the node on its true ground that its valves, emitter and rules use."""
+    """For a junction whose ELEVATION varies, the node at its true elevation that its valves, emitter and rules use."""
     leaks: dict[int, int]
-    """For a pipe with a gate or a gauge, the closed copy between its true ends that leaks in its place."""
+    """For a pipe with an isolation pipe or a sensor node, the closed copy that leaks in its place."""
 
     def find(self, kind: ParameterKind, element: int = 0, part: int = 0) -> int:
         """The parameter's place in a state, or -1 if there is no such parameter."""
@@ -54,10 +59,11 @@ class Model:
         return first if np.array_equal(pumps[first].curve, pumps[pump].curve) else pump
 
     def link_parameters(self, kind: ParameterKind) -> np.ndarray:
+        """[link] the place in a state of its parameter of this kind, or -1."""
         return np.array([self.find(kind, link) for link in range(len(self.network.links))], dtype=np.int64)
 
     @cached_property
-    def released(self) -> frozenset[int]:
+    def decided_pumps(self) -> frozenset[int]:
         """The pumps that a decision runs, except in a state whose FILE_CONTROLS gives them back to the file."""
         return frozenset(
             parameter.element for parameter in self.parameters if parameter.kind == ParameterKind.FILE_CONTROLS
@@ -65,7 +71,7 @@ class Model:
 
     @cached_property
     def ends(self) -> np.ndarray:
-        """[link, 2] the nodes that each link joins, looking through its gate or check valve."""
+        """[link, 2] the nodes that each link joins, looking through its isolation pipe or check valve."""
         ends = self.network.ends.copy()
         for link, isolation_pipe in self.isolation_pipes.items():
             ends[link, 0] = ends[isolation_pipe, 0]
@@ -75,7 +81,7 @@ class Model:
 
     @cached_property
     def home(self) -> np.ndarray:
-        """[node] itself, or for a hydrant or gauge its junction."""
+        """[node] itself, or for a hydrant or a sensor node its junction."""
         home = np.arange(len(self.network.nodes))
         for added in (self.hydrants, self.sensor_nodes):
             home[list(added.values())] = list(added)

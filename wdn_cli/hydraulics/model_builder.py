@@ -11,9 +11,16 @@ from wdn_cli.hydraulics.network import LinkKind, Network, Tank, Wagner
 from wdn_cli.hydraulics.network_reader import read_network
 from wdn_cli.hydraulics.parameters import ABSENT, STOPPED, Element, Parameter, ParameterKind, facts
 
+_RISER_DIAMETER = 0.3
+"""Metres, in the file; each state sets the real one."""
+_TANK_OFFSET = 0.02
+"""How far from its site a new tank is drawn, as a share of the map's size."""
+_UNIT_LIFT_CURVE = ((0.0, 1.0), (0.02, 1.0 - 5e-7))
+"""Flows and heads that give 1 m at any flow, so a speed of s gives s squared. EPANET refuses a level curve."""
+
 
 class ModelBuilder:
-    """Builds a Model. Asking twice for a parameter gives the same one."""
+    """Collects the links, tanks and parameters that decisions and conditions ask for; `finish` gives the Model."""
 
     def __init__(self, base: Network, wagner: Wagner | None) -> None:
         self.base, self.wagner = base, wagner
@@ -34,18 +41,17 @@ class ModelBuilder:
     def parameter(
         self, kind: ParameterKind, element: int | np.integer = 0, part: int = 0, default: float | None = None
     ) -> int:
+        """The parameter's place in a state. Asking twice gives the same place."""
         parameter = Parameter(kind, int(element), part)
         if parameter not in self.parameters:
+            known = facts(kind)
+            if default is None:
+                # An added link has the values of the link that it copies.
+                source = self.original[element] if known.element == Element.LINK else int(element)
+                default = float(known.default(self._with_added_tanks, parameter._replace(element=source)))
             self.parameters[parameter] = len(self.defaults)
-            self.defaults.append(self._as_in_file(parameter) if default is None else default)
+            self.defaults.append(default)
         return self.parameters[parameter]
-
-    def _as_in_file(self, parameter: Parameter) -> float:
-        """An added link has the values of the link that it copies."""
-        known = facts(parameter.kind)
-        if known.element == Element.LINK:
-            parameter = parameter._replace(element=self.original[parameter.element])
-        return float(known.default(self._with_added_tanks, parameter))
 
     def _name(self, stem: str, suffix: str) -> str:
         name = self.file.new_id(stem, suffix, self._taken)
@@ -68,10 +74,11 @@ class ModelBuilder:
         return added
 
     def release(self, links: Sequence[int]) -> list[int]:
-        """Take these pumps away from the file's controls, rules and speed patterns. The parameters give them back."""
+        """Free these pumps from the file's controls, rules and speed patterns. Returns their FILE_CONTROLS."""
         return [self.parameter(ParameterKind.FILE_CONTROLS, link) for link in links]
 
     def own_curve(self, pump: int, points: Sequence[tuple[float, float]]) -> None:
+        """Replace the pump's curve by these flows and heads. A state's FILE_CURVE can restore the file's."""
         curve, units = self._name(self.links[pump], "curve"), self.base.units
         for flow, head in points:
             self.file.add("CURVES", curve, flow / units.factor("flow"), head / units.factor("head"))
@@ -79,20 +86,20 @@ class ModelBuilder:
         self.parameter(ParameterKind.FILE_CURVE, pump)
 
     def lift(self, pump: int) -> int:
-        """The pump gives this head at any forward flow: a curve that is all but flat, scaled by its speed."""
+        """The pump gives this head at any forward flow: an almost flat curve, scaled by its speed."""
         if Parameter(ParameterKind.LIFT, pump) not in self.parameters:
             self.release([pump])
-            self.own_curve(pump, [(0.0, 1.0), (0.02, 1.0 - 5e-7)])
+            self.own_curve(pump, _UNIT_LIFT_CURVE)
             if 1e-4 < self.base.accuracy <= 1e-3:  # EPANET's default can leave heads a centimetre out on such a curve.
                 self.file.set_option("OPTIONS", "ACCURACY", 1e-4)
         return self.parameter(ParameterKind.LIFT, pump, default=STOPPED)
 
     def duty(self, pump: int, flow: float, head: float) -> tuple[int, int]:
+        """The parameters for the flow and the head of the pump's one-point curve."""
         if Parameter(ParameterKind.DUTY_FLOW, pump) not in self.parameters:
             self.own_curve(pump, [(flow, head)])
-        return self.parameter(ParameterKind.DUTY_FLOW, pump, default=flow), self.parameter(
-            ParameterKind.DUTY_HEAD, pump, default=head
-        )
+        flow_place = self.parameter(ParameterKind.DUTY_FLOW, pump, default=flow)
+        return flow_place, self.parameter(ParameterKind.DUTY_HEAD, pump, default=head)
 
     def tank(self, junction: int, elevation: float, shape: Tank, riser: float, roughness: float) -> tuple[int, int]:
         """A tank and its riser, absent until a state says otherwise."""
@@ -101,16 +108,22 @@ class ModelBuilder:
         sizes = (elevation, shape.level, shape.min_level, shape.max_level, shape.diameter)
         self.file.add("TANKS", name, *(own(size, "length") for size in sizes), 0)
         self.file.add(
-            "PIPES", pipe, site, name, own(riser, "length"), own(0.3, "diameter"), own(roughness, "roughness")
+            "PIPES",
+            pipe,
+            site,
+            name,
+            own(riser, "length"),
+            own(_RISER_DIAMETER, "diameter"),
+            own(roughness, "roughness"),
         )
         if site in self._coordinates:
-            shift = 0.02 * np.ptp([points[0] for points in self._coordinates.values()], axis=0).max()
+            shift = _TANK_OFFSET * np.ptp([points[0] for points in self._coordinates.values()], axis=0).max()
             self.file.add("COORDINATES", name, *(float(axis + shift) for axis in self._coordinates[site][0]))
         self.nodes.append(name)
         node, link = len(self.nodes) - 1, self._add_link(pipe, -1)
         self.tanks[node], self.sites[node] = shape, junction
         self.parameter(ParameterKind.ELEVATION, node, default=elevation)
-        self.parameter(ParameterKind.DIAMETER, link, default=0.3)
+        self.parameter(ParameterKind.DIAMETER, link, default=_RISER_DIAMETER)
         self.parameter(ParameterKind.ROUGHNESS, link, default=roughness)
         return node, link
 
@@ -122,6 +135,8 @@ class ModelBuilder:
         return self.parameter(ParameterKind.DEMAND, self.hydrants[junction], default=0.0)
 
     def finish(self) -> Model:
+        """Add the nodes and links that only the solvers need, and read the result with EPANET."""
+        # EPANET takes the floor, diameter and level of a tank in one call.
         for parameter in list(self.parameters):
             if parameter.kind == ParameterKind.TANK_DIAMETER or (
                 parameter.kind == ParameterKind.ELEVATION and parameter.element in self.tanks
@@ -137,13 +152,8 @@ class ModelBuilder:
         ]
         leaks = self._leaks(file, isolated, sensor_nodes)
         isolation_pipes = self._splice(file, isolated, 0, "gate", "Open")
-        lifts = self._splice(
-            file,
-            [parameter.element for parameter in self.parameters if parameter.kind == ParameterKind.LIFT],
-            1,
-            "check",
-            "CV",
-        )
+        lifting = [parameter.element for parameter in self.parameters if parameter.kind == ParameterKind.LIFT]
+        lifts = self._splice(file, lifting, 1, "check", "CV")
         if self.hydrants:
             flat = self._name("wdnopt", "flat")
             file.add("PATTERNS", flat, 1)
@@ -153,22 +163,25 @@ class ModelBuilder:
         unchanged = file.sections == self.base.file.sections
         network = self.base if unchanged else read_network(file, self.nodes, self.links)
         return Model(
-            self.base,
-            self.file,
-            replace(network, wagner=self.wagner),
-            self.parameters,
-            np.array(self.defaults, dtype=float),
-            isolation_pipes,
-            self.hydrants,
-            lifts,
-            self.sites,
-            np.array(self.original + [-1] * (len(self.links) - len(self.original))),
-            sensor_nodes,
-            leaks,
+            base=self.base,
+            file=self.file,
+            network=replace(network, wagner=self.wagner),
+            parameters=self.parameters,
+            defaults=np.array(self.defaults, dtype=float),
+            isolation_pipes=isolation_pipes,
+            hydrants=self.hydrants,
+            lifts=lifts,
+            sites=self.sites,
+            original=np.array(self.original + [-1] * (len(self.links) - len(self.original))),
+            sensor_nodes=sensor_nodes,
+            leaks=leaks,
         )
 
     def _sensor_nodes(self, file: InpFile) -> dict[int, int]:
-        """Moving a junction's ground must move only its delivery, not what else depends on its pressure."""
+        """A junction's ELEVATION is changed only to shift the pressure at which its demand is met.
+
+        Valves, emitters, leaks, controls and rules must still see the true pressure, so they move to a sensor node.
+        """
 
         def on_pressure(line: Line) -> bool:
             return len(line.words) > 4 and line.words[3].upper().startswith(("PRES", "LEVE"))

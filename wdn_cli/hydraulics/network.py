@@ -24,6 +24,8 @@ class LinkKind(IntEnum):
 
 @dataclass(frozen=True)
 class Demand:
+    """One demand category of a junction."""
+
     base: float
     """m3/s, before the pattern and the file's multiplier."""
     pattern: int
@@ -31,6 +33,8 @@ class Demand:
 
 @dataclass(frozen=True)
 class Tank:
+    """A tank's size in metres. Levels are above its floor, and `level` is the initial one."""
+
     level: float
     min_level: float
     max_level: float
@@ -39,6 +43,8 @@ class Tank:
 
 @dataclass(frozen=True)
 class Pump:
+    """A pump's curve, speed, efficiency and energy price, as the file gives them."""
+
     curve: np.ndarray
     """[point, (flow, head)]; empty for a pump of constant power."""
     power: float
@@ -65,7 +71,7 @@ class Pump:
 
 @dataclass(frozen=True)
 class Times:
-    """In seconds."""
+    """The file's [TIMES], in seconds."""
 
     duration: int
     step: int
@@ -76,7 +82,7 @@ class Times:
 
 @dataclass(frozen=True)
 class Wagner:
-    """The pressures of no and of full delivery, and the exponent between them."""
+    """Pressure-driven demand (Wagner et al. 1988): the pressures of no and of full delivery, and the exponent."""
 
     zero: float
     full: float
@@ -85,6 +91,8 @@ class Wagner:
 
 @dataclass(frozen=True, eq=False)
 class Network:
+    """The nodes, links, patterns and options of one input file. Arrays are by node or by link, and in SI."""
+
     file: InpFile
     units: Units
     formula: str

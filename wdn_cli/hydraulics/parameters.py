@@ -6,6 +6,7 @@ engines, the export and the replanning. tests/hydraulics/test_parameters.py fail
 
 from collections.abc import Callable
 from enum import Enum, IntEnum, auto
+from functools import cache
 from typing import NamedTuple, assert_never
 
 from wdn_cli.hydraulics.network import Network
@@ -88,7 +89,9 @@ class Facts(NamedTuple):
     """If it has one, `works.set_works` writes it there, for an export and for a replanned case."""
 
 
+@cache
 def facts(kind: ParameterKind) -> Facts:
+    """Raises AssertionError for a kind that is not declared here."""
     link, node = Element.LINK, Element.NODE
     match kind:
         case ParameterKind.DIAMETER:

@@ -1,5 +1,6 @@
 """What a solver gives back, and what a solver is."""
 
+from collections.abc import Callable
 from enum import IntEnum
 from typing import NamedTuple, Protocol
 
@@ -9,11 +10,15 @@ from wdn_cli.hydraulics.network import WEIGHT
 
 
 class Outcome(IntEnum):
+    """How the solve of a state ended."""
+
     SOLVED, ERROR, UNBALANCED, TOO_MANY_STEPS = range(4)
 
 
 class HydraulicResults(NamedTuple):
-    """The network at each moment of each state, in SI. A steady state has one frame, and so has a failed one.
+    """The network at each moment of each state, in SI. A steady state has one moment, and so has a failed one.
+
+    An extended period has a moment at the start of each hydraulic time step, and one at its end.
 
     A head is NaN where no open path leads to a reservoir or tank, and everywhere if the solve failed.
     """
@@ -23,41 +28,41 @@ class HydraulicResults(NamedTuple):
     overdraw: np.ndarray
     """[state] m3 that tanks supplied without holding it."""
     start: np.ndarray
-    """[state + 1] each state's first frame."""
+    """[state + 1] each state's first moment."""
     time: np.ndarray
-    """[frame] seconds from the state's start; for a failed state, when it failed."""
+    """[moment] seconds from the state's start; for a failed state, when it failed."""
     share: np.ndarray
-    """[frame] the part of the state's time for which it holds."""
+    """[moment] the part of the state's time for which it holds."""
     head: np.ndarray
-    """[frame, node]"""
+    """[moment, node]"""
     demand: np.ndarray
-    """[frame, node] all that leaves the network there, leakage included; negative at a source that supplies."""
+    """[moment, node] all that leaves the network there, leakage included; negative at a source that supplies."""
     shortfall: np.ndarray
-    """[frame, node] demand that was not delivered. It has no columns when demand-driven."""
+    """[moment, node] demand that was not delivered. It has no columns when demand-driven."""
     flow: np.ndarray
-    """[frame, link] zero in a closed link."""
+    """[moment, link] zero in a closed link."""
     speed: np.ndarray
-    """[frame, pump] relative to the curve, in the order of `Network.pumps`."""
+    """[moment, pump] relative to the curve, in the order of `Network.pumps`."""
     leakage: np.ndarray
-    """[frame, node] the part of `demand` that emitters and leaks take. It has no columns if the network has none."""
+    """[moment, node] the part of `demand` that emitters and leaks take. It has no columns if the network has none."""
     open: np.ndarray
-    """[frame, link] bool. False where the link is closed or not built; an open link may still have no flow."""
+    """[moment, link] bool. False where the link is closed or not built; an open link may still have no flow."""
 
     @classmethod
     def allocate(
-        cls, states: int, frames: int, nodes: int, links: int, pumps: int, driven: bool, leaky: bool = False
+        cls, states: int, moments: int, nodes: int, links: int, pumps: int, driven: bool, leaky: bool = False
     ) -> "HydraulicResults":
-        """Every link starts as open."""
+        """Room for that many states and moments. `driven` means pressure-driven. Every link starts as open."""
         columns = (nodes, nodes, nodes if driven else 0, links, pumps, nodes if leaky else 0)
-        head, demand, shortfall, flow, speed, leakage = (np.empty((frames, count)) for count in columns)
+        head, demand, shortfall, flow, speed, leakage = (np.empty((moments, count)) for count in columns)
         return cls(
             np.zeros(states, np.int8),
             np.zeros(states),
             np.arange(states + 1),
-            np.zeros(frames),
-            np.ones(frames),
+            np.zeros(moments),
+            np.ones(moments),
             *(head, demand, shortfall, flow, speed, leakage),
-            np.ones((frames, links), np.bool_),
+            np.ones((moments, links), np.bool_),
         )
 
     def close_behind(self, stubs: dict[int, int]) -> None:
@@ -65,12 +70,21 @@ class HydraulicResults(NamedTuple):
         for link, stub in stubs.items():
             self.open[:, link] &= self.open[:, stub]
 
+    @property
+    def by_moment(self) -> tuple[np.ndarray, ...]:
+        """The arrays that have a row for each moment: `time` and all that follow it."""
+        return self[3:]
+
+    def with_moments(self, change: Callable[[np.ndarray], np.ndarray]) -> "HydraulicResults":
+        """The same states, with `change` applied to each array that has a row for each moment."""
+        return HydraulicResults(self.outcome, self.overdraw, self.start, *map(change, self.by_moment))
+
     def of(self, state: int) -> "HydraulicResults":
+        """The results of one state."""
         first, last = self.start[state : state + 2]
-        one = slice(state, state + 1)
-        return HydraulicResults(
-            self.outcome[one], self.overdraw[one], np.array([0, last - first]), *(x[first:last] for x in self[3:])
-        )
+        one, start = slice(state, state + 1), np.array([0, last - first])
+        moments = (rows[first:last] for rows in self.by_moment)
+        return HydraulicResults(self.outcome[one], self.overdraw[one], start, *moments)
 
 
 class Solver(Protocol):
@@ -78,7 +92,7 @@ class Solver(Protocol):
 
     @property
     def estimated_seconds(self) -> float:
-        """Seconds for one frame on a typical core, estimated from the network's size."""
+        """Seconds for one moment on a typical core, estimated from the network's size."""
 
     def solve(self, states: np.ndarray) -> HydraulicResults:
         """Solve [state, parameter]."""

@@ -1,4 +1,4 @@
-"""Opens a user's network, with all its faults or else its warnings."""
+"""Opens and validates a user's network: all its faults at once, or else its warnings."""
 
 import re
 from collections import defaultdict
@@ -70,11 +70,11 @@ def _checked(file: InpFile) -> Network:
         return read_network(file)
     for section in file.sections:
         file.rewrite(section, lambda line: None if line.number in found else line)
-    faults += _further(_refusals(file), [line for line, _ in found.values()])
+    faults += _independent_faults(_epanet_faults(file), [line for line, _ in found.values()])
     raise InputError(sorted(faults, key=lambda fault: fault.place.line))
 
 
-def _refusals(file: InpFile) -> list[Fault]:
+def _epanet_faults(file: InpFile) -> list[Fault]:
     try:
         Project(file).close()
     except InputError as error:
@@ -83,14 +83,14 @@ def _refusals(file: InpFile) -> list[Fault]:
 
 
 def _data_after_headings(file: InpFile) -> Iterator[tuple[Line, str]]:
-    """Text after a heading is data if it would be a valid line of that section. Otherwise it is a remark."""
+    """Text after a heading is data if it would be a valid line of that section. Otherwise it is a comment."""
     for section, lines in file.sections.items():
-        for place, remark in enumerate(lines):
-            if remark.warning == AFTER_HEADING and (line := Line(remark.text[1:], remark.number)).words:
+        for place, comment in enumerate(lines):
+            if comment.warning == AFTER_HEADING and (line := Line(comment.text[1:], comment.number)).words:
                 trial = replace(file, sections=file.sections | {section: [*lines[:place], line, *lines[place:]]})
                 if _is_unused(section, line) or any(other is line for other, _ in mistakes(trial)):
                     continue
-                if all(fault.place.line != line.number for fault in _refusals(trial)):
+                if all(fault.place.line != line.number for fault in _epanet_faults(trial)):
                     yield line, f"EPANET would pass over what follows [{section}]; put it on the next line"
 
 
@@ -98,8 +98,8 @@ def _is_unused(section: str, line: Line) -> bool:
     return bool(line.words) and line.words[0].upper().startswith(_UNUSED.get(section, ()))
 
 
-def _further(faults: list[Fault], faulty: list[Line]) -> list[Fault]:
-    """Those that do not merely follow from leaving out the faulty lines."""
+def _independent_faults(faults: list[Fault], faulty: list[Line]) -> list[Fault]:
+    """The faults that do not merely follow from leaving out the faulty lines."""
     gone = {line.words[0].strip('"') for line in faulty}
 
     def is_own(message: str) -> bool:
@@ -115,7 +115,7 @@ def _number(line: Line) -> int:
 
 
 def network_warnings(network: Network) -> Iterator[Fault]:
-    """What EPANET reads as its manual says, but hardly as it was meant."""
+    """The lines that EPANET reads as its manual says, but probably not as the user meant them."""
     file = network.file
 
     def at(line: Line, message: str) -> Fault:

@@ -1,5 +1,6 @@
 """Writes the pipes, tanks and pump curves of a state into a file, for an export or a replanned case."""
 
+from collections import defaultdict
 from collections.abc import Collection, Iterable
 from functools import lru_cache
 
@@ -11,11 +12,12 @@ from wdn_cli.hydraulics.model import Model
 from wdn_cli.hydraulics.model_builder import ModelBuilder
 from wdn_cli.hydraulics.network import Network
 from wdn_cli.hydraulics.network_reader import read_network
-from wdn_cli.hydraulics.parameters import ParameterKind
+from wdn_cli.hydraulics.parameters import Column, Element, ParameterKind, facts
 from wdn_cli.hydraulics.results import HydraulicResults
 
 
 def solve_file(file: InpFile) -> tuple[Network, HydraulicResults]:
+    """Solve a file as it is, over its own duration."""
     network = read_network(file)
     model_builder = ModelBuilder(network, network.wagner)
     model_builder.parameter(ParameterKind.DURATION, default=network.times.duration)
@@ -24,33 +26,32 @@ def solve_file(file: InpFile) -> tuple[Network, HydraulicResults]:
 
 
 def set_works(file: InpFile, model: Model, state: np.ndarray, links: Collection[int], tanks: Collection[int]) -> None:
-    """Write the sizes of these pipes and tanks, where they are not what the file says already."""
+    """Write each parameter of these links and tanks that has a column. A link that is as in the file is left alone."""
     network, own = model.network, model.network.units.own
-    for kind, column, dimension, given in (
-        (ParameterKind.DIAMETER, 4, "diameter", network.diameter),
-        (ParameterKind.ROUGHNESS, 5, "roughness", network.roughness),
-    ):
-        parameters = ((link, model.find(kind, link)) for link in links)
-        values = {link: own(state[parameter], dimension) for link, parameter in parameters if parameter >= 0}
-        changed = {network.links[k]: value for k, value in values.items() if value != own(given[k], dimension)}
-        file.set_column(["PIPES"], column, dict(changed))
+    links, tanks = set(links), set(tanks)
+    changes: dict[Column, dict[str, object]] = defaultdict(dict)
+    for parameter, place in model.parameters.items():
+        known, element, value = facts(parameter.kind), parameter.element, state[place]
+        if (column := known.column) is None:
+            continue
+        if known.element == Element.LINK and element in links:
+            if own(value, column.dimension) != own(known.default(network, parameter), column.dimension):
+                changes[column][network.links[element]] = own(value, column.dimension)
+        elif known.element == Element.NODE and element in tanks:
+            if parameter.kind == ParameterKind.TANK_LEVEL:
+                value = np.clip(value, network.tanks[element].min_level, network.tanks[element].max_level)
+            changes[column][network.nodes[element]] = own(value, column.dimension)
+    for column, values in changes.items():
+        file.set_column([column.section], column.number, values)
     for node in tanks:
-        tank, name = network.tanks[node], network.nodes[node]
-        for kind, column in (
-            (ParameterKind.ELEVATION, 1),
-            (ParameterKind.TANK_LEVEL, 2),
-            (ParameterKind.TANK_DIAMETER, 5),
-        ):
-            if (parameter := model.find(kind, node)) >= 0:
-                value = np.clip(state[parameter], tank.min_level, tank.max_level) if column == 2 else state[parameter]
-                file.set_column(["TANKS"], column, {name: own(value, "length")})
+        name = network.nodes[node]
         if node in model.sites:
             sizes = next((line.words[1], *line.words[3:6]) for line in file.rows("TANKS") if line.words[0] == name)
-            file.set_column(["TANKS"], 5, {name: _sealed(network.units.metric, *map(float, sizes))})
+            file.set_column(["TANKS"], 5, {name: _closing_diameter(network.units.metric, *map(float, sizes))})
 
 
 @lru_cache(maxsize=256)
-def _sealed(metric: bool, floor: float, low: float, high: float, diameter: float) -> float:
+def _closing_diameter(metric: bool, floor: float, low: float, high: float, diameter: float) -> float:
     """The diameter, changed in its last digits if need be, so that the tank takes no more water once it is full.
 
     EPANET 2.3.5 rounds the full head of about one tank in fifteen to just below its top, and then never closes it.

@@ -3,15 +3,17 @@
 The library's functions arrive as addresses, because numba cannot cache code that refers to a ctypes object.
 """
 
-from typing import Any
+from typing import Any, NamedTuple, get_type_hints
 
 import numpy as np
 from llvmlite import ir
 from numba import types
 from numba.extending import intrinsic
 
+from wdn_cli.core.contract import Lists
 from wdn_cli.core.jit import compiled
 from wdn_cli.hydraulics import toolkit as en
+from wdn_cli.hydraulics.results import HydraulicResults, Outcome
 
 FUNCTIONS = (
     "EN_setlinkvalue", "EN_setnodevalue", "EN_setbasedemand", "EN_setcontrol", "EN_setcurvevalue", "EN_settankdata",
@@ -22,10 +24,15 @@ FUNCTIONS = (
 _LINK, _NODE, _DEMAND, _CONTROL, _CURVE, _TANK, _TIME, _MODEL, _OPEN, _CLOSE, _INIT, _RUN, _NEXT = range(13)
 _GET_NODES, _GET_LINKS, _GET_NODE, _GET_LINK, _GET_STATISTIC, _ENABLE, _HANDLE, _NO_NAME = range(13, 21)
 
-NOTHING, SET_DIAMETER, SET_ROUGHNESS, SET_STATUS, SET_SPEED, SET_LIFT, SET_TIMER, SET_DUTY = range(8)
+NOTHING, SET_DIAMETER, SET_SETTING, SET_STATUS, SET_SPEED, SET_LIFT, SET_TIMER, SET_DUTY = range(8)
 SET_DEMAND, SET_ELEVATION, SET_TANK, SET_LEVEL, SET_DURATION, SET_START, SET_WAGNER = range(8, 15)
-TRIALS, STEP, CONSTANT_LAYOUT, DURATION_PARAMETER, READY = range(5)
-_SOLVED, _ERROR, _UNBALANCED, _TOO_MANY_STEPS = range(4)
+"""The codes of an Action. SET_SETTING sets EPANET's initial setting, which for a pipe is the roughness."""
+_SOLVED, _ERROR, _UNBALANCED, _TOO_MANY_STEPS = map(int, Outcome)
+_ILLEGAL_NUMBER, _FIRST_ERROR = 202, 100
+"""EPANET's codes. Those below the first error are warnings."""
+_DAY = 86400
+_STEPS, _STEPS_PER_PERIOD, _STEPS_PER_TANK_DAY = 500, 10, 50
+"""Their sum caps the time steps of a state. Two small linked tanks can otherwise take 36,000 steps for one day."""
 _EMITTER_FLOW, _LEAKAGE_FLOW = 29, 30
 """From epanet2_enums.h."""
 _AS_FILE = -2.0
@@ -37,6 +44,100 @@ _TINY_STEP, _TINY_STEPS_A_DAY = 5, 200
 that EPyT ships take at most two such steps."""
 _SEEPAGE = 2.9e-6
 """m3/s. EPANET takes a smaller flow, such as a closed link lets through, for none, and leaves an empty tank open."""
+
+
+class Action(NamedTuple):
+    """How one parameter is sent to EPANET. Other parameters are given by their place in the state, or -1."""
+
+    code: int
+    target: int = 0
+    """EPANET's index of the link, node, control or curve that is set."""
+    scale: float = 1.0
+    """The file's units in one SI unit."""
+    together: tuple[int, int, int] = (-1, -1, -1)
+    """The parameters that EPANET takes in the same call, in the order of its arguments."""
+    presence: int = -1
+    """For a lift or a timer, the pump's PRESENCE."""
+    file_controls: int = -1
+    """For a lift or a timer, the pump's FILE_CONTROLS."""
+    pump: int = 0
+    """For a timer, EPANET's index of the pump."""
+    second: float = 0.0
+    """For a timer, when it acts."""
+    category: int = 0
+    """For a demand, counted from 1."""
+    minor_loss: float = 0.0
+    file_setting: float = 0.0
+    """The status or the speed of a link that is present."""
+    min_level: float = 0.0
+    max_level: float = 0.0
+
+
+class Options(NamedTuple):
+    """What holds for the whole project."""
+
+    trials: int
+    step: int
+    """Seconds; the longest hydraulic time step that is expected."""
+    constant_layout: int
+    """1 if no link ever opens or closes, so that the supplied nodes are found only once."""
+    duration_parameter: int
+    pattern_start: float
+    start_clock: float
+    wagner_exponent: float
+    per_head: float
+    """The file's units of head in one metre."""
+    to_length: float
+    """Metres in the file's unit. The next two are alike."""
+    to_flow: float
+    to_volume: float
+    ready: int = 1
+    """0 if the hydraulics must be opened again before the next solve."""
+
+
+def records(kind: type[Action] | type[Options], rows: list[Any]) -> np.ndarray:
+    """The rows as an array whose fields compiled code reads by name."""
+    return np.array(rows, dtype=_DTYPES[kind])
+
+
+_FIELD_TYPES = {int: np.int64, float: np.float64, tuple[int, int, int]: (np.int64, 3)}
+_DTYPES = {
+    kind: np.dtype([(name, _FIELD_TYPES[hint]) for name, hint in get_type_hints(kind).items()], align=True)
+    for kind in (Action, Options)
+}
+
+
+class Workspace(NamedTuple):
+    """All that the loop reads and keeps for one EPANET project."""
+
+    api: np.ndarray
+    """The addresses of FUNCTIONS, of the project and of an empty string."""
+    options: np.ndarray
+    """One record of Options."""
+    actions: np.ndarray
+    """[parameter] a record of Action."""
+    applied: np.ndarray
+    """[parameter] the value that EPANET holds, or NaN."""
+    nodes: np.ndarray
+    """[node] EPANET's index."""
+    links: np.ndarray
+    """[link] EPANET's index."""
+    pumps: np.ndarray
+    """[pump] EPANET's index."""
+    tanks: np.ndarray
+    """The nodes that are tanks."""
+    sources: np.ndarray
+    """The nodes that are tanks or reservoirs."""
+    touching: Lists
+    """For each node, pairs of a link and the node at its other end."""
+    was_open: np.ndarray
+    """[link] its status at the last moment; -1 before the first."""
+    fed: np.ndarray
+    """[node] whether an open path joined it to a source at the last moment."""
+    values: np.ndarray
+    """Where EPANET writes the numbers that it is asked for."""
+    clock: np.ndarray
+    """Where EPANET writes a time. It is wide enough for a C long on any system."""
 
 
 @intrinsic
@@ -61,7 +162,10 @@ call: Any = _call
 
 @compiled
 def _set_level(api: np.ndarray, tank: int, level: float, low: float, high: float) -> int:
-    """A tank is full or empty only exactly at its end, where rounding may make EPANET refuse. So close in on it."""
+    """Set the level that is nearest to the given one and that EPANET accepts, found by bisection.
+
+    A tank is full or empty only exactly at its highest or lowest level, which EPANET may refuse through rounding.
+    """
     taken, refused = min(max(level, low + 1e-9), high - 1e-9), low - 1e-9 if 2 * level < low + high else high + 1e-9
     code = call(api[_NODE], (api[_HANDLE], tank, en.TANK_LEVEL, taken))
     for _ in range(0 if taken == level else 60):
@@ -74,75 +178,75 @@ def _set_level(api: np.ndarray, tank: int, level: float, low: float, high: float
 
 
 @compiled
-def _apply(api: np.ndarray, codes: np.ndarray, numbers: np.ndarray, applied: np.ndarray, state: np.ndarray) -> int:
-    """Send EPANET the parameters that changed. Returns -1 if it refused one, 1 if the solver must be reopened, else 0."""
+def _apply(api: np.ndarray, options: Any, actions: np.ndarray, applied: np.ndarray, state: np.ndarray) -> int:
+    """Send EPANET the parameters that changed. Returns -1 if it refused one, 1 if it must be reopened, else 0."""
     handle, result, refused = api[_HANDLE], 0, False
     for parameter in range(len(state)):
-        value, action, index = state[parameter], codes[parameter, 0], codes[parameter, 1]
-        if action == NOTHING:
+        value, action = state[parameter], actions[parameter]
+        what, index, scale = action.code, action.target, action.scale
+        if what == NOTHING:
             continue
-        if codes[parameter, 2] >= 0 and state[codes[parameter, 2]] <= 0:
+        if action.presence >= 0 and state[action.presence] <= 0:
             value = -1.0  # The pump is closed or absent, whatever its schedule or lift.
-        elif (action == SET_LIFT or action == SET_TIMER) and state[codes[parameter, 4]] > 0:  # noqa: SIM109
-            if action == SET_TIMER and applied[parameter] != _AS_FILE:
+        elif action.file_controls >= 0 and state[action.file_controls] > 0:
+            if what == SET_TIMER and applied[parameter] != _AS_FILE:
                 call(api[_ENABLE], (handle, index, 0))
             applied[parameter] = _AS_FILE
             continue
         if value == applied[parameter]:
             continue
-        first, second, third = numbers[parameter, 0], numbers[parameter, 1], numbers[parameter, 2]
         code = 0
         if not np.isfinite(value):
-            code = 202
-        elif action == SET_DIAMETER:
-            code = call(api[_LINK], (handle, index, en.DIAMETER, value * first))
-            if second > 0:  # A new diameter rescales the minor loss, and the rounding would pile up.
-                call(api[_LINK], (handle, index, en.MINOR_LOSS, second))
-        elif action == SET_ROUGHNESS:
-            code = call(api[_LINK], (handle, index, en.INIT_SETTING, value * first))
-        elif action == SET_STATUS:
-            code = call(api[_LINK], (handle, index, en.INIT_STATUS, first if value > 0 else 0.0))
-        elif action == SET_SPEED or action == SET_LIFT:  # noqa: SIM109 (numba compiles this faster than a tuple)
-            speed = first if value > 0 else 0.0
-            if action == SET_LIFT and value >= 0:
+            code = _ILLEGAL_NUMBER
+        elif what == SET_DIAMETER:
+            code = call(api[_LINK], (handle, index, en.DIAMETER, value * scale))
+            if action.minor_loss > 0:  # A new diameter rescales the minor loss, and the rounding would pile up.
+                call(api[_LINK], (handle, index, en.MINOR_LOSS, action.minor_loss))
+        elif what == SET_SETTING:
+            code = call(api[_LINK], (handle, index, en.INIT_SETTING, value * scale))
+        elif what == SET_STATUS:
+            code = call(api[_LINK], (handle, index, en.INIT_STATUS, action.file_setting if value > 0 else 0.0))
+        elif what == SET_SPEED or what == SET_LIFT:  # noqa: SIM109 (numba compiles this faster than a tuple)
+            speed = action.file_setting if value > 0 else 0.0
+            if what == SET_LIFT and value >= 0:
                 speed = np.sqrt(max(value, LEAST_LIFT))
             call(api[_LINK], (handle, index, en.INIT_STATUS, 1.0 if speed > 0 else 0.0))
             code = call(api[_LINK], (handle, index, en.INIT_SETTING, speed))
-        elif action == SET_TIMER:
-            code = call(api[_CONTROL], (handle, index, en.TIMER, codes[parameter, 3], max(value, 0.0), 0, first))
+        elif what == SET_TIMER:
+            code = call(api[_CONTROL], (handle, index, en.TIMER, action.pump, max(value, 0.0), 0, action.second))
             call(api[_ENABLE], (handle, index, 1))
-        elif action == SET_DUTY:
-            code = call(
-                api[_CURVE], (handle, index, 1, state[codes[parameter, 3]] * first, state[codes[parameter, 4]] * second)
-            )
+        elif what == SET_DUTY:
+            flow, head = state[action.together[0]] * scale, state[action.together[1]] * options.per_head
+            code = call(api[_CURVE], (handle, index, 1, flow, head))
             result = 1
-        elif action == SET_DEMAND:
-            code = call(api[_DEMAND], (handle, index, codes[parameter, 3], value * first))
-        elif action == SET_ELEVATION:
-            code = call(api[_NODE], (handle, index, en.ELEVATION, value * first))
-        elif action == SET_LEVEL:
-            code = _set_level(api, index, value * first, second * first, third * first)
-        elif action == SET_TANK:
-            bottom, diameter = state[codes[parameter, 3]] * first, state[codes[parameter, 4]] * first
-            level = min(max(state[codes[parameter, 5]], second), third) * first
-            shape = (bottom, level, second * first, third * first, diameter, 0.0)
+        elif what == SET_DEMAND:
+            code = call(api[_DEMAND], (handle, index, action.category, value * scale))
+        elif what == SET_ELEVATION:
+            code = call(api[_NODE], (handle, index, en.ELEVATION, value * scale))
+        elif what == SET_LEVEL:
+            code = _set_level(api, index, value * scale, action.min_level * scale, action.max_level * scale)
+        elif what == SET_TANK:
+            bottom, diameter = state[action.together[0]] * scale, state[action.together[2]] * scale
+            level = min(max(state[action.together[1]], action.min_level), action.max_level) * scale
+            shape = (bottom, level, action.min_level * scale, action.max_level * scale, diameter, 0.0)
             code = call(api[_TANK], (handle, index, *shape, api[_NO_NAME]))
-        elif action == SET_DURATION:
+        elif what == SET_DURATION:
             code = call(api[_TIME], (handle, en.DURATION, int(value)))
-        elif action == SET_START:
-            call(api[_TIME], (handle, en.PATTERN_START, int(first + value)))
-            code = call(api[_TIME], (handle, en.START_TIME, int(second + value) % 86400))
-        elif action == SET_WAGNER:
-            code = call(
-                api[_MODEL], (handle, 1, state[codes[parameter, 3]] * first, state[codes[parameter, 4]] * first, second)
-            )
+        elif what == SET_START:
+            call(api[_TIME], (handle, en.PATTERN_START, int(options.pattern_start + value)))
+            code = call(api[_TIME], (handle, en.START_TIME, int(options.start_clock + value) % _DAY))
+        elif what == SET_WAGNER:
+            zero, full = state[action.together[0]] * scale, state[action.together[1]] * scale
+            code = call(api[_MODEL], (handle, 1, zero, full, options.wagner_exponent))
         applied[parameter] = np.nan if code else value
         refused |= code != 0
     return -1 if refused else result
 
 
 @compiled
-def _flood(sources: np.ndarray, start: np.ndarray, touching: np.ndarray, is_open: np.ndarray, fed: np.ndarray) -> None:
+def _mark_fed(
+    sources: np.ndarray, start: np.ndarray, touching: np.ndarray, is_open: np.ndarray, fed: np.ndarray
+) -> None:
     """Mark the nodes that an open path joins to a source. EPANET itself reports plausible heads for the others."""
     queue, count = np.empty(len(fed), np.int64), 0
     fed[:] = False
@@ -160,81 +264,80 @@ def _flood(sources: np.ndarray, start: np.ndarray, touching: np.ndarray, is_open
 
 
 @compiled
-def solve(
-    api: np.ndarray, codes: np.ndarray, numbers: np.ndarray, applied: np.ndarray, options: np.ndarray,
-    scales: np.ndarray, nodes: np.ndarray, links: np.ndarray, pumps: np.ndarray, tanks: np.ndarray,
-    sources: np.ndarray, touching_start: np.ndarray, touching: np.ndarray, was_open: np.ndarray, fed: np.ndarray,
-    values: np.ndarray, clock: np.ndarray, states: np.ndarray, done: int,
-    outcome: np.ndarray, overdraw: np.ndarray, start: np.ndarray, time: np.ndarray, share: np.ndarray,
-    head: np.ndarray, demand: np.ndarray, shortfall: np.ndarray, flow: np.ndarray, speed: np.ndarray,
-    leakage: np.ndarray, is_open: np.ndarray,
-) -> int:  # fmt: skip
-    """Fill the frames from state `done` on. Returns the first state that found no room."""
-    handle, to_length, to_flow = api[_HANDLE], scales[0], scales[1]
+def solve(workspace: Workspace, states: np.ndarray, done: int, results: HydraulicResults) -> int:
+    """Fill the results from state `done` on. Returns the first state that found no room."""
+    # Each use of a tuple's array counts a reference, so the arrays are taken out once, before the loops.
+    api, options, actions, applied = workspace.api, workspace.options[0], workspace.actions, workspace.applied
+    nodes, links, pumps, tanks = workspace.nodes, workspace.links, workspace.pumps, workspace.tanks
+    was_open, fed, values, clock = workspace.was_open, workspace.fed, workspace.values, workspace.clock
+    outcome, overdraw, start, time = results.outcome, results.overdraw, results.start, results.time
+    share, head, demand, shortfall = results.share, results.head, results.demand, results.shortfall
+    flow, speed, leakage, is_open = results.flow, results.speed, results.leakage, results.open
+    handle, to_length, to_flow = api[_HANDLE], options.to_length, options.to_flow
     at_values, at_clock = values.ctypes.data, clock.ctypes.data
     for state in range(done, len(states)):
-        frame = start[state]
-        if frame == len(time):
+        moment = start[state]
+        if moment == len(time):
             return state
-        change = _apply(api, codes, numbers, applied, states[state])
-        if change or not options[READY]:
+        change = _apply(api, options, actions, applied, states[state])
+        if change or not options.ready:
             call(api[_CLOSE], (handle,))
-            options[READY] = call(api[_OPEN], (handle,)) == 0
+            options.ready = call(api[_OPEN], (handle,)) == 0
         result, drawn, tiny, reached = _SOLVED, 0.0, 0, 0
         # Fresh flows each time make the result a function of the state alone.
-        if change < 0 or not options[READY] or call(api[_INIT], (handle, en.FRESH_FLOWS)):
+        if change < 0 or not options.ready or call(api[_INIT], (handle, en.FRESH_FLOWS)):
             result = _ERROR
-        duration = states[state, options[DURATION_PARAMETER]] if options[DURATION_PARAMETER] >= 0 else 0.0
-        days = max(duration / 86400, 1.0)
-        most_steps = 500 + 10 * duration / options[STEP] + 50 * len(tanks) * days
+        duration = states[state, options.duration_parameter] if options.duration_parameter >= 0 else 0.0
+        days = max(duration / _DAY, 1.0)
+        most_steps = _STEPS + _STEPS_PER_PERIOD * duration / options.step + _STEPS_PER_TANK_DAY * len(tanks) * days
         while result == _SOLVED:
-            if frame == len(time):
+            if moment == len(time):
                 return state
             code = call(api[_RUN], (handle, at_clock))
             reached = clock[0]
             call(api[_GET_STATISTIC], (handle, en.ITERATIONS, at_values))
-            if code >= 100 or code == en.UNBALANCED or values[0] > options[TRIALS]:
-                result = _ERROR if code >= 100 else _UNBALANCED
+            if code >= _FIRST_ERROR or code == en.UNBALANCED or values[0] > options.trials:
+                result = _ERROR if code >= _FIRST_ERROR else _UNBALANCED
                 break
-            time[frame], share[frame] = clock[0], 1.0
+            time[moment], share[moment] = clock[0], 1.0
 
-            if not options[CONSTANT_LAYOUT] or was_open[0] < 0:
+            if not options.constant_layout or was_open[0] < 0:
                 call(api[_GET_LINKS], (handle, en.STATUS, at_values))
                 changed = False
                 for link in range(len(links)):
                     changed |= was_open[link] != values[links[link] - 1]
                     was_open[link] = values[links[link] - 1]
                 if changed:
-                    _flood(sources, touching_start, touching, was_open, fed)
+                    _mark_fed(workspace.sources, workspace.touching.start, workspace.touching.items, was_open, fed)
             call(api[_GET_NODES], (handle, en.HEAD, at_values))
             total = 0.0
             for node in range(len(nodes)):
                 total += values[nodes[node] - 1]
-                head[frame, node] = values[nodes[node] - 1] * to_length if fed[node] else np.nan
+                head[moment, node] = values[nodes[node] - 1] * to_length if fed[node] else np.nan
             if not np.isfinite(total):
                 result = _ERROR
                 break
             call(api[_GET_NODES], (handle, en.DEMAND, at_values))
             for node in range(len(nodes)):
-                demand[frame, node] = values[nodes[node] - 1] * to_flow
+                demand[moment, node] = values[nodes[node] - 1] * to_flow
             if shortfall.shape[1]:
                 call(api[_GET_NODES], (handle, en.DEMAND_DEFICIT, at_values))
                 for node in range(len(nodes)):
-                    shortfall[frame, node] = max(values[nodes[node] - 1] * to_flow, 0.0)
+                    shortfall[moment, node] = max(values[nodes[node] - 1] * to_flow, 0.0)
             if leakage.shape[1]:
-                leakage[frame] = 0.0
+                leakage[moment] = 0.0
                 for outflow in (_EMITTER_FLOW, _LEAKAGE_FLOW):
                     call(api[_GET_NODES], (handle, outflow, at_values))
                     for node in range(len(nodes)):
-                        leakage[frame, node] += values[nodes[node] - 1] * to_flow
+                        leakage[moment, node] += values[nodes[node] - 1] * to_flow
             call(api[_GET_LINKS], (handle, en.FLOW, at_values))
             for link in range(len(links)):
-                is_open[frame, link] = was_open[link] > 0
-                flow[frame, link] = values[links[link] - 1] * to_flow
+                is_open[moment, link] = was_open[link] > 0
+                flow[moment, link] = values[links[link] - 1] * to_flow
             for pump in range(len(pumps)):
                 call(api[_GET_LINK], (handle, pumps[pump], en.SETTING, at_values))
-                speed[frame, pump] = values[0]
-            frame += 1
+                speed[moment, pump] = values[0]
+            moment += 1
             if duration == 0:
                 break
 
@@ -242,26 +345,26 @@ def solve(
             for tank in range(len(tanks)):
                 call(api[_GET_NODE], (handle, nodes[tanks[tank]], en.TANK_VOLUME, at_values))
                 call(api[_GET_NODE], (handle, nodes[tanks[tank]], en.MIN_VOLUME, at_values + 8))
-                held[tank] = max(values[0] - values[1], 0.0) * scales[2]
+                held[tank] = max(values[0] - values[1], 0.0) * options.to_volume
             code = call(api[_NEXT], (handle, at_clock))
-            tiny += clock[0] <= _TINY_STEP < options[STEP]
-            if code >= 100:
+            tiny += clock[0] <= _TINY_STEP < options.step
+            if code >= _FIRST_ERROR:
                 result = _ERROR
-            elif tiny > _TINY_STEPS_A_DAY * days or frame - start[state] > most_steps:
+            elif tiny > _TINY_STEPS_A_DAY * days or moment - start[state] > most_steps:
                 result = _TOO_MANY_STEPS
-            elif clock[0] == 0 and time[frame - 1] < duration:
+            elif clock[0] == 0 and time[moment - 1] < duration:
                 result = _UNBALANCED  # EPANET ends such a run early, with no sign but the time.
-            share[frame - 1] = max(min(clock[0], duration - time[frame - 1]), 0.0) / duration
+            share[moment - 1] = max(min(clock[0], duration - time[moment - 1]), 0.0) / duration
             # A tank under half a second from empty supplies the whole next step. Steps are whole seconds: allow two.
             for tank in range(len(tanks)):
-                supply = -demand[frame - 1, tanks[tank]] - _SEEPAGE
+                supply = -demand[moment - 1, tanks[tank]] - _SEEPAGE
                 drawn += max(supply * max(clock[0] - 2, 0) - held[tank], 0.0)
             if clock[0] == 0:
                 break
         if result != _SOLVED:
-            frame = start[state]
-            time[frame], share[frame], head[frame], demand[frame], flow[frame] = reached, 1.0, np.nan, 0.0, 0.0
-            shortfall[frame], speed[frame], leakage[frame], is_open[frame] = 0.0, 0.0, 0.0, False
-            frame += 1
-        outcome[state], overdraw[state], start[state + 1] = result, drawn, frame
+            moment = start[state]
+            time[moment], share[moment], head[moment], demand[moment], flow[moment] = reached, 1.0, np.nan, 0.0, 0.0
+            shortfall[moment], speed[moment], leakage[moment], is_open[moment] = 0.0, 0.0, 0.0, False
+            moment += 1
+        outcome[state], overdraw[state], start[state + 1] = result, drawn, moment
     return len(states)

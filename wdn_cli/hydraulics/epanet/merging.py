@@ -1,10 +1,11 @@
 """Gives EPANET one wider pipe in place of a pipe and those laid beside it.
 
-Under Hazen-Williams and Manning, with no minor loss, the two are the same. Most parallel pipes of a plan are never
+Under Hazen-Williams and Manning, with no minor loss, the two are the same. Most parallel pipes of a study are never
 built, and EPANET takes as long over a closed pipe as over an open one.
 """
 
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -13,16 +14,36 @@ from wdn_cli.hydraulics.epanet.solver import EpanetSolver
 from wdn_cli.hydraulics.model import Model
 from wdn_cli.hydraulics.network import LinkKind
 from wdn_cli.hydraulics.network_reader import read_network
-from wdn_cli.hydraulics.parameters import CLOSED, OPEN, Parameter, ParameterKind
+from wdn_cli.hydraulics.parameters import CLOSED, OPEN, Element, Parameter, ParameterKind, facts
 from wdn_cli.hydraulics.results import HydraulicResults
 
 _POWERS = {"H-W": (4.871 / 1.852, 1.0), "C-M": (5.333 / 2, -1.0)}
 """Of the diameter and of the roughness, in the flow that a pipe carries under a given head loss."""
 _KINDS = (ParameterKind.DIAMETER, ParameterKind.ROUGHNESS, ParameterKind.PRESENCE)
+_DIAMETER, _ROUGHNESS, _PRESENCE = range(len(_KINDS))
+
+
+class _Routes(NamedTuple):
+    """A route is one of the user's pipes with the pipes beside it. Each of these pipes is a member."""
+
+    members: np.ndarray
+    """[member] its link, route by route, with the user's pipe first."""
+    start: np.ndarray
+    """[route + 1] each route's first member."""
+    parameters: np.ndarray
+    """[kind, member] the place in a state of each of _KINDS, or -1."""
+    fixed: np.ndarray
+    """[kind, member] the value where there is no parameter."""
+    merged_diameter: np.ndarray
+    """[route] the place of its diameter in a state of the smaller model."""
+    merged_presence: np.ndarray
+    """[route] the place of its presence there."""
+    diameter_power: float
+    roughness_power: float
 
 
 def mergeable(model: Model) -> np.ndarray:
-    """The added pipes that can be taken into the user's own."""
+    """The added pipes that can be merged with the user's pipe beside them."""
     base, added = model.base, np.flatnonzero(model.original >= 0)[len(model.base.links) :]
     plain = (base.link_kind == LinkKind.PIPE) & base.open & ~base.controlled & ~base.leaky & (base.minor_loss == 0)
     tested = {word for line in base.file.rows("RULES") for word in line.words}  # A rule may look at one pipe's flow.
@@ -31,89 +52,88 @@ def mergeable(model: Model) -> np.ndarray:
 
 
 class MergingSolver:
-    def __init__(self, model: Model, twins: np.ndarray) -> None:
-        network, sites = model.network, np.unique(model.original[twins])
-        self.kept = np.setdiff1d(np.arange(len(network.links)), twins)
+    """Solves a smaller model, which lacks the `parallel` pipes, and divides each route's flow among its pipes."""
+
+    def __init__(self, model: Model, parallel: np.ndarray) -> None:
+        network, sites = model.network, np.unique(model.original[parallel])
+        self.kept = np.setdiff1d(np.arange(len(network.links)), parallel)
         place = dict(zip(self.kept.tolist(), range(len(self.kept)), strict=True))
-        sources = {
-            parameter._replace(element=place[parameter.element])
-            if parameter.kind <= ParameterKind.RUNS
-            else parameter: column
-            for parameter, column in model.parameters.items()
-            if parameter.kind > ParameterKind.RUNS or parameter.element in place
-        }
+        sources = {}
+        for parameter, column in model.parameters.items():
+            if facts(parameter.kind).element != Element.LINK:
+                sources[parameter] = column
+            elif parameter.element in place:
+                sources[parameter._replace(element=place[parameter.element])] = column
         for site in sites.tolist():
             for kind in (ParameterKind.DIAMETER, ParameterKind.PRESENCE):
                 sources.setdefault(Parameter(kind, site), 0)
         file = network.file.copy()
-        file.drop({network.links[twin] for twin in twins}, ())
+        file.drop({network.links[link] for link in parallel}, ())
         smaller = replace(
             model,
             network=replace(
                 read_network(file, network.nodes, [network.links[k] for k in self.kept]), wagner=network.wagner
             ),
             parameters=dict(zip(sources, range(len(sources)), strict=True)),
-            isolation_pipes={
-                place[link]: place[isolation_pipe] for link, isolation_pipe in model.isolation_pipes.items()
-            },
+            isolation_pipes={place[link]: place[stub] for link, stub in model.isolation_pipes.items()},
             lifts={place[link]: place[valve] for link, valve in model.lifts.items()},
             leaks={link: place[copy] for link, copy in model.leaks.items()},
             original=model.original[self.kept],
         )
         self.solver, self.sources = EpanetSolver(smaller), np.array(list(sources.values()))
-        self.estimated_seconds, self.powers = self.solver.estimated_seconds, _POWERS[network.formula]
-        # Route by route, the user's pipe first.
-        members = np.concatenate([sites, twins])
-        self.members = members[np.lexsort((members, model.original[members]))]
-        self.start = np.searchsorted(model.original[self.members], np.append(sites, len(network.links)))
-        self.parameters = np.array([model.link_parameters(kind)[self.members] for kind in _KINDS])
-        self.fixed = np.array(
-            [network.diameter[self.members], network.roughness[self.members], np.full(len(members), OPEN)]
-        )
-        self.targets = np.array(
-            [smaller.link_parameters(kind)[sites] for kind in (ParameterKind.DIAMETER, ParameterKind.PRESENCE)]
+        self.estimated_seconds = self.solver.estimated_seconds
+        members = np.concatenate([sites, parallel])
+        members = members[np.lexsort((members, model.original[members]))]
+        self.routes = _Routes(
+            members,
+            np.searchsorted(model.original[members], np.append(sites, len(network.links))),
+            np.array([model.link_parameters(kind)[members] for kind in _KINDS]),
+            np.array([network.diameter[members], network.roughness[members], np.full(len(members), OPEN)]),
+            smaller.link_parameters(ParameterKind.DIAMETER)[sites],
+            smaller.link_parameters(ParameterKind.PRESENCE)[sites],
+            *_POWERS[network.formula],
         )
 
     def solve(self, states: np.ndarray) -> HydraulicResults:
-        merged, shares = _merge(
-            states, self.sources, self.start, self.parameters, self.fixed, self.targets, self.powers
-        )
-        frames = self.solver.solve(merged)
-        solved = (frames.flow, frames.open, frames.start)
-        flow, is_open = _share_out(*solved, self.kept, self.start, self.members, shares)
-        return frames._replace(flow=flow, open=is_open)
+        merged, shares = _merge(states, self.sources, self.routes)
+        results = self.solver.solve(merged)
+        flow, is_open = _share_out(results.flow, results.open, results.start, self.kept, self.routes, shares)
+        return results._replace(flow=flow, open=is_open)
 
 
 @compiled
-def _merge(
-    states: np.ndarray, sources: np.ndarray, start: np.ndarray, parameters: np.ndarray, fixed: np.ndarray,
-    targets: np.ndarray, powers: tuple[float, float],
-) -> tuple[np.ndarray, np.ndarray]:  # fmt: skip
-    """The smaller model's states, and [state, member] each pipe's share of its route's flow."""
+def _merge(states: np.ndarray, sources: np.ndarray, routes: _Routes) -> tuple[np.ndarray, np.ndarray]:
+    """The smaller model's states, and [state, member] each pipe's share of its route's flow.
+
+    `sources` has, for each parameter of the smaller model, its place in a state of the whole one.
+    """
+    start, parameters, fixed = routes.start, routes.parameters, routes.fixed
+    merged_diameter, merged_presence = routes.merged_diameter, routes.merged_presence
+    diameter_power, roughness_power = routes.diameter_power, routes.roughness_power
     merged, shares = np.empty((len(states), len(sources))), np.zeros((len(states), parameters.shape[1]))
-    pipe = np.empty(3)
+    pipe = np.empty(len(_KINDS))
     for row, state in enumerate(states):
         for parameter, source in enumerate(sources):
             merged[row, parameter] = state[source]
         for route in range(len(start) - 1):
             first, last, total, diameter, roughness = start[route], start[route + 1], 0.0, 0.0, 0.0
             for member in range(first, last):
-                for kind in range(3):
-                    pipe[kind] = (
-                        state[parameters[kind, member]] if parameters[kind, member] >= 0 else fixed[kind, member]
-                    )
+                for kind in range(len(_KINDS)):
+                    place = parameters[kind, member]
+                    pipe[kind] = state[place] if place >= 0 else fixed[kind, member]
                 if member == first:
-                    diameter, roughness = pipe[0], pipe[1]
-                if pipe[2] > 0:
-                    beside = member > first
-                    shares[row, member] = (
-                        (pipe[0] / diameter) ** powers[0] * (pipe[1] / roughness) ** powers[1] if beside else 1
-                    )
-                    total += shares[row, member]
-            merged[row, targets[0, route]] = (
-                diameter * total ** (1 / powers[0]) if total != 0 and total != 1 else diameter
-            )
-            merged[row, targets[1, route]] = CLOSED if total == 0 else OPEN
+                    diameter, roughness = pipe[_DIAMETER], pipe[_ROUGHNESS]
+                if pipe[_PRESENCE] > 0:
+                    share = 1.0
+                    if member > first:
+                        share = (pipe[_DIAMETER] / diameter) ** diameter_power
+                        share *= (pipe[_ROUGHNESS] / roughness) ** roughness_power
+                    shares[row, member] = share
+                    total += share
+            if total != 0 and total != 1:
+                diameter *= total ** (1 / diameter_power)
+            merged[row, merged_diameter[route]] = diameter
+            merged[row, merged_presence[route]] = CLOSED if total == 0 else OPEN
             for member in range(first, last if total else first):
                 shares[row, member] /= total
     return merged, shares
@@ -121,19 +141,19 @@ def _merge(
 
 @compiled
 def _share_out(
-    flow: np.ndarray, was_open: np.ndarray, frames: np.ndarray, kept: np.ndarray, start: np.ndarray,
-    members: np.ndarray, shares: np.ndarray,
-) -> tuple[np.ndarray, np.ndarray]:  # fmt: skip
-    """[frame, link] the flows of the whole model, and which of its links are open."""
+    flow: np.ndarray, was_open: np.ndarray, moments: np.ndarray, kept: np.ndarray, routes: _Routes, shares: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """[moment, link] the flows of the whole model, and which links are open. `moments` has each state's first."""
+    start, members = routes.start, routes.members
     result = np.empty((len(flow), len(kept) + len(members) - len(start) + 1))
     is_open = np.empty(result.shape, np.bool_)
     for state in range(len(shares)):
-        for frame in range(frames[state], frames[state + 1]):
+        for moment in range(moments[state], moments[state + 1]):
             for place, link in enumerate(kept):
-                result[frame, link], is_open[frame, link] = flow[frame, place], was_open[frame, place]
+                result[moment, link], is_open[moment, link] = flow[moment, place], was_open[moment, place]
             for route in range(len(start) - 1):
                 for member in range(start[route], start[route + 1]):
                     share = shares[state, member]
-                    result[frame, members[member]] = flow[frame, members[start[route]]] * share if share > 0 else 0.0
-                    is_open[frame, members[member]] = share > 0 and was_open[frame, members[start[route]]]
+                    result[moment, members[member]] = flow[moment, members[start[route]]] * share if share > 0 else 0.0
+                    is_open[moment, members[member]] = share > 0 and was_open[moment, members[start[route]]]
     return result, is_open

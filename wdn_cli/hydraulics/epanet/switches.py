@@ -26,6 +26,8 @@ _SLOWEST = 0.005
 
 
 class _Switch(NamedTuple):
+    """One change to the project, which is made again whenever one of its parameters changes."""
+
     parameters: list[int]
     """-1 for a parameter that the model lacks."""
     set: Callable[..., None]
@@ -37,21 +39,19 @@ class _Switch(NamedTuple):
 def switched_links(model: Model) -> list[int]:
     """The links whose status a switch sets: a control would open them again, or a valve would lose its setting."""
     network = model.network
+    kinds = (ParameterKind.PRESENCE, ParameterKind.FILE_CONTROLS)
+    links = sorted({parameter.element for parameter in model.parameters if parameter.kind in kinds})
     return [
         link
-        for link in sorted(
-            {
-                parameter.element
-                for parameter in model.parameters
-                if parameter.kind in (ParameterKind.PRESENCE, ParameterKind.FILE_CONTROLS)
-            }
-        )
-        if network.controlled[link] or link in model.released or not (network.is_pipe[link] or link in network.pumps)
+        for link in links
+        if network.controlled[link]
+        or link in model.decided_pumps
+        or not (network.is_pipe[link] or link in network.pumps)
     ]
 
 
 class Switches:
-    """Make it before anything is added to the project's controls."""
+    """Sets these parts of a state in one project. Make it before any control is added to the project."""
 
     def __init__(self, model: Model, project: en.Project) -> None:
         self.model, self.project, self.controls = model, project, Controls.of(project)
@@ -63,10 +63,9 @@ class Switches:
                 self._switches.append(self._curve(link))
             elif parameter.kind == ParameterKind.PRESENCE and model.network.leaky[model.leaks.get(link, link)]:
                 self._switches.append(self._leak(link))
-        readers = [(link, ParameterKind.PRESENCE) for link in model.isolation_pipes] + [
-            (link, ParameterKind.FILE_CURVE) for link in model.lifts
-        ]
-        self._switches += [switch for link, kind in readers if (switch := self._readers(link, kind))]
+        tested = [(link, ParameterKind.PRESENCE) for link in model.isolation_pipes]
+        tested += [(link, ParameterKind.FILE_CURVE) for link in model.lifts]
+        self._switches += [switch for link, kind in tested if (switch := self._premises(link, kind))]
         self.parameters = np.array(
             sorted({k for switch in self._switches for k in switch.parameters} - {-1}), dtype=np.int64
         )
@@ -140,8 +139,8 @@ class Switches:
 
         return enable
 
-    def _readers(self, link: int, kind: ParameterKind) -> _Switch | None:
-        """Rules must read a check valve behind a closed gate as closed, and a pump with a lift as at full speed."""
+    def _premises(self, link: int, kind: ParameterKind) -> _Switch | None:
+        """Rules must see a check valve as closed if its isolation pipe is, and a pump with a lift as at full speed."""
         index, isolated = self._index(link), kind == ParameterKind.PRESENCE
         found = [
             (rule.number, place, given)

@@ -22,7 +22,7 @@ def _speed(setting: Setting) -> float:
 
 
 class SteadyControls:
-    """`model` is the given one with the controls' effects in it, and `extend` makes its states."""
+    """Turns a file's controls into link statuses. `model` has their effects in it, and `extend` makes its states."""
 
     def __init__(self, model: Model) -> None:
         self.given, self.network = model, model.network
@@ -31,7 +31,7 @@ class SteadyControls:
         self.acting = [c for c in self.controls.simple if c.enabled and not self._on_pressure(c)]
         timed = self.controls.timed_links if self.start >= 0 else set()
         varying = timed | {control.link for control in self.acting if self._level_parameter(control) >= 0}
-        self.links = sorted({network.link_index[name] for name in varying} - model.released)
+        self.links = sorted({network.link_index[name] for name in varying} - model.decided_pumps)
         """Those whose status depends on the state. Each gets a RUNS parameter after the model's own."""
         self._by_start: dict[float, np.ndarray] = {}
         self.model = self._decided()
@@ -55,12 +55,12 @@ class SteadyControls:
             )
             if changes or link in self.links:
                 links.add(link)
-        return sorted(links - self.given.released)
+        return sorted(links - self.given.decided_pumps)
 
     def _decided(self) -> Model:
         model, network = self.given, self.network
         speeds = {network.link_index[c.link]: _speed(c.setting) for c in self.acting if self._fires(c, 0)}
-        speeds |= dict.fromkeys(model.released, 1.0)
+        speeds |= dict.fromkeys(model.decided_pumps, 1.0)
         is_open, pumps = network.open.copy(), dict(network.pumps)
         for link, speed in speeds.items():
             is_open[link] = speed > 0

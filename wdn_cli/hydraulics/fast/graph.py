@@ -12,6 +12,8 @@ from wdn_cli.hydraulics.network import LinkKind, Network
 
 @dataclass
 class Edge:
+    """One link, or several parallel pipes that act as one."""
+
     start: int
     end: int
     links: list[int]
@@ -21,7 +23,7 @@ class Edge:
 
 @dataclass(frozen=True)
 class Graph:
-    """Nodes are the network's own numbers."""
+    """A network split into its looped core and the trees that hang from it. Nodes keep the network's numbers."""
 
     columns: dict[int, set[int]]
     """The core's junctions in the order of elimination, each with the nodes that it touches by then."""

@@ -1,4 +1,4 @@
-"""The one compiled function: a batch of states in, their frames out."""
+"""The one compiled function: a batch of states in, their results out."""
 
 import zlib
 from collections.abc import Callable
@@ -9,6 +9,8 @@ import numpy as np
 from wdn_cli.core.jit import compiled
 from wdn_cli.hydraulics.fast import laws, newton, results, settings
 from wdn_cli.hydraulics.fast.simd import EVERY_LANE, LANES
+from wdn_cli.hydraulics.fast.tables import Tables
+from wdn_cli.hydraulics.results import HydraulicResults
 
 MOST_ITERATIONS = 60
 
@@ -18,19 +20,21 @@ def _compile(checksum: int) -> Callable[..., int]:
 
     @compiled
     def solve(
-        all_options: np.ndarray, nodes: np.ndarray, places: np.ndarray, edges: np.ndarray, links: np.ndarray,
-        pumps: np.ndarray, segments: np.ndarray, sources: np.ndarray, outlets: np.ndarray, demands: np.ndarray,
-        patterns: np.ndarray, factors: np.ndarray, weights: np.ndarray, neighbours: np.ndarray, targets: np.ndarray,
-        fill: np.ndarray, bounds: np.ndarray, batch: np.ndarray, tail: np.ndarray, iterations: np.ndarray,
-        head: np.ndarray, demand: np.ndarray, shortfall: np.ndarray, flow: np.ndarray, speed: np.ndarray,
-        is_open: np.ndarray,
-    ) -> int:  # fmt: skip
-        """Takes the fields of Tables first. The results need rows for whole groups of lanes.
+        tables: Tables, batch: np.ndarray, tail: np.ndarray, iterations: np.ndarray, solved: HydraulicResults
+    ) -> int:
+        """Fill `solved`, which needs rows for whole groups of lanes. `tail` is room to pad the last group's states.
 
         `iterations` gets each state's count, or zero where it was not solved. Returns the number of those.
         """
         _ = checksum
-        options, unsolved = all_options[0], 0
+        # Each use of a tuple's array counts a reference, so the arrays are taken out once, before the loops.
+        nodes, places, edges, links, pumps = tables.nodes, tables.places, tables.edges, tables.links, tables.pumps
+        segments, sources, outlets, demands = tables.segments, tables.sources, tables.outlets, tables.demands
+        patterns, factors, bounds = tables.patterns, tables.factors, tables.bounds
+        weights, neighbours, targets, fill = tables.weights, tables.neighbours, tables.targets, tables.fill
+        head, demand, shortfall = solved.head, solved.demand, solved.shortfall
+        flow, speed, is_open = solved.flow, solved.speed, solved.open
+        options, unsolved = tables.options[0], 0
         for out in range(0, len(batch), LANES):
             states, row = batch, out
             if out + LANES > len(batch):
@@ -52,7 +56,7 @@ def _compile(checksum: int) -> Callable[..., int]:
             settings.set_directions(edges, nodes)
             newton.load_trees(options, edges, nodes)
 
-            # A lane that has converged keeps its lines, so every further solve gives it the same heads again.
+            # A lane that has converged keeps its linearisation, so each further solve gives it the same heads.
             active, count = EVERY_LANE & ~failed, 0
             while True:
                 newton.assemble(options, edges, outlets, nodes, weights, fill)
@@ -60,7 +64,9 @@ def _compile(checksum: int) -> Callable[..., int]:
                 count += 1
                 if not active or count == MOST_ITERATIONS:
                     break
-                converged, finite = newton.follow(options, edges, pumps, segments, outlets, nodes, active, count == 1)
+                converged, finite = newton.linearise(
+                    options, edges, pumps, segments, outlets, nodes, active, count == 1
+                )
                 for lane in range(LANES):
                     if active >> lane & 1:
                         iterations[out + lane] = count
@@ -68,7 +74,7 @@ def _compile(checksum: int) -> Callable[..., int]:
                 active &= finite & ~converged
 
             newton.descend_trees(options, edges, nodes)
-            results.flood(options, edges, nodes)
+            results.mark_fed(options, edges, nodes)
             results.deliver(outlets, nodes)
             results.write_flows(options, links, edges, nodes, out, flow)
             results.write_closed(links, edges, out, is_open)

@@ -1,7 +1,7 @@
-"""The laws of pipes, pumps and pressure-driven demands, and the straight lines that stand for them in one iteration.
+"""The head-flow laws of pipes, pumps and pressure-driven demands, and their linearisation in one iteration.
 
-Each `follow_` function moves an element to where its last line and the new heads put it, draws the next line there in
-the `active` lanes, and returns how many metres the last line was off.
+Each `linearise_` function finds an element's flow from its last straight line and the new heads, and sets the next line
+at that flow in the `active` lanes. It returns the error of the last line in metres.
 """
 
 import math
@@ -81,43 +81,46 @@ def flow_size(flow: Pack) -> Pack:
 
 
 @inlined
-def _chord(ratio: Pack, bend: Pack, loss: Pack, push: Pack) -> Pack:
-    """The slope from the law's point at this flow to its point at this push, were the law a parabola.
+def _chord(ratio: Pack, bend: Pack, loss: Pack, driving: Pack) -> Pack:
+    """The slope from the law's point at this flow to its point at the `driving` head, if the law were a parabola.
 
     It becomes the tangent as the two meet. Before that, it neither overshoots from a small flow nor creeps down from a
     large one, as the tangent does.
     """
-    return ratio + bend * sqrt(abs(push) / (abs(loss) + 1e-12))
+    return ratio + bend * sqrt(abs(driving) / (abs(loss) + 1e-12))
 
 
 @inlined
-def draw_line(edge: Record, active: int, flow: Pack, loss: Pack, slope: Pack) -> None:
+def set_line(edge: Record, active: int, flow: Pack, loss: Pack, slope: Pack) -> None:
     conductance = select(edge.open, 1 / larger(slope, LEAST_SLOPE), edge.leak)
     update(edge.conductance, active, conductance)
     update(edge.offset, active, select(edge.open, flow - double(conductance) * loss, 0.0))
 
 
 @inlined
-def turn(edge: Record, active: int, flow: Pack, push: Pack) -> int:
-    """Shut it where flow runs a forbidden way, and open it where pushed a permitted way. Returns those lanes."""
+def switch_status(edge: Record, active: int, flow: Pack, driving: Pack) -> int:
+    """Close the edge where flow runs a forbidden way; open it where the head drives a permitted way.
+
+    Returns the lanes in which its status changed.
+    """
     wrong = (bits(flow > FLOW_MARGIN) & ~edge.forward) | (bits(flow < -FLOW_MARGIN) & ~edge.backward)
-    pushed = (bits(push > HEAD_MARGIN) & edge.forward) | (bits(push < -HEAD_MARGIN) & edge.backward)
-    turned = ((edge.open & wrong) | (~edge.open & pushed)) & edge.present & active
-    edge.open ^= turned
-    return turned
+    driven = (bits(driving > HEAD_MARGIN) & edge.forward) | (bits(driving < -HEAD_MARGIN) & edge.backward)
+    switched = ((edge.open & wrong) | (~edge.open & driven)) & edge.present & active
+    edge.open ^= switched
+    return switched
 
 
 @inlined
-def follow_pipe(formula: int, edge: Record, drop: Pack, active: int, first: bool) -> tuple[Pack, Pack]:
+def linearise_pipe(formula: int, edge: Record, drop: Pack, active: int, first: bool) -> tuple[Pack, Pack]:
     """Also returns the size of its loss."""
     flow = get(edge.offset) + get(edge.conductance) * drop
-    turned = turn(edge, active, flow, drop) if edge.guarded else 0
+    switched = switch_status(edge, active, flow, drop) if edge.guarded else 0
     ratio, bend = pipe_loss(formula, edge, flow_size(flow))
-    loss, push = ratio * single(flow), single(drop)
-    draw_line(edge, active, flow, loss, ratio + bend if first else _chord(ratio, bend, loss, push))
+    loss, driving = ratio * single(flow), single(drop)
+    set_line(edge, active, flow, loss, ratio + bend if first else _chord(ratio, bend, loss, driving))
     size = select(edge.open, abs(loss), 0.0)
-    error = select(edge.open, larger(abs(loss - push) - ROUNDING * size, 0), 0.0)
-    return select(turned, 1.0, error) if turned else error, size
+    error = select(edge.open, larger(abs(loss - driving) - ROUNDING * size, 0), 0.0)
+    return select(switched, 1.0, error) if switched else error, size
 
 
 @inlined
@@ -128,10 +131,10 @@ def pump_law(pump: Record, segments: np.ndarray, flow: Pack, drop: Pack) -> tupl
         return -gain, single(gain / flow)
     if pump.form == t.POWER_CURVE:
         ratio = single(get(pump.factor)) * power(flow_size(flow), pump.exponent - 1)
-        loss, push = ratio * flow, single(drop + get(pump.shutoff))
+        loss, driving = ratio * flow, single(drop + get(pump.shutoff))
         if pump.exponent <= 1:
             return loss - get(pump.shutoff), ratio
-        return loss - get(pump.shutoff), _chord(ratio, ratio * (pump.exponent - 1), single(loss), push)
+        return loss - get(pump.shutoff), _chord(ratio, ratio * (pump.exponent - 1), single(loss), driving)
     speed = get(pump.speed)
     shutoff, slope = double(segments[pump.first].shutoff), double(segments[pump.first].slope)
     for index in range(pump.first + 1, pump.last):
@@ -146,25 +149,25 @@ def start_pump(pump: Record, segments: np.ndarray, edge: Record) -> None:
     """The tangent at its rated flow."""
     flow = get(pump.flow)
     loss, slope = pump_law(pump, segments, flow, get(pump.shutoff) * (-1 / max(pump.highest, 1)))
-    draw_line(edge, EVERY_LANE, flow, loss, slope)
+    set_line(edge, EVERY_LANE, flow, loss, slope)
 
 
 @inlined
-def follow_pump(pump: Record, segments: np.ndarray, edge: Record, drop: Pack, active: int) -> Pack:
+def linearise_pump(pump: Record, segments: np.ndarray, edge: Record, drop: Pack, active: int) -> Pack:
     flow = get(edge.offset) + get(edge.conductance) * drop
     if pump.form == t.CONSTANT_POWER:
         flow = select(edge.open, larger(flow, 0.3 * get(pump.flow)), get(pump.flow))
         update(pump.flow, active, flow)
-        turned = turn(edge, active, flow, double(1.0))
+        switched = switch_status(edge, active, flow, double(1.0))
     else:
-        turned = turn(edge, active, flow, drop + get(pump.shutoff))
+        switched = switch_status(edge, active, flow, drop + get(pump.shutoff))
     loss, slope = pump_law(pump, segments, flow, drop)
-    draw_line(edge, active, flow, loss, slope)
-    return select(turned, 1.0, select(edge.open, single(abs(loss - drop)), 0.0))
+    set_line(edge, active, flow, loss, slope)
+    return select(switched, 1.0, select(edge.open, single(abs(loss - drop)), 0.0))
 
 
 @inlined
-def follow_outlet(options: Record, outlet: Record, node: Record, active: int) -> Pack:
+def linearise_outlet(options: Record, outlet: Record, node: Record, active: int) -> Pack:
     """Wagner's law, as an active set: at no or full delivery a demand is fixed until the pressure says otherwise."""
     demand, head, span, threshold = get(node.demand), get(node.head), get(options.span), get(outlet.threshold)
     driven = demand > 0

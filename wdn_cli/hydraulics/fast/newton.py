@@ -30,6 +30,7 @@ def drop_along(edge: Record, nodes: np.ndarray) -> Pack:
 
 @inlined
 def load_trees(options: Record, edges: np.ndarray, nodes: np.ndarray) -> None:
+    """Add the demands of each tree to the node that it hangs from."""
     for index in range(len(edges) - 1, options.looped - 1, -1):
         edge = edges[index]
         add(nodes[edge.start].carried, get(nodes[edge.end].carried))
@@ -37,6 +38,7 @@ def load_trees(options: Record, edges: np.ndarray, nodes: np.ndarray) -> None:
 
 @inlined
 def descend_trees(options: Record, edges: np.ndarray, nodes: np.ndarray) -> None:
+    """Find the heads in the trees, from the roots outwards."""
     for index in range(options.looped, len(edges)):
         edge = edges[index]
         flow = get(nodes[edge.end].carried)
@@ -50,6 +52,7 @@ def descend_trees(options: Record, edges: np.ndarray, nodes: np.ndarray) -> None
 def assemble(
     options: Record, edges: np.ndarray, outlets: np.ndarray, nodes: np.ndarray, weights: np.ndarray, fill: np.ndarray
 ) -> None:
+    """Build the linear equations for the heads of the core."""
     for index in range(len(fill)):
         put(weights[fill[index]].value, 0.0)
     for index in range(options.core):
@@ -87,7 +90,7 @@ def solve_heads(
         for entry in range(first, last):
             pivot += get(weights[entry].value)
         inverse, load = 1 / pivot, get(node.load)
-        put(node.head, inverse)  # Until the way back.
+        put(node.head, inverse)  # Kept here until the back substitution.
         for entry in range(first, node.free):
             part, other = get(weights[entry].value) * inverse, nodes[neighbours[entry]]
             add(other.load, part * load)
@@ -105,20 +108,20 @@ def solve_heads(
 
 
 @inlined
-def follow(
+def linearise(
     options: Record, edges: np.ndarray, pumps: np.ndarray, segments: np.ndarray, outlets: np.ndarray,
     nodes: np.ndarray, active: int, first: bool,
 ) -> tuple[int, int]:  # fmt: skip
-    """Linearise every element anew. Returns the lanes that have converged and those that still hold numbers."""
+    """Linearise every element again. Returns the lanes that have converged, and those whose values are finite."""
     errors, losses, formula = single(0.0), single(0.0), options.formula
     for index in range(options.pipes):
         edge = edges[index]
-        error, loss = laws.follow_pipe(formula, edge, drop_along(edge, nodes), active, first)
+        error, loss = laws.linearise_pipe(formula, edge, drop_along(edge, nodes), active, first)
         errors += error
         losses += loss
     for index in range(len(pumps)):
         edge = edges[options.pipes + index]
-        errors += laws.follow_pump(pumps[index], segments, edge, drop_along(edge, nodes), active)
+        errors += laws.linearise_pump(pumps[index], segments, edge, drop_along(edge, nodes), active)
     for index in range(len(outlets)):
-        errors += laws.follow_outlet(options, outlets[index], nodes[outlets[index].node], active)
+        errors += laws.linearise_outlet(options, outlets[index], nodes[outlets[index].node], active)
     return bits(errors <= smaller(RELATIVE_TOLERANCE * losses + 1e-7, TOLERANCE)), bits(errors < np.inf)

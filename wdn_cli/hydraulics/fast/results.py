@@ -1,4 +1,4 @@
-"""Writes the solved lanes into the rows of Frames."""
+"""Writes the solved lanes into the rows of HydraulicResults."""
 
 import numpy as np
 
@@ -26,7 +26,7 @@ HIGHEST_GAIN = 1000.0
 
 
 @inlined
-def flood(options: Record, edges: np.ndarray, nodes: np.ndarray) -> None:
+def mark_fed(options: Record, edges: np.ndarray, nodes: np.ndarray) -> None:
     """Mark the nodes that an open path joins to a source."""
     for index in range(len(nodes)):
         nodes[index].fed = EVERY_LANE if options.free <= index < options.core else 0
@@ -84,14 +84,14 @@ def write_speeds(
     options: Record, pumps: np.ndarray, edges: np.ndarray, nodes: np.ndarray, row: int, speeds: np.ndarray
 ) -> int:
     """Returns the lanes where a pump runs so far up its curve that EPANET may shut it."""
-    doubtful = 0
+    uncertain = 0
     for index in range(len(pumps)):
         pump, edge = pumps[index], edges[options.pipes + index]
         scatter(speeds, row, index, get(pump.speed))
         highest = double(HIGHEST_GAIN) if pump.form == t.CONSTANT_POWER else get(pump.shutoff) + laws.HEAD_MARGIN
         if pump.form != t.POWER_CURVE:
-            doubtful |= edge.open & bits(-drop_along(edge, nodes) > highest)
-    return doubtful
+            uncertain |= edge.open & bits(-drop_along(edge, nodes) > highest)
+    return uncertain
 
 
 @inlined
@@ -110,7 +110,7 @@ def deliver(outlets: np.ndarray, nodes: np.ndarray) -> None:
 def write_nodes(
     places: np.ndarray, nodes: np.ndarray, row: int, heads: np.ndarray, demands: np.ndarray, shortfalls: np.ndarray
 ) -> int:
-    """Returns the lanes with a head that is no number."""
+    """Returns the lanes with a head that is not finite."""
     total = double(0.0)
     for index in range(len(places)):
         node = nodes[places[index]]

@@ -15,7 +15,10 @@ from wdn_cli.hydraulics.results import HydraulicResults
 
 
 class FastSolver:
-    """For a model in which `engines.unsupported_features` finds nothing."""
+    """Solves steady states, and hands those that it cannot solve to EPANET.
+
+    It is for a model in which `engines.unsupported_features` finds nothing.
+    """
 
     lanes = LANES
     """The states that are solved at once. A batch costs as much as the next multiple of this."""
@@ -41,32 +44,32 @@ class FastSolver:
         network, count = self.model.network, len(states)
         states = np.require(states, np.float64, ("C", "A", "W"))
         if states.shape != (count, len(self.model.parameters)):
-            raise ValueError(f"expected [state, {len(self.model.parameters)} knobs], not {states.shape}")
+            raise ValueError(f"expected [state, {len(self.model.parameters)} parameters], not {states.shape}")
         room = -(-count // LANES) * LANES
         sizes = (len(network.nodes), len(network.links), len(network.pumps), network.wagner is not None)
         padded, iterations = HydraulicResults.allocate(count, room, *sizes), np.empty(room, np.int8)
         extended = self._controls.extend(states)
-        unsolved = kernel.solve(*self.tables, extended, self._tail, iterations, *padded[5:10], padded.open)
+        unsolved = kernel.solve(self.tables, extended, self._tail, iterations, padded)
         self.iterations = iterations[:count]
-        frames = HydraulicResults(*padded[:3], *(column[:count] for column in padded[3:]))
-        frames.close_behind(self.model.isolation_pipes)
-        frames.close_behind(self.model.lifts)
+        results = padded.with_moments(lambda rows: rows[:count])
+        results.close_behind(self.model.isolation_pipes)
+        results.close_behind(self.model.lifts)
         if not unsolved:
-            return frames
+            return results
         self.handed_over += unsolved
         chosen = np.flatnonzero(self.iterations == 0)
-        return _replace(frames, chosen, self._epanet.solve(states[chosen]))
+        return _replace(results, chosen, self._epanet.solve(states[chosen]))
 
 
-def _replace(frames: HydraulicResults, chosen: np.ndarray, others: HydraulicResults) -> HydraulicResults:
-    """Give the chosen states, which have one frame each, the frames of `others`, which may be more."""
-    frames.outcome[chosen], frames.overdraw[chosen] = others.outcome, others.overdraw
-    counts, rows = np.diff(frames.start), chosen
+def _replace(results: HydraulicResults, chosen: np.ndarray, others: HydraulicResults) -> HydraulicResults:
+    """Give the chosen states, which have one moment each, the moments of `others`, which may be more."""
+    results.outcome[chosen], results.overdraw[chosen] = others.outcome, others.overdraw
+    counts, rows = np.diff(results.start), chosen
     if len(others.time) > len(chosen):
         counts[chosen] = np.diff(others.start)
         start = np.concatenate([[0], np.cumsum(counts)])
-        frames = HydraulicResults(*frames[:2], start, *(np.repeat(column, counts, axis=0) for column in frames[3:]))
+        results = results.with_moments(lambda values: np.repeat(values, counts, axis=0))._replace(start=start)
         rows = np.flatnonzero(np.repeat(np.isin(np.arange(len(counts)), chosen), counts))
-    for column, values in zip(frames[3:], others[3:], strict=True):
+    for column, values in zip(results.by_moment, others.by_moment, strict=True):
         column[rows] = values
-    return frames
+    return results

@@ -82,7 +82,7 @@ LINK = _record(
     edge=INDEX,
     present=LANE_BITS,
     sign=NUMBER,
-    scale=NUMBER,  # What its length and the formula's constants come to.
+    scale=NUMBER,  # The factor that its length and the formula's constants give.
     minor=NUMBER,
     presence=SETTING,
     diameter=SETTING,
@@ -134,6 +134,8 @@ OPTIONS = _record(
 
 
 class Tables(NamedTuple):
+    """One model as the compiled code sees it. The core is the looped part of the network; trees hang from it."""
+
     options: np.ndarray
     nodes: np.ndarray
     """Those that are eliminated, in that order; the sources; then the trees from the roots outwards."""

@@ -23,6 +23,8 @@ def wire(model: Model) -> t.Tables:
 
 
 class _Wiring:
+    """Builds the Tables of one model."""
+
     def __init__(self, model: Model) -> None:
         self.model, self.network = model, model.network
         self.graph = graph = Graph.of(self.network)
@@ -218,31 +220,21 @@ class _Wiring:
 
 
 def _bounds(kind: ParameterKind) -> tuple[float, float]:
-    """A state with a parameter that is not strictly between these is left to EPANET."""
+    """The values that the fast engine solves. A state with a parameter not strictly between these goes to EPANET."""
     tiny = float(np.finfo(float).tiny)
+    positive, not_negative, any_value, only_zero = (1e-12, 1e9), (-tiny, 1e9), (-1e9, 1e9), (-tiny, tiny)
     match kind:
-        case (
-            ParameterKind.DIAMETER
-            | ParameterKind.ROUGHNESS
-            | ParameterKind.DUTY_FLOW
-            | ParameterKind.DUTY_HEAD
-            | ParameterKind.TANK_DIAMETER
-        ):
-            return 1e-12, 1e9
+        case ParameterKind.DIAMETER | ParameterKind.ROUGHNESS | ParameterKind.TANK_DIAMETER:
+            return positive
+        case ParameterKind.DUTY_FLOW | ParameterKind.DUTY_HEAD:
+            return positive
         case ParameterKind.DURATION | ParameterKind.FILE_CURVE | ParameterKind.FILE_CONTROLS:
-            return -tiny, tiny
+            return only_zero
         case ParameterKind.START | ParameterKind.ZERO_PRESSURE:
-            return -tiny, 1e9
-        case (
-            ParameterKind.PRESENCE
-            | ParameterKind.LIFT
-            | ParameterKind.UNPAID
-            | ParameterKind.RUNS
-            | ParameterKind.DEMAND
-            | ParameterKind.ELEVATION
-        ):
-            return -1e9, 1e9
-        case ParameterKind.TANK_LEVEL | ParameterKind.FULL_PRESSURE:
-            return -1e9, 1e9
+            return not_negative
+        case ParameterKind.PRESENCE | ParameterKind.LIFT | ParameterKind.UNPAID | ParameterKind.RUNS:
+            return any_value
+        case ParameterKind.DEMAND | ParameterKind.ELEVATION | ParameterKind.TANK_LEVEL | ParameterKind.FULL_PRESSURE:
+            return any_value
         case _:
             assert_never(kind)

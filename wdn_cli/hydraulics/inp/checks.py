@@ -44,7 +44,7 @@ _NO_SUCH_OPTION = "EPANET has no such option; remove it"
 
 
 def mistakes(file: InpFile) -> Iterator[tuple[Line, str]]:
-    """Of two for one line, the later is the more telling."""
+    """Each faulty line with a message. Of two messages for one line, the later is the more precise."""
     file = file.for_solving()
     ids = file.ids()
     for section in file.sections:

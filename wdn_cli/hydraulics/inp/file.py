@@ -19,7 +19,7 @@ _RELATIONS = {"IS": "=", "NOT": "<>", "BELOW": "<", "ABOVE": ">"}
 
 @dataclass
 class _Index:
-    """A section's list only grows; any other edit replaces it."""
+    """A section's lines by one of their words. It stays valid because an edit only appends to a list or replaces it."""
 
     lines: list[Line]
     count: int = 0
@@ -28,6 +28,8 @@ class _Index:
 
 @dataclass
 class InpFile:
+    """The lines of an input file by section, and the edits that can be made to them."""
+
     name: str
     encoding: str
     sections: dict[str, list[Line]]

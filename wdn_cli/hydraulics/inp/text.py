@@ -26,6 +26,8 @@ AFTER_HEADING = "EPANET passes over what follows a section's heading on the same
 
 @dataclass(frozen=True)
 class Line:
+    """One line of an input file, with its comment."""
+
     text: str
     number: int = 0
     """In the user's file; 0 for a line that was added."""
