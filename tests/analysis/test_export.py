@@ -47,7 +47,10 @@ def exported(tmp_path, case, network=WORKS, design=None):
 
 
 @pytest.mark.parametrize("path", sorted(shipped("cases").glob("*/case.yaml")), ids=lambda path: path.parent.name)
-def test_plain_epanet_gives_the_assessed_pressures_of_a_shipped_case(path, tmp_path):
+def test_plain_epanet_gives_the_assessed_pressures_of_a_shipped_case(path, tmp_path, monkeypatch):
+    # `gaps` solves each file itself. The export's own check and its workbook have other tests.
+    monkeypatch.setattr("wdn_cli.analysis.export.design.difference", lambda *_: 0.0)
+    monkeypatch.setattr("wdn_cli.analysis.export.design.workbook", lambda *_, **__: b"")
     problem = problem_for(path, "objectives=[cost]")
     found = []
     for design in (problem.space.safe, random_design(problem, 0)):

@@ -20,7 +20,7 @@ future: {{stages: [5, 5], growth: {{percent: 8}}, tree: {json.dumps(branches)}}}
 objectives: [{{metric: cost, name: "=cost"}}, min_surplus]
 """
     path, run = write_case(tmp_path, case, ONE_PIPE.replace("P R J 1000 200 120", pipes)), tmp_path / "run"
-    wdnopt("run", path, "--out", run, "--evaluations", 300, "--jobs", 1)
+    wdnopt("run", path, "--out", run, "--algorithm", "nsga2", "--evaluations", 300, "--jobs", 1)
     chosen = json.loads(wdnopt("choose", run, "--where", "=cost>0", "--json").stdout)
     last = chosen["extremes"]["min_surplus"]
     wdnopt("export", run, "--design", last, "--out", tmp_path / "out")

@@ -83,7 +83,7 @@ main()
     (tmp_path / "freezing.py").write_text(script, encoding="utf-8")
     case, out = write_case(tmp_path, search="{algorithm: sa, islands: 2}"), tmp_path / "out"
     flags = ("--out", out, "--jobs", 1, "--seed", 4, "--set", "search.evaluations=5e3")
-    with started("run", case, *flags, module="freezing", cwd=tmp_path) as process:
+    with started("run", case, *flags, "--quiet", module="freezing", cwd=tmp_path) as process:
         wait_until((out / "checkpoint.npz").exists, process)
         second = wdnopt("run", case, "--out", out, "--resume")
     assert "another wdnopt is working in this folder" in second.stderr

@@ -18,10 +18,10 @@ LOOPBACK = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127
 
 def test_results_equal_the_local_ones_though_a_worker_is_killed_and_outlast_the_scheduler(tmp_path, monkeypatch):
     quicken(monkeypatch)
-    monkeypatch.setattr("wdn_cli.report.render.sweep_plot.sweep_plot", lambda contests: b"")
+    monkeypatch.setattr("wdn_cli.report.render.sweep_plot.sweep_plot", lambda comparisons: b"")
     case = write_case(tmp_path / "case", FRONT, "{algorithm: nsga2, evaluations: 2000, islands: 4}")
     (tmp_path / "sweep.yaml").write_text("cases: case/town.yaml\nseeds: [0, 1]", encoding="utf-8")
-    local, theirs = result_of(api.run(case, tmp_path / "local", jobs=1).folder), tmp_path / "theirs"
+    theirs = tmp_path / "theirs"
     theirs.mkdir()
     with ExitStack() as stack:
 
@@ -31,6 +31,7 @@ def test_results_equal_the_local_ones_though_a_worker_is_killed_and_outlast_the_
 
         scheduler = dask("scheduler", "--port", 0, "--scheduler-file", "scheduler.json")
         workers = [dask("worker", "--scheduler-file", "scheduler.json", "--nthreads", 2, "--no-nanny") for _ in "ab"]
+        local = result_of(api.run(case, tmp_path / "local", jobs=1).folder)  # While they start.
         wait_until((theirs / "scheduler.json").exists, scheduler)
         with Client(scheduler_file=theirs / "scheduler.json", set_as_default=False, timeout=300) as client:
             client.wait_for_workers(2)
