@@ -56,11 +56,17 @@ def test_with_no_guide_and_dear_solves_one_population_is_ahead_of_nsga2():
     assert hypervolume_ratio(ours.archive.objectives, theirs.archive.objectives) > 1.02
 
 
+def test_the_mix_of_moves_goes_by_their_names():
+    assert moves.mix(trade=3, step=1).tolist() == [0.25, 0.25, *[1.0] * 8]
+    with pytest.raises(ValueError, match="no move leap"):
+        moves.mix(leap=1)
+
+
 def test_moves_stay_in_range_change_something_and_keep_siblings_together():
     space = ProblemFactory(api.load(CASES / "phasing/adaptive.yaml"))().space
     rng, count = np.random.default_rng(0), 2000
     parents = np.array([space.safe // 2, space.safe, 0 * space.safe], dtype=DESIGN)
-    owners, everything = rng.integers(0, 3, count), moves.mix(**dict.fromkeys("abcdefghij", 1))
+    owners, everything = rng.integers(0, 3, count), moves.mix(**dict.fromkeys(moves.KINDS, 1))
     designs = moves.propose(
         parents, owners, parents, rng.integers(0, 3, (count, 2)), everything, np.ones(3), np.full(3, np.inf),
         np.zeros(3), seed_from(rng), *moves.tables(space),

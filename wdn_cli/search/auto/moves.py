@@ -6,7 +6,8 @@ from wdn_cli.core.contract import Space
 from wdn_cli.core.jit import compiled
 from wdn_cli.core.rng import uniform
 
-STEP, JUMP, TRADE, SCATTER, RUN, REROUTE, SWAP, LEVEL, GRAFT, ECHO = range(10)
+KINDS = ("step", "jump", "trade", "scatter", "run", "reroute", "swap", "level", "graft", "echo")
+STEP, JUMP, TRADE, SCATTER, RUN, REROUTE, SWAP, LEVEL, GRAFT, ECHO = range(len(KINDS))
 """One variable by a step, or further; two neighbours in opposite ways; a few anywhere; a line of them one way, or half
 each way; two exchange options; a patch takes one option; a patch is copied from a donor; or it changes as the donor
 differs from another design."""
@@ -15,8 +16,10 @@ _TRIES = 40
 
 
 def mix(**shares: float) -> np.ndarray:
-    """The cumulative share of each kind of move, which are named in their order."""
-    return np.cumsum(list(shares.values())) / sum(shares.values())
+    """The cumulative share of each kind of move. A kind that is not named has no share."""
+    if unknown := shares.keys() - set(KINDS):
+        raise ValueError(f"there is no move {min(unknown)}")
+    return np.cumsum([shares.get(kind, 0) for kind in KINDS]) / sum(shares.values())
 
 
 def tables(space: Space) -> tuple[np.ndarray, ...]:
