@@ -18,6 +18,7 @@ from wdn_cli.runner.setup import optimise, search_for
 from wdn_cli.search.archive import Archive
 from wdn_cli.search.auto import moves
 from wdn_cli.search.auto.breeding import regression
+from wdn_cli.search.auto.opening import survey
 from wdn_cli.search.auto.predictions import LinearSurrogate
 from wdn_cli.search.island import Island
 
@@ -54,6 +55,15 @@ def test_with_no_guide_and_dear_solves_one_population_is_ahead_of_nsga2():
     ours, theirs = (finish(search_of(name, problem, 3000)) for name in ("auto", "nsga2"))
     assert len(ours.strands) == 1
     assert hypervolume_ratio(ours.archive.objectives, theirs.archive.objectives) > 1.02
+
+
+@pytest.mark.parametrize("islands", [1, 3, 6])
+def test_any_number_of_islands_share_all_the_first_designs_between_them(islands):
+    problem = Toy((8,) * 3, estimated_seconds=1.0)
+    for index in range(islands):
+        archive = Archive.empty(3, 1, 1)
+        survey(Island(problem, index, np.random.default_rng(0), {}, archive, np.empty((0, 3)), 99, islands=islands))
+    assert problem.asked == 8
 
 
 def test_the_mix_of_moves_goes_by_their_names():

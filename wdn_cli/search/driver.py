@@ -91,6 +91,7 @@ class _Round(NamedTuple):
     deadline: float
     threads: int
     nearest: np.ndarray | None
+    islands: int
 
 
 def begin(search: Search) -> Progress:
@@ -124,7 +125,9 @@ def rounds(
             work = min(LONGEST_ROUND, FIRST_ROUND * 1.5 ** min(progress.rounds, 20))
             allowances = _allowances(search, progress)
             nearest = progress.nearest.designs[0] if progress.nearest else None
-            terms = _Round(progress.archive, work, progress.share(search), deadline, threads, nearest)
+            terms = _Round(
+                progress.archive, work, progress.share(search), deadline, threads, nearest, len(progress.strands)
+            )
             tasks = (
                 joblib.delayed(_advance)(search, index, progress.strands[index], allowance, terms)
                 for index, allowance in allowances.items()
@@ -194,7 +197,7 @@ def _advance(
     search: Search, index: int, strand: Strand, allowance: int, terms: _Round
 ) -> tuple[Strand, Archive, tuple[int, int, int, int], float]:
     """One island's round. It also gives its counts, and the seconds that went into compiling and so do not count."""
-    archive, work, share, deadline, threads, nearest = terms
+    archive, work, share, deadline, threads, nearest, islands = terms
     problem = search.problem()
     starts = (
         np.empty((0, archive.designs.shape[1]), DESIGN) if search.starts is None else problem.repaired(search.starts)
@@ -205,7 +208,7 @@ def _advance(
     rng = np.random.Generator(np.random.PCG64())
     rng.bit_generator.state = strand.rng
     island = Island(problem, index, rng, copy.deepcopy(strand.state), copy.copy(archive), starts, allowance, share)
-    island.distrusts = strand.distrusts
+    island.islands, island.distrusts = islands, strand.distrusts
     compiling: list[float] = []
     # One thread for linear algebra: its sums then come out the same whatever the number of jobs.
     with threadpool_limits(1), install_timer("numba:compiler_lock", compiling.append):

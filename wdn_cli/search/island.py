@@ -36,6 +36,8 @@ class Island:
     """The evaluations that it may still ask for."""
     progress: float = 0.0
     """The share of the run's budget that was spent when the islands last met."""
+    islands: int = 1
+    """How many run side by side."""
     deadline: float = np.inf
     evaluations: int = 0
     finished: bool = False

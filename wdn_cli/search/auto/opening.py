@@ -19,7 +19,7 @@ def survey(island: Island) -> None:
     levels = np.linspace(1, 0, 8)
     shares = [level * np.where(_omissible(island), kept, 1) for level in levels for kept in (1, 0)]
     designs = np.unique(np.round(space.safe * np.array(shares)).astype(DESIGN), axis=0)[::-1]
-    island.evaluate(designs[island.index % 4 :: 4] if island.problem.estimated_seconds > 0.01 else designs)
+    island.evaluate(designs[island.index :: island.islands] if island.problem.estimated_seconds > 0.01 else designs)
     island.state["stride"] = np.array(len(space.sizes) / 4)
 
 
