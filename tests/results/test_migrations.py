@@ -27,6 +27,6 @@ def test_migrations_run_in_order_and_only_once(tmp_path, monkeypatch):
         later.setattr(migrations, "MIGRATIONS", migrations.MIGRATIONS | {current: add_state, current + 1: double_it})
         save_checkpoint(tmp_path / "new.npz", load_checkpoint(SAMPLE))
         for path in (SAMPLE, tmp_path / "new.npz"):
-            assert load_checkpoint(path).strands[0].state["added"].tolist() == ((designs + 1) * 2).tolist()
+            assert load_checkpoint(path).islands[0].state["added"].tolist() == ((designs + 1) * 2).tolist()
     with pytest.raises(InputError, match="upgrade"):
         load_checkpoint(tmp_path / "new.npz")

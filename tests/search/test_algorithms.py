@@ -99,7 +99,7 @@ def test_improves_on_the_safe_design_with_a_thousand_variables(name):
     problem = Toy((3,) * 1000, limit=0.5, batch=128)
     progress = finish(search_of(name, problem, 1500, FEW.get(name), islands=1))
     assert progress.archive.objectives[0, 0] < 0.8 * problem.measure(problem.space.safe[None])[0][0, 0]
-    assert sum(array.nbytes for array in progress.strands[0].state.values()) < 2e6
+    assert sum(array.nbytes for array in progress.islands[0].state.values()) < 2e6
 
 
 @pytest.mark.parametrize("name", ALL)
@@ -116,7 +116,7 @@ def test_stops_by_its_own_rule_or_restarts_until_the_budget_is_spent(name):
     quick = {"population": 8, "patience": 5} if name in ("nsga2", "mocmaes") else {}
     quick = {"chains": 1, "cooling": 0.5} if name in ("sa", "amosa") else quick
     stopped = finish(search_of(name, Toy((4, 4, 4)), 10**5, {**quick, "restart": False}, islands=1))
-    assert stopped.strands[0].finished and stopped.evaluations < 2000
+    assert stopped.islands[0].finished and stopped.evaluations < 2000
     budget = 2 * stopped.evaluations
     assert finish(search_of(name, Toy((4, 4, 4)), budget, quick, islands=1)).evaluations == budget
 

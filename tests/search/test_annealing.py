@@ -36,7 +36,7 @@ def test_a_change_is_not_undone_while_it_is_tabu():
 
 def test_the_first_temperature_accepts_a_tenth_more_cost_eight_times_in_ten():
     problem = Toy()
-    schedule = Schedule(*finish(search_of("sa", problem, 1, islands=1)).strands[0].state["schedule"])
+    schedule = Schedule(*finish(search_of("sa", problem, 1, islands=1)).islands[0].state["schedule"])
     cost = problem.measure(problem.space.safe[None])[0][0, 0]
     assert math.exp(-0.1 * cost / schedule.temperature) == pytest.approx(0.8)
 
@@ -45,7 +45,7 @@ def test_the_warm_up_heats_until_enough_uphill_moves_pass_and_cooling_is_geometr
     schedule, temperatures = Schedule(span=3, phase=WARMING, temperature=100), []
     for climbed in (50, 79, 80, 80, 10):
         schedule.uphill, schedule.climbed = 100, climbed
-        schedule.next_spell(AnnealingSettings(fit_budget=False))
+        schedule.next_plateau(AnnealingSettings(fit_budget=False))
         temperatures.append(schedule.temperature)
     assert temperatures == pytest.approx([200, 400, 400, 360, 324])
 
@@ -54,7 +54,7 @@ def test_a_run_stops_only_when_it_is_both_frozen_and_idle():
     schedule, goes_on = Schedule(span=3, phase=COOLING, temperature=1), []
     for accepted, improved in [(50, False), (50, False), (4, True), (4, False), (4, False)]:
         schedule.trials, schedule.accepted, schedule.improved = 100, accepted, improved
-        goes_on.append(schedule.next_spell(AnnealingSettings(final_acceptance=0.05)))
+        goes_on.append(schedule.next_plateau(AnnealingSettings(final_acceptance=0.05)))
     assert goes_on == [True, True, True, True, False]
 
 
@@ -89,7 +89,7 @@ def test_clustering_keeps_the_extremes_and_the_middle_of_a_cluster():
 
 def test_amosa_steers_by_a_bounded_archive_but_reports_all_it_found():
     progress = finish(search_of("amosa", Toy((6,) * 8, 3), 1500, {"lower_limit": 10, "upper_limit": 30}, islands=1))
-    assert len(progress.strands[0].state["members"]) < 30 < len(progress.archive)
+    assert len(progress.islands[0].state["members"]) < 30 < len(progress.archive)
 
 
 def test_amosa_refuses_limits_in_the_wrong_order():

@@ -17,9 +17,9 @@ from wdn_cli.runner.problem import ProblemFactory
 from wdn_cli.runner.setup import optimise, search_for
 from wdn_cli.search.archive import Archive
 from wdn_cli.search.auto import moves
-from wdn_cli.search.auto.breeding import regression
-from wdn_cli.search.auto.opening import survey
-from wdn_cli.search.auto.predictions import LinearSurrogate
+from wdn_cli.search.auto.first_designs import survey
+from wdn_cli.search.auto.genetic import regression
+from wdn_cli.search.auto.surrogate import LinearSurrogate
 from wdn_cli.search.island import Island
 
 CASES = Path(__file__).parents[2] / "cases"
@@ -53,7 +53,7 @@ def test_the_regression_is_the_least_squares_fit_with_a_ridge(samples):
 def test_with_no_guide_and_dear_solves_one_population_is_ahead_of_nsga2():
     problem = Toy((8,) * 40, 2, limit=1, estimated_seconds=2e-3)
     ours, theirs = (finish(search_of(name, problem, 3000)) for name in ("auto", "nsga2"))
-    assert len(ours.strands) == 1
+    assert len(ours.islands) == 1
     assert hypervolume_ratio(ours.archive.objectives, theirs.archive.objectives) > 1.02
 
 
@@ -77,10 +77,8 @@ def test_moves_stay_in_range_change_something_and_keep_siblings_together():
     rng, count = np.random.default_rng(0), 2000
     parents = np.array([space.safe // 2, space.safe, 0 * space.safe], dtype=DESIGN)
     owners, everything = rng.integers(0, 3, count), moves.mix(**dict.fromkeys(moves.KINDS, 1))
-    designs = moves.propose(
-        parents, owners, parents, rng.integers(0, 3, (count, 2)), everything, np.ones(3), np.full(3, np.inf),
-        np.zeros(3), seed_from(rng), *moves.tables(space),
-    )[0]  # fmt: skip
+    tied, partners = moves.Parents(parents, np.ones(3), np.full(3, np.inf), np.zeros(3)), rng.integers(0, 3, (count, 2))
+    designs = moves.propose(tied, owners, parents, partners, everything, moves.tables(space), seed_from(rng)).designs
     assert ((designs >= 0) & (designs < space.sizes)).all()
     assert (designs != parents[owners]).any(axis=1).all()
     owner = np.repeat(np.arange(len(space.sizes)), np.diff(space.siblings.start))

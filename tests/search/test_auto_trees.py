@@ -13,8 +13,8 @@ from wdn_cli.core.contract import DESIGN
 from wdn_cli.runner.problem import ProblemFactory
 from wdn_cli.runner.setup import optimise, search_for
 from wdn_cli.search.archive import Archive
-from wdn_cli.search.auto.opening import middling
-from wdn_cli.search.auto.subtrees import grafted, recombine
+from wdn_cli.search.auto.first_designs import middle_sizes
+from wdn_cli.search.auto.subtrees import recombine, with_subtree
 from wdn_cli.search.island import Island
 
 NETWORK = """
@@ -70,7 +70,7 @@ def test_two_designs_that_each_waste_money_in_another_future_combine_to_the_opti
     space, designs = problem.space, np.array(list(itertools.product(range(3), repeat=6)), DESIGN)
     scores = problem.evaluate(designs)
     best = designs[np.argmin(np.where(scores.violation == 0, scores.objectives[:, 0], np.inf))]
-    one, other = (grafted(space, best, space.safe, subtree) for subtree in (1, 2))
+    one, other = (with_subtree(space, best, space.safe, subtree) for subtree in (1, 2))
     assert (one != best).any() and (other != best).any()
     island = island_of(problem)
     island.evaluate(one[None])
@@ -83,7 +83,7 @@ def test_two_designs_that_each_waste_money_in_another_future_combine_to_the_opti
 def test_a_random_start_is_in_range_and_the_same_in_every_future(tmp_path, seed):
     case = api.load(write_growing_case(tmp_path), settings=["future.plan=adaptive"])
     problem = ProblemFactory(case)()
-    design, siblings = middling(island_of(problem, seed)), problem.space.siblings
+    design, siblings = middle_sizes(island_of(problem, seed)), problem.space.siblings
     assert ((design >= 0) & (design < problem.space.sizes)).all()
     assert (design[np.repeat(np.arange(len(design)), np.diff(siblings.start))] == design[siblings.items]).all()
 

@@ -24,7 +24,7 @@ def test_the_covariance_learns_the_shape_of_a_narrow_valley(name, tilted, full_c
     problem.tilted = tilted
     settings = {"population": 12 if name == "cmaes" else 4, "full_covariance": full_covariance, "restart": False}
     progress = finish(search_of(name, problem, 1500, settings))
-    covariance = progress.strands[0].state["covariance"]
+    covariance = progress.islands[0].state["covariance"]
     covariance = covariance if name == "cmaes" else covariance[0]
     covariance = covariance if tilted else np.diag(covariance)
     across = np.full(5, 5**-0.5) if tilted else np.eye(5)[0]

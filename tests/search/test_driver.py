@@ -17,7 +17,7 @@ def slow_toy(name):
 
 
 def outcome(progress):
-    states = [{key: array.tolist() for key, array in strand.state.items()} for strand in progress.strands]
+    states = [{key: array.tolist() for key, array in strand.state.items()} for strand in progress.islands]
     return progress.archive.designs.tolist(), progress.evaluations, progress.solves, states
 
 
@@ -42,7 +42,7 @@ def test_a_search_saved_after_any_round_continues_to_the_same_result(name):
     saved = [copy.deepcopy(progress) for progress in rounds(search, begin(search))]
     assert len(saved) > 3
     for progress in saved[:-1]:
-        for strand in progress.strands:
+        for strand in progress.islands:
             strand.state = through_a_file(strand.state)
         assert outcome(finish(search, progress)) == outcome(saved[-1])
 
@@ -55,14 +55,14 @@ def test_the_result_does_not_depend_on_the_number_of_jobs():
 
 def test_seeds_and_islands_each_search_differently():
     runs = [finish(search_of("sa", slow_toy("sa"), 400, seed=seed, islands=2)) for seed in (0, 1)]
-    assert len({strand.state["designs"].tobytes() for run in runs for strand in run.strands}) == 4
+    assert len({strand.state["designs"].tobytes() for run in runs for strand in run.islands}) == 4
 
 
 def test_a_ranked_problem_reports_the_band_rather_than_the_archive():
     search = search_of("nsga2", Uncertain((5, 5, 5)), 600)
     progress = finish(search)
     designs, rejected = conclude(search, progress)
-    band = set(map(bytes, search.algorithm.front(progress.strands[0].state)))
+    band = set(map(bytes, search.algorithm.front(progress.islands[0].state)))
     assert set(map(bytes, designs)) == band != set(map(bytes, progress.archive.designs))
     assert rejected == 0
 

@@ -12,5 +12,5 @@ def test_the_band_is_the_designs_that_no_cheaper_one_matches_in_most_scenarios()
     no_worse = np.sign(designs[:, None] - designs).sum(axis=2) >= 0
     expected = designs[~(no_worse & (cost[:, None] < cost)).any(axis=0)]
     search = search_of("nsga2", problem, 3000, {"patience": 3})
-    band = search.algorithm.front(finish(search).strands[0].state)
+    band = search.algorithm.front(finish(search).islands[0].state)
     assert sorted(band.tolist()) == expected.tolist()

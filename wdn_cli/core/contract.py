@@ -1,4 +1,4 @@
-"""What a problem offers to a search. `planning` fills it in and `search` reads it, so neither imports the other."""
+"""What a problem offers to a search. `runner` fills it in and `search` reads it, so neither imports the other."""
 
 from dataclasses import dataclass
 from typing import NamedTuple, Protocol
@@ -26,7 +26,7 @@ class Lists(NamedTuple):
 
 @dataclass(frozen=True)
 class Space:
-    """The variables. Options are ordered: a higher one is a larger pipe, a higher lift, a pump that runs."""
+    """The decision variables. Options are ordered: a higher one is a larger pipe, a higher lift, a pump that runs."""
 
     sizes: np.ndarray
     """[variable] the number of options."""
@@ -65,7 +65,7 @@ class Ranking:
 
 
 class Scores(NamedTuple):
-    """Everything is minimised. A design that was not solved has infinite objectives and violation."""
+    """The scores of some designs. All are minimised. A design that was not solved has infinite objectives and violation."""
 
     objectives: np.ndarray
     """[design, objective]"""
@@ -110,13 +110,13 @@ class Sensitivities(NamedTuple):
     coupling: np.ndarray
     """[change] 0 where the effect is exact whatever else changes, up to 1 where it alters every other effect."""
     penalties: np.ndarray
-    """[limit, objective] what each unit of breach adds, beside `objectives`. A limit with no fine must be met."""
+    """[limit, objective] what each unit of breach adds, beside `objectives`. A limit with no penalty must be met."""
     uniformity: Uniformity | None = None
     """The part of `objectives` that does not add up when neighbours change together."""
 
 
 class Focus(NamedTuple):
-    """What a Response is asked for."""
+    """Which sensitivities a search asks for."""
 
     reach: int
     """How many options up and down each variable moves."""
@@ -206,10 +206,12 @@ class Reinforcement(Protocol):
 
 @dataclass
 class Counters:
+    """What a problem has done since it was last reset."""
+
     solves: int = 0
     failed_solves: int = 0
     rejected: int = 0
-    """Designs that the engine took for feasible and the final judge did not."""
+    """Designs that the engine took for feasible and EPANET did not."""
     estimated_seconds: float = 0.0
     """Seconds on a typical core, estimated from counts alone, so that it is the same on every machine."""
 
@@ -223,6 +225,8 @@ class ReducedProblem(NamedTuple):
 
 
 class Problem(Protocol):
+    """An optimisation problem on vectors of options, as every search algorithm sees it."""
+
     @property
     def space(self) -> Space: ...
 
@@ -240,7 +244,7 @@ class Problem(Protocol):
 
     @property
     def reduced(self) -> ReducedProblem | None:
-        """It counts on the same tally."""
+        """It counts on the same counters."""
 
     @property
     def approximate(self) -> bool:
@@ -252,7 +256,7 @@ class Problem(Protocol):
 
     @property
     def estimated_seconds(self) -> float:
-        """The work of scoring one design from nothing."""
+        """For scoring one design, with nothing in the cache."""
 
     @property
     def counters(self) -> Counters: ...
@@ -264,10 +268,10 @@ class Problem(Protocol):
         """Score [design, variable]. A design whose first objective is sure to exceed its `ceiling` is not solved."""
 
     def confirm(self, designs: np.ndarray) -> Scores:
-        """Score with the engine whose word is final."""
+        """Score with EPANET, whose verdict is final."""
 
     def eased(self, nearest: np.ndarray) -> "Problem | None":
         """The problem with easier limits where both this design and the safe one fail; None if that is nowhere."""
 
     def reset(self, threads: int = 1) -> None:
-        """Forget past results and zero the tally, so that counts do not depend on what the process did before."""
+        """Forget past results and zero the counters, so that counts do not depend on what the process did before."""

@@ -87,3 +87,82 @@ def shortlist_screening(limits: int, routes: int, variables: int) -> float:
 def shortlist_step(each: float, states: int) -> float:
     """A typical step with a shortlist, which solves and linearises half of the states that it has room for."""
     return 3e-3 + each * states / 2
+
+
+# The search's own work. Each is a fixed overhead of Python calls plus the time of the compiled loops.
+
+SEARCH_STEP = 5e-5
+"""One call of an algorithm's step."""
+OPERATOR_CHOICE = 1e-5
+"""Choosing the next operator of `auto`. It also keeps the time of a turn above zero."""
+
+
+def annealing_moves(candidates: int, variables: int) -> float:
+    return candidates * (6e-7 + 3e-10 * variables)
+
+
+def pareto_moves(candidates: int, variables: int) -> float:
+    return 5e-5 + candidates * (4e-7 + 2e-10 * variables)
+
+
+def subtree_exchanges(count: int) -> float:
+    return 5e-5 + 5e-6 * count
+
+
+def generation(cells: int) -> float:
+    """Of the genetic operator; `cells` is designs times variables."""
+    return 1e-3 + 1e-7 * cells
+
+
+def regression(samples: int, features: int) -> float:
+    return 2e-3 + 2e-10 * (samples * features) * min(samples, features)
+
+
+def surrogate_tables(effects: int) -> float:
+    return 3e-4 + 4e-9 * effects
+
+
+def surrogate_annealing(moves: int, uniformity: bool, sums: int, limits: int) -> float:
+    """`sums` is the number of moves whose effects on all the limits had to be added up."""
+    return 1e-4 + moves * (1e-7 if uniformity else 4e-8) + sums * (3e-8 + 3e-10 * limits)
+
+
+def covering(sums: int, limits: int) -> float:
+    return 3e-4 + sums * (3e-9 + 1.2e-10 * limits)
+
+
+def graph_search(edges: int) -> float:
+    return 2e-4 + 2e-8 * edges
+
+
+def cmaes_generation(cells: int, variables: int, diagonal: bool) -> float:
+    return 3e-4 + 3e-8 * cells + (0 if diagonal else 1e-7 * variables**2 + 3e-10 * variables**3)
+
+
+def mocmaes_generation(cells: int, covariances: int) -> float:
+    return 6e-4 + 5e-8 * cells + 1e-8 * covariances
+
+
+def hypervolume_selection(designs: int) -> float:
+    return 5e-7 * designs**2
+
+
+def nsga2_generation(designs: int, cells: int) -> float:
+    return 4e-4 + 1e-6 * designs + 5e-9 * cells
+
+
+def ranking(designs: int, outcomes: int) -> float:
+    """Comparing every two designs scenario by scenario."""
+    return designs**2 * (2e-9 + 1e-10 * outcomes)
+
+
+def published_annealing_moves(cells: int) -> float:
+    return 5e-5 + 2e-9 * cells
+
+
+def domination(cells: int, candidates: int) -> float:
+    return 3e-9 * cells * candidates
+
+
+def clustering(designs: int, clusters: int) -> float:
+    return 1e-3 + 3e-8 * designs * clusters

@@ -11,20 +11,20 @@ from wdn_cli.case.faults import InputError
 from wdn_cli.results import migrations
 from wdn_cli.results.files import write_atomically
 from wdn_cli.search.archive import Archive
-from wdn_cli.search.driver import Progress, Strand
+from wdn_cli.search.driver import PausedIsland, Progress
 
 _ARCHIVE = ("designs", "objectives", "violation")
-_STRAND = ("rng", "finished", "owed", "distrusts")
+_ISLAND = ("rng", "finished", "owed", "distrusts")
 _COUNTS = ("rounds", "evaluations", "solves", "failed_solves", "rejected", "seconds", "history")
 
 
 def save_checkpoint(path: Path, progress: Progress) -> None:
-    strands = [{name: getattr(s, name) for name in _STRAND} | {"keys": list(s.state)} for s in progress.strands]
-    header = {"format": migrations.FORMAT, "capacity": progress.archive.capacity, "strands": strands}
+    islands = [{name: getattr(s, name) for name in _ISLAND} | {"keys": list(s.state)} for s in progress.islands]
+    header = {"format": migrations.FORMAT, "capacity": progress.archive.capacity, "strands": islands}
     header |= {name: getattr(progress, name) for name in _COUNTS}
     arrays = {name: getattr(progress.archive, name) for name in _ARCHIVE}
     arrays |= {f"nearest.{name}": getattr(progress.nearest, name) for name in _ARCHIVE if progress.nearest}
-    arrays |= {f"{n}.{key}": value for n, strand in enumerate(progress.strands) for key, value in strand.state.items()}
+    arrays |= {f"{n}.{key}": value for n, island in enumerate(progress.islands) for key, value in island.state.items()}
     content, text = io.BytesIO(), json.dumps(header, default=np.generic.item)
     np.savez(content, header=np.frombuffer(text.encode(), np.uint8), allow_pickle=False, **arrays)
     write_atomically(path, content.getvalue())
@@ -38,8 +38,8 @@ def load_checkpoint(path: Path) -> Progress:
         if header["format"] > migrations.FORMAT:
             raise InputError.at(path, "a later wdnopt wrote this checkpoint; upgrade to resume it")
         migrations.migrate(header, arrays)
-        strands = [
-            Strand(state={key: arrays[f"{n}.{key}"] for key in s["keys"]}, **{name: s[name] for name in _STRAND})
+        islands = [
+            PausedIsland(state={key: arrays[f"{n}.{key}"] for key in s["keys"]}, **{name: s[name] for name in _ISLAND})
             for n, s in enumerate(header["strands"])
         ]
 
@@ -47,6 +47,6 @@ def load_checkpoint(path: Path) -> Progress:
             return Archive(**{name: arrays[prefix + name] for name in _ARCHIVE}, capacity=header["capacity"])
 
         nearest = archive("nearest.") if "nearest.designs" in arrays else None
-        return Progress(strands, archive(""), nearest=nearest, **{name: header[name] for name in _COUNTS})
+        return Progress(islands, archive(""), nearest=nearest, **{name: header[name] for name in _COUNTS})
     except (OSError, ValueError, KeyError, TypeError, EOFError, zipfile.BadZipFile) as error:
         raise InputError.at(path, f"this checkpoint is damaged ({error}); start again with --force") from None

@@ -105,7 +105,7 @@ def _uncovered(front: np.ndarray, points: np.ndarray) -> np.ndarray:
                 low = middle + 1
             else:
                 high = middle
-        # With two objectives, only the dearest of the cheaper members can cover the point.
+        # With two objectives, only the most expensive of the cheaper members can cover the point.
         for member in range(low - 1, max(low - 2, -1) if count <= 2 else -1, -1):
             covers = True
             for objective in range(1, count):

@@ -13,14 +13,16 @@ import numpy as np
 from numba.core.event import install_timer
 from threadpoolctl import threadpool_limits
 
+from wdn_cli.core import timing
 from wdn_cli.core.contract import DESIGN, Problem
 from wdn_cli.core.interrupts import Stop, never
 from wdn_cli.search.archive import NEAREST, Archive
-from wdn_cli.search.island import Algorithm, Island, Settings, State
+from wdn_cli.search.island import Algorithm, Island, Settings
+from wdn_cli.search.state import State, pack
 from wdn_cli.search.workers import Map, workers
 
 FIRST_ROUND, LONGEST_ROUND = 0.05, 1.0
-"""Seconds of work for each island in a round. Rounds start short, so that an easy problem shows results at once."""
+"""Seconds of seconds for each island in a round. Rounds start short, so that an easy problem shows results at once."""
 _GIVING_UP, _STALLED = 0.25, 0.99
 """With no feasible design after this share of the budget, the limits are eased, unless the later half of the search so
 far has lowered the least violation to this share of what it was."""
@@ -30,7 +32,7 @@ WORKER_START = 1.0
 
 @dataclass(frozen=True)
 class Search:
-    """Everything that decides a search's result. It travels to the workers, so `problem` is a recipe."""
+    """Everything that decides a search's result. It travels to the workers, so `problem` is a factory."""
 
     problem: Callable[[], Problem]
     algorithm: Algorithm
@@ -44,7 +46,7 @@ class Search:
 
 
 @dataclass
-class Strand:
+class PausedIsland:
     """An island between rounds."""
 
     rng: dict[str, Any]
@@ -60,7 +62,7 @@ class Strand:
 class Progress:
     """A search between rounds: all that is needed to go on."""
 
-    strands: list[Strand]
+    islands: list[PausedIsland]
     archive: Archive
     rounds: int = 0
     evaluations: int = 0
@@ -75,7 +77,7 @@ class Progress:
 
     def share(self, search: Search) -> float:
         """How much of the budget is spent."""
-        if all(strand.finished for strand in self.strands):
+        if all(paused.finished for paused in self.islands):
             return 1.0
         return min(
             1.0, max(self.evaluations / (search.evaluations or np.inf), self.seconds / (search.seconds or np.inf))
@@ -86,7 +88,7 @@ class _Round(NamedTuple):
     """What all the islands of one round are given."""
 
     archive: Archive
-    work: float
+    seconds: float
     share: float
     deadline: float
     threads: int
@@ -100,7 +102,7 @@ def begin(search: Search) -> Progress:
     seeds = np.random.SeedSequence(search.seed).spawn(search.islands or islands)
     capacity = search.capacity or (2000 if problem.objective_count <= 2 else 500)
     archive = Archive.empty(len(problem.space.sizes), problem.objective_count, capacity)
-    return Progress([Strand(dict(np.random.PCG64(seed).state)) for seed in seeds], archive)
+    return Progress([PausedIsland(dict(np.random.PCG64(seed).state)) for seed in seeds], archive)
 
 
 def rounds(
@@ -111,7 +113,7 @@ def rounds(
     A round counts whole or not at all, so a search that `stop` ends goes on later as if it never had.
     With `remote`, the islands run there.
     """
-    processes = 1 if remote else min(jobs, len(progress.strands))
+    processes = 1 if remote else min(jobs, len(progress.islands))
     threads = 1 if remote else max(1, jobs // processes)
     if (search.evaluations or np.inf) * search.problem().estimated_seconds < WORKER_START:
         processes = 1
@@ -122,22 +124,22 @@ def rounds(
             started = time.time()
             # Another machine's clock may be set differently.
             deadline = started + search.seconds - progress.seconds if search.seconds and not remote else np.inf
-            work = min(LONGEST_ROUND, FIRST_ROUND * 1.5 ** min(progress.rounds, 20))
+            seconds = min(LONGEST_ROUND, FIRST_ROUND * 1.5 ** min(progress.rounds, 20))
             allowances = _allowances(search, progress)
             nearest = progress.nearest.designs[0] if progress.nearest else None
             terms = _Round(
-                progress.archive, work, progress.share(search), deadline, threads, nearest, len(progress.strands)
+                progress.archive, seconds, progress.share(search), deadline, threads, nearest, len(progress.islands)
             )
             tasks = (
-                joblib.delayed(_advance)(search, index, progress.strands[index], allowance, terms)
+                joblib.delayed(_advance)(search, index, progress.islands[index], allowance, terms)
                 for index, allowance in allowances.items()
                 if not (progress.rounds and stop())  # The first round is short, and leaves something to show.
             )
             results = list(parallel(tasks))
             if len(results) < len(allowances):
                 return
-            for index, (strand, archive, counts, _) in zip(allowances, results, strict=True):
-                progress.strands[index] = strand
+            for index, (paused, archive, counts, _) in zip(allowances, results, strict=True):
+                progress.islands[index] = paused
                 progress.archive.add(archive.designs, archive.objectives, archive.violation)
                 progress.evaluations += counts[0]
                 progress.solves += counts[1]
@@ -152,13 +154,13 @@ def rounds(
 
 
 def conclude(search: Search, progress: Progress) -> tuple[np.ndarray, int]:
-    """The designs to report, each scored again by the final judge, and how many the judge rejected."""
+    """The designs to report, each scored again by EPANET, and how many EPANET rejected."""
     problem, archive = search.problem(), progress.archive
     designs = archive.designs if len(archive) or not progress.nearest else progress.nearest.designs
     if not len(designs):
         return problem.space.safe[None], 0
     if problem.ranking and search.algorithm.front and archive.feasible:
-        ranked = np.concatenate([search.algorithm.front(strand.state) for strand in progress.strands if strand.state])
+        ranked = np.concatenate([search.algorithm.front(paused.state) for paused in progress.islands if paused.state])
         ranked = problem.repaired(ranked)
         scores = problem.confirm(ranked)
         feasible = np.flatnonzero(scores.violation == 0)
@@ -175,7 +177,7 @@ def conclude(search: Search, progress: Progress) -> tuple[np.ndarray, int]:
 
 def _allowances(search: Search, progress: Progress) -> dict[int, int]:
     """The evaluations left, shared among the islands that still run."""
-    running = [index for index, strand in enumerate(progress.strands) if not strand.finished]
+    running = [index for index, paused in enumerate(progress.islands) if not paused.finished]
     left = search.evaluations - progress.evaluations if search.evaluations else 2**62
     shares = {index: (left + len(running) - 1 - place) // len(running) for place, index in enumerate(running)}
     return {index: share for index, share in shares.items() if share > 0}
@@ -190,14 +192,14 @@ def _ease_if_hopeless(search: Search, progress: Progress) -> None:
     if archive.violation[0] > _STALLED * earlier and search.problem().eased(archive.designs[0]):
         progress.nearest = archive
         progress.archive = Archive.empty(archive.designs.shape[1], archive.objectives.shape[1], archive.capacity)
-        progress.strands = [Strand(strand.rng, distrusts=strand.distrusts) for strand in progress.strands]
+        progress.islands = [PausedIsland(paused.rng, distrusts=paused.distrusts) for paused in progress.islands]
 
 
 def _advance(
-    search: Search, index: int, strand: Strand, allowance: int, terms: _Round
-) -> tuple[Strand, Archive, tuple[int, int, int, int], float]:
+    search: Search, index: int, paused: PausedIsland, allowance: int, terms: _Round
+) -> tuple[PausedIsland, Archive, tuple[int, int, int, int], float]:
     """One island's round. It also gives its counts, and the seconds that went into compiling and so do not count."""
-    archive, work, share, deadline, threads, nearest, islands = terms
+    archive, seconds, share, deadline, threads, nearest, islands = terms
     problem = search.problem()
     starts = (
         np.empty((0, archive.designs.shape[1]), DESIGN) if search.starts is None else problem.repaired(search.starts)
@@ -206,9 +208,9 @@ def _advance(
         problem, starts = problem.eased(nearest) or problem, nearest[None]
     problem.reset(threads)
     rng = np.random.Generator(np.random.PCG64())
-    rng.bit_generator.state = strand.rng
-    island = Island(problem, index, rng, copy.deepcopy(strand.state), copy.copy(archive), starts, allowance, share)
-    island.islands, island.distrusts = islands, strand.distrusts
+    rng.bit_generator.state = paused.rng
+    island = Island(problem, index, rng, copy.deepcopy(paused.state), copy.copy(archive), starts, allowance, share)
+    island.islands, island.distrusts = islands, paused.distrusts
     compiling: list[float] = []
     # One thread for linear algebra: its sums then come out the same whatever the number of jobs.
     with threadpool_limits(1), install_timer("numba:compiler_lock", compiling.append):
@@ -217,13 +219,14 @@ def _advance(
         for step in itertools.count():
             # The very first step is always taken, so that even the shortest run has something to show.
             island.deadline = deadline if step or len(archive) or index else np.inf
-            if island.spent or strand.owed + problem.counters.estimated_seconds >= work:
+            if island.spent or paused.owed + problem.counters.estimated_seconds >= seconds:
                 break
             search.algorithm.step(island, search.settings)
-            island.charge(5e-5)
+            island.charge(timing.SEARCH_STEP)
     counters = problem.counters
-    owed = max(0, strand.owed + counters.estimated_seconds - work)
-    after = Strand(dict(rng.bit_generator.state), island.state, island.finished, owed, island.distrusts)
+    owed = max(0, paused.owed + counters.estimated_seconds - seconds)
+    state = pack(island.typed_state) if island.typed_state else island.state
+    after = PausedIsland(dict(rng.bit_generator.state), state, island.finished, owed, island.distrusts)
     return (
         after,
         island.archive,

@@ -1,4 +1,4 @@
-"""One strand of a search, and what an algorithm must supply to drive it."""
+"""An island of a search, and what an algorithm must supply to drive it."""
 
 import time
 from collections.abc import Callable
@@ -10,9 +10,7 @@ from pydantic import BaseModel, ConfigDict
 
 from wdn_cli.core.contract import DESIGN, Problem, Scores
 from wdn_cli.search.archive import Archive
-
-State = dict[str, np.ndarray]
-"""All that an algorithm remembers between steps. It is checkpointed, so it holds arrays of numbers only."""
+from wdn_cli.search.state import State
 
 
 class Settings(BaseModel):
@@ -23,12 +21,13 @@ class Settings(BaseModel):
 
 @dataclass
 class Island:
-    """An algorithm's whole world. Islands run side by side, and their archives are merged now and then."""
+    """One of the searches that run side by side in the island model. Their archives are merged after each round."""
 
     problem: Problem
     index: int
     rng: np.random.Generator
     state: State
+    """All that the algorithm remembers between steps. It is checkpointed, so it holds arrays of numbers only."""
     archive: Archive
     starts: np.ndarray
     """[design, variable] designs to start from; usually none."""
@@ -42,6 +41,8 @@ class Island:
     evaluations: int = 0
     finished: bool = False
     """Set by an algorithm that has met its own stop rule."""
+    typed_state: Any = None
+    """A dataclass that an algorithm may work on in place of `state`. It is packed into `state` when the round ends."""
     distrusts: bool = False
     """Whether EPANET has rejected a design that the fast engine found well inside its limits."""
 
@@ -54,7 +55,7 @@ class Island:
         return self.rng.integers(0, sizes, (count, len(sizes))).astype(DESIGN)
 
     def charge(self, seconds: float) -> None:
-        """Count work other than scoring, estimated from sizes and never from the clock."""
+        """Count the estimated seconds of anything but scoring. They come from `timing`, never from the clock."""
         self.problem.counters.estimated_seconds += seconds
 
     def count(self, evaluations: int) -> None:
@@ -108,6 +109,8 @@ class Island:
 
 @dataclass(frozen=True)
 class Algorithm:
+    """A search algorithm, as the driver sees it."""
+
     name: str
     summary: str
     settings: type[Settings]

@@ -1,97 +1,160 @@
-"""Our own method: several ways of searching that share one archive and take turns. See docs/search.md."""
+"""`auto`: several operators share one archive, and each gets time by what it has gained lately. See docs/search.md."""
 
-from functools import partial
+from dataclasses import dataclass, field
+from enum import IntEnum
 
 import numpy as np
 
+from wdn_cli.core import timing
 from wdn_cli.core.contract import Problem
-from wdn_cli.search.auto.aims import gain
-from wdn_cli.search.auto.breeding import breed, breeds, founding
-from wdn_cli.search.auto.chains import anneal
-from wdn_cli.search.auto.front import fill_in
-from wdn_cli.search.auto.guided import opened, refine
-from wdn_cli.search.auto.opening import descend, descending, survey
-from wdn_cli.search.auto.rehearsal import begin_rehearsal, rehearse, rehearsing
-from wdn_cli.search.auto.reinforcing import first_trial_is_over, reinforce
+from wdn_cli.search.auto import annealing, first_designs, genetic, reduced_problem, reinforcing
+from wdn_cli.search.auto.pareto_search import pareto_local_search
 from wdn_cli.search.auto.subtrees import recombine
+from wdn_cli.search.auto.trust_region import TrustRegion
+from wdn_cli.search.auto.trust_region_starts import first_search, next_search, take_step
+from wdn_cli.search.auto.weights import gain
 from wdn_cli.search.island import Algorithm, Island, Settings
+from wdn_cli.search.state import unpack
 
 
 class AutoSettings(Settings):
     """There is nothing to tune."""
 
 
-_WAYS = (partial(refine, scope="whole"), partial(refine, scope="subtree"), anneal, breed, reinforce, fill_in)
-"""All but the last divide their work by what they gain."""
-_FIRST_CREDIT = (0.02, 0, 0, 0, 0)
-_USUAL_CLAIMS = np.array([2e-4, 2e-4, 8e-4, 0.2, 1e-5])
-"""Added to the gains. Breeding needs a large share, as much of what it achieves shows only generations later."""
+class Operator(IntEnum):
+    """All but the last divide their time by what they gain."""
+
+    TRUST_REGION, SUBTREE_TRUST_REGION, ANNEALING, GENETIC, REINFORCING, PARETO_SEARCH = range(6)
+
+
+_FIRST_GAINS = (0.02, 0, 0, 0, 0)
+"""The trust region starts with a gain to its name, since its first results take longest to come."""
+_USUAL_GAINS = np.array([2e-4, 2e-4, 8e-4, 0.2, 1e-5])
+"""Added to the gains. The genetic operator needs much, as what it achieves shows only generations later. That of
+reinforcing is for each variable, since the other operators are of less use the more works are on offer."""
 _LEAST_SHARE = 0.15
-_DEAR = 1e-3
-"""Seconds of work for a design. From here on, threads share a batch about as well as processes share islands."""
+"""Of the time, for the operators that gain least, together."""
 _LARGEST_GAIN = 0.05
-_MEMORY = 0.08
-"""A gain fades over this share of the work done so far."""
+"""One early success must not claim the rest of the run."""
+_MEMORY, _SHORTEST_MEMORY = 0.08, 0.5
+"""A gain fades over this share of the time so far, plus this many seconds."""
+_PARETO_SHARE, _PARETO_SHARE_WITH_GENETIC = 0.3, 0.1
+"""The time of Pareto local search, relative to that of the other operators. The first grows as the budget is spent."""
+_SETTLED_GAIN = 0.02
+"""As the sum of the gains falls below this, the front has stopped moving, and Pareto local search gets more time."""
+_EXPENSIVE = 1e-3
+"""Estimated seconds for a design. From here on, threads share a batch about as well as processes share islands."""
+_FEWEST_BATCHES, _SMALLEST_BATCH = 200, 4
+"""A small budget is spent in at least this many batches, of at least this many designs."""
+
+
+@dataclass
+class AutoState:
+    """All that one island of `auto` remembers. An operator's state is None until it first runs."""
+
+    batch: int
+    """How many designs an operator scores at a time."""
+    stride: float
+    """How many variables the first descent lowers at once."""
+    seconds: float = 0.0
+    """Estimated, since the island began."""
+    turns: np.ndarray = field(default_factory=lambda: np.zeros(len(Operator)))
+    """[operator] the time that it has had, divided by its share. The one with the least goes next."""
+    gains: np.ndarray = field(default_factory=lambda: np.array(_FIRST_GAINS))
+    best: np.ndarray | None = None
+    """The island's best design when the last round ended."""
+    reduced: reduced_problem.ReducedSearch | None = None
+    first_region: TrustRegion | None = None
+    whole_region: TrustRegion | None = None
+    subtree_region: TrustRegion | None = None
+    chains: annealing.Chains | None = None
+    population: genetic.Population | None = None
+    trial: reinforcing.TrialState | None = None
 
 
 def step(island: Island, _: AutoSettings | None = None) -> None:
-    state = island.state
-    if not state:
-        state["turns"], state["gains"], state["work"] = np.zeros(len(_WAYS)), np.array(_FIRST_CREDIT), np.zeros(())
-        # A small budget is spent in many small steps.
-        state["batch"] = np.array(min(island.problem.batch, max(island.allowance // 200, 4)))
-        survey(island)
-        begin_rehearsal(island)
-    elif rehearsing(island):
-        rehearse(island, step)
-    elif not first_trial_is_over(island):
-        reinforce(island)
-    elif founding(island):
-        breed(island)
-    elif descending(island):
-        descend(island)
-    elif not opened(island):
-        refine(island, "opening")
+    """The opening phases in their order, and then the operators in turn."""
+    if island.typed_state is None and not island.state:
+        island.typed_state = _begin(island)
+        return
+    island.typed_state = island.typed_state or unpack(AutoState, island.state)
+    state: AutoState = island.typed_state
+    problem = island.problem
+    if state.reduced:
+        state.reduced = reduced_problem.advance(island, state.reduced, state.batch, step)
+    elif problem.reinforcement and not (state.trial and state.trial.trials):
+        state.trial = reinforcing.advance(island, state.trial)
+    elif genetic.runs_alone(island, state.population):
+        state.population = genetic.advance(island, state.population)
+    elif state.stride >= first_designs.LEAST_STRIDE:
+        state.stride, state.seconds = first_designs.descend(island, state.stride, state.seconds)
+    elif problem.guide and not problem.reinforcement and not (state.first_region and state.first_region.over):
+        state.first_region = take_step(island, state.first_region or first_search(island))
     else:
-        if "best" in state and not island.evaluations:
-            recombine(island, state["best"])  # In the last round, each island may have improved another subtree.
-        _take_turn(island)
-        if island.problem.space.branching and island.problem.objective_count == 1 and len(island.archive):
-            state["best"] = island.archive.designs[0]
+        if state.best is not None and not island.evaluations:
+            recombine(island, state.best)  # In the last round, each island may have improved another subtree.
+        _take_turn(island, state)
+        if problem.space.branching and problem.objective_count == 1 and len(island.archive):
+            state.best = island.archive.designs[0]
 
 
-def _take_turn(island: Island) -> None:
-    """For the way that is furthest behind its share."""
-    state, archive, counters = island.state, island.archive, island.problem.counters
-    shares, turns = _shares(island), state["turns"]
-    way = int(np.argmin(np.where(shares > 0, turns, np.inf)))
-    turns[shares == 0] = turns[way]
-    before, work = archive.objectives if archive.feasible else None, counters.estimated_seconds
-    _WAYS[way](island)
-    work = counters.estimated_seconds - work + 1e-5
-    turns[way] += work / shares[way]
-    state["work"] += work
-    state["gains"] *= np.exp(-work / (_MEMORY * state["work"] + 0.5))
-    if before is not None and before is not archive.objectives and _WAYS[way] is not fill_in:
-        state["gains"][way] += min(gain(before, archive.objectives), _LARGEST_GAIN) / shares[way]
+def _begin(island: Island) -> AutoState:
+    batch = min(island.problem.batch, max(island.allowance // _FEWEST_BATCHES, _SMALLEST_BATCH))
+    stride = first_designs.survey(island)
+    return AutoState(batch, stride, reduced=reduced_problem.begin(island))
 
 
-def _shares(island: Island) -> np.ndarray:
-    problem, gains, feasible = island.problem, island.state["gains"], island.archive.feasible
-    guided = problem.guide is not None
+def _take_turn(island: Island, state: AutoState) -> None:
+    """Run the operator that is furthest behind its share of the time, and credit it with what the archive gains."""
+    archive, counters, shares = island.archive, island.problem.counters, _shares(island, state.gains)
+    operator = Operator(int(np.argmin(np.where(shares > 0, state.turns, np.inf))))
+    state.turns[shares == 0] = state.turns[operator]
+    before, started = archive.objectives if archive.feasible else None, counters.estimated_seconds
+    _apply(operator, island, state)
+    seconds = counters.estimated_seconds - started + timing.OPERATOR_CHOICE
+    state.turns[operator] += seconds / shares[operator]
+    state.seconds += seconds
+    state.gains *= np.exp(-seconds / (_MEMORY * state.seconds + _SHORTEST_MEMORY))
+    if before is not None and before is not archive.objectives and operator != Operator.PARETO_SEARCH:
+        state.gains[operator] += min(gain(before, archive.objectives), _LARGEST_GAIN) / shares[operator]
+
+
+def _apply(operator: Operator, island: Island, state: AutoState) -> None:
+    chain_designs = state.chains.designs if state.chains else None
+    match operator:
+        case Operator.TRUST_REGION:
+            state.whole_region = take_step(island, next_search(island, state.whole_region, chain_designs, False))
+        case Operator.SUBTREE_TRUST_REGION:
+            state.subtree_region = take_step(island, next_search(island, state.subtree_region, chain_designs, True))
+        case Operator.ANNEALING:
+            state.chains = annealing.advance(island, state.chains, state.batch)
+        case Operator.GENETIC:
+            state.population = genetic.advance(island, state.population)
+        case Operator.REINFORCING:
+            state.trial = reinforcing.advance(island, state.trial)
+        case Operator.PARETO_SEARCH:
+            pareto_local_search(island, state.batch)
+
+
+def _shares(island: Island, gains: np.ndarray) -> np.ndarray:
+    """[operator] its share of the time; zero if it does not apply."""
+    problem, feasible = island.problem, island.archive.feasible
+    guided, genetic_applies = problem.guide is not None, genetic.applies(problem)
     subtrees = guided and problem.space.branching and feasible
-    possible = np.array([guided, subtrees, True, breeds(problem), problem.reinforcement is not None])
-    usual = _USUAL_CLAIMS * [1, 1, 1, 1, len(problem.space.sizes)]
-    claims = possible * (gains + usual if feasible else np.maximum(usual / usual[2], 1) ** [0, 0, 0, 0, 1])
+    possible = np.array([guided, subtrees, True, genetic_applies, problem.reinforcement is not None])
+    usual, equal = _USUAL_GAINS.copy(), np.ones(len(gains))
+    usual[Operator.REINFORCING] *= len(problem.space.sizes)
+    equal[Operator.REINFORCING] = max(usual[Operator.REINFORCING] / usual[Operator.ANNEALING], 1)
+    claims = possible * (gains + usual if feasible else equal)
     shares = possible * np.maximum(claims / claims.sum(), _LEAST_SHARE / max(possible.sum() - 1, 1))
-    # Filling in pays once the front has stopped moving.
-    filling = max(0.1 if breeds(problem) else 0.3 + island.progress, 1 - 50 * gains.sum())
-    return np.append(shares / shares.sum(), filling * (problem.objective_count > 1 and feasible))
+    pareto = _PARETO_SHARE_WITH_GENETIC if genetic_applies else _PARETO_SHARE + island.progress
+    pareto = max(pareto, 1 - (1 / _SETTLED_GAIN) * gains.sum())
+    return np.append(shares / shares.sum(), pareto * (problem.objective_count > 1 and feasible))
 
 
 def _undivided(problem: Problem) -> bool:
     """One population gets much further than four that share its evaluations."""
-    return problem.estimated_seconds > _DEAR and breeds(problem)
+    return problem.estimated_seconds > _EXPENSIVE and genetic.applies(problem)
 
 
 ALGORITHM = Algorithm(

@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from wdn_cli.core import timing
 from wdn_cli.core.contract import Shortlist
 from wdn_cli.core.jit import compiled
 from wdn_cli.core.rng import seed_from, uniform
@@ -66,7 +67,7 @@ def cheapest_cover(
         shortlist.stage,
     )
     rows, sums = _search(table, margins, radius, tries, seed_from(island.rng))
-    island.charge(3e-4 + sums * (3e-9 + 1.2e-10 * len(margins)))
+    island.charge(timing.covering(sums, len(margins)))
     result = design.copy()
     result[variables] = shortlist.option[rows]
     return result

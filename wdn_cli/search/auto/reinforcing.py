@@ -11,9 +11,9 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import breadth_first_order
 
+from wdn_cli.core import timing
 from wdn_cli.core.contract import Reinforcement, Space, WorkingSet
 from wdn_cli.search.auto.covering import cheapest_cover
-from wdn_cli.search.auto.state import stored
 from wdn_cli.search.island import Island
 
 _FIRST_RADIUS, _LEAST_RADIUS, _GROWTH, _SHRINKAGE = 8.0, 2.0, 1.5, 0.7
@@ -44,8 +44,8 @@ _ROOM = 1.5
 
 
 @dataclass
-class _State:
-    """One island's search. A price is infinite where there is no such design yet."""
+class TrialState:
+    """The state of the reinforcing operator. A price is infinite where there is no such design yet."""
 
     current: np.ndarray
     """The feasible design that trials start from."""
@@ -79,27 +79,26 @@ class _State:
     """Estimated seconds until a design may be scored in full again."""
 
 
-def first_trial_is_over(island: Island) -> bool:
-    return island.problem.reinforcement is None or bool(island.state.get("reinforcing.trials", 0))
-
-
-def reinforce(island: Island) -> None:
+def advance(island: Island, state: TrialState | None) -> TrialState:
     """Take one step of a trial."""
-    guide = island.problem.reinforcement
+    guide, counters = island.problem.reinforcement, island.problem.counters
     assert guide
+    state = state or _new(guide)
+    trial, started = _Trial(island, guide, state), counters.estimated_seconds
+    if not state.running:
+        trial.begin()
+    elif not trial.step():
+        trial.finish()
+    state.wait -= counters.estimated_seconds - started
+    return state
 
-    def new() -> _State:
-        designs = (guide.nothing.copy() for _ in range(5))
-        flags = (np.zeros(count, bool) for count in (len(guide.nothing), guide.states, guide.states))
-        return _State(*designs, *flags, np.zeros(guide.memory, np.float32))  # type: ignore[call-arg, arg-type]
 
-    with stored(island.state, "reinforcing.", _State, new) as state:
-        trial, before = _Trial(island, guide, state), island.problem.counters.estimated_seconds
-        if not state.running:
-            trial.begin()
-        elif not trial.step():
-            trial.finish()
-        state.wait -= island.problem.counters.estimated_seconds - before
+def _new(guide: Reinforcement) -> TrialState:
+    current, adopted, design, kept, lowest = np.tile(guide.nothing, (5, 1))
+    barred, (working, binding) = np.zeros(len(design), bool), np.zeros((2, guide.states), bool)
+    return TrialState(
+        current, adopted, design, kept, lowest, barred, working, binding, np.zeros(guide.memory, np.float32)
+    )
 
 
 def _price(space: Space, design: np.ndarray) -> float:
@@ -108,9 +107,11 @@ def _price(space: Space, design: np.ndarray) -> float:
 
 @dataclass
 class _Trial:
+    """The steps of a trial, which work on its state."""
+
     island: Island
     guide: Reinforcement
-    state: _State
+    state: TrialState
 
     def begin(self) -> None:
         island, guide, state = self.island, self.guide, self.state
@@ -170,7 +171,7 @@ class _Trial:
             graph = sparse.csr_array((np.ones(len(items)), items, start), shape=(len(start) - 1,) * 2)
             order = breadth_first_order(graph, first, return_predecessors=False)
             order = order[np.isin(order, built)]
-            self.island.charge(2e-4 + 2e-8 * len(items))
+            self.island.charge(timing.graph_search(len(items)))
         else:
             order = np.append(first, rng.permutation(built[built != first]))
         ruined = order[: int((min(_MOST_RUINED, len(order)) + 1) ** rng.random())]

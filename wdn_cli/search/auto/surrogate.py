@@ -1,131 +1,100 @@
-"""Finds the best set of changes that a Response predicts, by annealing at millions of moves a second.
-
-Each variable has some consecutive rows, in the order of their options; the row for no change has a coupling of -1.
-"""
+"""The linear surrogate: a design's sensitivities, laid out so that sets of changes can be tried without a solve."""
 
 import numpy as np
 
-from wdn_cli.core.jit import compiled
-from wdn_cli.core.rng import uniform
+from wdn_cli.core import timing
+from wdn_cli.core.contract import Lists, Sensitivities, Uniformity
+from wdn_cli.core.rng import seed_from
+from wdn_cli.search.auto.surrogate_annealing import UNIT, Changes, Cooling, Limits, UniformityTerm, anneal_changes
+from wdn_cli.search.island import Island
 
-UNIT = 1e-4
-"""Of margins and effects. As whole numbers their sums are exact, so they run in SIMD lanes and agree everywhere."""
-
-
-@compiled
-def _breach(margins: np.ndarray, effects: np.ndarray, new: int, old: int, other_new: int, other_old: int) -> int:
-    total = np.int32(0)
-    for limit in range(len(margins)):
-        one, other = effects[new, limit] - effects[old, limit], effects[other_new, limit] - effects[other_old, limit]
-        total = np.int32(total + min(np.int32(margins[limit] + one + other), np.int32(0)))
-    return -int(total)
+_LAST_TEMPERATURE = 0.005
+"""As a share of what one step gains on average."""
 
 
-@compiled
-def _shift(margins: np.ndarray, effects: np.ndarray, new: int, old: int, other_new: int, other_old: int) -> None:
-    for limit in range(len(margins)):
-        margins[limit] += (
-            effects[new, limit] - effects[old, limit] + effects[other_new, limit] - effects[other_old, limit]
+class LinearSurrogate:
+    """Predicts the objectives and margins of designs near one design, by adding up the effects of single changes."""
+
+    def __init__(self, island: Island, design: np.ndarray, sensitivities: Sensitivities) -> None:
+        self.island, self.design, self.sensitivities = island, design, sensitivities
+        space = island.problem.space
+        self.variables = np.unique(sensitivities.variable)
+        variable = np.append(sensitivities.variable, self.variables)
+        option = np.append(sensitivities.option, design[self.variables])
+        self.order = np.lexsort((option, variable))
+        variable, self.option = variable[self.order], option[self.order]
+        self.first = np.searchsorted(variable, np.append(self.variables, len(design)))
+        self.coupling = self._rows(sensitivities.coupling, -1.0)
+
+        self.soft = np.count_nonzero(sensitivities.penalties, axis=1) > 0
+        self.hard = self._limits(~self.soft, 1.0)
+
+        place = np.full(len(design), -1)
+        place[self.variables] = np.arange(len(self.variables))
+        owner, other = np.repeat(place, np.diff(space.neighbours.start)), place[space.neighbours.items]
+        linked = (owner >= 0) & (other >= 0)
+        self.neighbours = Lists(np.searchsorted(owner[linked], np.arange(len(self.variables) + 1)), other[linked])
+
+        none = Uniformity(Lists.of([]), np.zeros(space.price.shape), np.zeros((0, sensitivities.objectives.shape[1])))
+        groups, sizes, self.group_weights = sensitivities.uniformity or none
+        self.row_sizes = sizes[variable, self.option]
+        self.sizes = sizes[np.arange(len(sizes)), np.pad(design, (0, len(sizes) - len(design)))]
+        group = np.repeat(np.arange(len(groups.start) - 1), np.diff(groups.start))
+        self.members = _padded(group, groups.items, len(self.group_weights))
+        self.groups = _padded(groups.items, group, len(sizes))
+        island.charge(timing.surrogate_tables(sensitivities.effects.size))
+
+    def _rows(self, by_change: np.ndarray, unchanged: float) -> np.ndarray:
+        return np.append(by_change, np.full(len(self.variables), unchanged))[self.order]
+
+    def _limits(self, chosen: np.ndarray, weight: np.ndarray | float) -> Limits:
+        """The chosen limits, in whole units whose sum fits in 32 bits."""
+        found, count = self.sensitivities, np.count_nonzero(chosen)
+        largest, factor = 2**27 // (count + 1), np.float32(weight / UNIT)
+        effects = np.zeros((len(self.order), count), np.int32)
+        given = found.effects if count == len(chosen) else found.effects[:, chosen]
+        effects[np.argsort(self.order)[: len(given)]] = np.clip(given * factor, -largest, largest)
+        margins = np.floor(np.clip(found.margins[chosen] * factor, -2 * largest, 8 * largest))
+        return Limits(margins.astype(np.int32), effects)
+
+    def _scales(self, gains: np.ndarray) -> tuple[float, np.ndarray]:
+        """What a step gains on average in the branch where that is most, and for each variable its branch's share."""
+        found, weight = self.sensitivities, self.island.problem.space.weight
+        _, kind = np.unique(weight.round(9), return_inverse=True)
+        steps = (np.abs(found.option - self.design[found.variable]) == 1) & (gains != 0)
+        kinds, count = kind[found.variable[steps]], kind.max() + 1
+        means = np.bincount(kinds, np.abs(gains[steps]), count) / np.maximum(np.bincount(kinds, None, count), 1)
+        scale = float(means.max()) or 1.0
+        return scale, np.where(means > 0, means / scale, 1)[kind[self.variables]]
+
+    def best(self, weights: np.ndarray, radius: float, temperature: float, sweeps: float) -> np.ndarray:
+        """Two designs: the best that is predicted to be feasible, and where the annealing ended.
+
+        `temperature` is a share of what one step gains on average.
+        """
+        found, moves = self.sensitivities, int(sweeps * len(self.variables))
+        gains, group_weights = (found.objectives * weights).sum(axis=1), (self.group_weights * weights).sum(axis=1)
+        (scale, temperatures), uniform = self._scales(gains), bool(group_weights.any())
+        penalties = (found.penalties[self.soft] * weights).sum(axis=1)
+        rate = float(penalties.max(initial=0)) or 1.0
+        changes = Changes(
+            self.variables, self.first, temperatures, self._rows(gains, 0.0), self.coupling, self.neighbours
         )
+        groups = self.groups if uniform else self.groups[:, :0].copy()
+        term = UniformityTerm(groups, self.members, group_weights[: None if uniform else 0], self.sizes, self.row_sizes)
+        cooling = Cooling(temperature * scale, _LAST_TEMPERATURE * scale, scale, moves)
+        soft, seed = self._limits(self.soft, penalties / rate), seed_from(self.island.rng)
+        *rows, sums = anneal_changes(changes, self.hard, soft, rate, term, float(radius), cooling, seed)
+        self.island.charge(timing.surrogate_annealing(moves, uniform, sums, len(found.margins)))
+        designs = np.tile(self.design, (2, 1))
+        designs[:, self.variables] = self.option[np.array(rows)]
+        return designs
 
 
-@compiled
-def _uniformity(groups: np.ndarray, members: np.ndarray, weights: np.ndarray, now: np.ndarray, variable: int) -> float:
-    """Over the groups that a variable is in. Both tables are padded with -1."""
-    total = 0.0
-    for place in range(groups.shape[1]):
-        group = groups[variable, place]
-        if group < 0:
-            break
-        count = summed = largest = 0.0
-        for at in range(members.shape[1]):
-            if members[group, at] < 0:
-                break
-            size = now[members[group, at]]
-            count, summed, largest = count + (size > 0), summed + size, max(largest, size)
-        total += weights[group] * (summed / (count * largest) if count else 1.0)
-    return total
-
-
-@compiled
-def anneal_changes(
-    variables: np.ndarray, first: np.ndarray, warmth: np.ndarray, gain: np.ndarray, coupling: np.ndarray,
-    size: np.ndarray, margins: np.ndarray, effects: np.ndarray, soft_margins: np.ndarray, soft_effects: np.ndarray,
-    rate: float, start: np.ndarray, beside: np.ndarray, groups: np.ndarray,
-    members: np.ndarray, weights: np.ndarray, now: np.ndarray, trust: float, hot: float, cold: float, fine: float,
-    moves: int, seed: np.ndarray,
-) -> tuple[np.ndarray, np.ndarray, int]:  # fmt: skip
-    """Minimise the gains, the evenness and a `fine` for each unit of breach, with couplings that add up to `trust`.
-
-    The soft limits need not be met, but each unit of their breach counts at `rate`. A variable's temperature is
-    its `warmth` times the common one.
-    Gives the rows of the best feasible choice seen (or else the last), those of the last, and the number of sums made.
-    """
-    count, even = len(variables), len(weights) > 0
-    chosen, gain, margins, now = np.empty(count, np.int64), gain.copy(), margins.copy(), now.copy()
-    for one, variable in enumerate(variables):
-        before, own = _uniformity(groups, members, weights, now, variable), now[variable]
-        for row in range(first[one], first[one + 1]):
-            chosen[one] = row if coupling[row] < 0 else chosen[one]
-            now[variable] = size[row]
-            gain[row] -= _uniformity(groups, members, weights, now, variable) - before  # It is counted afresh below.
-        now[variable] = own
-    breach, value, coupled = _breach(margins, effects, 0, 0, 0, 0), 0.0, 0.0
-    soft_margins = soft_margins.copy()
-    owed = rate * UNIT * _breach(soft_margins, soft_effects, 0, 0, 0, 0)
-    best, least, sums, heat = chosen.copy(), np.inf, 0, hot
-    cooling, lightest = (cold / hot) ** (64 / moves), fine * 1e-3
-    for move in range(moves):
-        if move % 64 == 0:
-            heat *= cooling
-            fine = min(max(fine * (1.01 if breach else 0.985), lightest), lightest * 1e9)
-        # Of sixteen moves, two jump, five step, and nine step with a second variable, mostly one nearby.
-        draw = uniform(seed) * count
-        one = int(draw)
-        draw = (draw - one) * 16
-        way, old = 1 if int(draw) % 2 else -1, chosen[one]
-        new = old + way if draw >= 2 else first[one] + int(uniform(seed) * (first[one + 1] - first[one]))
-        if not first[one] <= new < first[one + 1] or new == old:
-            continue
-        two, other_old, other_new = one, old, old
-        if draw >= 7:
-            two = int(uniform(seed) * count) if draw < 9 else one
-            for _ in range(0 if draw < 9 else 1 if even else 1 + int(draw - 9) % 4 if draw < 14 else 8):
-                if start[two + 1] > start[two]:
-                    two = beside[start[two] + int(uniform(seed) * (start[two + 1] - start[two]))]
-            other_old = chosen[two]
-            other_new = other_old + way if even and draw >= 11 else other_old - way
-            if two == one or not first[two] <= other_new < first[two + 1]:
-                two, other_old, other_new = one, old, old
-        tangled = coupled + max(coupling[new], 0) - max(coupling[old], 0)
-        tangled += max(coupling[other_new], 0) - max(coupling[other_old], 0)
-        if tangled > trust:
-            continue
-        more = gain[new] - gain[old] + gain[other_new] - gain[other_old]
-        if even:
-            for place, row in ((two, other_new), (one, new)):
-                more -= _uniformity(groups, members, weights, now, variables[place])
-                now[variables[place]] = size[row]
-                more += _uniformity(groups, members, weights, now, variables[place])
-            now[variables[two]], now[variables[one]] = size[other_old], size[old]
-        room = fine * UNIT * breach + owed - more
-        own_heat = heat * min(warmth[one], warmth[two])
-        if room < -12 * own_heat:
-            continue
-        room -= own_heat * np.log(uniform(seed))
-        if room < 0:
-            continue
-        sums += 1
-        after = _breach(margins, effects, new, old, other_new, other_old)
-        owing = rate * UNIT * _breach(soft_margins, soft_effects, new, old, other_new, other_old)
-        if fine * UNIT * after + owing <= room:
-            _shift(margins, effects, new, old, other_new, other_old)
-            _shift(soft_margins, soft_effects, new, old, other_new, other_old)
-            chosen[two], now[variables[two]] = other_new, size[other_new]
-            chosen[one], now[variables[one]] = new, size[new]
-            breach, value, owed, coupled = after, value + more + owing - owed, owing, tangled
-            if breach == 0 and value < least:
-                least = value
-                for place in range(count):
-                    best[place] = chosen[place]
-    return best if least < np.inf else chosen, chosen, sums
+def _padded(rows: np.ndarray, items: np.ndarray, count: int) -> np.ndarray:
+    """[row, place] each row's items, then -1."""
+    order = np.argsort(rows, kind="stable")
+    places = np.arange(len(rows)) - np.searchsorted(rows[order], rows[order])
+    table = np.full((count, places.max(initial=-1) + 1), -1)
+    table[rows[order], places] = items[order]
+    return table

@@ -6,11 +6,13 @@ from typing import Self
 import numpy as np
 from pydantic import Field, model_validator
 
+from wdn_cli.core import timing
 from wdn_cli.core.jit import compiled
 from wdn_cli.search.archive import Archive, normalise
-from wdn_cli.search.island import Algorithm, Island, State
+from wdn_cli.search.island import Algorithm, Island
 from wdn_cli.search.published.annealing import Annealer, Verdict, adopt
 from wdn_cli.search.published.cooling import AnnealingSettings, Schedule
+from wdn_cli.search.state import State
 
 
 class AmosaSettings(AnnealingSettings):
@@ -32,7 +34,7 @@ def _step(island: Island, settings: AmosaSettings) -> None:
         island.evaluate(island.random_designs(min(settings.upper_limit, island.allowance // 10)))
     _ANNEALER.step(island, settings)
     if len(state.get("members", ())) >= settings.upper_limit:
-        island.charge(1e-3 + 3e-8 * len(state["members"]) * settings.lower_limit)
+        island.charge(timing.clustering(len(state["members"]), settings.lower_limit))
         rows = representatives(state["front"], settings.lower_limit, island.rng)
         state["members"], state["front"] = state["members"][rows], state["front"][rows]
 
@@ -62,7 +64,7 @@ def _judge(island: Island, schedule: Schedule, candidates: np.ndarray, chain: np
     state = island.state
     scores = island.evaluate(candidates)
     front = state.get("front", scores.objectives[:0])
-    island.charge(3e-9 * front.size * len(chain))
+    island.charge(timing.domination(front.size, len(chain)))
     usable = (scores.violation == 0) & (state["violation"][chain] == 0)
     amount, refuge, gain = domination(front, state["objectives"][chain], scores.objectives, usable)
     accepted = amount <= rise

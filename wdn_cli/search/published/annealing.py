@@ -11,11 +11,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from wdn_cli.core import timing
 from wdn_cli.core.contract import Scores
 from wdn_cli.core.jit import compiled
-from wdn_cli.search.island import Island, State
+from wdn_cli.search.island import Island
 from wdn_cli.search.published.cooling import REPAIRING, WARMING, AnnealingSettings, Schedule
 from wdn_cli.search.published.restarts import known_designs, may_restart
+from wdn_cli.search.state import State
 
 _SMALL_BATCH = 4
 """A batch this small gets a chain for each design. One hot chain would spend as long in Python as in the solver."""
@@ -54,9 +56,9 @@ class Annealer:
         width = len(state["designs"]) * len(state["free"])
         if not width:
             island.finished = True
-        elif schedule.spell_is_over(island, settings, width):
+        elif schedule.plateau_is_over(island, settings, width):
             _rescue(island)
-            if not schedule.next_spell(settings) and may_restart(island, settings):
+            if not schedule.next_plateau(settings) and may_restart(island, settings):
                 schedule = Schedule(schedule.span, schedule.run + 1, schedule.evaluations)
                 self._begin(island, settings, schedule)
         if schedule.phase == REPAIRING and state["violation"].min() == 0:
@@ -96,17 +98,17 @@ class Annealer:
         chain = np.arange(chains * depth) // depth
         candidates = neighbours(state, island.problem.space.sizes, chain, settings, rng)
         # exp(-rise / T) > uniform is the same test as rise < T * exponential, which is known before the solve.
-        luck = rng.standard_exponential(len(chain))
-        verdict = self.judge(island, schedule, candidates, chain, schedule.temperature * luck)
+        draws = rng.standard_exponential(len(chain))
+        verdict = self.judge(island, schedule, candidates, chain, schedule.temperature * draws)
         trials, moved, accepted, uphill, climbed = _settle(
             (state["designs"], state["objectives"], state["violation"]),
             (verdict.designs, verdict.scores.objectives, verdict.scores.violation),
             (verdict.moves, verdict.uphill, verdict.accepted),
             (state["clock"], state["left"], state["tabu_until"]),
-            1 + 0.1 * luck / variables,
+            1 + 0.1 * draws / variables,
             round(settings.tabu * variables),
         )
-        island.charge(5e-5 + 2e-9 * candidates.size)
+        island.charge(timing.published_annealing_moves(candidates.size))
         schedule.evaluations += len(chain)
         schedule.scored += len(chain)
         schedule.trials += trials

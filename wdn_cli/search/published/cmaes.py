@@ -9,10 +9,12 @@ from typing import NamedTuple
 import numpy as np
 from pydantic import Field
 
-from wdn_cli.search.island import Algorithm, Island, State
+from wdn_cli.core import timing
+from wdn_cli.search.island import Algorithm, Island
 from wdn_cli.search.published.gaussian import GaussianSettings, to_designs, to_points
 from wdn_cli.search.published.restarts import RestartSettings, known_designs, may_restart
 from wdn_cli.search.sorting import pareto_levels
+from wdn_cli.search.state import State
 
 
 class CmaesSettings(GaussianSettings, RestartSettings):
@@ -61,7 +63,7 @@ def _step(island: Island, settings: CmaesSettings) -> None:
     else:
         variances, axes = np.linalg.eigh(state["covariance"])
         steps = white @ (axes * np.sqrt(np.maximum(variances, 1e-14 * variances[-1]))) @ axes.T
-    island.charge(3e-4 + 3e-8 * white.size + (0 if diagonal else 1e-7 * n**2 + 3e-10 * n**3))
+    island.charge(timing.cmaes_generation(white.size, n, diagonal))
     points = state["mean"] + state["sigma"] * steps
     scores = island.evaluate(to_designs(points, sizes))
     levels = pareto_levels(scores.objectives[:, :1], scores.violation)

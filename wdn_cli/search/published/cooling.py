@@ -16,7 +16,7 @@ WARMING_SAMPLE, WARMING_STEPS = 40, 30
 """The uphill moves that judge a temperature in the warm-up, and how many temperatures it may try."""
 
 REPAIR_PATIENCE = 10
-"""The spells without a lower violation after which a run with no feasible chain is given up."""
+"""The plateaus without a lower violation after which a run with no feasible chain is given up."""
 
 
 class AnnealingSettings(RestartSettings):
@@ -44,7 +44,7 @@ class AnnealingSettings(RestartSettings):
 
 @dataclass
 class Schedule:
-    """One run's place in the schedule. A spell is the time spent at one temperature."""
+    """One run's place in the schedule. A plateau is the time spent at one temperature."""
 
     span: float
     """The tenfold falls in temperature that a run is expected to need."""
@@ -55,13 +55,13 @@ class Schedule:
     temperature: float = 0.0
     factor: float = 1.0
     """The warm-up's last change of temperature."""
-    spells: float = 0
-    idle_spells: float = 0
+    plateaus: float = 0
+    idle_plateaus: float = 0
     best: float = math.inf
     """The run's least violation while repairing; after that, the algorithm's to use."""
     moving: float = 1.0
     """A running mean of the share of trials that move a chain."""
-    # The counts of the present spell.
+    # The counts of the present plateau.
     scored: float = 0
     trials: float = 0
     accepted: float = 0
@@ -72,7 +72,7 @@ class Schedule:
     def packed(self) -> np.ndarray:
         return np.array(list(vars(self).values()), dtype=float)
 
-    def planned_spells(self, settings: AnnealingSettings) -> float:
+    def planned_plateaus(self, settings: AnnealingSettings) -> float:
         return self.span / -math.log10(settings.cooling)
 
     def evaluations_left(self, island: Island) -> float:
@@ -83,37 +83,37 @@ class Schedule:
         return min(island.allowance, before / island.progress - self.evaluations)
 
     def enter(self, phase: int, temperature: float) -> None:
-        self.phase, self.temperature, self.spells, self.idle_spells, self.best = phase, temperature, 0, 0, math.inf
+        self.phase, self.temperature, self.plateaus, self.idle_plateaus, self.best = phase, temperature, 0, 0, math.inf
         self._clear()
 
-    def spell_is_over(self, island: Island, settings: AnnealingSettings, width: int) -> bool:
+    def plateau_is_over(self, island: Island, settings: AnnealingSettings, width: int) -> bool:
         """`width` is the number of chains times the number of variables."""
         if self.phase == WARMING:
             return self.uphill >= WARMING_SAMPLE or self.scored >= 5 * WARMING_SAMPLE
         length = max(settings.sweeps * width, 20)
         if settings.fit_budget and self.phase == COOLING:
             length *= 2 ** min(self.run, 20)
-            affordable = self.evaluations_left(island) / max(self.planned_spells(settings) - self.spells, 3)
+            affordable = self.evaluations_left(island) / max(self.planned_plateaus(settings) - self.plateaus, 3)
             # With no room for a further run, twice as long, this one takes all that is left.
             if affordable < (3 if settings.restart else 1) * length:
                 length = affordable
         return self.scored >= length * (1.5 if self.improved else 1)
 
-    def next_spell(self, settings: AnnealingSettings) -> bool:
+    def next_plateau(self, settings: AnnealingSettings) -> bool:
         """Move on to the next temperature. False if the stop rule ends the run."""
-        self.spells += 1
-        self.idle_spells = 0 if self.improved else self.idle_spells + 1
+        self.plateaus += 1
+        self.idle_plateaus = 0 if self.improved else self.idle_plateaus + 1
         stop = False
         if self.phase == REPAIRING:
-            stop = self.idle_spells >= REPAIR_PATIENCE
+            stop = self.idle_plateaus >= REPAIR_PATIENCE
         elif self.phase == WARMING:
             self._warm(settings)
         else:
             self.temperature *= settings.cooling
             frozen = self.accepted < settings.final_acceptance * self.trials
             # Moves along a front are accepted at any temperature, so a chain may never freeze.
-            cold = self.spells >= 2 * self.planned_spells(settings)
-            stop = (frozen and self.idle_spells >= settings.patience) or cold
+            cold = self.plateaus >= 2 * self.planned_plateaus(settings)
+            stop = (frozen and self.idle_plateaus >= settings.patience) or cold
         self._clear()
         return not stop
 
@@ -121,7 +121,7 @@ class Schedule:
         """Double the temperature while too few uphill moves pass or, to fit the budget, halve it while too many do."""
         factor = 2.0 if self.climbed < settings.initial_acceptance * self.uphill else 0.5
         crossed = factor * self.factor == 1 or (factor < 1 and not settings.fit_budget)
-        if (self.uphill and crossed) or self.spells >= WARMING_STEPS:
+        if (self.uphill and crossed) or self.plateaus >= WARMING_STEPS:
             self.enter(COOLING, self.temperature)
         elif self.uphill:
             self.temperature, self.factor = self.temperature * factor, factor

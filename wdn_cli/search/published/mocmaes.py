@@ -7,12 +7,14 @@ import moocore
 import numpy as np
 from pydantic import Field
 
+from wdn_cli.core import timing
 from wdn_cli.search.archive import normalise, spread
-from wdn_cli.search.island import Algorithm, Island, State
+from wdn_cli.search.island import Algorithm, Island
 from wdn_cli.search.published.gaussian import GaussianSettings, to_designs, to_points
 from wdn_cli.search.published.population import PopulationSettings, begin_again, distinct, founders, stalled
 from wdn_cli.search.published.restarts import may_restart
 from wdn_cli.search.sorting import pareto_levels
+from wdn_cli.search.state import State
 
 TARGET = 1 / (5 + math.sqrt(0.5))
 """The success rate at which a step size stays as it is."""
@@ -46,7 +48,7 @@ def _step(island: Island, settings: MocmaesSettings) -> None:
     levels[~distinct(pool["designs"])] = len(levels)
     kept = survivors(pool["objectives"], pool["violation"], levels, settings.population)
     if scores.objectives.shape[1] > 2:
-        island.charge(5e-7 * count**2)
+        island.charge(timing.hypervolume_selection(count))
     succeeded = np.isin(np.arange(count) + count, kept) & (levels[count:] <= levels[:count])
     _adapt_step_sizes(state, succeeded, len(sizes))
     state.update({name: state[name][kept % count] for name in ("sigma", "success", "path", "covariance")})
@@ -81,7 +83,7 @@ def _draw(island: Island) -> np.ndarray:
     """[design, variable] a step from each design's covariance."""
     covariance = island.state["covariance"]
     white = island.rng.standard_normal(covariance.shape[:2])
-    island.charge(6e-4 + 5e-8 * white.size + 1e-8 * covariance.size)
+    island.charge(timing.mocmaes_generation(white.size, covariance.size))
     if covariance.ndim == 2:
         return white * np.sqrt(covariance)
     return np.einsum("dij,dj->di", np.linalg.cholesky(covariance + 1e-10 * np.eye(white.shape[1])), white)

@@ -3,11 +3,13 @@
 import numpy as np
 from pydantic import Field
 
+from wdn_cli.core import timing
 from wdn_cli.core.contract import DESIGN
-from wdn_cli.search.island import Algorithm, Island, State
+from wdn_cli.search.island import Algorithm, Island
 from wdn_cli.search.published.population import PopulationSettings, begin_again, distinct, founders, stalled
 from wdn_cli.search.published.restarts import may_restart
 from wdn_cli.search.sorting import fittest, pareto_levels, ranked_levels
+from wdn_cli.search.state import State
 
 
 class Nsga2Settings(PopulationSettings):
@@ -47,10 +49,10 @@ def _select(island: Island, pool: State, size: int) -> None:
     objectives, violation, ranking = pool["objectives"][rows], pool["violation"][rows], island.problem.ranking
     if ranking:
         levels = ranked_levels(objectives, violation, pool["outcomes"][rows], ranking)
-        island.charge(len(rows) ** 2 * (2e-9 + 1e-10 * pool["outcomes"][0].size))
+        island.charge(timing.ranking(len(rows), pool["outcomes"][0].size))
     else:
         levels = pareto_levels(objectives, violation)
-    island.charge(4e-4 + 1e-6 * len(rows) + 5e-9 * pool["designs"].size)
+    island.charge(timing.nsga2_generation(len(rows), pool["designs"].size))
     best = fittest(objectives, levels, size)
     island.state.update({name: column[rows[best]] for name, column in pool.items()}, levels=levels[best])
 

@@ -3,8 +3,9 @@
 import numpy as np
 from pydantic import Field
 
-from wdn_cli.search.island import Island, State
+from wdn_cli.search.island import Island
 from wdn_cli.search.published.restarts import RestartSettings, known_designs
+from wdn_cli.search.state import State
 
 
 class PopulationSettings(RestartSettings):

@@ -16,7 +16,7 @@ def _judge(island: Island, schedule: Schedule, candidates: np.ndarray, chain: np
     """The Metropolis test (Eq. 3.1)."""
     current = island.state["objectives"][chain, 0]
     ceiling = np.where(island.state["violation"][chain] > 0, np.inf, current + rise)
-    # The warm-up solves everything, because it must tell a move that is too dear from one that is infeasible.
+    # The warm-up solves everything, because it must tell a move that is too expensive from one that is infeasible.
     scores = island.evaluate(candidates, ceiling if schedule.phase == COOLING else None)
     cost = scores.objectives[:, 0]
     best = cost.min(initial=np.inf, where=scores.violation == 0)
