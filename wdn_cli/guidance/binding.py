@@ -63,7 +63,7 @@ def most_binding(
 ) -> Binding:
     """At most this many limits at this many moments. `start` is each state's first moment.
 
-    A limit is left out if one of its `rivals`, which answer to the same works, is nearer. `broken` is the memory,
+    A limit is left out if one of its `rivals`, which depend on the same works, is nearer. `broken` is the memory,
     [kind, element], of the limits that were broken lately; it is brought up to date.
     """
     broken *= _MEMORY

@@ -1,4 +1,4 @@
-"""A solved network as a linear one, which tells how the heads answer to small inflows."""
+"""A solved network as a linear one, which gives the response of the heads to small inflows."""
 
 from typing import NamedTuple
 
@@ -13,7 +13,7 @@ from wdn_cli.hydraulics.parameters import ParameterKind
 from wdn_cli.hydraulics.results import HydraulicResults
 
 STIFF = 100.0
-"""m3/s for each metre: the conductance of a link that loses next to nothing."""
+"""m3/s for each metre: the conductance of a link that has almost no head loss."""
 _FIXED = 1e9
 """The conductance to ground of a node whose head is fixed."""
 _THROTTLING = 0.02
@@ -170,7 +170,7 @@ def _conductances(
                 links.original[link]
             ]
             if diameter > 0 and is_open[link] and not np.isnan(drop):
-                # A still pipe conducts without limit only for the first trickle, so take it at 0.1 m/s.
+                # At zero flow a pipe's conductance is infinite, so it is taken at 0.1 m/s.
                 rate, loss = abs(flow[link]), abs(drop)
                 if rate < 0.08 * diameter**2 or loss < 0.01:
                     rate = max(rate, 0.08 * diameter**2)

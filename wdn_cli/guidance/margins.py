@@ -7,7 +7,7 @@ import numpy as np
 from wdn_cli.core.jit import compiled
 
 _MOST_LIMITS = 512
-"""Of those that must be met, and as many again of those with a penalty."""
+"""The most limits kept of those that must be met; as many again are kept of those with a penalty."""
 
 
 class Block(NamedTuple):

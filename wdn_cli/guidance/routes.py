@@ -17,7 +17,7 @@ from wdn_cli.guidance.linearisation import PIPE, Links, pipe_in
 from wdn_cli.planning.decoder import MASTER, PARAMETER, SETTINGS, VARIABLE
 
 _POWER = 1.852
-"""Of the flow, in a route's head loss. It is exact for Hazen-Williams and near enough for the other formulas."""
+"""The exponent of flow in a route's head loss: exact for Hazen-Williams, and approximate for other formulas."""
 _NO_LOOP = 1e12
 """The resistance of the rest of the network around a route that is on no loop."""
 _SPARE = 1.0

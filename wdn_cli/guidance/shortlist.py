@@ -204,7 +204,7 @@ class Shortlister:
 
 
 def _rivals(ends: np.ndarray, links: Lists, of_link: np.ndarray, nodes: int, pumps: int) -> dict[str, Lists]:
-    """By kind of element, those whose limits answer to the same works: adjoining nodes, and the pipes of one route."""
+    """By kind of element, those whose limits depend on the same works: adjoining nodes, and the pipes of one route."""
     adjoining: list[list[int]] = [[] for _ in range(nodes)]
     for start, end in ends.tolist():
         adjoining[start].append(end)

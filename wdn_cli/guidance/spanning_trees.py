@@ -23,7 +23,7 @@ _SHORT = 0.5
 
 
 class SpanningTreeDesigner:
-    """It works on the heaviest condition that has every link in service."""
+    """Makes designs by sizing spanning trees, for the heaviest condition that has every link in service."""
 
     def __init__(self, evaluator: Evaluator, space: Space) -> None:
         study, network = evaluator.study, evaluator.study.model.base

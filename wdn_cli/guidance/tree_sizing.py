@@ -32,7 +32,7 @@ class Layout(NamedTuple):
     """Whether it passes water one way only."""
     fastest: np.ndarray
     diameter: np.ndarray
-    """[link, option]; NaN where the option is no way to carry water."""
+    """[link, option]; NaN where the option carries no water."""
     roughness: np.ndarray
     price: np.ndarray
     """[link, option] above the link's cheapest."""
@@ -43,7 +43,7 @@ class Layout(NamedTuple):
     lowest: float
     spacing: float
     penalty: float
-    """For each metre that a node lacks."""
+    """The price of each metre of head that a node lacks."""
 
 
 @compiled
