@@ -68,6 +68,11 @@ class BranchResult:
     metrics: dict[str, float]
     objectives: dict[str, float]
 
+    @property
+    def pump_cost(self) -> float:
+        """The present value of the pumps that are bought or renewed. They are priced together, not work by work."""
+        return self.costs.get("pump", 0.0)
+
 
 @dataclass(frozen=True)
 class ScenarioResult:

@@ -24,6 +24,8 @@ PLAN = "plan.csv"
 
 @dataclass(frozen=True)
 class Replanned:
+    """The new case that `replan` wrote, and when it starts."""
+
     study: Study
     """Of the new case."""
     stage: int

@@ -1,4 +1,4 @@
-"""A network's drawing, and what a design makes of it in each branch."""
+"""A network's drawing, and the works and pressures that a design gives it in each branch."""
 
 import math
 from collections import Counter
@@ -22,19 +22,27 @@ _PAGE = 10_000
 """The width or height of the drawing, in its own units."""
 _MOST_LABELS = 60
 _DEVICES = {LinkKind.PUMP: "pump", LinkKind.VALVE: "valve"}
+"""The map's symbol for each kind of link that is not a pipe."""
 _MARGINS = {"m": (2, 10), "ft": (5, 30), "psi": (3, 15), "kPa": (20, 100), "bar": (0.2, 1)}
+"""By the unit of pressure, the surpluses at which a node's colour changes."""
 
 
 class LinkClass(IntEnum):
+    """When a link was built, which sets its colour. templates/map.js uses the same numbers."""
+
     ABSENT, EXISTING, EARLIER, NEW = range(4)
 
 
 class NodeClass(IntEnum):
+    """A node's pressure against its limits, which sets its colour. templates/map.js uses the same numbers."""
+
     ABSENT, FREE, CUT_OFF, FAILS, SHORT, TIGHT, FAIR, AMPLE = range(8)
 
 
 @dataclass(frozen=True)
 class Style:
+    """One entry of a map's legend."""
+
     label: str
     colour: str
 
@@ -69,7 +77,7 @@ class Drawing:
 
 @dataclass(frozen=True)
 class View:
-    """[node] in one condition or the worst of several, at the worst moment."""
+    """[node] the pressures in one condition or the worst of several, at the worst time step."""
 
     name: str
     pressure: np.ndarray
@@ -82,6 +90,8 @@ class View:
 
 @dataclass(frozen=True)
 class Map:
+    """The links and the pressures of one design in one branch."""
+
     diameters: np.ndarray
     classes: np.ndarray
     """[link] of `LinkClass`."""
@@ -89,6 +99,8 @@ class Map:
 
 
 class Mapper:
+    """Makes the drawing of a study's network, and its maps."""
+
     def __init__(self, study: Study) -> None:
         model = study.model
         self.study = study
@@ -114,9 +126,11 @@ class Mapper:
         ):
             given = vertices.get(model.base.links[original], []) if original >= 0 else []
             bends = [(complex(x, y) - corner) * scale for x, y in given if math.isfinite(x + y)]
-            way = (min(start, end), max(start, end), *bends)
-            routes.append(_shifted([places[start], *bends, places[end]], beside[way] * (1 if start < end else -1), gap))
-            beside[way] += 1
+            corridor = (min(start, end), max(start, end), *bends)
+            routes.append(
+                _shifted([places[start], *bends, places[end]], beside[corridor] * (1 if start < end else -1), gap)
+            )
+            beside[corridor] += 1
         middles = [(route[(len(route) - 1) // 2] + route[len(route) // 2]) / 2 for route in routes]
         note = f"The file has no coordinates for {words.count(unplaced, 'node')}; each is drawn beside a neighbour."
         if unplaced == len(points):
@@ -176,7 +190,7 @@ class Mapper:
         for branch, built, sizes, views in zip(
             solved.branches, solved.built[firsts], diameters, self._views(solved, alone), strict=True
         ):
-            parent, bought = self.study.tree.branches[branch].parent, "pump" in results[branch].costs
+            parent, bought = self.study.tree.branches[branch].parent, bool(results[branch].pump_cost)
             classes = (
                 maps[parent].classes.clip(LinkClass.EXISTING, LinkClass.EARLIER)
                 if parent >= 0

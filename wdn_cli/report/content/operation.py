@@ -74,13 +74,13 @@ def _is_built(solved: BranchResults, state: int, tank: int) -> bool:
 
 
 def _spans(name: str, hours: np.ndarray, running: np.ndarray) -> Series:
-    """A frame holds until the next one."""
+    """The periods in which a pump runs. Its status at one time step holds until the next."""
     edges = np.diff(np.r_[0, running[:-1].astype(int), 0])
     return Series(name, rounded(hours[edges > 0]), rounded(hours[edges < 0]))
 
 
 def duties(solved: BranchResults, pair: int) -> Table | None:
-    """Of the pumps that work in the steady conditions."""
+    """The flow, lift and power of the pumps that run in the steady conditions."""
     study, network = solved.study, solved.study.model.network
     steady = [place for place, condition in enumerate(study.conditions) if not condition.duration]
     if not (network.pumps and steady):

@@ -56,17 +56,21 @@ class WorkItem:
 
 @dataclass(frozen=True)
 class WorksList:
+    """The works of one branch, as a phrase and as tables."""
+
     phrase: str
     """Such as `3 new pipes and 1 pump`; empty if nothing is built."""
     cost: float
     """When the branch starts."""
     summary: Table | None
-    """WorkItem by item if they are few, and otherwise by size."""
+    """Item by item if they are few, and otherwise by size."""
     full: Table | None
-    """WorkItem by item, where the summary is not."""
+    """Item by item, where the summary is not."""
 
 
 class WorksLister:
+    """Lists the works of branches. It caches the lists, since the designs of a front share many."""
+
     def __init__(self, study: Study) -> None:
         self.study = study
         self._item, self._row = cache(self._describe), cache(_row)
@@ -76,7 +80,7 @@ class WorksLister:
 
     def listing(self, result: BranchResult, discount: float) -> WorksList:
         """`discount` turns money at the branch's start into present value."""
-        return self._listing(tuple(result.works), result.costs.get("pump", 0.0) / discount)
+        return self._listing(tuple(result.works), result.pump_cost / discount)
 
     def describe(self, choice: Choice) -> WorkItem:
         """Without its price."""

@@ -36,7 +36,7 @@ class Advice:
 
 
 class Adviser:
-    """Words the recommendation for the leading design."""
+    """Writes the recommendation for the leading design."""
 
     def __init__(
         self, shortlist: Shortlist, builder: DetailBuilder, detail: DesignDetail, assessment: Assessment

@@ -19,7 +19,7 @@ _MAP_CELLS = 400_000
 
 @dataclass(frozen=True)
 class BranchHydraulics:
-    """A branch on the ground."""
+    """A branch's map, pump duties and extended periods."""
 
     map: Map
     duties: Table | None
@@ -39,6 +39,8 @@ class BranchDetail:
 
 @dataclass(frozen=True)
 class DesignDetail:
+    """One design's branches, violations and costs."""
+
     branches: list[BranchDetail]
     violations: list[str]
     cost: str
@@ -48,6 +50,8 @@ class DesignDetail:
 
 
 class DetailBuilder:
+    """Solves designs with EPANET, and makes the detail of each."""
+
     def __init__(self, study: Study) -> None:
         self.study, self.assessor = study, Assessor(study)
         self.mapper, self.lister = Mapper(study), WorksLister(study)
@@ -162,7 +166,7 @@ class DetailBuilder:
         order = np.argsort(totals, kind="stable")
         chance = 100 * np.r_[0, np.cumsum(self.study.tree.probabilities[order])]
         series = [Series("Cost", rounded(totals[np.r_[order[0], order]]), rounded(chance, 4))]
-        axes = words.heading("Cost", self.currency), "Chance of costing no more (%)"
+        axes = words.heading("Cost", self.currency), "Probability of costing no more (%)"
         return Chart("cost-by-scenario", "steps", f"Cost over the {len(scenarios):,} scenarios", *axes, series)
 
     def _scenarios(self, assessment: Assessment) -> Table | None:
