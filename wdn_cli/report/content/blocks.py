@@ -21,10 +21,22 @@ class Table:
     rows: list[Row]
     total: Row | None = None
     note: str = ""
+    targets: Row = ()
+    """For each row, the `target` that a click on it shows on a map. Empty if the rows have no place."""
+
+
+def target(links: Iterable[int] = (), nodes: Iterable[int] = (), branch: int | None = None) -> str:
+    """Some of the user's links and nodes, by index, as templates/map.js reads them."""
+    return " ".join([*(f"l{n}" for n in links), *(f"n{n}" for n in nodes), *[f"b{branch}"] * (branch is not None)])
 
 
 def table(
-    words: Sequence[str], numbers: Sequence[str], rows: Iterable[Row], total: Row | None = None, note: str = ""
+    words: Sequence[str],
+    numbers: Sequence[str],
+    rows: Iterable[Row],
+    total: Row | None = None,
+    note: str = "",
+    targets: Iterable[str] = (),
 ) -> Table:
     """Columns of words, then columns of numbers. A column that is empty throughout is left out."""
     columns, filled = (*words, *numbers), list(rows)
@@ -32,7 +44,8 @@ def table(
     if len(kept) < len(columns):
         filled = [tuple([row[place] for place in kept]) for row in filled]
         total = total and tuple(total[place] for place in kept)
-    return Table(tuple(columns[n] for n in kept), tuple(n >= len(words) for n in kept), filled, total, note)
+    numeric = tuple(n >= len(words) for n in kept)
+    return Table(tuple(columns[n] for n in kept), numeric, filled, total, note, tuple(targets))
 
 
 @dataclass(frozen=True)
@@ -61,6 +74,8 @@ class Chart:
     categories: Sequence[str] = ()
     span: tuple[float, float] | None = None
     """The range of x, where the data do not show it."""
+    backdrop: Series | None = None
+    """Shaded steps behind the series, on an axis of their own that has their name as its title."""
 
 
 @dataclass(frozen=True)

@@ -2,7 +2,7 @@
 
 import math
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from enum import IntEnum
 
@@ -12,6 +12,7 @@ from wdn_cli.evaluation.assessment import BranchResult
 from wdn_cli.evaluation.branch_results import BranchResults
 from wdn_cli.hydraulics.network import LinkKind, NodeKind
 from wdn_cli.planning.decisions import KINDS
+from wdn_cli.planning.limits import SUPPLY, Waived
 from wdn_cli.planning.study import Study
 from wdn_cli.report.content import words
 from wdn_cli.report.content.layout import positions
@@ -36,7 +37,7 @@ class LinkClass(IntEnum):
 class NodeClass(IntEnum):
     """A node's pressure against its limits, which sets its colour. templates/map.js uses the same numbers."""
 
-    ABSENT, FREE, CUT_OFF, FAILS, SHORT, TIGHT, FAIR, AMPLE = range(8)
+    ABSENT, FREE, CUT_OFF, FAILS, SHORT, TIGHT, FAIR, AMPLE, WAIVED = range(9)
 
 
 @dataclass(frozen=True)
@@ -89,6 +90,15 @@ class View:
 
 
 @dataclass(frozen=True)
+class Label:
+    """A name on a map, such as a project's."""
+
+    text: str
+    target: str
+    """As `blocks.target` gives it."""
+
+
+@dataclass(frozen=True)
 class Map:
     """The links and the pressures of one design in one branch."""
 
@@ -96,6 +106,8 @@ class Map:
     classes: np.ndarray
     """[link] of `LinkClass`."""
     views: list[View]
+    labels: Sequence[Label] = ()
+    """The most important first."""
 
 
 class Mapper:
@@ -109,6 +121,18 @@ class Mapper:
         self.risers = [int(np.argmax(model.network.ends[:, 1] == tank)) for tank in model.sites]
         self.steps = _MARGINS[study.units.pressure]
         self.decimals = 4 if study.units.pressure == "bar" else 3
+        self._waived: dict[int, list[Waived]] = {}
+        for waived in study.limits.waived:
+            if waived.limit in ("min_pressure", SUPPLY):
+                self._waived.setdefault(waived.branch, []).append(waived)
+
+    def waived(self, branches: np.ndarray) -> np.ndarray:
+        """[branch, condition, node of the model] where the minimum pressure or the supply is waived."""
+        mask = np.zeros((len(branches), len(self.study.conditions), len(self.study.model.network.nodes)), bool)
+        for pair, branch in enumerate(branches.tolist()):
+            for waived in self._waived.get(branch, ()):
+                mask[pair, waived.condition, waived.elements] = True
+        return mask
 
     def drawing(self) -> Drawing:
         study, model = self.study, self.study.model
@@ -178,6 +202,7 @@ class Mapper:
             Style(f"0 to {low:g} {unit} spare", "#F0E442"),
             Style(f"{low:g} to {high:g} {unit} spare", "#56B4E9"),
             Style(f"Over {high:g} {unit} spare", "#0A5A8F"),
+            Style("Below a waived limit", "#CC79A7"),
         ]
         return links, nodes
 
@@ -219,12 +244,16 @@ class Mapper:
             [NodeClass.ABSENT, NodeClass.FREE, NodeClass.CUT_OFF, NodeClass.FAILS],
             NodeClass.SHORT + np.digitize(margin, (0, *self.steps)),
         )
+        waived = self.waived(solved.branches)[:, :, nodes] & (classes == NodeClass.SHORT)
+        classes[waived] = NodeClass.WAIVED
         pressure = np.where(exists, pressure / factor, np.nan).round(self.decimals)
         desired = ((limits.target[rows] - study.model.network.elevation[nodes]) / factor).round(self.decimals)
         # A breach of the minimum outranks any margin; a node with no limit shows its lowest pressure.
         danger = np.where(counted, margin, 1e9 + pressure) - 1e9 * (classes == NodeClass.FAILS)
         danger = np.where(classes == NodeClass.CUT_OFF, -np.inf, np.nan_to_num(danger, nan=np.inf))
-        critical = np.sort(np.argsort(danger.min(axis=2), kind="stable")[:, : alone if solved.shape[1] > 1 else 1])
+        # A waived node does not make its condition critical, but it outranks a node that meets its limit.
+        least, danger = np.where(waived, np.inf, danger).min(axis=2), np.where(waived, -1e-9 * np.abs(margin), danger)
+        critical = np.sort(np.argsort(least, kind="stable")[:, : alone if solved.shape[1] > 1 else 1])
         for pair, worst in enumerate(danger.argmin(axis=1)):
             tables = pressure[pair], desired[pair], classes[pair]
             views = [View(study.conditions[n].name, *(table[n] for table in tables)) for n in critical[pair]]

@@ -86,6 +86,10 @@ def chart_figure(chart: Chart) -> Figure:
             look = "o" if chart.kind == "points" else "-" if place < len(COLOURS) else "--"
             steps = "steps-post" if chart.kind == "steps" else "default"
             handles += axes.plot(series.x, series.y, look, color=colour, drawstyle=steps, markersize=4)
+    if (backdrop := chart.backdrop) and backdrop.y is not None:
+        right = axes.twinx()
+        right.fill_between(backdrop.x, backdrop.y, step="post", color=SOFT, alpha=0.12, linewidth=0)
+        right.set(ylabel=backdrop.name, ylim=(min(backdrop.y.min(), 0), None))
     if chart.categories:
         axes.set_yticks(range(len(start)), chart.categories)
         axes.set_ylim(len(start) - 0.5, -0.5)

@@ -10,7 +10,10 @@ from wdn_cli.report.content.maps import Drawing, LinkClass, Map, NodeClass
 from wdn_cli.report.render.figures import INK, SOFT, new_figure
 
 _MARKERS = {"reservoir": "s", "tank": "H", "pump": ">", "valve": "P"}
-_NODE_MARKERS = {NodeClass.CUT_OFF: "X", NodeClass.FAILS: "v", NodeClass.SHORT: "D"}
+_GREEN = "#00694D"
+_OFFSETS = ((14, 14), (-14, 14), (14, -18), (-14, -18))
+"""Points from a work to its label. Labels take them in turn."""
+_NODE_MARKERS = {NodeClass.CUT_OFF: "X", NodeClass.FAILS: "v", NodeClass.SHORT: "D", NodeClass.WAIVED: "D"}
 
 
 def map_figure(drawing: Drawing, drawn: Map, widest: float, title: str) -> Figure:
@@ -20,10 +23,15 @@ def map_figure(drawing: Drawing, drawn: Map, widest: float, title: str) -> Figur
     widths = np.maximum(0.6, 0.7 * drawing.line * np.minimum(drawn.diameters / widest, 1.3))
     shown = (drawn.classes != LinkClass.ABSENT) | (np.arange(len(widths)) < drawing.own_links)
     keys, size = [], (0.65 * drawing.dot) ** 2
+    new = drawn.classes == LinkClass.NEW
+    few = not drawing.labelled and 0 < new.sum() < drawing.own_links / 4
+    if few:  # The works are drawn wide and over the nodes.
+        widths, size = np.where(new, np.maximum(widths, 3), widths), min(size, 4)
     for kind, style in enumerate(drawing.link_styles):
         if len(some := np.flatnonzero(shown & (drawn.classes == kind))):
             dashes, routes = "-" if kind else ":", [np.array(drawing.routes[link]).T for link in some]
-            axes.add_collection(LineCollection(routes, colors=style.colour, lw=widths[some], ls=dashes, zorder=1))
+            layer = 2 if few and kind == LinkClass.NEW else 1
+            axes.add_collection(LineCollection(routes, colors=style.colour, lw=widths[some], ls=dashes, zorder=layer))
             keys.append(Line2D([], [], color=style.colour, lw=3 if kind else 1, ls=dashes, label=style.label))
     if drawn.diameters.any():
         for link in dict.fromkeys(
@@ -46,7 +54,7 @@ def map_figure(drawing: Drawing, drawn: Map, widest: float, title: str) -> Figur
             style.label,
             _NODE_MARKERS.get(category, "o"),
             style.colour,
-            size * 0.3 if minor else max(size, 16 * (category <= NodeClass.TIGHT)),
+            size * 0.3 if minor else max(size, 16 * (category not in (NodeClass.FAIR, NodeClass.AMPLE))),
             0.4 * (not minor),
         )
     for name, marker in _MARKERS.items():
@@ -59,7 +67,16 @@ def map_figure(drawing: Drawing, drawn: Map, widest: float, title: str) -> Figur
         box = {"facecolor": "white", "edgecolor": "none", "pad": 0.6, "alpha": 0.9}
         for link in np.flatnonzero((drawn.classes == LinkClass.NEW) & (drawn.diameters > 0)):
             (x, y), text = drawing.middles[link], words.number(drawn.diameters[link], 3)
-            axes.text(x, y, text, ha="center", va="center", fontsize=7, color="#00694D", bbox=box)
+            axes.text(x, y, text, ha="center", va="center", fontsize=7, color=_GREEN, bbox=box)
+    for place, name_tag in enumerate(drawn.labels):
+        members = name_tag.target.split()
+        member = members[len(members) // 2]
+        anchor = (drawing.middles if member[0] == "l" else points)[int(member[1:])]
+        axes.annotate(
+            name_tag.text, tuple(anchor), _OFFSETS[place % len(_OFFSETS)], textcoords="offset points", ha="center",
+            fontsize=7, color="white", weight="bold", bbox={"facecolor": _GREEN, "edgecolor": "none", "pad": 1.5},
+            arrowprops={"arrowstyle": "-", "color": _GREEN, "lw": 0.8, "shrinkB": 0},
+        )  # fmt: skip
     axes.set_aspect("equal", "datalim")
     axes.set_axis_off()
     figure.legend(handles=keys, loc="outside lower center", ncols=4, fontsize=8)

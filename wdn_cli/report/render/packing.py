@@ -33,7 +33,8 @@ class Packer:
         if isinstance(value, np.ndarray):
             return {"pooled": self._place((value + 0.0).tobytes(), value)}
         if isinstance(value, Table):
-            return vars(value) | {"rows": {"pooled": [self._place(row, row) for row in value.rows]}}
+            rows, targets = [self._place(row, row) for row in value.rows], self._place(value.targets, value.targets)
+            return vars(value) | {"rows": {"pooled": rows}, "targets": {"pooled": targets}}
         return {name: None if _is_no_number(field) else field for name, field in vars(value).items()}
 
     def _place(self, key: object, value: np.ndarray | tuple[str, ...]) -> int:

@@ -66,6 +66,14 @@ function trace(chart, series, place) {
   };
 }
 
+function backdrop({ name, x, y }) {
+  return {
+    name: plain(name), x, y, yaxis: "y2", mode: "lines", fill: "tozeroy", fillcolor: "rgba(107,114,128,0.12)",
+    line: { color: "rgba(107,114,128,0.5)", width: 1, shape: "hv" }, hoverinfo: "text",
+    hovertext: y.map((value) => lines(`${name}: ${number(value)}`)),
+  };
+}
+
 /** Fills `node`, which must be on the page already. */
 function drawCharts(node, charts) {
   const figures = charts.map((chart) => {
@@ -77,7 +85,8 @@ function drawCharts(node, charts) {
     const count = chart.categories.length;
     const showlegend = chart.kind === "lines" || (chart.kind === "bars" && chart.series.length > 1);
     const rows = { tickvals: indices(chart.categories), ticktext: chart.categories.map(plain), range: [count - 0.5, -0.5] };
-    plot(figures[place].lastChild, chart.key, chart.series.map((series, n) => trace(chart, series, n)), {
+    const traces = chart.series.map((series, n) => trace(chart, series, n));
+    plot(figures[place].lastChild, chart.key, chart.backdrop ? [...traces, backdrop(chart.backdrop)] : traces, {
       height: (count ? 70 + 28 * count : 230) + 30 * showlegend,
       showlegend,
       barmode: chart.kind === "bars" ? "stack" : "overlay",
@@ -85,7 +94,8 @@ function drawCharts(node, charts) {
       xaxis: axis(chart.x, chart.span ? { range: chart.span, dtick: chart.span[1] % 12 ? undefined : chart.span[1] / 12 } : {}),
       yaxis: axis(chart.y, count ? { ...rows, showgrid: false, ticklabelstandoff: 6, fixedrange: true } : {}),
       // Levels and running hours share their margin, so that their hours line up.
-      ...(chart.span && { margin: { l: 120, r: 14, t: 14, b: 10 } }),
+      ...(chart.span && { margin: { l: 120, r: charts.some((it) => it.backdrop) ? 80 : 14, t: 14, b: 10 } }),
+      ...(chart.backdrop && { yaxis2: axis(chart.backdrop.name, { overlaying: "y", side: "right", showgrid: false, rangemode: "tozero", tickmode: "auto" }) }),
     });
   });
 }

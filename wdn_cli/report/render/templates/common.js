@@ -54,10 +54,11 @@ function number(value, digits = 4) {
 const amount = (text, unit) => (unit && text !== "–" ? `${text}\u00a0${unit}` : text);
 const heading = (title, unit) => (unit ? `${title} (${unit})` : title);
 
-function table({ columns, numeric, rows, total, note: remark }) {
+function table({ columns, numeric, rows, total, note: remark, targets }) {
   const line = (tag, cells, attributes = {}) =>
     element("tr", attributes, cells.map((cell, n) => element(tag, numeric[n] ? { class: "number" } : {}, cell)));
-  const body = element("tbody", {}, rows.map((row) => line("td", row)), total && line("td", total, { class: "total" }));
+  const placed = (n) => (targets?.[n] ? { "data-target": targets[n], tabindex: 0 } : {});
+  const body = element("tbody", {}, rows.map((row, n) => line("td", row, placed(n))), total && line("td", total, { class: "total" }));
   return [element("div", { class: "scroll" }, element("table", {}, element("thead", {}, line("th", columns)), body)), note(remark)];
 }
 

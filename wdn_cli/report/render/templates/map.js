@@ -1,9 +1,9 @@
 // The map of one branch. The classes of links and nodes are those of maps.py.
 
 const drawing = data.drawing;
-const ABSENT = 0, NEW = 3, FREE = 1, CUT_OFF = 2, FAILS = 3, SHORT = 4, TIGHT = 5;
+const ABSENT = 0, EXISTING = 1, NEW = 3, FREE = 1, CUT_OFF = 2, FAILS = 3, SHORT = 4, TIGHT = 5, WAIVED = 8;
 const SYMBOLS = { junction: "circle", reservoir: "square", tank: "hexagon2", pump: "triangle-right", valve: "bowtie" };
-const NODE_SYMBOLS = { [CUT_OFF]: "x", [FAILS]: "triangle-down", [SHORT]: "diamond" };
+const NODE_SYMBOLS = { [CUT_OFF]: "x", [FAILS]: "triangle-down", [SHORT]: "diamond", [WAIVED]: "diamond" };
 const OUTLINES = {
   circle: "M-5,0a5,5 0 1 0 10,0a5,5 0 1 0 -10,0", square: "M-5,-5h10v10h-10z", hexagon2: "M-6,0l3,-5h6l3,5l-3,5h-6z",
   "triangle-right": "M-4,-6l10,6l-10,6z", bowtie: "M-6,-5l12,10v-10l-12,10z", "triangle-down": "M-6,-4h12l-6,10z",
@@ -13,14 +13,21 @@ const capital = (text) => text[0].toUpperCase() + text.slice(1);
 const lineWidth = (diameter) => Math.max(1, Math.round(2 * drawing.line * Math.min(diameter / data.widest, 1.3)) / 2);
 const pressure = (value) => amount(value.toFixed(drawing.pressure_unit === "bar" ? 3 : 2), drawing.pressure_unit);
 
+/** Where works are few among many pipes, they are drawn wide and on top, and the nodes that are well supplied fade. */
+function fewAreNew(map) {
+  const count = map.classes.filter((kind) => kind === NEW).length;
+  return !drawing.labelled && count > 0 && count < drawing.own_links / 4;
+}
+
+/** The traces that go under the nodes, and those that go over them. */
 function linkTraces(map) {
   const shown = indices(drawing.links).filter((n) => map.classes[n] !== ABSENT || n < drawing.own_links);
-  const groups = new Map(), fewAreNew = !drawing.labelled && map.classes.filter((kind) => kind === NEW).length < shown.length / 20;
+  const groups = new Map(), few = fewAreNew(map);
   for (const n of shown.sort((a, b) => map.classes[a] - map.classes[b])) {
-    const kind = map.classes[n], least = kind === NEW && fewAreNew ? 2.5 : 1;
+    const kind = map.classes[n], least = few && kind > EXISTING ? (kind === NEW ? 4.5 : 3) : 1;
     const width = kind === ABSENT ? 1 : Math.max(least, lineWidth(map.diameters[n] || data.widest / 4));
     const line = { color: drawing.link_styles[kind].colour, width, dash: kind === ABSENT ? "dot" : "solid" };
-    if (!groups.has(`${kind} ${width}`)) groups.set(`${kind} ${width}`, { x: [], y: [], mode: "lines", hoverinfo: "skip", line });
+    if (!groups.has(`${kind} ${width}`)) groups.set(`${kind} ${width}`, { x: [], y: [], mode: "lines", hoverinfo: "skip", line, meta: kind });
     const group = groups.get(`${kind} ${width}`);
     group.x.push(...drawing.routes[n][0], null);
     group.y.push(...drawing.routes[n][1], null);
@@ -39,7 +46,12 @@ function linkTraces(map) {
     size: drawing.dot + 4, symbol: devices.map((n) => SYMBOLS[drawing.link_kinds[n]]), line: { color: "#fff", width: 1 },
     color: devices.map((n) => (map.classes[n] === NEW ? drawing.link_styles[NEW].colour : INK)),
   };
-  return [...groups.values(), { ...middles(pipes), marker: { opacity: 0 } }, { ...middles(devices), marker }];
+  const all = [...groups.values()], works = all.filter((it) => few && it.meta === NEW);
+  const casings = works.map((it) => ({ ...it, line: { color: "#fff", width: it.line.width + 3 } }));
+  return [
+    [...all.filter((it) => !works.includes(it)), { ...middles(pipes), marker: { opacity: 0 } }],
+    [...casings, ...works, { ...middles(devices), marker }],
+  ];
 }
 
 function describeNode(view, n) {
@@ -50,7 +62,7 @@ function describeNode(view, n) {
     view.classes[n] === FAILS && drawing.node_styles[FAILS].label, view.condition && `In: ${data.conditions[view.condition[n]]}`);
 }
 
-function nodeTraces(view) {
+function nodeTraces(view, faded) {
   const groups = [
     ...indices(drawing.node_styles).reverse().map((kind) => ["junction", kind]).sort((a, b) => (a[1] > FREE) - (b[1] > FREE)),
     ["reservoir"], ["tank"],
@@ -60,11 +72,13 @@ function nodeTraces(view) {
       drawing.node_kinds[n] === kind && (kind === "junction" ? view.classes[n] === only : view.classes[n] !== ABSENT));
     const minor = only <= FREE, style = drawing.node_styles[only];
     // However large the network, the nodes that matter must be seen.
-    const dot = Math.max(drawing.dot, !minor && only <= TIGHT ? 6 : 0);
+    const calm = only > TIGHT && only !== WAIVED, quiet = faded && (calm || minor);
+    const dot = quiet ? Math.min(drawing.dot, 3.5) : Math.max(drawing.dot, style && !minor && !calm ? 6 : 0);
     const marker = {
       symbol: NODE_SYMBOLS[only] ?? SYMBOLS[kind], color: style?.colour ?? INK,
       size: style ? dot * (minor ? 0.55 : only in NODE_SYMBOLS ? 1.2 : 1) : Math.max(dot + 3, 11),
-      line: { color: style ? INK : "#fff", width: minor ? 0 : Math.min(dot / 12, 1) },
+      line: { color: style ? INK : "#fff", width: minor || (calm && !drawing.labelled) ? 0 : Math.min(dot / 12, 1) },
+      opacity: quiet ? 0.55 : 1,
     };
     return some.length && {
       x: some.map((n) => drawing.x[n]), y: some.map((n) => drawing.y[n]), marker, hoverinfo: "text",
@@ -98,23 +112,83 @@ function legend(map, view) {
   ];
 }
 
+/** The links, nodes and branch that `blocks.target` names, and the points that they cover. */
+function located(target) {
+  const of = (letter) => target.split(" ").filter((word) => word[0] === letter).map((word) => Number(word.slice(1)));
+  const [links, nodes] = [of("l"), of("n")];
+  const along = (axis, atNodes) => [...links.flatMap((n) => [...drawing.routes[n][axis], null]), ...nodes.flatMap((n) => [atNodes[n], null])];
+  const anchor = links.length ? drawing.middles[links[links.length >> 1]] : [drawing.x[nodes[0]], drawing.y[nodes[0]]];
+  return { links, nodes, branch: of("b")[0], x: along(0, drawing.x), y: along(1, drawing.y), anchor };
+}
+
+const extent = (values) => values.reduce(([low, high], v) => (v === null ? [low, high] : [Math.min(low, v), Math.max(high, v)]), [Infinity, -Infinity]);
+
+/** Each label takes the place around its work that is farthest from the other labels and works. */
+function labelAnnotations(labels, width, height) {
+  const [[left, right], [bottom, top]] = [extent(drawing.x), extent(drawing.y)];
+  const scale = 0.9 * Math.min(width / (right - left + 1), height / (top - bottom + 1));
+  const anchors = labels.map(({ target }) => located(target).anchor);
+  const taken = anchors.map(([x, y]) => [x * scale, y * scale]);
+  const offsets = [26, 44].flatMap((r) => [1, 3, 5, 7, 0, 2, 4, 6].map((n) => [r * Math.cos(n * Math.PI / 4), r * Math.sin(n * Math.PI / 4)]));
+  return labels.map(({ text }, n) => {
+    const [x, y] = taken[n], room = ([dx, dy]) => Math.min(24, ...taken.map(([u, v]) => Math.hypot(x + dx - u, y + dy - v)));
+    const [dx, dy] = offsets.reduce((best, offset) => (room(offset) > room(best) ? offset : best));
+    taken.push([x + dx, y + dy]);
+    return {
+      x: anchors[n][0], y: anchors[n][1], ax: dx, ay: -dy, text: `<b>${plain(text)}</b>`, arrowhead: 0, arrowwidth: 1.2,
+      arrowcolor: "#00694D", bgcolor: "#00694D", borderpad: 2, font: { size: 11, color: "#fff" }, captureevents: true,
+    };
+  });
+}
+
+const MOST_NAMED = 12;
+
+/** Marks the target on the map that `drawMap` has put in `figure`, and zooms to it. With no target, shows the whole map. */
+function zoomTo(figure, target) {
+  const canvas = figure.querySelector(".map > div"), { links, nodes, x, y } = located(target ?? "");
+  const [across, up] = [extent(x), extent(y)], half = Math.max(0.8 * (across[1] - across[0]), 0.8 * (up[1] - up[0]), 25 * drawing.dot ** 2, 250);
+  const around = ([low, high]) => [(low + high) / 2 - half, (low + high) / 2 + half];
+  const name = (text, [u, v]) => ({ x: u, y: v, text: plain(text), showarrow: false, yshift: -16, bgcolor: "rgba(255,255,255,0.85)", font: { size: 11, color: INK } });
+  const names = [...links.map((n) => name(drawing.links[n], drawing.middles[n])), ...nodes.map((n) => name(drawing.nodes[n], [drawing.x[n], drawing.y[n]]))];
+  const ranges = target ? { "xaxis.range": around(across), "yaxis.range": around(up) } : { "xaxis.autorange": true, "yaxis.autorange": true };
+  const annotations = [...canvas.standing, ...(drawing.labelled || names.length > MOST_NAMED ? [] : names)];
+  figure.querySelector(".whole").hidden = !target;
+  if (target) figure.scrollIntoView({ block: "center" });
+  return Plotly.update(canvas, { x: [x], y: [y], mode: nodes.length ? "lines+markers" : "lines" }, { ...ranges, annotations }, [0]);
+}
+
+/** Calls `show(target, row)` when a row that has a place is clicked, or gets the Enter key. */
+function onTarget(show) {
+  const act = (event) => {
+    const row = event.target.closest?.("[data-target]");
+    if (row && (event.type === "click" || event.key === "Enter")) show(row.dataset.target, row);
+  };
+  for (const type of ["click", "keydown"]) document.addEventListener(type, act);
+}
+
 /** Fills `figure`, which must be on the page already. `wanted` names the view, if this map has it. */
 function drawMap(figure, title, map, wanted, choose) {
   const view = map.views.find(({ name }) => name === wanted) ?? map.views[0], canvas = element("div");
   const picker = element("select", { change: (event) => choose(map.views[event.target.value].name) });
   const named = drawing.labelled ? indices(drawing.links).filter((n) => map.classes[n] === NEW && map.diameters[n]) : [];
+  const whole = element("button", { type: "button", class: "whole", hidden: "", click: () => zoomTo(figure) }, "Whole network");
+  const labels = map.labels ?? [];
   const remarks = [named.length && `The labels on new pipes are diameters in ${drawing.diameter_unit}.`, drawing.note];
   refill(figure,
     element("figcaption", {}, element("h4", {}, title), data.conditions.length > 1 && element("label", { class: "controls" },
       "Pressures: ", options(picker, map.views.map(({ name }) => name), map.views.indexOf(view)))),
-    element("div", { class: "map" }, canvas), legend(map, view), note(remarks.filter(Boolean).join(" ")));
-  const annotations = named.map((n) => ({
+    element("div", { class: "map" }, canvas, whole), legend(map, view), note(remarks.filter(Boolean).join(" ")));
+  const sizes = named.map((n) => ({
     x: drawing.middles[n][0], y: drawing.middles[n][1], text: number(map.diameters[n], 3), showarrow: false,
     bgcolor: "rgba(255,255,255,0.9)", borderpad: 0, font: { size: 10, color: "#00694D" },
   }));
-  plot(canvas, "map", [...linkTraces(map), ...nodeTraces(view)], {
-    height: Math.round(Math.min(Math.max(900 * drawing.aspect, 280), drawing.labelled ? 540 : 680)),
-    annotations, showlegend: false, dragmode: "pan", margin: { l: 8, r: 8, t: 8, b: 8 },
+  const height = Math.round(Math.min(Math.max(Math.min(canvas.clientWidth, 900) * drawing.aspect, 280), drawing.labelled ? 540 : 680));
+  const [under, over] = linkTraces(map), glow = "rgba(240,200,40,0.6)";
+  const highlight = { x: [], y: [], mode: "lines", hoverinfo: "skip", line: { color: glow, width: 18 }, marker: { color: glow, size: 26 } };
+  canvas.standing = [...labelAnnotations(labels, canvas.clientWidth, height), ...sizes];
+  plot(canvas, "map", [highlight, ...under, ...nodeTraces(view, fewAreNew(map)), ...over], {
+    height, annotations: [...canvas.standing], showlegend: false, dragmode: "pan", margin: { l: 8, r: 8, t: 8, b: 8 },
     xaxis: { visible: false }, yaxis: { visible: false, scaleanchor: "x" },
   }, { displayModeBar: drawing.labelled ? "hover" : true });
+  canvas.on("plotly_clickannotation", ({ index }) => zoomTo(figure, labels[index].target));
 }
