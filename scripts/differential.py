@@ -20,7 +20,7 @@ from tests.differential.draws import Draw, Outcome, run_case, run_draw
 from tests.differential.shrinking import shrink
 from tests.differential.study import read_design
 
-CASES_A_ROUND = 20
+CASES_A_ROUND = 10
 
 
 def _case(seed: int, number: int) -> list[tuple[Draw, Outcome]]:

@@ -4,7 +4,7 @@ from functools import partial
 
 import numpy as np
 
-from tests.differential import reference
+from tests.differential import budgets, reference
 from tests.differential.decisions import KINDS
 from tests.differential.epanet import EN
 from tests.differential.measures import MEASURES
@@ -13,7 +13,7 @@ from tests.differential.simulation import IllDefinedError
 
 TOLERANCES = {"heads": ("length", 0.01, 1e-4), "cost": (None, 0.01, 1e-3)}
 """By limit or quantity: its dimension, the absolute tolerance in m, m/s or L/s, and the relative one."""
-TOLERANCES |= {f"cost of {name}": (None, 1e-6, 1e-9) for name in KINDS}
+TOLERANCES |= {f"cost of {name}": (None, 1e-6, 1e-9) for name in KINDS} | budgets.TOLERANCES
 TOLERANCES |= {name: tolerance for measure in MEASURES for name, tolerance in measure.TOLERANCES.items()}
 
 
@@ -30,6 +30,8 @@ def differences(study, expected, found, strictness=1):
     result, failed = [], {key[2:] for key in found.breaches if key[0] == "solve"}
     for key in sorted(expected.breaches.keys() | found.breaches.keys(), key=str):
         theirs, ours = expected.breaches.get(key), found.breaches.get(key)
+        if key[1:] in expected.left_out:
+            continue
         if key[0] != LOST_SUPPLY and expected.has_lost_supply(*filter(None, key[2:])):
             continue
         if key[0] == LOST_SUPPLY and theirs and key[2:] in failed:  # EPANET often fails where a node is cut off.
@@ -37,7 +39,8 @@ def differences(study, expected, found, strictness=1):
         pair = (theirs[0], ours[0]) if theirs and ours else theirs or ours
         if key[0] not in TOLERANCES or not (((theirs and ours) or pair[0] is not None) and close(key[0], *pair)):
             result.append((key[0], f"{key}: EPANET has {theirs or 'no breach'}, and we have {ours or 'none'}"))
-    if found.feasible == bool(found.breaches) or (found.feasible and expected.without_supply):
+    without_supply = expected.without_supply - {key[1:] for key in expected.left_out}
+    if found.feasible == bool(found.breaches) or (found.feasible and without_supply):
         result.append(("verdict", f"feasible is {found.feasible} with {len(found.breaches)} violations"))
     for key, value in expected.values.items():
         if (key in found.values or key[0] != "heads") and not close(key[0], value, found.values.get(key)):
@@ -45,41 +48,59 @@ def differences(study, expected, found, strictness=1):
     return result
 
 
-def _scale_option(what, factor, project):
-    project.call("setoption", what, project.get("getoption", what) * factor)
+def _scale_option(what, factor, state):
+    state.project.call("setoption", what, state.project.get("getoption", what) * factor)
 
 
-def _set_options(options, project):
-    for what, value in options.items():
-        project.call("setoption", what, float(value))
+def _set_option(what, value, state):
+    state.project.call("setoption", what, float(value))
 
 
-def _double_closed_pipes(project):
-    """EPANET lets a closed link pass a trickle, which tells only under heads of hundreds of metres."""
-    nodes = project.ids("node")
+def _add_closed_pipes(beside_all, state):
+    """Beside every link, or beside the closed ones. EPANET lets a closed link pass a trickle.
+
+    It matters under heads of hundreds of metres, and it is all the flow of a pump that runs against a closed link.
+    """
+    project, nodes = state.project, state.project.ids("node")
     for index, name in enumerate(project.ids("link"), 1):
-        if not project.link_value(name, EN.INITSTATUS):
+        if beside_all or not project.link_value(name, EN.INITSTATUS):
             ends = (nodes[node - 1] for node in project.get("getlinknodes", index, kinds="ii"))
             project.get("addlink", f"closed-{index}", EN.PIPE, *ends, kinds="i")
             project.set_link(f"closed-{index}", EN.INITSTATUS, EN.CLOSED)
 
 
+def _shift_levels(metres, state):
+    """EPANET rounds the time at which a tank runs empty. If it rounds down, the tank supplies one more whole step."""
+    state.level_shift = metres * state.study.units.length
+
+
+def _scale_earlier_demands(factor, state):
+    """A condition does not define the flows before its start, but a check valve without flow stays as they left it."""
+    state.earlier_demand = factor
+
+
 DISTURBANCES = (
-    _double_closed_pipes,
+    *(partial(_add_closed_pipes, beside_all) for beside_all in (False, True)),
     *(partial(_scale_option, EN.DEMANDMULT, 1 + change) for change in (1e-5, -1e-5, 2.5e-5, -2.5e-5)),
+    *(partial(_shift_levels, metres) for metres in (1e-5, -1e-5, 3e-5, -3e-5)),
     partial(_scale_option, EN.ACCURACY, 0.1),
-    partial(_set_options, {EN.CHECKFREQ: 1}),
-    partial(_set_options, {EN.CHECKFREQ: 3}),
-    partial(_set_options, {EN.MAXCHECK: 1}),
-    partial(_set_options, {EN.DAMPLIMIT: 0.1}),
+    partial(_set_option, EN.CHECKFREQ, 1),
+    partial(_set_option, EN.CHECKFREQ, 3),
+    partial(_set_option, EN.MAXCHECK, 1),
+    partial(_set_option, EN.DAMPLIMIT, 0.1),
+    *(partial(_scale_earlier_demands, factor) for factor in (0.1, 2.0)),
 )
 """None of these changes the network by as much as a tolerance. Most change only the solver's way to the solution."""
 
 
-def is_unstable(study, design, expected):
-    """Whether a disturbance moves EPANET's own results by more than half a tolerance, or keeps it from converging."""
+def is_unstable(study, design, expected, different):
+    """Whether a disturbance moves EPANET's own results by more than half a tolerance, or keeps it from converging.
+
+    `different` are the differences to be explained. If only the total cost moves, it explains no other difference.
+    """
+    harmless = set() if {what for what, _ in different} == {"cost"} else {"cost"}
     try:
         disturbed = (reference.assess(study, design, disturb) for disturb in DISTURBANCES)
-        return any(differences(study, expected, results, strictness=2) for results in disturbed)
+        return any(dict(differences(study, expected, results, 2)).keys() - harmless for results in disturbed)
     except IllDefinedError:
         return True

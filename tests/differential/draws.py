@@ -115,7 +115,7 @@ def _compare(study, case, draw, folder):
         outcome.kind = "different"
         if expected.depends_on_past:
             outcome.kind = "ill-defined: depends on the past"
-        elif is_unstable(study, draw.design, expected):
+        elif is_unstable(study, draw.design, expected, outcome.differences):
             outcome.kind = "ill-defined: unstable"
     return outcome
 

@@ -5,6 +5,7 @@ import importlib.util
 import os
 import re
 import sys
+from functools import cache
 from pathlib import Path
 from types import SimpleNamespace
 
@@ -23,14 +24,26 @@ class EpanetError(Exception):
 
 
 _CONVERSIONS = {float: ctypes.c_double, np.float64: ctypes.c_double, str: str.encode}
+_IDLE_HANDLES = []
+"""They are used again, because making one creates and deletes three files."""
+
+
+@cache
+def _function(name):
+    return getattr(_LIBRARY, f"EN_{name}")
+
+
+def _new_handle():
+    handle = ctypes.c_void_p()
+    _LIBRARY.EN_createproject(ctypes.byref(handle))
+    return handle
 
 
 class Project:
     """An open file. Elements go by their ids, since adding a node renumbers others; values are in the file's units."""
 
     def __init__(self, path):
-        self.handle, self._indices = ctypes.c_void_p(), {}
-        _LIBRARY.EN_createproject(ctypes.byref(self.handle))
+        self.handle, self._indices = _IDLE_HANDLES.pop() if _IDLE_HANDLES else _new_handle(), {}
         if (code := self.attempt("open", os.fsencode(path), os.devnull, "")) >= 100:
             self.__exit__()
             raise EpanetError(f"EN_open gave {code}")
@@ -42,11 +55,11 @@ class Project:
     def __exit__(self, *_):
         self.attempt("closeH")
         self.attempt("close")
-        _LIBRARY.EN_deleteproject(self.handle)
+        _IDLE_HANDLES.append(self.handle)
 
     def attempt(self, name, *arguments):
         converted = [_CONVERSIONS[type(value)](value) if type(value) in _CONVERSIONS else value for value in arguments]
-        return getattr(_LIBRARY, f"EN_{name}")(self.handle, *converted)
+        return _function(name)(self.handle, *converted)
 
     def call(self, name, *arguments):
         if (code := self.attempt(name, *arguments)) >= 100:
@@ -57,6 +70,12 @@ class Project:
         results = [_TYPES[kind]() for kind in kinds]
         self.call(name, *arguments, *map(ctypes.byref, results))
         return results[0].value if len(results) == 1 else [result.value for result in results]
+
+    def _number(self, name, subject, what, result):
+        """The same as `get` for two arguments that need no conversion. Most calls are these, and it is faster."""
+        if (code := _function(name)(self.handle, subject, what, ctypes.byref(result))) >= 100:
+            raise EpanetError(f"EN_{name}{subject, what} gave {code}")
+        return result.value
 
     def count(self, what):
         return self.get("getcount", what, kinds="i")
@@ -70,7 +89,10 @@ class Project:
         return found
 
     def node(self, name):
-        return self.get("getnodeindex", name, kinds="i")
+        index = ctypes.c_int()
+        if _LIBRARY.EN_getnodeindex(self.handle, name.encode(), ctypes.byref(index)):
+            raise EpanetError(f"there is no node {name}")
+        return index.value
 
     def link(self, name):
         if name not in self._indices:  # No link is ever deleted, so a link keeps its index.
@@ -78,10 +100,10 @@ class Project:
         return self._indices[name]
 
     def node_value(self, name, what):
-        return self.get("getnodevalue", self.node(name), what)
+        return self._number("getnodevalue", self.node(name), what, ctypes.c_double())
 
     def link_value(self, name, what):
-        return self.get("getlinkvalue", self.link(name), what)
+        return self._number("getlinkvalue", self.link(name), what, ctypes.c_double())
 
     def set_node(self, name, what, value):
         self.call("setnodevalue", self.node(name), what, float(value))
@@ -106,7 +128,7 @@ class Project:
 
     def values(self, element, what, count):
         result = (ctypes.c_double * count)()
-        getattr(_LIBRARY, f"EN_get{element}values")(self.handle, what, result)
+        _function(f"get{element}values")(self.handle, what, result)
         return np.frombuffer(result)
 
     def controls(self):

@@ -32,7 +32,7 @@ def assess(case, table, afresh=True):
     for violation in assessment.violations:
         named = re.match(r"(?:node|pipe|pump|tank|reservoir) (\S+)", violation.element)
         element = named[1] if named else "" if violation.limit == "tank_balance" else violation.element
-        where = (f"{violation.stage} {violation.branch}", violation.condition)
+        where = (violation.stage and f"{violation.stage} {violation.branch}", violation.condition)
         results.add_breach(violation.limit, element, *where, violation.value, violation.bound)
     results.values["cost",] = assessment.metrics["cost"]
     for branch in assessment.branches:

@@ -4,6 +4,7 @@ from collections import defaultdict
 from contextlib import ExitStack
 from functools import lru_cache
 
+from tests.differential import budgets, waivers
 from tests.differential.decisions import KINDS
 from tests.differential.epanet import EN, Project
 from tests.differential.measures import MEASURES, supply
@@ -14,28 +15,30 @@ from tests.differential.state import State
 
 
 def assess(study, design, disturb=None):
-    """Raises IllDefinedError. `disturb(project)` may make a last edit to each state."""
+    """Raises IllDefinedError. `disturb(state)` may make a last edit to each state."""
     results = _assess(study, design, disturb)
     if past := [key for key in results.breaches if key[0] == "pump_curve"]:
         # A pump may run past its curve where it does so in the network as it is.
-        as_is = set(past) if design is None else _breaches_as_is(study, disturb)
+        as_is = set(past) if design is None else _as_is(study, disturb).breaches
         for limit, pump, *where in past:
             if (limit, pump.removesuffix("-unit"), *where) in as_is:
                 del results.breaches[limit, pump, *where]
+    if "waive" in study.case.get("limits", {}):
+        waivers.apply(study, results, _as_is(study, disturb))
     results.feasible = not results.breaches
     return results
 
 
 @lru_cache(maxsize=16)
-def _breaches_as_is(study, disturb):
+def _as_is(study, disturb):
     try:
-        return set(_assess(study, None, disturb).breaches)
+        return _assess(study, None, disturb)
     except IllDefinedError as error:  # It says nothing of the design that is being assessed.
         raise IllDefinedError(f"{error}") from None
 
 
 def _assess(study, design, disturb):
-    results, total = Results(), 0.0
+    results, total, capital = Results(), 0.0, {}
     decisions = [
         (kind, decision, _rows(study, kind, decision, design))
         for name, kind in KINDS.items()
@@ -55,6 +58,7 @@ def _assess(study, design, disturb):
         costs = defaultdict(float)
         for kind, decision, rows in decisions:
             costs[decision["kind"]] += kind.cost(study, branch, decision, rows) * study.discount(branch.start)
+        capital[branch] = sum(costs.values())
         values |= {f"cost of {name}": cost for name, cost in costs.items()}
         results.values |= {(name, branch.id): value for name, value in values.items()}
         total += branch.probability * (sum(costs.values()) + values["cost of energy"])
@@ -62,6 +66,8 @@ def _assess(study, design, disturb):
         results.values = {key: value for key, value in results.values.items() if key[0] != "cost of pump"}
     else:
         results.values["cost",] = total
+        for element, value, bound in budgets.breaches(study, capital):
+            results.add_breach("budget", element, None, None, value, bound)
     return results
 
 
@@ -79,9 +85,10 @@ def _solve(state, decisions, disturb):
             kind.apply(state, decision, rows)
     state.finish()
     if disturb:
-        disturb(state.project)
+        disturb(state)
     earlier_rules = [rule_text(rule) for rule in state.earlier_rules]
-    return simulate(state.project, state.start, state.duration, state.starting_levels(), earlier_rules)
+    levels = state.starting_levels()
+    return simulate(state.project, state.start, state.duration, levels, earlier_rules, state.earlier_demand)
 
 
 def _check(results, state, run):

@@ -19,6 +19,8 @@ class Results:
     """The (branch, condition) in which some demand has no way to reach its node. Other numbers there mean nothing."""
     depends_on_past: bool = False
     """Whether some state depends on the flows before its start."""
+    left_out: set = field(default_factory=set)
+    """The (node, branch, condition) whose limits are not compared."""
 
     def add_breach(self, limit, element, branch, condition, value, bound):
         """The copies of one pipe or pump count as one element, since the two sides number them differently."""

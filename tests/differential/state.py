@@ -30,6 +30,8 @@ class State:
         self.outlets = {node: node for node in self.junctions}
         """The node from which a junction's demand is drawn."""
         self.consumers, self.inflows, self.hydrants = [], [], {}
+        self.level_shift, self.earlier_demand = 0.0, 1.0
+        """For disturbances: a length that is added to the tanks' levels, and a factor on the demands before `start`."""
         self.rules = read_rules(study.sections.get("RULES", []))
         self._rules_in_file = read_rules(study.sections.get("RULES", []))
         # EPANET 2.3.5 reads kW as if they were horsepower.
@@ -80,7 +82,9 @@ class State:
         kind = project.get("getlinktype", project.link(link), kinds="i")
         self.add_link(name, kind, *self.study.ends[link])
         for what in properties:
-            if (value := project.link_value(link, what)) or (what == EN.INITSTATUS and kind != EN.CVPIPE):
+            # A closed pump has a speed of 0. With any other, a control that closes it again would end a time step.
+            is_state = what in (EN.INITSTATUS, EN.INITSETTING) and kind != EN.CVPIPE
+            if (value := project.link_value(link, what)) or is_state:
                 project.attempt("setlinkvalue", project.link(name), what, value)
         for number, (trigger, target, *rest) in enumerate(project.controls(), 1):
             if target == project.link(link):
@@ -184,6 +188,11 @@ class State:
             self._add_demand(outlet, base, project.get("getdemandpattern", project.node(node), number, kinds="i"))
             project.call("setbasedemand", project.node(node), number, 0.0)
         self.outlets[node] = outlet
+        for premise in self._demand_premises(node):
+            premise[2] = outlet
+
+    def _demand_premises(self, node):
+        return [words for rule in self.rules for words in rule["IF"] if words[2:4] == [node, "DEMAND"]]
 
     def _add_demand(self, node, base, pattern):
         project = self.project
@@ -200,6 +209,8 @@ class State:
                 self.add_connector(hydrant, node, hydrant)
                 flat = project.get("getpatternindex", hydrant, kinds="i")
                 self._add_demand(hydrant, flow / project.get("getoption", EN.DEMANDMULT), flat)
+                for premise in self._demand_premises(self.outlets[node]):  # The fire is part of the junction's demand.
+                    premise[5] = str(float(premise[5]) - flow)
 
     def _write_rules(self):
         self.earlier_rules = by_time_alone(self.rules) if self.start else []
@@ -218,4 +229,5 @@ class State:
         for tank in self.tanks:
             low, level, high = (project.node_value(tank, what) for what in (EN.MINLEVEL, EN.TANKLEVEL, EN.MAXLEVEL))
             levels[tank] = min(max({None: level, "full": high, "low": reserve.get(tank, -math.inf)}[wanted], low), high)
+            levels[tank] += self.level_shift * (low + 1e-3 < levels[tank] < high - 1e-3)
         return levels

@@ -59,6 +59,8 @@ class Study:
         with Project(self.network) as project:
             flow, pressure = project.get("getflowunits", kinds="i"), int(project.get("getoption", EN.PRESS_UNITS))
             self.units = units_of(list(FLOWS)[flow], list(PRESSURES)[pressure])
+            forces = list(PRESSURES)[pressure] in ("PSI", "KPA", "BAR")
+            self.pressure_per_metre = self.units.pressure * (project.get("getoption", EN.SP_GRAVITY) if forces else 1)
             self.step, duration = project.time(EN.HYDSTEP), project.time(EN.DURATION)
             self.hazen_williams = project.get("getoption", EN.HEADLOSSFORM) == EN.HW
             operated = {words[1] for words in self.sections.get("CONTROLS", [])}

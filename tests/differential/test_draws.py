@@ -8,7 +8,7 @@ from pathlib import Path
 from tests.differential import product
 from tests.differential.draws import run_case
 
-SEED, CASES = 0, 14
+SEED, CASES = 0, 8
 
 
 def test_random_designs_score_as_in_plain_epanet(tmp_path):

@@ -15,7 +15,8 @@ def draw(network, case):
     pump, heads = rng.choice(network.pumps), [rounded(head * units.length) for head in (50, 60, 70)]
     decision = {"pumps": [pump], "cost": rng.choice([5000, 8000])}
     if network.chance(0.3):
-        return decision | {"lift": heads, "optional": pump in network.spare and network.chance(0.5)}
+        optional = pump in network.spare and network.chance(0.5)
+        return decision | {"lift": heads, "optional": optional, "bypass": optional and network.chance(0.5)}
     if network.chance(0.5):
         decision |= {"flow": [rounded(flow * units.flow) for flow in (25, 45)], "head": heads}
     if "flow" not in decision or network.chance(0.5):
@@ -45,7 +46,10 @@ def apply(state, decision, rows):
     (pump,), project = decision["pumps"], state.project
     if "lift" in decision:
         setting = f"lift:{state.condition['name']}"
-        _lift(state, pump, next((row.value for row in taken_in(rows, state.branch) if row.setting == setting), None))
+        lift = next((row.value for row in taken_in(rows, state.branch) if row.setting == setting), None)
+        if not lift and decision.get("bypass") and pump not in state.closed:
+            state.add_connector(f"{pump}-bypass", *state.study.ends[pump], EN.CVPIPE)
+        _lift(state, pump, lift)
         return
     chosen = {row.setting: row.value for row in rows}
     if "flow" in chosen:

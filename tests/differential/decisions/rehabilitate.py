@@ -1,13 +1,21 @@
 """Lining, duplicating or replacing an existing pipe."""
 
-from tests.differential.decisions.pipes import any_diameter, draw_catalogue, draw_pipes, entry
+from tests.differential.decisions.pipes import (
+    any_diameter,
+    draw_catalogue,
+    draw_pipes,
+    draw_terms,
+    entry,
+    fixed_costs,
+    grouped,
+)
 from tests.differential.study import Row, taken_in
 
 
 def draw(network, case):
     pipes, stages = draw_pipes(network, case, network.pipes), len(case["future"].get("stages", [0]))
     decision = {"pipes": pipes, "catalogue": draw_catalogue(network), "lined_roughness": network.roughness()}
-    return decision | {"stages": [network.rng.randint(1, stages)]} if pipes else None
+    return decision | draw_terms(network, pipes) | {"stages": [network.rng.randint(1, stages)]} if pipes else None
 
 
 def choose(rng, study, decision):
@@ -17,7 +25,7 @@ def choose(rng, study, decision):
             if action := rng.choice([None, "line", "duplicate", "replace"]):
                 diameter = "" if action == "line" else any_diameter(rng, decision["catalogue"])
                 rows.append(Row("rehabilitate", pipe, *point, action, diameter))
-    return rows
+    return grouped(decision, rows)
 
 
 def as_is(study, decision):
@@ -39,4 +47,5 @@ def cost(study, branch, decision, rows):
         prices = entry(decision["catalogue"], row.value or study.diameter[row.element])
         return prices["lining" if row.setting == "line" else "cost"]
 
-    return sum(price(row) * study.length[row.element] for row in taken_in(rows, branch))
+    taken = taken_in(rows, branch)
+    return fixed_costs(decision, taken) + sum(price(row) * study.length[row.element] for row in taken)

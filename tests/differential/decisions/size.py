@@ -1,6 +1,14 @@
 """The diameter of a new pipe, or no pipe."""
 
-from tests.differential.decisions.pipes import any_diameter, draw_catalogue, draw_pipes, entry
+from tests.differential.decisions.pipes import (
+    any_diameter,
+    draw_catalogue,
+    draw_pipes,
+    draw_terms,
+    entry,
+    fixed_costs,
+    grouped,
+)
 from tests.differential.epanet import EN
 from tests.differential.study import Row, taken_in
 
@@ -9,7 +17,10 @@ def draw(network, case):
     optional = network.chance(0.4)
     candidates = [pipe for pipe in network.pipes if pipe in network.spare or not optional] + network.area_pipes
     if pipes := draw_pipes(network, case, candidates):
-        return {"pipes": pipes, "catalogue": draw_catalogue(network), "optional": optional}
+        # The network as it is gives a group one diameter, so only pipes that are alike in the file are grouped.
+        alike = [p for p in pipes if p in network.pipes and network.diameters[p] == network.diameters[pipes[0]]]
+        terms = draw_terms(network, [] if optional else alike)
+        return {"pipes": pipes, "catalogue": draw_catalogue(network), "optional": optional} | terms
     return None
 
 
@@ -25,7 +36,7 @@ def _candidates(study, decision):
 
 def choose(rng, study, decision):
     points = [point for point in _points(study, decision) if not decision["optional"] or rng.random() < 0.7]
-    return [Row("size", *point, "", any_diameter(rng, decision["catalogue"])) for point in points]
+    return grouped(decision, [Row("size", *point, "", any_diameter(rng, decision["catalogue"])) for point in points])
 
 
 def as_is(study, decision):
@@ -48,4 +59,5 @@ def apply(state, decision, rows):
 
 def cost(study, branch, decision, rows):
     laid = [row for row in taken_in(rows, branch) if study.first_branch(row.element, branch) is branch]
-    return sum(entry(decision["catalogue"], row.value)["cost"] * study.length[row.element] for row in laid)
+    prices = (entry(decision["catalogue"], row.value)["cost"] * study.length[row.element] for row in laid)
+    return fixed_costs(decision, laid) + sum(prices)
