@@ -43,6 +43,11 @@ class EpanetSolver:
         self._last = np.full(len(self._dividing), np.nan)
         self._current = first
 
+    @property
+    def switches(self) -> Switches:
+        """Those of the project that solved the last state. That project still holds the state and its solution."""
+        return self._current.switches
+
     def _prepare(self, state: np.ndarray) -> None:
         """Choose the project for this state, and set what the compiled loop cannot."""
         start = int(state[self._start]) if self._start >= 0 and 0 < state[self._start] < 1e9 else 0

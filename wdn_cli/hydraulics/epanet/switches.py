@@ -90,7 +90,7 @@ class Switches:
         put, get = partial(project.call, "setlinkvalue", index), partial(project.get, "getlinkvalue", index)
         status, setting, pattern = get(en.INIT_STATUS), get(en.INIT_SETTING), get(en.LINK_PATTERN)
         regulates = status == _ACTIVE and project.get("getlinktype", index, kind=c_int) != _GENERAL_PURPOSE_VALVE
-        enable = self._actions(link)
+        enable = self.actions(link)
 
         def change(presence: float | None, as_file: float | None) -> None:
             serves = presence is None or presence > 0
@@ -111,7 +111,7 @@ class Switches:
             [self.model.find(kind, link) for kind in (ParameterKind.PRESENCE, ParameterKind.FILE_CONTROLS)], change
         )
 
-    def _actions(self, link: int) -> Callable[[bool], None]:
+    def actions(self, link: int) -> Callable[[bool], None]:
         """A function that turns all that the file does to this link on or off. Other actions of a rule stay."""
         project, network, index = self.project, self.model.network, self._index(link)
         name = network.links[link]
