@@ -8,6 +8,7 @@ from wdn_cli.analysis.replan.replan import replan
 from wdn_cli.case.faults import InputError
 from wdn_cli.case.shipped import shipped
 from wdn_cli.evaluation.assessment import Assessor
+from wdn_cli.planning.designs import design_in_file
 from wdn_cli.runner.setup import starting_designs
 
 EVERYTHING = """
@@ -125,3 +126,10 @@ def test_a_limit_in_a_spreadsheets_table_passes_to_the_pipe_that_was_laid_beside
     new = replan(problem.study, problem.space.safe, "root", tmp_path / "new").study
     assert new.model.base.links == ("7", "7-twin")
     assert new.limits.bounds["max_velocity"][0, :2] == pytest.approx([2.5 * 0.3048] * 2)
+
+
+@pytest.mark.parametrize("terms", ["", ", optional: true", ", lifetime: 10", ", lifetime: 15", ", existing: 1"])
+def test_a_priced_pump_that_is_left_as_it_is_stays_so_in_the_new_plan(terms, tmp_path):
+    case = f"decisions: [{{kind: pump, pumps: all, lift: [55, 60], cost: 900{terms}}}]\nfuture: {{stages: [10, 10]}}"
+    study = problem_for(write_case(tmp_path, case + "\nconditions: [{name: peak}]", WORKS)).study
+    assert_goes_on_alike(study, design_in_file(study), "root", tmp_path / "new")

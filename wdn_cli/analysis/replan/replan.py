@@ -15,7 +15,7 @@ from wdn_cli.planning.as_built import AsBuilt, find_turn
 from wdn_cli.planning.build import build_study
 from wdn_cli.planning.designs import COLUMNS, choice_of, design_table, read_design
 from wdn_cli.planning.study import Study
-from wdn_cli.planning.variables import is_active
+from wdn_cli.planning.variables import AS_IS, KEEP, Choice, is_active
 from wdn_cli.results.files import csv_text, write_atomically
 from wdn_cli.results.folder import claim
 
@@ -56,6 +56,8 @@ def replan(
         keys["search"] = keys.get("search", {}) | {"start": name}
         write_atomically(folder / name, plan)
         write_atomically(folder / CASE_FILE, dump_yaml(keys))
+    else:
+        remaining.notes.append("the new case does not offer the rest of the design, so its search starts without it")
     return Replanned(new, past.stage + 1, past.year, remaining.notes)
 
 
@@ -64,6 +66,23 @@ def _texts(value: Any) -> Iterator[str]:
         yield value
     for item in value.values() if isinstance(value, dict) else value if isinstance(value, list) else ():
         yield from _texts(item)
+
+
+def _as_offered(choice: Choice, new: Study) -> list[Choice]:
+    """Whether leaving an element alone is called `keep` or `as_is` depends on what exists, which the new case changes.
+
+    If the new case has neither option, the element needs no row.
+    """
+    names = (choice.setting, KEEP.setting, AS_IS.setting)
+    if choice.setting not in names[1:]:
+        return [choice]
+    offered = {
+        option.setting
+        for variable in new.variables
+        if variable.decision == choice.decision and any(part.element == choice.element for part in variable.parts)
+        for option in filter(None, variable.options)
+    }
+    return [replace(choice, setting=name) for name in names if name in offered][:1]
 
 
 def _rest_of_plan(past: AsBuilt, new: Study) -> str | None:
@@ -76,7 +95,7 @@ def _rest_of_plan(past: AsBuilt, new: Study) -> str | None:
                 choice = choice_of(study, index, part, past.design[index])
                 if choice and (choice.decision, choice.element) in offered:
                     moved = replace(choice, stage=choice.stage - past.stage, branch=past.renamed(choice.branch))
-                    rows.append(astuple(moved))
+                    rows += map(astuple, _as_offered(moved, new))
     table = csv_text([COLUMNS[1:], *rows])
     try:
         read_design(new, design_table(table.encode(), PLAN))
