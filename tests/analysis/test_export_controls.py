@@ -62,3 +62,28 @@ def test_an_exported_fire_keeps_the_pressure_behind_a_flow_control_valve(tmp_pat
 
 def test_a_control_still_reads_a_tank_whose_pipe_is_not_built(tmp_path):
     assert exported_pressure(tmp_path, UNJOINED_TANK, OPTIONAL_RISER) == pytest.approx(30, abs=0.01)
+
+
+def test_a_pump_of_constant_power_without_an_outlet_stays_shut(tmp_path):
+    network = """[JUNCTIONS]
+a 22.727 0
+b 5.6419 17
+[RESERVOIRS]
+r 2.4184
+high 57
+[PIPES]
+1 high b 256 250 1
+[PUMPS]
+curved r a HEAD curve SPEED 0.91139
+rated r a POWER 27.538
+[VALVES]
+v a b 205.64 PRV 25.807 0
+[CURVES]
+curve 44.257 55.686
+[OPTIONS]
+Units LPS
+Headloss D-W
+"""
+    shut_off_head = 55.686 * 4 / 3 * 0.91139**2
+    found = exported_pressure(tmp_path, network, "network: net.inp")
+    assert found == pytest.approx(2.4184 + shut_off_head - 22.727, abs=0.01)

@@ -13,8 +13,8 @@ Setting = str | float
 
 # Codes from epanet2_enums.h.
 AND, OR = 2, 3
-OF_LINK = 7
-STATUS, SETTING, TIME, CLOCKTIME = 6, 7, 9, 10
+OF_NODE, OF_LINK = 6, 7
+DEMAND, STATUS, SETTING, TIME, CLOCKTIME = 0, 6, 7, 9, 10
 MISSING = -1e10
 _RULES, _RULE_STEP = 6, 7
 _STATUSES = {1: "OPEN", 2: "CLOSED", 3: "ACTIVE"}

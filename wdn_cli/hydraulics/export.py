@@ -7,6 +7,7 @@ from typing import assert_never
 import numpy as np
 
 from wdn_cli.hydraulics.controls import Controls
+from wdn_cli.hydraulics.demand_rules import follow_demand
 from wdn_cli.hydraulics.inp.edits import drop_links, set_demands
 from wdn_cli.hydraulics.inp.file import InpFile, Line, row
 from wdn_cli.hydraulics.inp.portable import make_portable
@@ -21,6 +22,8 @@ _DROOP = 2e-4
 """Metres above and below a constant lift. EPANET refuses a curve that is exactly flat."""
 _NO_FLOW = 1e-7
 """m3/s. A smaller flow counts as none."""
+_TRICKLE = 1e-6
+"""m3/s. A stalled pump of constant power passes less than this, at a head that is not on its curve."""
 
 
 def state_file(model: Model, state: np.ndarray, results: HydraulicResults) -> InpFile:
@@ -136,13 +139,13 @@ class _StateWriter:
             if self.value(ParameterKind.FILE_CURVE, first):
                 self._restore_curve(link)
                 if (power := model.base.pumps[first].power) and self.network.units.metric:
-                    set_curve(text, model, name, self._constant_power(link, column, power))
+                    self._constant_power(link, column, power)
             elif (lift := self.value(ParameterKind.LIFT, link)) is not None:
                 self._lift(link, lift)
             elif flow is not None and head is not None:
                 set_curve(text, model, name, [(flow, head)])
             elif pump.power and self.network.units.metric:
-                set_curve(text, model, name, self._constant_power(link, column, pump.power))
+                self._constant_power(link, column, pump.power)
             if link in decided and self.presence.get(link) != CLOSED:
                 self._schedule(link)
 
@@ -176,14 +179,18 @@ class _StateWriter:
         self.text.set_column(["PUMPS"], 2, {pump: name})
         self._stub(name, name, site, "CV", f"the check valve of {pump}")
 
-    def _constant_power(self, link: int, column: int, power: float) -> list[tuple[float, float]]:
+    def _constant_power(self, link: int, column: int, power: float) -> None:
         """EPANET 2.2 and 2.3 read kW differently, but agree on a curve. It passes through every solved duty."""
         flow, speed = self.results.flow[:, link], self.results.speed[:, column]
-        running = (flow > _NO_FLOW) & (speed > 0)
+        running = (flow > _TRICKLE) & (speed > 0)
         met, drawn = flow[running] / speed[running], power / WEIGHT / np.geomspace(1, 1000, 31)
         # EPANET starts from the middle of the curve, and from a huge flow it may settle on one that runs backwards.
         flows = {*met, *drawn[drawn < 2 * met.max()], 2 * met.max()} if len(met) else {*drawn}
-        return [(flow, power / WEIGHT / flow) for flow in sorted({float(f"{flow:.7g}") for flow in flows})]
+        points = [(flow, power / WEIGHT / flow) for flow in sorted({float(f"{flow:.7g}") for flow in flows})]
+        set_curve(self.text, self.model, self.network.links[link], points)
+        # EPANET stalls a pump of constant power that has no outlet. On a curve it would run, at the shut-off head.
+        if speed.any() and not running.any():
+            self.presence[link] = CLOSED
 
     def _schedule(self, link: int) -> None:
         name, before = self.network.links[link], 1.0
@@ -218,8 +225,12 @@ class _StateWriter:
         changed = {key: value for key, value in demands.items() if value != base.demands[key[0]][key[1]].base}
         set_demands(self.text, {(base.nodes[n], part): self.own(value, "flow") for (n, part), value in changed.items()})
         self._demand_model(driven)
-        for node, ground in grounds.items() if driven else ():
-            self._move_demands(base.nodes[node], self._outlet(node, "use", ground))
+        outlets = {node: self._outlet(node, "use", ground) for node, ground in grounds.items() if driven}
+        for node, outlet in outlets.items():
+            self._move_demands(base.nodes[node], outlet)
+        for node in {*outlets, *fires} if driven else ():
+            fire = self.own(fires.get(node, 0.0), "flow") * network.multiplier
+            follow_demand(self.text, base.nodes[node], outlets.get(node, base.nodes[node]), fire)
         flat = [self.text.new_id("fire", "flat", self.text.ids())] if fires and len(base.patterns) > 1 else []
         for pattern in flat:
             self.text.add("PATTERNS", pattern, 1)

@@ -12,6 +12,7 @@ from wdn_cli.case.faults import Fault, Place, listed
 from wdn_cli.evaluation.assessment import Assessor, Violation
 from wdn_cli.evaluation.constraints import CUT_OFF
 from wdn_cli.evaluation.waived import WAIVABLE, past_their_curves
+from wdn_cli.hydraulics.demand_rules import unseen_leakage
 from wdn_cli.hydraulics.network import Network
 from wdn_cli.hydraulics.parameters import ParameterKind
 from wdn_cli.planning.designs import design_in_file
@@ -168,6 +169,13 @@ def _controls_left_behind(study: Study) -> Iterator[Fault]:
         yield _at(study, ("decisions",), f"{message} as they are; check that they still suit")
 
 
+def _rules_that_miss_leakage(study: Study) -> Iterator[Fault]:
+    if study.extended and (nodes := unseen_leakage(study.model)):
+        message = f"rules on the DEMAND of nodes {listed(nodes)} do not see the flow of emitters and leaks there"
+        reason = "as these nodes need another pressure for their full demand than most"
+        yield _at(study, ("limits",), f"{message}, {reason}; give them the same pressure, or test a pipe's FLOW")
+
+
 def _above_the_sources(study: Study) -> Iterator[Fault]:
     network, model = study.model.base, study.model
     inflows = any(demand.base < 0 for node in network.demands for demand in node)
@@ -294,6 +302,7 @@ _CHECKS: tuple[Callable[[Study], Iterator[Fault]], ...] = (
     _islands_without_demand,
     _pumps_past_their_curves,
     _controls_left_behind,
+    _rules_that_miss_leakage,
     _above_the_sources,
     _energy_that_cannot_count,
     _constant_objectives,

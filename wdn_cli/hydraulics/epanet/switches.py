@@ -66,6 +66,7 @@ class Switches:
         tested = [(link, ParameterKind.PRESENCE) for link in model.isolation_pipes]
         tested += [(link, ParameterKind.FILE_CURVE) for link in model.lifts]
         self._switches += [switch for link, kind in tested if (switch := self._premises(link, kind))]
+        self._switches += [switch for junction in model.hydrants if (switch := self._fire(junction))]
         self.parameters = np.array(
             sorted({k for switch in self._switches for k in switch.parameters} - {-1}), dtype=np.int64
         )
@@ -158,6 +159,26 @@ class Switches:
                 self.project.call("setpremise", rule, place, *(given if (value or 0) > 0 else other))
 
         return _Switch([self.model.find(kind, link)], change) if found else None
+
+    def _fire(self, junction: int) -> _Switch | None:
+        """A fire is drawn from an added node, so it is taken off the value in a rule on the junction's demand."""
+        network = self.model.network
+        tested = (rules.OF_NODE, self.project.index("node", network.nodes[junction]), rules.DEMAND)
+        found = [
+            (rule.number, place, given.value)
+            for rule in self.controls.rules
+            for place, given in enumerate(rule.premises, 1)
+            if (given.subject, given.element, given.variable) == tested
+        ]
+
+        def change(fire: float) -> None:
+            flow = fire * network.multiplier / network.units.factor("flow")
+            for rule, place, value in found:
+                self.project.call("setpremisevalue", rule, place, value - flow)
+
+        return (
+            _Switch([self.model.find(ParameterKind.DEMAND, self.model.hydrants[junction])], change) if found else None
+        )
 
     def _curve(self, pump: int) -> _Switch:
         """All units of the pump have the decision's curve, or the file's."""
