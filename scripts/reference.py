@@ -25,7 +25,12 @@ _WORTH_A_LINK = 8
 _TYPES = {"string": "text", "integer": "whole number", "boolean": "`true` or `false`", "object": "mapping"}
 _BOUNDS = {"minimum": "≥", "exclusiveMinimum": ">", "maximum": "≤", "exclusiveMaximum": "<"}
 _STAGES = {"sum": "summed", "worst": "the worst", "mean": "mean by years"}
-_NEEDS = {"": "", "sampling": ". It needs sampling", "search": ". It needs a search for each scenario"}
+_NEEDS = {
+    "": "",
+    "sampling": ". It needs sampling",
+    "search": ". It needs a search for each scenario",
+    "quality": ". It needs an extended period",
+}
 _OWN_UNITS = {"money": "currency", "money a day": "currency a day", "carbon": "t CO2", "share": "0 to 1", "number": ""}
 
 

@@ -199,7 +199,6 @@ def test_what_cannot_be_done_is_refused_with_the_reason(tmp_path, keys, reason):
     [
         (line(STATUS=["AB Closed"]), [PARALLEL], "AB closed"),
         (line(), [town.DECISIONS["tank"] | {"sites": ["B"]}], "never runs down"),
-        (pumped(ENERGY=["Demand Charge 12"]), [], "demand charge"),
     ],
 )
 def test_what_is_allowed_but_would_mislead_is_pointed_out(tmp_path, sections, decisions, words):

@@ -113,6 +113,12 @@ CASES = {
     ParameterKind.START: Case({"use 1 1.4 0.6": "use 1.4"}, keys="conditions: [{name: noon, start: 1 h}]"),
     ParameterKind.ZERO_PRESSURE: PRESSURE_DRIVEN,
     ParameterKind.FULL_PRESSURE: PRESSURE_DRIVEN,
+    ParameterKind.WATER_AGE: Case(
+        {"": "[TIMES]\nDuration 2"},
+        keys="conditions: [{name: day, duration: 2 h}]\nobjectives: water_age",
+        fast=False,
+        moves_pressures=False,
+    ),
 }
 
 

@@ -76,7 +76,7 @@ def eligible(run: Run, filters: Filters | None = None) -> np.ndarray:
 def _column(run: Run, name: str, rows: np.ndarray) -> np.ndarray:
     if name in run.objectives:
         return run.objectives[name][rows]
-    others = [other for other, metric in METRICS.items() if not metric.needs]
+    others = [other for other, metric in METRICS.items() if run.study.measures(metric)]
     if name not in others:
         raise InputError.at("--where", f'this run has no metric "{name}".{suggest(name, [*run.objectives, *others])}')
     objective = Objective(METRICS[name], name)

@@ -169,6 +169,8 @@ def _names_file(path: tuple[Key, ...], text: str) -> bool:
     match path:
         case ("network",) | ("published", _, "design") | ("decisions", *_, "catalogue") | (*_, "catalogue", "table"):
             return True
+        case ("economics", "tariff"):
+            return text.lower().endswith(TABLE_SUFFIXES)
         case ("search", "start"):
             return text != "network"
         case (*owner, "table") if set(allowed_keys(Spec, owner)) >= Selection.model_fields.keys():

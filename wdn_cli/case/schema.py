@@ -2,10 +2,12 @@
 
 from typing import Annotated, Any, ClassVar, Literal
 
-from pydantic import ConfigDict, Field, NonNegativeFloat, field_validator
+from pydantic import AfterValidator, ConfigDict, Discriminator, Field, NonNegativeFloat, Tag, field_validator
 
 from wdn_cli.case.decisions import Decision
+from wdn_cli.case.files import TABLE_SUFFIXES
 from wdn_cli.case.future import Future
+from wdn_cli.case.leakage import Leakage
 from wdn_cli.case.published import Published
 from wdn_cli.case.units import FACTORS, Quantity
 from wdn_cli.case.values import (
@@ -61,6 +63,10 @@ class ConditionLimits(Keys):
     """How far below its starting level a tank may end an extended period."""
     tank_reserve: NodeLimit[Level] | None = None
     """The level that a tank must keep for emergencies, which a condition with `tanks: low` may use."""
+    tank_margin: NodeLimit[Level] | None = None
+    """How far a tank's level must stay from both full and empty, in each extended period that has no `tanks`."""
+    max_age: NodeLimit[Time] | None = None
+    """The greatest age of the water at any moment of an extended period. A bare number is in hours."""
     source_volume: NodeLimit[DailyVolume] | None = None
     """The most that a reservoir may supply a day, net, with the conditions weighted by their `hours`. In a condition's
     own limits, it applies as if that condition lasted all day."""
@@ -150,6 +156,21 @@ class Penalties(Keys):
     """On each node's undelivered demand."""
 
 
+def _some_efficiency(share: float) -> float:
+    if share < 0.01:
+        raise ValueError("must be at least 1%")
+    return share
+
+
+def _tariff_form(value: Any) -> str:
+    return "table" if isinstance(value, str) and value.lower().endswith(TABLE_SUFFIXES) else "prices"
+
+
+Tariff = Annotated[
+    Annotated[dict[str, NonNegativeFloat], Tag("prices")] | Annotated[str, Tag("table")], Discriminator(_tariff_form)
+]
+
+
 class Economics(Keys):
     """Prices and rates."""
 
@@ -157,10 +178,21 @@ class Economics(Keys):
     """A label for reports."""
     discount_rate: Share = 0
     """The discount rate for one year."""
+    annual: bool = False
+    """The prices and carbon of works are amounts for each year. `cost` and `carbon` are then those of one year."""
+    days_a_year: Annotated[float, Field(gt=0, le=1000)] = 365
+    """How many days like the simulated ones use a year's energy and lose a year's water. Fewer, for a peak day."""
     energy_price: NonNegativeFloat | None = None
     """The price of a kWh. By default the file's prices and price patterns."""
-    tariff: dict[str, NonNegativeFloat] | None = None
-    """In place of `energy_price`: the price from each clock time on, such as `{"07:00": 0.12, "23:00": 0.05}`."""
+    tariff: Tariff | None = None
+    """In place of `energy_price`: the price from each clock time on, such as `{"07:00": 0.12, "23:00": 0.05}`. For a
+    week, write `"Mon 07:00"`. It may also be a CSV or .xlsx file with the columns `time` and `price`."""
+    demand_charge: NonNegativeFloat | None = None
+    """The price a day of each kW that the pumps draw together at their peak. By default the file's."""
+    pump_efficiency: Annotated[Share, AfterValidator(_some_efficiency)] | None = None
+    """Replaces the efficiencies and efficiency curves of the network file. A decision's own efficiency still holds."""
+    water_price: NonNegativeFloat = 0
+    """The price of a cubic metre that emitters and leaks lose. What is lost is part of `cost`."""
     grid_emissions: NonNegativeFloat = 0
     """t CO2 for each kWh."""
     carbon_price: NonNegativeFloat = 0
@@ -225,6 +257,8 @@ class Objective(Short):
     """How the scenarios are reduced."""
     tail: Annotated[float, Field(gt=0, le=1)] = 0.1
     """The share of the worst scenarios that `cvar` averages."""
+    threshold: Time | None = None
+    """For `water_age`: younger water counts as having no age. A bare number is in hours."""
 
     @classmethod
     def spelt_out(cls, value: Any) -> dict[str, Any]:
@@ -274,6 +308,8 @@ class Spec(Keys):
     """The title of reports."""
     network: str
     """An EPANET file, or `epyt:NAME.inp` for one that EPyT ships."""
+    leakage: Many[Leakage] = ()
+    """Leaks to give the network, if its file has none or others."""
     decisions: tuple[Decision, ...] = ()
     """What may be built or operated."""
     limits: Limits = Limits()

@@ -19,6 +19,10 @@ PREDICTING_SHARE = 0.5
 """What `auto` typically spends on sensitivities, as a share of its time on solves."""
 
 
+WITH_WATER_AGE = 3.0
+"""How many times as long a moment takes with water age: the hydraulics run twice, and the quality solver once."""
+
+
 def epanet_frame(links: int, pressure_driven: bool) -> float:
     """One moment in EPANET. The time grows a little faster than the network; pressure-driven demand adds trials."""
     return 0.8e-6 * links**1.05 * (1.5 if pressure_driven else 1)

@@ -62,7 +62,7 @@ class BranchResult:
     probability: float
     works: list[Work]
     costs: dict[str, float]
-    """Present values that add up to its cost: by kind of decision, `energy` and `carbon`."""
+    """Present values that add up to its cost: by kind of decision, `energy`, `carbon` and `water`."""
     energy: float
     """kWh a day."""
     metrics: dict[str, float]
@@ -120,7 +120,7 @@ class Assessor:
 
     def __init__(self, study: Study) -> None:
         self.study, self.rates = study, DiscountFactors(study)
-        self.metrics = [Objective(metric, name) for name, metric in METRICS.items() if not metric.needs]
+        self.metrics = [Objective(metric, name) for name, metric in METRICS.items() if study.measures(metric)]
         sampled = [Objective(METRICS["robustness"], "robustness")] * (study.spec.limits.min_robustness is not None)
         self.evaluator = Evaluator(study, "epanet", [*self.metrics, *study.objectives, *sampled], Counters())
         self._work = lru_cache(2**16)(partial(_work, study))
@@ -172,6 +172,7 @@ class Assessor:
         study, tree = self.study, self.study.tree
         prices = study.works.itemise(design)
         kinds = {"pump": cash_flow.pumps[0], "energy": cash_flow.energy[0], "carbon": cash_flow.carbon_cost[0]}
+        kinds["water"] = cash_flow.water[0]
         energy, options = cash_flow.column(ENERGY)[0], design.tolist()
         decisions = dict.fromkeys(variable.decision for variable in study.variables)
         for index, branch in enumerate(tree.branches):

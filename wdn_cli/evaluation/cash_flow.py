@@ -6,8 +6,9 @@ from functools import cached_property, partial
 import numpy as np
 
 from wdn_cli.case.faults import Fault, InputError
+from wdn_cli.case.units import HOUR
 from wdn_cli.evaluation.branch_results import BranchResults
-from wdn_cli.formulas.money import DAYS_A_YEAR, annuity, discount
+from wdn_cli.formulas.money import annuity, discount, share_of_years
 from wdn_cli.hydraulics.parameters import ParameterKind
 from wdn_cli.hydraulics.results import HydraulicResults
 from wdn_cli.planning.pump_costs import is_kept, is_unpaid
@@ -15,6 +16,7 @@ from wdn_cli.planning.study import Study
 from wdn_cli.planning.variables import Column, Station
 
 ENERGY, ENERGY_COST = ("energy", "day"), ("energy cost", "day")
+LEAKAGE = ("leakage", "day")
 
 
 def running_columns(study: Study) -> dict[Column, Callable[[BranchResults], np.ndarray]]:
@@ -23,6 +25,8 @@ def running_columns(study: Study) -> dict[Column, Callable[[BranchResults], np.n
     if study.model.network.pumps:
         columns[ENERGY] = lambda solved: solved.daily(solved.power).sum(axis=1)
         columns[ENERGY_COST] = _energy_cost
+    if study.spec.economics.water_price:
+        columns[LEAKAGE] = daily_leakage
     for place, station in enumerate(study.stations):
         columns["pump price", str(place)] = partial(_unit_price, station)
         columns["pump units", str(place)] = partial(_units, station)
@@ -40,7 +44,17 @@ def _greatest(measure: Callable[[np.ndarray, HydraulicResults], np.ndarray], sol
 def _energy_cost(solved: BranchResults) -> np.ndarray:
     study, frames = solved.study, solved.frames
     prices = study.tariff.prices(study.model.network, solved.owner % solved.shape[1], frames.time, frames.share)
-    return solved.daily(solved.power * prices).sum(axis=1)
+    cost = solved.daily(solved.power * prices).sum(axis=1)
+    if study.tariff.demand_charge:
+        # As in EPANET, the last moment of an extended period draws no energy and so sets no peak.
+        peaks = solved.over_time(solved.power.sum(axis=1) * (frames.share > 0), np.maximum)
+        cost += study.tariff.demand_charge * (peaks * (study.hours > 0)).max(axis=1)
+    return cost
+
+
+def daily_leakage(solved: BranchResults) -> np.ndarray:
+    """[pair] m3 a day."""
+    return HOUR * solved.daily(solved.frames.leakage.sum(axis=1, keepdims=True))[:, 0]
 
 
 def _columns(station: Station, solved: BranchResults) -> list[int]:
@@ -85,25 +99,38 @@ def _kept(station: Station, solved: BranchResults) -> np.ndarray:
 
 
 class DiscountFactors:
-    """A study's factors from money spent to present value, by stage."""
+    """A study's factors from money spent to present value, by stage.
+
+    With annual costs they give the equivalent annual cost: the amount that, paid in every year of the plan, has the
+    same present value. The price of a work is then paid in each year from its stage on.
+    """
 
     def __init__(self, study: Study) -> None:
         tree, rate = study.tree, study.spec.economics.discount_rate
         self.start = discount(tree.starts, rate)
-        self.daily = DAYS_A_YEAR * annuity(tree.years, rate) * self.start
+        self.days = study.spec.economics.days_a_year
+        self.daily = self.days * annuity(tree.years, rate) * self.start
+        self.years, self.embodied = tree.years, np.ones(len(tree.years))
+        """What a year's emissions, and the carbon of the works, are multiplied by."""
+        self._annual, horizon = study.spec.economics.annual, tree.years.sum()
+        if self._annual:
+            ends = tree.starts + tree.years
+            self.start = share_of_years(tree.starts, horizon, horizon, rate)
+            self.daily = self.days * share_of_years(tree.starts, ends, horizon, rate)
+            self.years = share_of_years(tree.starts, ends, horizon, 0)
+            self.embodied = share_of_years(tree.starts, horizon, horizon, 0)
         self.purchases = [self._purchases(tree.starts, tree.years, station, rate) for station in study.stations]
 
-    @staticmethod
-    def _purchases(starts: np.ndarray, years: np.ndarray, station: Station, rate: float) -> list[tuple]:
+    def _purchases(self, starts: np.ndarray, years: np.ndarray, station: Station, rate: float) -> list[tuple]:
         """For a pump first needed in each stage: that stage, then each purchase's stages, discount and number."""
         ends, lifetime, result = starts + years, station.lifetime, []
         for first, start in enumerate([starts[0] - station.age, *starts[1:]]):
             dates = np.arange(start, ends[-1] - 1e-9, lifetime) if lifetime and years.any() else np.array([start])
             for number, date in enumerate(dates):
                 served = np.flatnonzero((ends > date + 1e-9) & (starts < date + (lifetime or np.inf) - 1e-9))
-                result.append(
-                    (first, served if len(served) else np.array([first]), float(discount(max(date, 0), rate)), number)
-                )
+                bought, until = max(date, 0), min(date + (lifetime or np.inf), ends[-1])
+                factor = share_of_years(bought, until, ends[-1], rate) if self._annual else discount(bought, rate)
+                result.append((first, served if len(served) else np.array([first]), float(factor), number))
         return result
 
 
@@ -165,6 +192,11 @@ class CashFlow:
     def energy(self) -> np.ndarray:
         return self.column(ENERGY_COST) * self.rates.daily
 
+    @property
+    def water(self) -> np.ndarray:
+        """What the lost water costs."""
+        return self.column(LEAKAGE) * self.study.spec.economics.water_price * self.rates.daily
+
     @cached_property
     def _emitted_daily(self) -> np.ndarray:
         factor = self.study.spec.economics.grid_emissions
@@ -172,7 +204,7 @@ class CashFlow:
 
     @cached_property
     def carbon(self) -> np.ndarray:
-        return self.along(self._carbon) + self._emitted_daily * DAYS_A_YEAR * self.study.tree.years
+        return self.along(self._carbon) * self.rates.embodied + self._emitted_daily * self.rates.days * self.rates.years
 
     @property
     def carbon_cost(self) -> np.ndarray:
@@ -184,4 +216,5 @@ class CashFlow:
     @cached_property
     def cost(self) -> np.ndarray:
         cost = self.capital + self.energy if ENERGY in self.columns and self.rates.daily.any() else self.capital
+        cost = cost + self.water if LEAKAGE in self.columns else cost
         return cost + self.carbon_cost if self.study.spec.economics.carbon_price else cost

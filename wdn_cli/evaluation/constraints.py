@@ -98,6 +98,14 @@ def _level(solved: BranchResults) -> Observed:
     return _of_built_tanks(solved, solved.pressure + _ROUNDING, solved.owner)
 
 
+def _tank_margin(solved: BranchResults) -> Observed:
+    tanks, margins = solved.study.model.network.tanks, np.full(solved.frames.head.shape, np.nan)
+    low, high = np.array([(tank.min_level, tank.max_level) for tank in tanks.values()]).T
+    level = solved.pressure[:, list(tanks)]
+    margins[:, list(tanks)] = np.maximum(np.minimum(level - low, high - level), 0) + _ROUNDING
+    return _of_built_tanks(solved, margins, solved.owner)
+
+
 def _of_built_tanks(solved: BranchResults, values: np.ndarray, owners: np.ndarray) -> Observed:
     if risers := solved.study.model.risers:
         tanks = list(risers)
@@ -138,6 +146,8 @@ CONSTRAINTS = {
     "min_delivery": HydraulicConstraint("min_delivery", "share", 20, _delivery, easable=True),
     "tank_recovery": HydraulicConstraint("tank_recovery", "length", -5, _fall, "tank"),
     "tank_reserve": HydraulicConstraint("tank_reserve", "length", 5, _level, "tank", exact=True),
+    "tank_margin": HydraulicConstraint("tank_margin", "length", 5, _tank_margin, "tank", exact=True),
+    "max_age": HydraulicConstraint("max_age", "time", -1 / HOUR, lambda s: Observed(s.frames.age, s.owner)),
     "source_flow": HydraulicConstraint(
         "source_flow", "flow", -500, lambda s: Observed(-s.frames.demand, s.owner), "reservoir"
     ),

@@ -15,7 +15,7 @@ from wdn_cli.evaluation.branch_results import BranchResults
 from wdn_cli.evaluation.cash_flow import running_columns
 from wdn_cli.evaluation.constraints import violation
 from wdn_cli.evaluation.metrics import CALCULATIONS
-from wdn_cli.evaluation.metrics.calculation import Solve
+from wdn_cli.evaluation.metrics.calculation import Calculation, Solve
 from wdn_cli.hydraulics.engines import open_solver
 from wdn_cli.hydraulics.results import HydraulicResults, Solver
 from wdn_cli.planning.objectives import Objective
@@ -40,7 +40,7 @@ class Evaluator:
         for objective in objectives:
             calculation = CALCULATIONS[objective.metric.name]
             if calculation.measure:
-                self.measures[objective.column] = partial(_measure, calculation.measure, objective.column[1])
+                self.measures[objective.column] = partial(_measure, calculation, objective)
             if calculation.sample:
                 self.samplers[objective.column] = calculation.sample
         self.columns: list[Column] = [VIOLATION, MARGIN, *self.measures, *self.samplers]
@@ -131,8 +131,11 @@ class Evaluator:
         return values, failed
 
 
-def _measure(measure: Callable[[BranchResults, str], np.ndarray], how: str, solved: BranchResults) -> np.ndarray:
-    return measure(solved, how)
+def _measure(calculation: Calculation, objective: Objective, solved: BranchResults) -> np.ndarray:
+    if objective.threshold and calculation.above:
+        return calculation.above(solved, objective.column[1], objective.threshold)
+    assert calculation.measure
+    return calculation.measure(solved, objective.column[1])
 
 
 @compiled

@@ -1,6 +1,7 @@
 """The solvers by name, and the features that the fast one does not support."""
 
 from collections.abc import Iterable
+from dataclasses import replace
 
 import numpy as np
 
@@ -10,13 +11,15 @@ from wdn_cli.hydraulics.epanet.solver import EpanetSolver
 from wdn_cli.hydraulics.fast.controls import SteadyControls
 from wdn_cli.hydraulics.model import Model
 from wdn_cli.hydraulics.network import LinkKind
-from wdn_cli.hydraulics.results import Solver
+from wdn_cli.hydraulics.parameters import Parameter, ParameterKind
+from wdn_cli.hydraulics.results import HydraulicResults, Solver
 
 
 def open_solver(model: Model, engine: str) -> Solver:
     """`engine` is "epanet" or "fast". Ask `unsupported_features` before choosing the second."""
     if engine == "epanet":
-        parallel = mergeable(model)
+        # The water in two pipes side by side has two ages, so they cannot be merged.
+        parallel = mergeable(model) if model.find(ParameterKind.WATER_AGE) < 0 else np.zeros(0, np.int64)
         return MergingSolver(model, parallel) if len(parallel) else EpanetSolver(model)
     if engine != "fast":
         raise ValueError(f'there is no engine "{engine}"')
@@ -25,6 +28,18 @@ def open_solver(model: Model, engine: str) -> Solver:
     from wdn_cli.hydraulics.fast.solver import FastSolver
 
     return FastSolver(model)
+
+
+def solve_with_ages(model: Model, states: np.ndarray) -> HydraulicResults:
+    """Solve with EPANET, and give the water's age too, whether or not the model asks for it."""
+    place = model.find(ParameterKind.WATER_AGE)
+    if place < 0:
+        place, states = len(model.parameters), np.pad(states, ((0, 0), (0, 1)))
+        parameters = model.parameters | {Parameter(ParameterKind.WATER_AGE): place}
+        model = replace(model, parameters=parameters, defaults=np.append(model.defaults, 0.0))
+    states = states.copy()
+    states[:, place] = 1
+    return EpanetSolver(model).solve(states)
 
 
 def unsupported_features(model: Model, extended: bool) -> list[str]:
@@ -41,4 +56,5 @@ def unsupported_features(model: Model, extended: bool) -> list[str]:
         "controls switch links by a junction's pressure": named(network.links, SteadyControls(model).unknown()),
     }
     reasons = ["a condition runs over an extended period"] if extended else []
+    reasons += ["it cannot simulate water age"] * (extended and model.find(ParameterKind.WATER_AGE) >= 0)
     return reasons + [f"{what} ({names})" for what, names in found.items() if names]

@@ -11,6 +11,7 @@ from wdn_cli.hydraulics.demand_rules import follow_demand
 from wdn_cli.hydraulics.inp.edits import drop_links, set_demands
 from wdn_cli.hydraulics.inp.file import InpFile, Line, row
 from wdn_cli.hydraulics.inp.portable import make_portable
+from wdn_cli.hydraulics.inp.quality import simulate_age
 from wdn_cli.hydraulics.later_start import clock_text, start_later, timer_text
 from wdn_cli.hydraulics.model import HYDRANT_DEPTH, Model, stub_size
 from wdn_cli.hydraulics.network import WEIGHT, LinkKind
@@ -60,6 +61,8 @@ def _is_written(kind: ParameterKind) -> bool:
             return True
         case ParameterKind.DURATION | ParameterKind.START | ParameterKind.ZERO_PRESSURE | ParameterKind.FULL_PRESSURE:
             return True
+        case ParameterKind.WATER_AGE:
+            return True
         case ParameterKind.UNPAID:
             return False  # It changes only a price.
         case _:
@@ -93,6 +96,8 @@ class _StateWriter:
         self._close([link for link, value in self.presence.items() if value == CLOSED])
         drop_links(text, {links[link] for link, value in self.presence.items() if value == ABSENT})
         self._forbid_backflow()
+        if self.value(ParameterKind.WATER_AGE):
+            simulate_age(text)
         make_portable(text, self.network.units)
         return text
 

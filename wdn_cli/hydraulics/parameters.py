@@ -50,6 +50,8 @@ class ParameterKind(IntEnum):
     """The pressure below which a pressure-driven demand gets nothing."""
     FULL_PRESSURE = auto()
     """The pressure above which a pressure-driven demand is met in full."""
+    WATER_AGE = auto()
+    """1 where the age of the water is simulated too."""
 
 
 class Parameter(NamedTuple):
@@ -113,6 +115,8 @@ def facts(kind: ParameterKind) -> Facts:
         case ParameterKind.TANK_LEVEL:
             return Facts(node, lambda network, it: network.tanks[it.element].level, Column("TANKS", 2, "length"))
         case ParameterKind.DURATION | ParameterKind.START | ParameterKind.ZERO_PRESSURE | ParameterKind.FULL_PRESSURE:
+            return Facts(Element.NETWORK)
+        case ParameterKind.WATER_AGE:
             return Facts(Element.NETWORK)
         case _:
             assert_never(kind)

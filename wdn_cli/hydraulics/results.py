@@ -47,6 +47,8 @@ class HydraulicResults(NamedTuple):
     """[moment, node] the part of `demand` that emitters and leaks take. It has no columns if the network has none."""
     open: np.ndarray
     """[moment, link] bool. False where the link is closed or not built; an open link may still have no flow."""
+    age: np.ndarray
+    """[moment, node] seconds; NaN in a state whose WATER_AGE is 0. It has no columns if the model has no WATER_AGE."""
 
     @classmethod
     def allocate(
@@ -63,6 +65,7 @@ class HydraulicResults(NamedTuple):
             np.ones(moments),
             *(head, demand, shortfall, flow, speed, leakage),
             np.ones((moments, links), np.bool_),
+            np.empty((moments, 0)),
         )
 
     def close_behind(self, stubs: dict[int, int]) -> None:

@@ -51,6 +51,8 @@ def _is_carried_over(kind: ParameterKind) -> bool:
             return False  # The decisions of the new case set these again.
         case ParameterKind.DURATION | ParameterKind.START | ParameterKind.ZERO_PRESSURE | ParameterKind.FULL_PRESSURE:
             return False  # The conditions of the new case set these again.
+        case ParameterKind.WATER_AGE:
+            return False  # The objectives and limits of the new case set it again.
         case _:
             assert_never(kind)
 

@@ -1,5 +1,7 @@
 """Builds a study from a case, and collects every fault of the case on the way."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from wdn_cli.case.load import Case
@@ -14,23 +16,29 @@ from wdn_cli.planning.design_constraints import case_constraints
 from wdn_cli.planning.energy import read_tariff
 from wdn_cli.planning.limits import LimitSpecs, tabulate
 from wdn_cli.planning.loads import demand_model, read_loads
-from wdn_cli.planning.objectives import read_objectives
+from wdn_cli.planning.network_changes import changed_network
+from wdn_cli.planning.objectives import Objective, read_objectives
 from wdn_cli.planning.resolver import CaseResolver
 from wdn_cli.planning.study import Study, View
+from wdn_cli.planning.tank_margin import check_tank_margins
 from wdn_cli.planning.tree import count_branches, read_tree
 from wdn_cli.planning.variables import as_is_design
 from wdn_cli.planning.waivers import against_doing_nothing
+from wdn_cli.planning.water_age import add_water_age
 
 MOST_CELLS = 50_000_000
 """Branches times nodes and links: the size of the tables that a study is made of."""
 
 
-def build_study(case: Case, view: View | None = None, optima: np.ndarray | None = None) -> Study:
-    """Raises InputError with every fault that can be found."""
+def build_study(
+    case: Case, view: View | None = None, optima: np.ndarray | None = None, further: Sequence[Objective] = ()
+) -> Study:
+    """Raises InputError with every fault that can be found. The `further` objectives follow the case's own."""
     resolver = CaseResolver(case)
+    resolver.network = changed_network(resolver)
     spec, network = resolver.spec, resolver.network
     conditions = read_conditions(resolver)
-    objectives = read_objectives(resolver)
+    objectives = [*read_objectives(resolver), *further]
     sampled = spec.limits.min_robustness is not None or any(o.metric.needs == "sampling" for o in objectives)
     _refuse_too_long(resolver, conditions)
     _refuse_too_large(resolver, len(conditions), (spec.uncertainty or Uncertainty()).samples if sampled else 1)
@@ -48,6 +56,8 @@ def build_study(case: Case, view: View | None = None, optima: np.ndarray | None 
                     kind.add(builder, decision, ("decisions", place))
     limit_specs = LimitSpecs(resolver, conditions)
     loads = read_loads(builder, limit_specs, sampled or spec.uncertainty is not None)
+    add_water_age(builder, limit_specs, objectives, loads)
+    check_tank_margins(builder, limit_specs)
     tariff, rules = read_tariff(resolver, conditions), builder.rules + case_constraints(builder)
     resolver.raise_faults()
     model = builder.model_builder.finish()

@@ -28,6 +28,11 @@ class Condition:
     hours: float = 0.0
     probability: float = 1.0
 
+    @property
+    def keeps_tank_margin(self) -> bool:
+        """Tanks that start full or low cannot keep one, and in a steady state they do not move."""
+        return bool(self.duration) and not self.spec.tanks
+
 
 def read_conditions(resolver: CaseResolver) -> list[Condition]:
     specs = resolver.spec.conditions

@@ -25,6 +25,8 @@ _ENTRIES = {
     "max_velocity": ("pipe", "velocity"),
     "tank_recovery": ("tank", "length"),
     "tank_reserve": ("tank", "length"),
+    "tank_margin": ("tank", "length"),
+    "max_age": ("node", "time"),
     "source_flow": ("reservoir", "flow"),
     "source_volume": ("reservoir", "daily volume"),
 }
@@ -253,6 +255,8 @@ def _situation(
         "min_delivery": existing(entry("min_delivery").over(consumers)) + (0 if network.wagner else np.nan),
         "tank_recovery": existing((NO_ENTRY if low or not condition.duration else entry("tank_recovery")).over(tanks)),
         "tank_reserve": existing((NO_ENTRY if low else entry("tank_reserve")).over(tanks)),
+        "tank_margin": existing((entry("tank_margin") if condition.keeps_tank_margin else NO_ENTRY).over(tanks)),
+        "max_age": existing((entry("max_age") if condition.duration else NO_ENTRY).over(applies)),
         "source_flow": entry("source_flow").over(reservoirs),
         "source_volume": limit_specs.own[condition.path].get("source_volume", NO_ENTRY).over(reservoirs),
         "daily_volume": limit_specs.common.get("source_volume", NO_ENTRY).over(reservoirs),

@@ -20,19 +20,27 @@ class Metric:
     """Whether an objective's `conditions` applies."""
     includes_works: bool = False
     """It is never below the price of the works, so a design can be rejected without a solve."""
-    needs: Literal["", "sampling", "search"] = ""
+    needs: Literal["", "sampling", "search", "quality"] = ""
     """What it takes beyond one solve of each state. Such a metric is calculated only if a case asks for it."""
     economics_key: str = ""
     """The key of `economics` that a case must give to use it as an objective."""
+    has_threshold: bool = False
+    """Whether an objective's `threshold` applies."""
 
 
 _cost = partial(Metric, dimension="money", by_condition=False, includes_works=True)
 _index = partial(Metric, maximise=True, stages="worst")
 
 _METRICS = [
-    _cost("cost", "Present value of pipes, tanks, pumps, energy and priced carbon"),
+    _cost("cost", "Present value of pipes, tanks, pumps, energy, lost water and priced carbon"),
     Metric("carbon", "Carbon embodied in the works and emitted for energy", "carbon", by_condition=False),
-    Metric("daily_energy_cost", "Cost of a day's pumping", "money a day", stages="mean", by_condition=False),
+    Metric(
+        "daily_energy_cost",
+        "Cost of a day's pumping, with its demand charge",
+        "money a day",
+        stages="mean",
+        by_condition=False,
+    ),
     _cost(
         "penalised_cost",
         "Cost plus squared deficits and undelivered demands at their penalties",
@@ -46,6 +54,21 @@ _METRICS = [
     ),
     Metric("pressure_deficit", "The shortfall from the desired pressure, summed over nodes", "pressure"),
     Metric("undelivered_demand", "Demand that is not delivered, summed over nodes", "flow"),
+    Metric(
+        "leakage",
+        "The volume lost in a day through emitters and leaks",
+        "daily volume",
+        stages="mean",
+        by_condition=False,
+    ),
+    Metric(
+        "water_age",
+        "The mean age of the water at consumers, weighted by demand",
+        "time",
+        stages="worst",
+        needs="quality",
+        has_threshold=True,
+    ),
     _index("min_surplus", "The least pressure above the desired one", "pressure"),
     _index("total_surplus", "Pressure above the desired one, summed over nodes", "pressure"),
     _index("resilience_index", "The share of spare power that reaches the consumers", "number"),

@@ -35,6 +35,8 @@ class Objective:
     conditions: str = "worst"
     futures: str = "expected"
     tail: float = 0.1
+    threshold: float = 0.0
+    """In SI. A smaller value counts as zero."""
 
     @property
     def sign(self) -> int:
@@ -43,7 +45,8 @@ class Objective:
 
     @property
     def column(self) -> Column:
-        return self.metric.name, self.conditions if self.metric.by_condition else "worst"
+        name = f"{self.metric.name} from {self.threshold}" if self.threshold else self.metric.name
+        return name, self.conditions if self.metric.by_condition else "worst"
 
     def overall(self, minimised: np.ndarray, probabilities: np.ndarray) -> np.ndarray:
         """[design, scenario] to [design], both times `sign`."""
@@ -58,6 +61,8 @@ class Objective:
     def unit(self, study: HasUnits) -> str:
         currency = study.spec.economics.currency
         own = {"money": currency, "money a day": f"{currency}/day" if currency else "per day", "carbon": "t CO2"}
+        if study.spec.economics.annual:
+            own |= {"money": f"{currency}/year" if currency else "per year", "carbon": "t CO2/year"}
         return (study.units.names | own)[self.metric.dimension]
 
 
@@ -76,5 +81,10 @@ def read_objectives(resolver: CaseResolver) -> list[Objective]:
             resolver.fault(path, f"{given.metric} needs economics.{needed}")
         if given.conditions != "worst" and not METRICS[given.metric].by_condition:
             resolver.note((*path, "conditions"), f"it does not apply to {given.metric}")
-        objectives[name] = Objective(METRICS[given.metric], name, given.conditions, given.futures, given.tail)
+        if given.threshold and not METRICS[given.metric].has_threshold:
+            resolver.fault((*path, "threshold"), f"{given.metric} has no threshold; remove it")
+        threshold = resolver.si(given.threshold) if given.threshold else 0.0
+        objectives[name] = Objective(
+            METRICS[given.metric], name, given.conditions, given.futures, given.tail, threshold
+        )
     return list(objectives.values())

@@ -19,6 +19,7 @@ from wdn_cli.planning.decoder import Decoder
 from wdn_cli.planning.energy import Tariff
 from wdn_cli.planning.limits import Limits
 from wdn_cli.planning.loads import Loads
+from wdn_cli.planning.metrics import Metric
 from wdn_cli.planning.objectives import Objective
 from wdn_cli.planning.tree import Tree
 from wdn_cli.planning.variables import Column, DesignConstraint, StateMeasure, Station, Variable
@@ -84,6 +85,10 @@ class Study:
     @property
     def extended(self) -> bool:
         return any(condition.duration for condition in self.conditions)
+
+    def measures(self, metric: Metric) -> bool:
+        """Whether the solves that the study makes in any case give this metric."""
+        return not metric.needs or (metric.needs == "quality" and self.model.find(ParameterKind.WATER_AGE) >= 0)
 
     @property
     def states(self) -> int:

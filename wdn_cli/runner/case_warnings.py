@@ -198,11 +198,11 @@ def _above_the_sources(study: Study) -> Iterator[Fault]:
 def _has_energy_price(study: Study) -> bool:
     economics, prices = study.spec.economics, study.tariff.fixed
     in_file = np.isnan(prices).any() and any(pump.price for pump in study.model.base.pumps.values())
-    return bool(economics.tariff or (prices > 0).any() or in_file)
+    return bool(economics.tariff or study.tariff.demand_charge or (prices > 0).any() or in_file)
 
 
 def _energy_that_cannot_count(study: Study) -> Iterator[Fault]:
-    economics, years = study.spec.economics, study.tree.years.any()
+    economics, years = study.spec.economics, study.tree.years.any() or study.spec.economics.annual
     metrics = {objective.metric.name for objective in study.objectives}
     priced = any(objective.metric.includes_works for objective in study.objectives)
     decided = study.decides_daily_pumping
@@ -211,10 +211,22 @@ def _energy_that_cannot_count(study: Study) -> Iterator[Fault]:
     if not years and "daily_energy_cost" not in metrics:
         emitting = economics.grid_emissions and "carbon" in metrics
         if emitting or (priced and (decided or economics.energy_price or economics.tariff)):
-            yield _at(study, ("future",), "without years, the pumps' energy counts for nothing; give future.stages")
+            yield _at(
+                study,
+                ("future",),
+                "without years, the pumps' energy counts for nothing; give future.stages, or economics.annual",
+            )
     matters = "daily_energy_cost" in metrics or (priced and (years or decided))
     if matters and economics.energy_price is None and not _has_energy_price(study):
         yield _at(study, ("economics",), "the pumps' energy is free, as it has no price; give economics.energy_price")
+
+
+def _water_that_cannot_count(study: Study) -> Iterator[Fault]:
+    economics, path = study.spec.economics, ("economics", "water_price")
+    if economics.water_price and not study.model.base.loses_water:
+        yield _at(study, path, "it has no effect in a network without emitters or leaks; add them under leakage")
+    elif economics.water_price and not (study.tree.years.any() or economics.annual):
+        yield _at(study, path, "without years, lost water counts for nothing; give future.stages, or economics.annual")
 
 
 def _constant_objectives(study: Study) -> Iterator[Fault]:
@@ -226,6 +238,7 @@ def _constant_objectives(study: Study) -> Iterator[Fault]:
             "in a feasible design; give a desired_pressure above the min_pressure",
         ),
         "daily_energy_cost": (not network.pumps, "in a network without pumps"),
+        "leakage": (not network.loses_water, "in a network without emitters or leaks; add them under leakage"),
     }
     for place, objective in enumerate(study.objectives):
         holds, reason = reasons.get(objective.metric.name, (False, ""))
@@ -305,6 +318,7 @@ _CHECKS: tuple[Callable[[Study], Iterator[Fault]], ...] = (
     _rules_that_miss_leakage,
     _above_the_sources,
     _energy_that_cannot_count,
+    _water_that_cannot_count,
     _constant_objectives,
     _limits_without_effect,
 )

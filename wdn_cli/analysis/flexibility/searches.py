@@ -9,6 +9,7 @@ import numpy as np
 
 from wdn_cli.analysis.flexibility.restricted import RestrictedProblem
 from wdn_cli.case.load import Case
+from wdn_cli.case.units import DAY, HOUR
 from wdn_cli.core.contract import DESIGN
 from wdn_cli.planning.build import build_study
 from wdn_cli.planning.metrics import METRICS
@@ -20,7 +21,7 @@ from wdn_cli.runner.setup import optimise
 from wdn_cli.search import registry
 from wdn_cli.search.driver import Search
 
-_WEIGHTS = {"pressure": 1.0, "flow": 500.0}
+_WEIGHTS = {"pressure": 1.0, "flow": 500.0, "daily volume": 500 / DAY, "time": 1 / HOUR}
 """The violation, in metres, that one SI unit of shortfall counts as."""
 _INDEX_WEIGHT = 100.0
 """The same for an index from 0 to 1."""
@@ -34,10 +35,11 @@ class Service(NamedTuple):
     metric: str
     conditions: str
     bound: float
+    threshold: float = 0.0
 
     @property
     def objective(self) -> Objective:
-        return Objective(METRICS[self.metric], self.metric, self.conditions)
+        return Objective(METRICS[self.metric], self.metric, self.conditions, threshold=self.threshold)
 
     def constraint(self, study: Study) -> DesignConstraint:
         objective = self.objective
@@ -66,10 +68,9 @@ class LeastCostSearch:
         return RestrictedProblem(once_a_thread((self.case.digest, self.service, self.view), self._whole), self.frozen)
 
     def _whole(self) -> Problem:
-        study = build_study(self.case, self.view)
-        objectives = [*study.objectives, *(service.objective for service in self.service)]
+        study = build_study(self.case, self.view, further=[service.objective for service in self.service])
         rules = [*study.rules, *(service.constraint(study) for service in self.service)]
-        return Problem(replace(study, objectives=objectives, rules=rules), self.case.spec.search.engine)
+        return Problem(replace(study, rules=rules), self.case.spec.search.engine)
 
     def best(self, starts: Sequence[np.ndarray], evaluations: int, seed: int, jobs: int = 1) -> np.ndarray:
         """Never worse than the best of `starts`, whose fixed variables are overwritten."""

@@ -101,7 +101,10 @@ def _service(study: Study, design: np.ndarray) -> tuple[Service, ...]:
     """The design's worst branch in each objective of service. A cheaper plan that serves worse would prove nothing."""
     wanted = [objective for objective in study.objectives if not CALCULATIONS[objective.metric.name].account]
     columns = Assessor(study).evaluator.score(design[None], study.works.account(design[None])[2])
-    found = (Service(*o.column, float(o.sign * (o.sign * columns[o.column]).max())) for o in wanted)
+    found = (
+        Service(o.metric.name, o.column[1], float(o.sign * (o.sign * columns[o.column]).max()), o.threshold)
+        for o in wanted
+    )
     return tuple(dict.fromkeys(found))
 
 

@@ -32,6 +32,9 @@ class RemainingCase(Remaining):
         keys["limits"] = self._limits(spec.limits, keys.get("limits", {})) | self._budget()
         pairs = zip(spec.conditions, keys.get("conditions", []), strict=True)
         keys["conditions"] = [self._condition(*pair) for pair in pairs]
+        # The new network file has these changes already.
+        keys["leakage"] = None
+        keys["economics"] = {key: value for key, value in keys.get("economics", {}).items() if key != "pump_efficiency"}
         keys["search"] = {key: value for key, value in keys.get("search", {}).items() if key != "start"}
         return {key: value for key, value in keys.items() if value and key != "published"}
 

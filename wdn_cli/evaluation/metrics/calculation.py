@@ -23,3 +23,5 @@ class Calculation:
     """Gives [design, scenario, stage], from the cash flow and what was measured. By default just the latter."""
     sample: Callable[[BranchResults, Solve], np.ndarray] | None = None
     """Gives [pair], for a metric that must solve further states."""
+    above: Callable[[BranchResults, str, float], np.ndarray] | None = None
+    """In place of `measure`, for an objective that has a threshold."""

@@ -10,8 +10,10 @@ from wdn_cli.core import timing
 from wdn_cli.core.contract import Lists
 from wdn_cli.hydraulics import toolkit as en
 from wdn_cli.hydraulics.epanet import loop
+from wdn_cli.hydraulics.epanet.age import AgeSimulation
 from wdn_cli.hydraulics.epanet.loop import Action
 from wdn_cli.hydraulics.epanet.switches import Switches
+from wdn_cli.hydraulics.inp.quality import simulate_age
 from wdn_cli.hydraulics.later_start import start_later
 from wdn_cli.hydraulics.model import Model
 from wdn_cli.hydraulics.network import LinkKind, NodeKind
@@ -36,6 +38,9 @@ class EpanetSolver:
         self.estimated_seconds = timing.epanet_frame(len(network.links), bool(network.wagner))
         self._controls, self._duration = first.switches.controls, model.find(ParameterKind.DURATION)
         self._start = model.find(ParameterKind.START) if self._controls.timed_links or self._duration >= 0 else -1
+        self._age = model.find(ParameterKind.WATER_AGE)
+        if self._age >= 0:
+            self.estimated_seconds *= timing.WITH_WATER_AGE
         self._dividing = (
             np.union1d(first.switches.parameters, [self._start]) if self._start >= 0 else first.switches.parameters
         )
@@ -72,11 +77,20 @@ class EpanetSolver:
         divided = len(self._dividing) and ((keys := states[:, self._dividing]) != self._last).any()
         if divided:
             ends = [*(np.flatnonzero((keys[1:] != keys[:-1]).any(axis=1)) + 1).tolist(), len(states)]
-        for end in ends:
+        # EPANET holds only the last state, so each one that needs ages ends a run of the loop.
+        ages: dict[int, np.ndarray] = {}
+        aged = set(np.flatnonzero(states[:, self._age] > 0).tolist()) if self._age >= 0 else set()
+        for end in sorted({*ends, *(state + 1 for state in aged)}) if aged else ends:
             if divided:
                 self._prepare(states[done])
             while (done := loop.solve(self._current.workspace, states[:end], done, results)) < end:
                 results = results.with_moments(lambda rows: np.concatenate([rows, rows]))
+            if end - 1 in aged and self._current.age:
+                ages[end - 1] = self._current.age.ages(states[end - 1], results.of(end - 1))
+        if self._age >= 0:
+            results = results._replace(age=np.full(results.head.shape, np.nan))
+            for state, values in ages.items():
+                results.age[results.start[state] : results.start[state + 1]] = values
         results.close_behind(self.model.isolation_pipes)
         results.close_behind(self.model.lifts)
         used = results.start[-1]
@@ -88,11 +102,14 @@ class _Simulation:
 
     def __init__(self, model: Model, start: int = 0) -> None:
         """`start`: the seconds by which the model's file already begins later."""
-        network = model.network
-        self.model, self.project, self.start = model, en.Project(network.file), start
+        network, file, aged = model.network, model.network.file, model.find(ParameterKind.WATER_AGE) >= 0
+        if aged:
+            simulate_age(file := file.copy())
+        self.model, self.project, self.start = model, en.Project(file), start
         self.switches = Switches(model, self.project)
         self.nodes = np.array([self.project.index("node", name) for name in network.nodes], dtype=np.int64)
         self.links = np.array([self.project.index("link", name) for name in network.links], dtype=np.int64)
+        self.age = AgeSimulation(model, self.project, self.nodes, self.links) if aged else None
         pressure, wagner = network.units.factor("pressure"), network.wagner
         if wagner:
             self.project.call("setdemandmodel", 1, wagner.zero / pressure, wagner.full / pressure, wagner.exponent)
@@ -168,6 +185,8 @@ class _Simulation:
             case ParameterKind.PRESENCE:
                 return Action(loop.SET_STATUS, link, file_setting=network.open[element])
             case ParameterKind.FILE_CURVE | ParameterKind.FILE_CONTROLS | ParameterKind.UNPAID:
+                return Action(loop.NOTHING)
+            case ParameterKind.WATER_AGE:
                 return Action(loop.NOTHING)
             case ParameterKind.LIFT:
                 return Action(loop.SET_LIFT, link, presence=presence, file_controls=file_controls)

@@ -64,6 +64,7 @@ class FastSolver:
 def _replace(results: HydraulicResults, chosen: np.ndarray, others: HydraulicResults) -> HydraulicResults:
     """Give the chosen states, which have one moment each, the moments of `others`, which may be more."""
     results.outcome[chosen], results.overdraw[chosen] = others.outcome, others.overdraw
+    results = results._replace(age=np.full((len(results.time), others.age.shape[1]), np.nan))
     counts, rows = np.diff(results.start), chosen
     if len(others.time) > len(chosen):
         counts[chosen] = np.diff(others.start)

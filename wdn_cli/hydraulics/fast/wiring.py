@@ -236,5 +236,7 @@ def _bounds(kind: ParameterKind) -> tuple[float, float]:
             return any_value
         case ParameterKind.DEMAND | ParameterKind.ELEVATION | ParameterKind.TANK_LEVEL | ParameterKind.FULL_PRESSURE:
             return any_value
+        case ParameterKind.WATER_AGE:
+            return only_zero
         case _:
             assert_never(kind)

@@ -14,7 +14,11 @@ from wdn_cli.report.content import words
 from wdn_cli.report.content.blocks import Row, Table, table
 
 SHORT_LIST, LONGEST_LIST = 40, 1500
-COST_TITLES = {name: kind.title for name, kind in KINDS.items()} | {"energy": "Energy", "carbon": "Priced carbon"}
+COST_TITLES = {name: kind.title for name, kind in KINDS.items()} | {
+    "energy": "Energy",
+    "carbon": "Priced carbon",
+    "water": "Lost water",
+}
 """What each kind of cost is called."""
 
 
