@@ -12,10 +12,10 @@ import numpy as np
 from scripts import peers
 from scripts.trials import front, heading, row, shipped, sizing, trial
 from wdn_cli import api
-from wdn_cli.analysis.hypervolume import hypervolume_ratio
 from wdn_cli.case.load import Case
 from wdn_cli.runner.problem import ProblemFactory
 from wdn_cli.search import registry
+from wdn_cli.search.hypervolume import hypervolume_ratio
 
 JOBS = 2
 Verdict = tuple[bool, str, int]

@@ -9,7 +9,6 @@ import pytest
 from tests.planning import oracle, town
 from tests.search.toys import Toy, Treacherous, finish, search_of, true_front
 from wdn_cli import api
-from wdn_cli.analysis.hypervolume import hypervolume_ratio
 from wdn_cli.core.contract import DESIGN, Lists, Sensitivities, Uniformity
 from wdn_cli.core.rng import seed_from
 from wdn_cli.planning.metrics import METRICS
@@ -20,6 +19,7 @@ from wdn_cli.search.auto import moves
 from wdn_cli.search.auto.first_designs import survey
 from wdn_cli.search.auto.genetic import regression
 from wdn_cli.search.auto.surrogate import LinearSurrogate
+from wdn_cli.search.hypervolume import hypervolume_ratio
 from wdn_cli.search.island import Island
 
 CASES = Path(__file__).parents[2] / "cases"

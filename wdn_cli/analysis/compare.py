@@ -9,7 +9,6 @@ from typing import Any
 import moocore
 import numpy as np
 
-from wdn_cli.analysis.hypervolume import hypervolume_ratio, igd_plus
 from wdn_cli.case.faults import InputError, listed
 from wdn_cli.case.load import read_case
 from wdn_cli.case.tables import column_name, read_table
@@ -18,6 +17,7 @@ from wdn_cli.planning.metrics import METRICS
 from wdn_cli.results import folder as names
 from wdn_cli.results.inputs import flat_keys
 from wdn_cli.results.run import read_front
+from wdn_cli.search.hypervolume import hypervolume_ratio, igd_plus
 
 _MULTIPLES = {"": 1.0, "_thousands": 1e3, "_millions": 1e6}
 

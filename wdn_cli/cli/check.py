@@ -83,9 +83,12 @@ def _run_time(problem: "Problem", jobs: int | None) -> dict[str, str]:
         return {}
     found = forecast(problem, jobs)
     budget = f"{found.evaluations:,} evaluations" if found.evaluations else "a fixed time"
+    until = f"for {budget}"
+    if found.cap:
+        until = f"until it has settled, for at most {budget} or an estimated {duration(found.cap)} of one core"
     facts = {
-        "Search": f"{problem.study.spec.search.algorithm} for {budget}, on the {problem.engine} engine",
-        "Run time": f"about {duration(found.seconds)} on {_counted(found.cores, 'core')}",
+        "Search": f"{problem.study.spec.search.algorithm} {until}, on the {problem.engine} engine",
+        "Run time": f"{'up to ' * bool(found.cap)}about {duration(found.seconds)} on {_counted(found.cores, 'core')}",
     }
     if found.saving >= 60:
         facts["Hint"] = f"--engine fast suits this case, and would save about {duration(found.saving)}"

@@ -52,8 +52,8 @@ def run(
 ) -> None:
     """Optimise a case, and write its designs and a report.
 
-    Without --evaluations or --time it takes the case's budget, or one that suits the problem; `wdnopt check` says how
-    long that will take. Ctrl-C saves the front so far. The exit status is 3 if no design is feasible.
+    Without --evaluations or --time it takes the case's budget, or else stops once it has settled; `wdnopt check` says
+    how long that may take. Ctrl-C saves the front so far. The exit status is 3 if no design is feasible.
     """
     with ExitStack() as stack:
         stop = stack.enter_context(interruptions(stopping.announce_stop))
@@ -125,6 +125,8 @@ def _progress(study: "Study") -> Iterator["Watcher"]:
     from rich import progress as bars
     from rich.console import Console
 
+    from wdn_cli.analysis.no_regret.searches import applies
+
     columns = (bars.SpinnerColumn(), bars.BarColumn(24), bars.TaskProgressColumn(), bars.TimeRemainingColumn())
     text = bars.TextColumn("{task.description}", markup=False)
     first, logged = study.objectives[0], [time.monotonic()]
@@ -139,6 +141,10 @@ def _progress(study: "Study") -> Iterator["Watcher"]:
                 status = f"best {first.name} {number(archive.objectives[0, 0] * first.sign / first.scale(study))}"
                 status += f", {len(archive):,} on the front" * (len(study.objectives) > 1)
             status = f"{progress.evaluations:,} designs, {status}"
+            if progress.share(search) >= 1:
+                status += "; testing the first stage" if applies(study, search) else "; writing the results"
+            elif search.estimated_seconds and progress.groups:
+                status = f"of the cap, unless it settles sooner; {status}"
             bar.update(task, completed=progress.share(search), description=status)
             if bar.disable and time.monotonic() - logged[0] >= 10:
                 logged[0] = time.monotonic()
@@ -150,6 +156,7 @@ def _progress(study: "Study") -> Iterator["Watcher"]:
 def _summarise(result: "Run") -> None:
     from wdn_cli.analysis.selection import shortlist
     from wdn_cli.evaluation.waived import summary, waived_limits
+    from wdn_cli.report.content.run import convergence
 
     info, study = result.info, result.study
     failed = f", {info['failed_solves']:,} of them failed or cut off" if info["failed_solves"] else ""
@@ -161,4 +168,9 @@ def _summarise(result: "Run") -> None:
     printing.print_table(["", "design", *headings(result)], rows)
     if lines := summary(study, waived_limits(study)):
         typer.echo("\n".join(["", *lines]))
+    if result.feasible.any():
+        printing.paragraph(f"{convergence.verdict(result)} {convergence.evidence(result)}")
+        folders = printing.quoted(result.folder), printing.quoted(convergence.next_folder(result))
+        if following := convergence.next_run(result, *folders):
+            typer.echo(": ".join(following))
     typer.echo(f"\nReport: {result.folder / 'report.html'}")

@@ -21,7 +21,8 @@ INFO, PARETO, DESIGNS, HISTORY = "run.json", "pareto.csv", "designs.csv", "conve
 INPUTS, CHECKPOINT, LOCK = "inputs", "checkpoint.npz", ".wdnopt.lock"
 HTML, MARKDOWN = "report.html", "report.md"
 ROBUSTNESS, FLEXIBILITY, PLANS = "robustness.json", "flexibility.json", "flexibility.csv"
-RESULTS = (CHECKPOINT, PARETO, DESIGNS, HISTORY, HTML, MARKDOWN, ROBUSTNESS, FLEXIBILITY, PLANS)
+NO_REGRET = "no_regret.json"
+RESULTS = (CHECKPOINT, PARETO, DESIGNS, HISTORY, HTML, MARKDOWN, ROBUSTNESS, FLEXIBILITY, PLANS, NO_REGRET)
 EXPORT = "export"
 """Each run's export replaces the one before."""
 INDEX, QUANTITIES, DESIGN = "states.csv", "quantities.csv", "design.csv"

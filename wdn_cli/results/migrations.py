@@ -44,6 +44,7 @@ _COURSE = {
 
 def _from_format_1(header: Header, arrays: Arrays) -> None:
     """The state of `auto` has one part for each operator, and there is one more operator, before the last."""
+    header |= {"estimated_seconds": 0.0, "groups": None}  # Its islands have already shared their designs.
     for number, island in enumerate(header["strands"]):
         state = {key: arrays.pop(f"{number}.{key}") for key in island["keys"]}
         state = _auto_from_format_1(state) if "turns" in state else state

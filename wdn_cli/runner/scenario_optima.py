@@ -1,14 +1,12 @@
 """Each scenario's own optimum, which `cost_with_regret` is measured from."""
 
-from dataclasses import replace
-
 import joblib
 import numpy as np
 
 from wdn_cli.case.faults import Fault, InputError
 from wdn_cli.planning.study import Study, View
 from wdn_cli.runner.problem import ProblemFactory
-from wdn_cli.runner.setup import default_evaluations, optimise, search_for
+from wdn_cli.runner.setup import default_evaluations, optimise, search_for, with_budget
 from wdn_cli.search.workers import workers
 
 
@@ -36,6 +34,6 @@ def _least_cost(factory: ProblemFactory, scenarios: int, processes: int) -> floa
     if len(problem.space.sizes):
         evaluations = max(int(keys.evaluations or default_evaluations(problem)) // scenarios, 200)
         seconds = keys.seconds and keys.seconds * processes / scenarios
-        designs = optimise(replace(search_for(factory), evaluations=evaluations, seconds=seconds))
+        designs = optimise(with_budget(search_for(factory), evaluations, seconds))
     scores = problem.confirm(designs[:1])
     return float(scores.objectives[0, 0]) if scores.violation[0] == 0 else np.nan

@@ -20,6 +20,10 @@ from wdn_cli.search.island import Settings
 _EVALUATIONS_A_VARIABLE = 15_000
 _MANY_WORKS = 100
 """With more variables than this, the default budget allows for the time that shortlists take."""
+_FEWEST_EVALUATIONS = 20
+_APART, _APART_IN_ONE_STAGE = 0.75, 0.5
+"""The share of the budget for which `auto` searches in two independent groups. With several stages this also keeps
+different first stages alive. With one stage and a given budget it only measures agreement, so it ends sooner."""
 
 
 def cores(jobs: int | None) -> int:
@@ -58,12 +62,16 @@ def _settings(case: Case, name: str, faults: list[Fault]) -> Settings:
 
 def default_evaluations(problem: Problem) -> int:
     """More for more variables and objectives, and fewer where each design is slow to score."""
-    wanted = _EVALUATIONS_A_VARIABLE * len(problem.space.sizes) * min(problem.objective_count, 2)
-    everything = 20 * np.prod(problem.space.sizes[:64].astype(float).clip(max=1000))
     # Where thousands of works are on offer, most evaluations are steps that also make a shortlist.
     guide = problem.reinforcement if len(problem.space.sizes) > _MANY_WORKS else None
     estimated_seconds = guide.step_seconds / 2 if guide else problem.estimated_seconds
-    return max(int(float(f"{min(wanted, everything, timing.LONGEST_DEFAULT_RUN / estimated_seconds):.2g}")), 20)
+    return _evaluations_for(problem, timing.LONGEST_DEFAULT_RUN / estimated_seconds)
+
+
+def _evaluations_for(problem: Problem, most: float = np.inf) -> int:
+    wanted = _EVALUATIONS_A_VARIABLE * len(problem.space.sizes) * min(problem.objective_count, 2)
+    everything = 20 * np.prod(problem.space.sizes[:64].astype(float).clip(max=1000))
+    return max(int(float(f"{min(wanted, everything, most):.2g}")), _FEWEST_EVALUATIONS)
 
 
 def starting_designs(study: Study) -> np.ndarray | None:
@@ -89,9 +97,28 @@ def search_for(factory: ProblemFactory) -> Search:
     starts = None if factory.view else starting_designs(problem.study)
     if algorithm.edges and problem.ranking:
         factory = replace(factory, edges=True)
-    return Search(
+    search = Search(
         factory, algorithm, settings, keys.seed, evaluations, keys.seconds, keys.islands, keys.archive, starts
     )
+    return _with_stop_rule(search, problem) if algorithm.name == "auto" else search
+
+
+def _with_stop_rule(search: Search, problem: Problem) -> Search:
+    """The published algorithms have none, since they plan their steps from a number of evaluations."""
+    keys = problem.study.spec.search
+    budgeted, staged = bool(keys.evaluations or keys.time), len(problem.study.tree.years) > 1
+    # Groups that began from the same good designs would agree at once, and that would show nothing.
+    if keys.start in (None, "network"):
+        search = replace(search, apart=_APART_IN_ONE_STAGE if budgeted and not staged else _APART)
+    if budgeted:
+        return search
+    cap = max(timing.LONGEST_DEFAULT_RUN, _FEWEST_EVALUATIONS * problem.estimated_seconds)
+    return replace(search, evaluations=_evaluations_for(problem), estimated_seconds=cap)
+
+
+def with_budget(search: Search, evaluations: int, seconds: float | None = None) -> Search:
+    """The search for its result alone: it spends this budget whole, and its islands always share their designs."""
+    return replace(search, evaluations=evaluations, seconds=seconds, estimated_seconds=None, apart=0.0)
 
 
 def optimise(search: Search, jobs: int = 1) -> np.ndarray:

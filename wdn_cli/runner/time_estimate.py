@@ -21,6 +21,8 @@ class Forecast:
     seconds: float
     saving: float
     """The seconds that the fast engine would save for the same evaluations."""
+    cap: float | None
+    """Estimated seconds of one core, if the run has no budget. It may then stop sooner than `seconds`."""
 
 
 def forecast(problem: Problem, jobs: int | None) -> Forecast:
@@ -34,7 +36,10 @@ def forecast(problem: Problem, jobs: int | None) -> Forecast:
     started = time.perf_counter()
     problem.evaluator.score(designs.astype(DESIGN), keys)
     each = (time.perf_counter() - started) / len(designs)
-    solving = (search.evaluations or np.inf) * each / count
+    evaluations = search.evaluations or np.inf
+    if search.estimated_seconds:
+        evaluations = min(evaluations, search.estimated_seconds / problem.estimated_seconds)
+    solving = evaluations * each / count
     predicting = solving * timing.PREDICTING_SHARE * (search.algorithm.name == "auto" and problem.guide is not None)
     seconds = min(solving + predicting + timing.START_UP, search.seconds or np.inf)
     could_gain = problem.engine == "epanet" and not unsupported_features(study.model, study.extended)
@@ -43,4 +48,5 @@ def forecast(problem: Problem, jobs: int | None) -> Forecast:
         count,
         seconds,
         min(solving, seconds) * (1 - 1 / timing.FAST_ENGINE_GAIN) if could_gain else 0.0,
+        search.estimated_seconds,
     )

@@ -14,20 +14,29 @@ from numba.core.event import install_timer
 from threadpoolctl import threadpool_limits
 
 from wdn_cli.core import timing
-from wdn_cli.core.contract import DESIGN, Problem
+from wdn_cli.core.contract import DESIGN, Counters, Problem
 from wdn_cli.core.interrupts import Stop, never
 from wdn_cli.search.archive import NEAREST, Archive
+from wdn_cli.search.groups import Groups, group_of
 from wdn_cli.search.island import Algorithm, Island, Settings
 from wdn_cli.search.state import State, pack
 from wdn_cli.search.workers import Map, workers
 
 FIRST_ROUND, LONGEST_ROUND = 0.05, 1.0
-"""Seconds of seconds for each island in a round. Rounds start short, so that an easy problem shows results at once."""
+"""Estimated seconds for each island in a round. Rounds start short, so that an easy problem shows results at once."""
+_SHORTEST_ROUND = 0.02
+"""As a share of the budget. Shorter rounds would be spent on nothing but what the islands owe."""
 _GIVING_UP, _STALLED = 0.25, 0.99
 """With no feasible design after this share of the budget, the limits are eased, unless the later half of the search so
 far has lowered the least violation to this share of what it was."""
 WORKER_START = 1.0
 """Seconds. A search that takes less than starting a worker does has none."""
+_STEADY, _STEADY_TO_STOP = 1 / 2, 1 / 3
+"""A result is steady if it last improved within this first share of the search. Stopping early needs the second."""
+_LEAST_SHARE, _LEAST_SECONDS = 0.1, 1.0
+"""No search stops early before this share of its cap, or before this many estimated seconds."""
+_EXHAUSTIVE = 10
+"""A search with this many evaluations for each possible design is steady, however few rounds it took."""
 
 
 @dataclass(frozen=True)
@@ -43,6 +52,10 @@ class Search:
     islands: int | None = None
     capacity: int | None = None
     starts: np.ndarray | None = None
+    estimated_seconds: float | None = None
+    """A cap on the work of all islands together. A search that has one stops before it once it has settled."""
+    apart: float = 0.0
+    """The share of the budget for which the islands form two groups that never see each other's designs."""
 
 
 @dataclass
@@ -74,26 +87,44 @@ class Progress:
     """Rows of evaluations, seconds, archive size, least violation and the best of each objective."""
     nearest: Archive | None = None
     """The least infeasible designs when the search gave up on finding a feasible one. It then has eased limits."""
+    estimated_seconds: float = 0.0
+    groups: Groups | None = None
 
     def share(self, search: Search) -> float:
         """How much of the budget is spent."""
         if all(paused.finished for paused in self.islands):
             return 1.0
-        return min(
-            1.0, max(self.evaluations / (search.evaluations or np.inf), self.seconds / (search.seconds or np.inf))
-        )
+        spent = self.evaluations, self.seconds, self.estimated_seconds
+        budget = search.evaluations, search.seconds, search.estimated_seconds
+        return min(1.0, max(used / (most or np.inf) for used, most in zip(spent, budget, strict=True)))
+
+    def archive_of(self, island: int) -> Archive:
+        """The designs that this island may see."""
+        groups = self.groups
+        return groups.archives[group_of(island)] if groups and groups.joined is None else self.archive
 
 
 class _Round(NamedTuple):
     """What all the islands of one round are given."""
 
-    archive: Archive
     seconds: float
     share: float
     deadline: float
     threads: int
     nearest: np.ndarray | None
     islands: int
+    grouped: bool
+
+
+class _Outcome(NamedTuple):
+    """What one island did in a round."""
+
+    paused: PausedIsland
+    archive: Archive
+    evaluations: int
+    counters: Counters
+    compiling: float
+    """Seconds, which do not count against a time limit."""
 
 
 def begin(search: Search) -> Progress:
@@ -102,7 +133,8 @@ def begin(search: Search) -> Progress:
     seeds = np.random.SeedSequence(search.seed).spawn(search.islands or islands)
     capacity = search.capacity or (2000 if problem.objective_count <= 2 else 500)
     archive = Archive.empty(len(problem.space.sizes), problem.objective_count, capacity)
-    return Progress([PausedIsland(dict(np.random.PCG64(seed).state)) for seed in seeds], archive)
+    groups = Groups.like(archive) if search.apart and len(seeds) > 1 else None
+    return Progress([PausedIsland(dict(np.random.PCG64(seed).state)) for seed in seeds], archive, groups=groups)
 
 
 def rounds(
@@ -124,32 +156,24 @@ def rounds(
             started = time.time()
             # Another machine's clock may be set differently.
             deadline = started + search.seconds - progress.seconds if search.seconds and not remote else np.inf
-            seconds = min(LONGEST_ROUND, FIRST_ROUND * 1.5 ** min(progress.rounds, 20))
-            allowances = _allowances(search, progress)
+            seconds, allowances = _round_length(search, progress), _allowances(search, progress)
             nearest = progress.nearest.designs[0] if progress.nearest else None
-            terms = _Round(
-                progress.archive, seconds, progress.share(search), deadline, threads, nearest, len(progress.islands)
-            )
+            islands, grouped = progress.islands, progress.groups is not None
+            terms = _Round(seconds, progress.share(search), deadline, threads, nearest, len(islands), grouped)
             tasks = (
-                joblib.delayed(_advance)(search, index, progress.islands[index], allowance, terms)
+                joblib.delayed(_advance)(search, index, islands[index], progress.archive_of(index), allowance, terms)
                 for index, allowance in allowances.items()
                 if not (progress.rounds and stop())  # The first round is short, and leaves something to show.
             )
             results = list(parallel(tasks))
             if len(results) < len(allowances):
                 return
-            for index, (paused, archive, counts, _) in zip(allowances, results, strict=True):
-                progress.islands[index] = paused
-                progress.archive.add(archive.designs, archive.objectives, archive.violation)
-                progress.evaluations += counts[0]
-                progress.solves += counts[1]
-                progress.failed_solves += counts[2]
-                progress.rejected += counts[3]
-            progress.archive.trim()
+            _merge(progress, dict(zip(allowances, results, strict=True)))
             progress.rounds += 1
-            progress.seconds += max(time.time() - started - max(result[3] for result in results), 1e-3)
+            progress.seconds += max(time.time() - started - max(result.compiling for result in results), 1e-3)
             _record(progress)
             _ease_if_hopeless(search, progress)
+            _compare_groups(search, progress)
             yield progress
 
 
@@ -175,6 +199,69 @@ def conclude(search: Search, progress: Progress) -> tuple[np.ndarray, int]:
     return final.designs, int(np.count_nonzero(scores.violation)) * (archive.feasible and not progress.nearest)
 
 
+def add_designs(search: Search, progress: Progress, designs: np.ndarray) -> None:
+    """Give a finished search some designs that were found in another way."""
+    scores = search.problem().confirm(designs)
+    scored = np.isfinite(scores.objectives).all(axis=1)
+    progress.archive.add(designs[scored], scores.objectives[scored], scores.violation[scored])
+    progress.archive.trim()
+    del progress.history[-1:]
+    _record(progress)
+
+
+def is_steady(search: Search, progress: Progress, share: float = _STEADY) -> bool:
+    """Whether the result has not improved since this first share of a search with groups."""
+    if np.log(max(progress.evaluations, 1) / _EXHAUSTIVE) >= np.log(search.problem().space.sizes).sum():
+        return True
+    return progress.groups is not None and progress.groups.improved <= share * progress.estimated_seconds
+
+
+def _round_length(search: Search, progress: Progress) -> float:
+    """A round is cut short where it would pass the cap, or the moment at which the groups join."""
+    seconds = min(LONGEST_ROUND, FIRST_ROUND * 1.5 ** min(progress.rounds, 20))
+    share, left = progress.share(search), np.inf
+    if cap := search.estimated_seconds:
+        left = max(cap - progress.estimated_seconds, _SHORTEST_ROUND * cap)
+    if share and progress.groups and progress.groups.joined is None:
+        left = min(left, max(search.apart - share, _SHORTEST_ROUND) * progress.estimated_seconds / share)
+    return min(seconds, left / len(progress.islands))
+
+
+def _merge(progress: Progress, outcomes: dict[int, _Outcome]) -> None:
+    for index, (paused, archive, evaluations, counters, _) in outcomes.items():
+        progress.islands[index] = paused
+        progress.archive_of(index).add(archive.designs, archive.objectives, archive.violation)
+        progress.evaluations += evaluations
+        progress.solves += counters.solves
+        progress.failed_solves += counters.failed_solves
+        progress.rejected += counters.rejected
+        progress.estimated_seconds += counters.estimated_seconds
+    if progress.groups and progress.groups.joined is None:
+        for own in progress.groups.archives:
+            own.trim()
+            progress.archive.add(own.designs, own.objectives, own.violation)
+    progress.archive.trim()
+
+
+def _compare_groups(search: Search, progress: Progress) -> None:
+    """Stop a search that has a cap once it has settled, and join the groups when their time is over."""
+    groups, share, spent = progress.groups, progress.share(search), progress.estimated_seconds
+    if groups is None:
+        return
+    groups.note_improvement(progress.archive, spent)
+    if groups.joined is not None or share >= 1:
+        return
+    may_stop = search.estimated_seconds and share >= _LEAST_SHARE and spent >= _LEAST_SECONDS
+    if may_stop and is_steady(search, progress, _STEADY_TO_STOP):
+        agreement = groups.agreement(progress.archive)
+        if agreement and agreement.close:
+            for paused in progress.islands:
+                paused.finished = True
+            return
+    if share >= search.apart:
+        groups.joined = share
+
+
 def _allowances(search: Search, progress: Progress) -> dict[int, int]:
     """The evaluations left, shared among the islands that still run."""
     running = [index for index, paused in enumerate(progress.islands) if not paused.finished]
@@ -193,13 +280,14 @@ def _ease_if_hopeless(search: Search, progress: Progress) -> None:
         progress.nearest = archive
         progress.archive = Archive.empty(archive.designs.shape[1], archive.objectives.shape[1], archive.capacity)
         progress.islands = [PausedIsland(paused.rng, distrusts=paused.distrusts) for paused in progress.islands]
+        progress.groups = None  # The result is infeasible, so no advice depends on their agreement.
 
 
 def _advance(
-    search: Search, index: int, paused: PausedIsland, allowance: int, terms: _Round
-) -> tuple[PausedIsland, Archive, tuple[int, int, int, int], float]:
-    """One island's round. It also gives its counts, and the seconds that went into compiling and so do not count."""
-    archive, seconds, share, deadline, threads, nearest, islands = terms
+    search: Search, index: int, paused: PausedIsland, archive: Archive, allowance: int, terms: _Round
+) -> _Outcome:
+    """One island's round."""
+    seconds, share, deadline, threads, nearest, islands, grouped = terms
     problem = search.problem()
     starts = (
         np.empty((0, archive.designs.shape[1]), DESIGN) if search.starts is None else problem.repaired(search.starts)
@@ -216,6 +304,8 @@ def _advance(
     with threadpool_limits(1), install_timer("numba:compiler_lock", compiling.append):
         if not len(archive):
             island.evaluate(starts)
+            if grouped and index == 1:  # The islands share out the first designs, and this one goes to the first group.
+                island.evaluate(problem.space.safe[None])
         for step in itertools.count():
             # The very first step is always taken, so that even the shortest run has something to show.
             island.deadline = deadline if step or len(archive) or index else np.inf
@@ -227,12 +317,7 @@ def _advance(
     owed = max(0, paused.owed + counters.estimated_seconds - seconds)
     state = pack(island.typed_state) if island.typed_state else island.state
     after = PausedIsland(dict(rng.bit_generator.state), state, island.finished, owed, island.distrusts)
-    return (
-        after,
-        island.archive,
-        (island.evaluations, counters.solves, counters.failed_solves, counters.rejected),
-        sum(compiling),
-    )
+    return _Outcome(after, island.archive, island.evaluations, copy.copy(counters), sum(compiling))
 
 
 def _load(search: Search) -> None:

@@ -15,7 +15,7 @@ from wdn_cli.planning.designs import design_table, read_design
 from wdn_cli.planning.metrics import METRICS
 from wdn_cli.runner.problem import ProblemFactory
 from wdn_cli.runner.scenario_optima import needs_optima, scenario_optima
-from wdn_cli.runner.setup import default_evaluations, search_for
+from wdn_cli.runner.setup import default_evaluations, search_for, with_budget
 from wdn_cli.search.driver import begin, conclude, rounds
 
 QUICK_SECONDS = 100.0
@@ -105,7 +105,7 @@ class Benchmark:
             yield from self._search(factory, assessor, jobs)
 
     def _search(self, factory: ProblemFactory, assessor: Assessor, jobs: int) -> list[ComparedValue]:
-        search = replace(search_for(factory), evaluations=self.budget, seconds=None)
+        search = with_budget(search_for(factory), self.budget)
         progress, study = begin(search), factory().study
         scales = {o.name: (place, o.sign * o.scale(study)) for place, o in enumerate(study.objectives)}
         found: dict[int, list[ComparedValue]] = {}

@@ -2,14 +2,18 @@
 
 import platform
 import time
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import nullcontext, suppress
 from dataclasses import dataclass, replace
+from functools import partial
 from importlib import metadata
 from pathlib import Path
 from typing import Any, Protocol
 
+from wdn_cli.analysis.convergence import as_info, measure_convergence
 from wdn_cli.analysis.export.design import export_best
+from wdn_cli.analysis.no_regret import searches as alternatives
+from wdn_cli.analysis.no_regret.findings import write_no_regret
 from wdn_cli.case.faults import InputError
 from wdn_cli.case.load import Case, read_case
 from wdn_cli.core.interrupts import Stop, at_once, interruptions, never
@@ -24,7 +28,9 @@ from wdn_cli.runner.problem import ProblemFactory
 from wdn_cli.runner.scenario_optima import needs_optima, scenario_optima
 from wdn_cli.runner.setup import cores, search_for, with_search_faults
 from wdn_cli.search.driver import Progress, Search, begin, conclude, rounds
+from wdn_cli.search.workers import Task, workers
 from wdn_cli.workflows.cases import load, problem_of
+from wdn_cli.workflows.first_stage import examine_first_stage
 
 _SECONDS_BETWEEN_CHECKPOINTS = 1.0
 _SHARE_FOR_CHECKPOINTS = 0.02
@@ -42,6 +48,9 @@ class Machines(Protocol):
 
     def optima(self, factory: ProblemFactory) -> tuple[float, ...]: ...
 
+    def map(self, tasks: Iterable[Task], stop: Stop = never) -> list[Any]:
+        """The results in order. After `stop`, some or all are missing."""
+
 
 @dataclass
 class Cores:
@@ -54,6 +63,10 @@ class Cores:
 
     def optima(self, factory: ProblemFactory) -> tuple[float, ...]:
         return scenario_optima(factory().study, self.jobs)
+
+    def map(self, tasks: Iterable[Task], stop: Stop = never) -> list[Any]:
+        with workers(self.jobs) as parallel:
+            return list(parallel(task for task in tasks if not stop()))
 
 
 def run(
@@ -124,20 +137,31 @@ def run_case(
             factory = replace(factory, optima=tuple(info["optima"]))
         names.write_info(folder, info | {"status": "running"})
         # The stored budget is used, because a later release may have another default.
-        search = replace(search_for(factory), **info["budget"])
+        search = replace(search_for(factory), **{"estimated_seconds": None} | info["budget"])
+        staged = alternatives.applies(factory().study, search)
+        if staged and search.seconds:  # The test of the first stage must fit in the time too.
+            search = replace(search, seconds=search.seconds / (1 + alternatives.SHARE))
         progress = progress or begin(search)
         _search(search, progress, folder / names.CHECKPOINT, machines, stop, watch)
+        finished, tested = progress.share(search) >= 1, None
         designs, rejected = conclude(search, progress)
+        if finished and staged and not factory().confirm(designs[:1]).violation[0]:
+            run_all = partial(machines.map, stop=stop)
+            tested = examine_first_stage(factory, search, progress, designs, run_all, machines.jobs)
+            finished, (designs, rejected) = tested is not None, conclude(search, progress)
         info |= {
-            "status": "finished" if progress.share(search) >= 1 else "interrupted",
+            "status": "finished" if finished else "interrupted",
             "evaluations": int(progress.evaluations),
             "solves": int(progress.solves),
             "failed_solves": int(progress.failed_solves),
             "rejected_by_epanet": int(progress.rejected + rejected),
             "search_seconds": round(progress.seconds, 3),
             "jobs": machines.jobs,
+            "convergence": as_info(measure_convergence(factory().study, search, progress)),
         }
         result = tabulate(folder, info, factory(), designs, progress.history)
+        if tested:
+            write_no_regret(result, tested)
         write_run(result)
         write_outputs(result)
         if info["status"] == "finished":
@@ -167,6 +191,7 @@ def _reopen(case: Case, folder: Path, force: bool) -> tuple[dict[str, Any] | Non
 
 def _describe(factory: ProblemFactory, search: Search, overridden: Sequence[str]) -> dict[str, Any]:
     versions = {name: metadata.version(name) for name in ("wdnopt", "epyt", "numpy", "numba", "scipy")}
+    cap = {"estimated_seconds": search.estimated_seconds} if search.estimated_seconds else {}
     return {
         "format": names.FORMAT,
         "status": "starting",
@@ -174,7 +199,7 @@ def _describe(factory: ProblemFactory, search: Search, overridden: Sequence[str]
         "seed": search.seed,
         "algorithm": search.algorithm.name,
         "engine": factory().engine,
-        "budget": {"evaluations": search.evaluations, "seconds": search.seconds},
+        "budget": {"evaluations": search.evaluations, "seconds": search.seconds} | cap,
         "overridden": list(overridden),
         "versions": versions | {"epanet": toolkit.version(), "python": platform.python_version()},
     }

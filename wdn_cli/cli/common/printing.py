@@ -3,6 +3,7 @@
 import math
 import re
 import sys
+import textwrap
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -14,6 +15,8 @@ if TYPE_CHECKING:
 
 
 _MOST_ROWS = 20
+_PARAGRAPH_WIDTH = 100
+_PLAIN = str.maketrans("\N{NO-BREAK SPACE}\N{EN DASH}\N{SUBSCRIPT TWO}\N{SUPERSCRIPT THREE}", " -23")
 
 
 def quoted(path: Path) -> str:
@@ -48,6 +51,17 @@ def print_table(heading: Sequence[str], rows: Iterable[Sequence[object]]) -> Non
     for row in rows:
         table.add_row(*(Text(number(cell) if isinstance(cell, int | float) else str(cell)) for cell in row))
     Console(width=None if sys.stdout.isatty() else 200).print(table)
+
+
+def plain(text: str) -> str:
+    """The report's text without the characters that some consoles cannot show."""
+    return text.translate(_PLAIN)
+
+
+def paragraph(text: str) -> None:
+    """After an empty line, and wrapped on a terminal."""
+    text = plain(text).strip()
+    typer.echo("\n" + (textwrap.fill(text, _PARAGRAPH_WIDTH) if sys.stdout.isatty() else text))
 
 
 def warn(messages: Iterable[object]) -> None:

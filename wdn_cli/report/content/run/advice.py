@@ -5,17 +5,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from wdn_cli.analysis.selection import AGREEMENT, no_regret
 from wdn_cli.evaluation.assessment import Assessment
 from wdn_cli.evaluation.waived import by_element, remedy_for
 from wdn_cli.planning.objectives import Objective
 from wdn_cli.report.content import words
-from wdn_cli.report.content.blocks import KeyFigure, Table, table
+from wdn_cli.report.content.blocks import KeyFigure
 from wdn_cli.report.content.run.detail import DesignDetail, DetailBuilder
 from wdn_cli.report.content.run.front import Shortlist
+from wdn_cli.report.content.run.no_regret import Finding, first_stage_findings
 from wdn_cli.report.content.works import WorksList
-
-MOST_AGREED = 24
 
 
 @dataclass(frozen=True)
@@ -30,8 +28,7 @@ class Advice:
     violations: list[str]
     works_title: str
     works: WorksList
-    agreement: str
-    agreed: Table | None
+    first_stage: list[Finding]
     alternatives: list[str]
 
 
@@ -53,7 +50,6 @@ class Adviser:
 
     def advice(self) -> Advice:
         title = "Works to do now" if self.works.phrase else "How to run the pumps"
-        agreement, agreed = self._agreed()
         return Advice(
             self.name,
             self.feasible,
@@ -63,8 +59,7 @@ class Adviser:
             self.detail.violations,
             title if self.feasible else f"What design {self.name} would build",
             self.works,
-            agreement,
-            agreed,
+            first_stage_findings(self.run, self.shortlist.rows, self.row) if self.feasible else [],
             list(self._alternatives()) if self.feasible else [],
         )
 
@@ -161,19 +156,6 @@ class Adviser:
             by = f"{words.amount(words.number(abs(theirs - ours), 3), unit)} ({words.percent(abs(theirs / ours - 1))})"
             return f"{verb} {words.name_of(objective)} by {by}"
         return f"{verb} {words.name_of(objective)} to {words.amount(words.number(theirs), unit)}"
-
-    def _agreed(self) -> tuple[str, Table | None]:
-        rows = self.shortlist.rows
-        if len(rows) < 2 or not self.feasible or not self.works.phrase:
-            return "", None
-        nearly = f"{words.percent(AGREEMENT)} or more of the {len(rows):,} designs"
-        if not (agreed := no_regret(self.run, rows)):
-            return f"There is no work that {nearly} build alike, so choose the design before starting.", None
-        described = [(self.builder.lister.describe(choice), share) for choice, share in agreed[:MOST_AGREED]]
-        lines = [(f"{it.action} {it.element}", it.between, it.size, words.percent(share)) for it, share in described]
-        note = f"The first {MOST_AGREED} of {len(agreed):,}." * (len(agreed) > MOST_AGREED)
-        sentence = f"{nearly} build these alike, so they can start before the design is chosen."
-        return sentence, table(("Work", "Between nodes", "Size"), ("Designs that agree",), lines, note=note)
 
 
 def _clause(changes: list[str]) -> str:

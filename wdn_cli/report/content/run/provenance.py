@@ -5,6 +5,7 @@ import numpy as np
 from wdn_cli.planning.study import Study
 from wdn_cli.report.content import words
 from wdn_cli.report.content.blocks import Chart, Section, Series, rounded
+from wdn_cli.report.content.run import convergence
 from wdn_cli.results.folder import HISTORY
 from wdn_cli.results.run import Run
 
@@ -47,9 +48,8 @@ def search_section(run: Run) -> Section:
         charts.append(_progress(run, 0, "Least violation of the limits so far", "Violation", "violation", ~feasible))
     if len(moved) > _MOST_CHARTS:
         sentences.append(f"The charts show {_MOST_CHARTS} of {len(moved)} objectives; {HISTORY} has them all.")
-    if charts:
-        sentences.append("A curve that is still moving at its end calls for a longer search.")
-    return Section("search", "How the search went", [" ".join(sentences)], charts=charts)
+    settled = f"{convergence.verdict(run)} {convergence.evidence(run)}".strip()
+    return Section("search", "How the search went", [" ".join(sentences), settled], charts=charts)
 
 
 def _progress(run: Run, place: int, title: str, axis: str, column: str, rows: np.ndarray) -> Chart:
@@ -67,6 +67,7 @@ def commands(run: Run, design: str) -> list[tuple[str, str]]:
         exact = "Repeat the run from its start"
     found = [
         *[("Finish this run", "wdnopt run . --resume")] * (info["status"] != "finished"),
+        *filter(None, [convergence.next_run(run, ".", "../next")]),
         (exact, "wdnopt run inputs/case.yaml --out ../repeat"),
         ("Write the design as EPANET files and a bill of quantities", f"wdnopt export . --design {design}"),
     ]

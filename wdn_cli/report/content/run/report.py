@@ -6,6 +6,7 @@ from itertools import chain
 
 import numpy as np
 
+from wdn_cli.analysis.convergence import convergence_of
 from wdn_cli.analysis.findings import read_flexibility, read_robustness
 from wdn_cli.analysis.selection import Filters
 from wdn_cli.case.future import District
@@ -15,7 +16,7 @@ from wdn_cli.planning.study import Study
 from wdn_cli.report.content import words
 from wdn_cli.report.content.blocks import Section, Table
 from wdn_cli.report.content.maps import Drawing
-from wdn_cli.report.content.run import provenance
+from wdn_cli.report.content.run import convergence, provenance
 from wdn_cli.report.content.run.advice import Advice, Adviser
 from wdn_cli.report.content.run.detail import DesignDetail, DetailBuilder
 from wdn_cli.report.content.run.findings import flexibility_section, robustness_section
@@ -141,6 +142,8 @@ def run_content(
 def _warnings(run: Run, row: int, assessment: Assessment) -> Iterator[str]:
     if run.info["status"] != "finished":
         yield "The search was interrupted, so these are only the best designs that it had found so far."
+    elif convergence_of(run).settled is False and (following := convergence.next_run(run, ".", "../next")):
+        yield f"{convergence.verdict(run)} {following[0]}, from the run folder: `{following[1]}`"
     yield from (f"{words.capital(warning)}." for warning in past_their_curves(run.study))
     saved = {name: run.objectives[name][row] for name in assessment.objectives}
     changed = [

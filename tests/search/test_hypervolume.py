@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from wdn_cli.analysis.hypervolume import hypervolume, hypervolume_ratio, igd_plus
+from wdn_cli.search.hypervolume import hypervolume, hypervolume_ratio, igd_plus
 
 REFERENCE = np.array([[100.0, -1.0], [150.0, -2.0], [300.0, -3.0]])
 """Scaled: (0, 1), (0.25, 0.5), (1, 0)."""

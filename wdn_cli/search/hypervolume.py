@@ -16,7 +16,8 @@ def scaled(front: np.ndarray, reference: np.ndarray) -> np.ndarray:
     return np.maximum((front - best) / np.where(span > 0, span, np.where(best != 0, np.abs(best), 1)), 0)
 
 
-def hypervolume(front: np.ndarray, reference: np.ndarray) -> float:
+def hypervolume(front: np.ndarray, reference: np.ndarray, samples: int = 262_144) -> float:
+    """With more than five objectives it is estimated from `samples` directions."""
     points = scaled(front, reference)
     points = points[(points < CORNER).all(axis=1)]
     if not len(points):
@@ -24,8 +25,10 @@ def hypervolume(front: np.ndarray, reference: np.ndarray) -> float:
     if points.shape[1] == 1:
         return float(CORNER - points.min())
     # The exact sum takes hours for hundreds of points in many dimensions.
-    measure = moocore.hypervolume if points.shape[1] <= 5 else moocore.hv_approx
-    return float(measure(points, ref=np.full(points.shape[1], CORNER)))
+    corner = np.full(points.shape[1], CORNER)
+    if points.shape[1] > 5:
+        return float(moocore.hv_approx(points, ref=corner, nsamples=samples))
+    return float(moocore.hypervolume(points, ref=corner))
 
 
 def hypervolume_ratio(front: np.ndarray, reference: np.ndarray) -> float:

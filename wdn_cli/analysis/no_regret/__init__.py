@@ -1,0 +1,1 @@
+"""No-regret works: what the best plan loses if one of its first-stage works is made differently."""

@@ -1,0 +1,101 @@
+"""Searches again from the best plan, each time with one of its first-stage works fixed at another option."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import joblib
+import numpy as np
+
+from wdn_cli.analysis.convergence import NOTHING, first_stage_variables, first_stages
+from wdn_cli.analysis.flexibility.restricted import RestrictedProblem
+from wdn_cli.core.contract import Space
+from wdn_cli.planning.study import Study
+from wdn_cli.runner.problem import ProblemFactory
+from wdn_cli.search.driver import Progress, Search, begin, conclude, rounds
+from wdn_cli.search.workers import Task
+
+SHARE = 0.2
+"""These searches together get this share of what the run's own search has spent."""
+MOST_SEARCHES = 120
+_LEAST_EVALUATIONS = 200
+"""For each search. A shorter one could not fit the rest of the plan to the change, and would overstate the loss."""
+_MOST_STARTS = 4
+
+
+class Change(NamedTuple):
+    """A first-stage variable, and the option that it is fixed at."""
+
+    variable: int
+    option: int
+
+
+@dataclass(frozen=True, eq=False)
+class _ChangedProblem:
+    """Calling it gives the problem of the first objective alone, with one variable fixed."""
+
+    factory: ProblemFactory
+    change: Change
+
+    def __call__(self) -> RestrictedProblem:
+        return RestrictedProblem(self.factory(), [self.change])
+
+
+def applies(study: Study, search: Search) -> bool:
+    """A published algorithm's result is left as it is, so that algorithms can be compared."""
+    return len(study.tree.years) > 1 and search.algorithm.name == "auto" and bool(first_stage_variables(study))
+
+
+def works_of(study: Study, space: Space, plan: np.ndarray) -> list[int]:
+    """The first-stage variables with which the plan builds something, the most expensive first."""
+    options = zip(first_stage_variables(study), first_stages(study, plan[None])[0], strict=True)
+    built = [index for index, option in options if option not in (NOTHING, study.variables[index].as_is)]
+    # A pump's price is known only from a solve, so it has none here. It is taken first, as it is usually large.
+    return sorted(built, key=lambda index: -(space.price[index, plan[index]] or np.inf))
+
+
+def alternatives(study: Study, space: Space, variable: int, option: int) -> list[Change]:
+    """The next option down, the next one up, and building nothing where that is possible."""
+    allowed = np.flatnonzero(space.allowed[variable]).tolist()
+    options = [other for other in allowed if other < option][-1:] + [other for other in allowed if other > option][:1]
+    options += [other for other in allowed if other == study.variables[variable].as_is != option]
+    return [Change(variable, other) for other in sorted(set(options))]
+
+
+def changes_to_try(study: Study, space: Space, plan: np.ndarray, progress: Progress) -> list[Change]:
+    """All the alternatives of as many works as the budget allows."""
+    most, changes = min(MOST_SEARCHES, SHARE * progress.evaluations / _LEAST_EVALUATIONS), list[Change]()
+    for variable in works_of(study, space, plan):
+        more = alternatives(study, space, variable, int(plan[variable]))
+        if len(changes) + len(more) > most:
+            break
+        changes += more
+    return changes
+
+
+def tasks(
+    factory: ProblemFactory, search: Search, progress: Progress, changes: list[Change], known: np.ndarray, jobs: int
+) -> Iterable[Task]:
+    """Each gives the best design that it finds. `known` are the run's designs, the best plan first."""
+    share = SHARE / len(changes)
+    # With a time limit, the tasks run in waves of `jobs`, and all waves must fit.
+    seconds = search.seconds and SHARE * search.seconds / -(-len(changes) // jobs)
+    short = replace(search, seconds=seconds, islands=1, apart=0.0, capacity=None)
+    short = replace(short, evaluations=int(share * progress.evaluations))
+    short = replace(short, estimated_seconds=share * progress.estimated_seconds)
+    for change in changes:
+        alike = known[known[:, change.variable] == change.option][:_MOST_STARTS]
+        starts = np.concatenate([known[:1], alike])
+        starts[:, change.variable] = 0  # A fixed variable has only this option.
+        yield joblib.delayed(_best_design)(
+            replace(short, problem=_ChangedProblem(factory, change), starts=starts), change
+        )
+
+
+def _best_design(search: Search, change: Change) -> np.ndarray:
+    progress = begin(search)
+    for _ in rounds(search, progress):
+        pass
+    design: np.ndarray = conclude(search, progress)[0][0].copy()
+    design[change.variable] = change.option
+    return design
