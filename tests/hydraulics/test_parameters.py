@@ -79,7 +79,26 @@ PRESSURE_DRIVEN = Case(
     {"": "Demand Model PDA\nMinimum Pressure 5\nRequired Pressure 60"},
     keys="demand_model: pressure_driven\nzero_flow_pressure: 5\nlimits: {desired_pressure: 60}",
 )
+TRIGGERS = Case(
+    {"": TANK.edits[""] + "\n[CONTROLS]\nLINK P OPEN IF NODE T BELOW 3\nLINK P CLOSED IF NODE T ABOVE 3.5"},
+    TANK.decision.replace("height", "optional: false, height")
+    + ", {kind: triggers, links: [P], tank: C, step: 0.5, levels: {min: 3, max: 3.5}}",
+    TANK.keys,
+    option=0,
+    fast=False,
+)
+VALVE = Case(
+    {"AB A B": "AB A X", "[RESERVOIRS]": "X 10 0\n[RESERVOIRS]", "": "[VALVES]\nV X B 200 PRV 30 0"},
+    "{kind: valve, pipes: [AB], setting: [30], cost: 1}",
+)
 CASES = {
+    ParameterKind.START_LEVEL: TRIGGERS,
+    ParameterKind.STOP_LEVEL: TRIGGERS,
+    ParameterKind.SETTING: VALVE,
+    ParameterKind.VALVE_DIAMETER: VALVE._replace(
+        decision=VALVE.decision.replace("cost", "type: tcv, cost"),
+        edits={old: new.replace("PRV 30", "TCV 30") for old, new in VALVE.edits.items()},
+    ),
     ParameterKind.DIAMETER: SIZE,
     ParameterKind.ROUGHNESS: SIZE,
     ParameterKind.PRESENCE: Case(
@@ -157,11 +176,13 @@ def test_a_parameter_is_set_exported_and_replanned(kind, tmp_path):
     design[[variable.parts[0].element == "HC" for variable in study.variables]] = 0
     states = Assessor(study).solve(design, 0).states
 
-    epanet, fast = open_solver(model, "epanet"), open_solver(model, "fast")
+    epanet = open_solver(model, "epanet")
     results = epanet.solve(states)
     assert_close(hourly(model, results), expected)
-    assert_close(hourly(model, fast.solve(states)), expected)
-    assert fast.handed_over == (not case.fast)
+    if not model.valve_sites:  # The fast engine takes no network with valves.
+        fast = open_solver(model, "fast")
+        assert_close(hourly(model, fast.solve(states)), expected)
+        assert fast.handed_over == (not case.fast)
 
     # The case must depend on this very kind, or it would pass if nothing handled it.
     places = [place for parameter, place in model.parameters.items() if parameter.kind == kind]

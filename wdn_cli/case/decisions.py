@@ -1,5 +1,6 @@
 """The keys of each kind of decision."""
 
+from contextlib import suppress
 from typing import Annotated, Any, ClassVar, Literal, Self
 
 from pydantic import (
@@ -16,8 +17,9 @@ from pydantic import (
 )
 
 from wdn_cli.case.formula import Formula
-from wdn_cli.case.units import Quantity
+from wdn_cli.case.units import FACTORS, Quantity, parse_quantity
 from wdn_cli.case.values import (
+    Bounds,
     Catalogue,
     Count,
     Flow,
@@ -203,4 +205,84 @@ class Tank(DecisionKeys):
     """The stage in which a tank may be built. If its site does not exist yet, the first stage in which it does."""
 
 
-Decision = Annotated[Size | Parallel | Rehabilitate | Pump | Schedule | Tank, Field(discriminator="kind")]
+class Triggers(DecisionKeys):
+    """The tank levels at which each pump starts and stops, or each valve opens and closes.
+
+    They replace the file's controls on that link, which remain an option.
+    """
+
+    switches_pumps: ClassVar[bool] = True
+
+    kind: Literal["triggers"]
+    links: Selection
+    """Pumps, valves, or pipes that represent valves. Each unit of a pump has its own levels."""
+    tank: Id | None = None
+    """The tank whose level switches them, or the site of a new one. By default the one that their controls read."""
+    step: Length
+    """Levels are multiples of this above the tank's floor. A stop level is at least one step above its start level."""
+    levels: Bounds[Level] | None = None
+    """The lowest start level and the highest stop level. By default the tank's own limits."""
+    periods: Many[Id] = ()
+    """The clock times from which other levels hold, such as `["07:00", "22:00"]`; or `tariff`, for its times."""
+    max_starts: Annotated[int, Field(ge=0)] | None = None
+    """The most starts of each link in any day, counted from the results. The simulated period is taken to repeat."""
+
+
+def _setting(value: Any) -> Quantity:
+    """Only the network tells the type of valve, so a pressure, a flow and a plain number are all taken here."""
+    for dimension in ("number", "pressure", "flow"):
+        with suppress(ValueError):
+            if (quantity := parse_quantity(str(value), dimension)).value >= 0:
+                return quantity
+    units = ", ".join([*FACTORS["pressure"], *FACTORS["flow"]])
+    raise ValueError(f'"{value}" is not a number of zero or more, alone or with one of the units {units}')
+
+
+Setting = Annotated[Quantity, PlainValidator(_setting, json_schema_input_type=str | float)]
+
+
+class Valve(DecisionKeys):
+    """The setting of a valve in each stage, and whether to buy a new one."""
+
+    kind: Literal["valve"]
+    valves: Selection | None = None
+    """PRVs, PSVs, FCVs or TCVs of the network. A setting replaces the file's controls, which remain an option."""
+    pipes: Selection | None = None
+    """Or pipes that each get a new valve at their second node. The valve on pipe `P1` is called `P1-valve`."""
+    type: Literal["prv", "psv", "fcv", "tcv"] | None = None
+    """Of a new valve on a pipe; by default `prv`."""
+    reverse: bool = False
+    """The water runs from the pipe's second node to its first, so the new valve is at the first and faces that way."""
+    setting: Range[Setting]
+    """A pressure for a PRV or a PSV, a flow for an FCV, and a loss coefficient for a TCV."""
+    periods: Many[Id] = ()
+    """The clock times from which another setting holds, such as `["06:00", "23:00"]`; or `tariff`, for its times."""
+    optional: bool = False
+    """Allow no valve. Water then passes freely, also where the network draws the valve."""
+    cost: NonNegativeFloat | None = None
+    """The price of a new valve."""
+    catalogue: Catalogue | None = None
+    """Or `diameter`, `cost` and optionally `carbon` (t CO2). A valve is no smaller than its pipe, or than drawn."""
+    stage: PositiveInt = 1
+    """The stage in which a new valve may be bought. If its place does not exist yet, the first in which it does."""
+
+    @property
+    def is_new(self) -> bool:
+        return bool(self.pipes or self.optional or self.catalogue or self.cost is not None)
+
+    @model_validator(mode="after")
+    def _one_way(self) -> Self:
+        if (self.valves is None) == (self.pipes is None):
+            raise ValueError("give either `valves` that the network has, or `pipes` that get a new valve")
+        if self.valves and (self.type or self.reverse):
+            raise ValueError("the network gives the type and the direction of its valves; remove `type` and `reverse`")
+        if self.catalogue and self.cost is not None:
+            raise ValueError("give either a cost or a catalogue")
+        if self.stage > 1 and not self.is_new:
+            raise ValueError("a stage goes only with a new valve; remove it, or give the valve a cost")
+        return self
+
+
+Decision = Annotated[
+    Size | Parallel | Rehabilitate | Pump | Schedule | Tank | Triggers | Valve, Field(discriminator="kind")
+]

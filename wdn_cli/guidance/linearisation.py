@@ -72,7 +72,7 @@ class Lineariser:
             exponent[link] = 0.0 if link in model.lifts else 0.67 if len(pump.curve) else 1.0
         self.links = Links(
             law_of(network),
-            model.home[model.ends],
+            model.home[model.ends_before_valves],
             np.where(model.real, np.where(network.is_pipe, PIPE, OTHER), STUB),
             np.array(
                 [

@@ -15,6 +15,7 @@ from wdn_cli.hydraulics.inp.quality import simulate_age
 from wdn_cli.hydraulics.later_start import clock_text, start_later, timer_text
 from wdn_cli.hydraulics.model import HYDRANT_DEPTH, Model, stub_size
 from wdn_cli.hydraulics.network import WEIGHT, LinkKind
+from wdn_cli.hydraulics.operation import operations, write_controls, write_new_valve
 from wdn_cli.hydraulics.parameters import ABSENT, CLOSED, ParameterKind
 from wdn_cli.hydraulics.results import HydraulicResults, Outcome
 from wdn_cli.hydraulics.works import set_curve, set_works, solve_file
@@ -65,6 +66,10 @@ def _is_written(kind: ParameterKind) -> bool:
             return True
         case ParameterKind.UNPAID:
             return False  # It changes only a price.
+        case ParameterKind.START_LEVEL | ParameterKind.STOP_LEVEL:
+            return True
+        case ParameterKind.SETTING | ParameterKind.VALVE_DIAMETER:
+            return True
         case _:
             assert_never(kind)
 
@@ -92,6 +97,7 @@ class _StateWriter:
         set_works(text, self.model, self.state, range(len(links)), tanks)
         self._times()
         self._pumps()
+        self._operations()
         self._demands()
         self._close([link for link, value in self.presence.items() if value == CLOSED])
         drop_links(text, {links[link] for link, value in self.presence.items() if value == ABSENT})
@@ -107,6 +113,16 @@ class _StateWriter:
             self.text.set_option("TIMES", "DURATION", clock_text(self.duration))
         if self.start:
             start_later(self.text, self.network, Controls.read(self.model.file), self.start, bool(self.duration))
+
+    def _operations(self) -> None:
+        for link, operation in operations(self.model).items():
+            if site := self.model.valve_sites.get(operation.name):
+                laid = any(self.presence.get(self.network.link_index[pipe]) != ABSENT for pipe in site.pipes)
+                if not (laid and operation.is_bought(self.state)):
+                    continue
+            write_new_valve(self.text, operation, self.state)
+            if (controls := operation.controls(self.state)) and self.presence.get(link) not in (CLOSED, ABSENT):
+                write_controls(self.text, operation, controls)
 
     def _forbid_backflow(self) -> None:
         """Only where an emitter would take water in, because EPANET 2.2 refuses the option."""

@@ -4,12 +4,14 @@ A state is a row of SI numbers, one for each parameter. The user's nodes and lin
 follow. A stub is a short, wide pipe with almost no head loss, which only the solvers see.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
 from wdn_cli.hydraulics.inp.file import LINK_SECTIONS, InpFile
+from wdn_cli.hydraulics.inp.valves import ValveSite
 from wdn_cli.hydraulics.network import Network
 from wdn_cli.hydraulics.parameters import Parameter, ParameterKind
 
@@ -18,6 +20,16 @@ HYDRANT_DEPTH = 1e3
 
 EPANET overshoots a full demand by 1e-9 cfs for each foot of pressure, and never converges if that passes 1e-4 cfs.
 """
+
+
+class LevelTrigger(NamedTuple):
+    """What is fixed about a link that a tank's level switches."""
+
+    tank: int
+    running: str | float
+    """OPEN, or the link's speed or setting in the file's units, while it is on."""
+    starts_open: bool
+    """Its status at the start of a condition, if the tank is then between its two levels."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,6 +60,10 @@ class Model:
     """For a junction whose ELEVATION varies, the node at its true elevation that its valves, emitter and rules use."""
     leaks: dict[int, int]
     """For a pipe with an isolation pipe or a sensor node, the closed copy that leaks in its place."""
+    triggers: dict[str, LevelTrigger] = field(default_factory=dict)
+    """By the id of each link that has a START_LEVEL."""
+    valve_sites: dict[str, ValveSite] = field(default_factory=dict)
+    """By the id of each valve that may be put on a pipe. Only `network` has these valves."""
 
     def find(self, kind: ParameterKind, element: int = 0, part: int = 0) -> int:
         """The parameter's place in a state, or -1 if there is no such parameter."""
@@ -71,7 +87,15 @@ class Model:
 
     @cached_property
     def ends(self) -> np.ndarray:
-        """[link, 2] the nodes that each link joins, looking through its isolation pipe or check valve."""
+        """[link, 2] the nodes that each link joins, looking through its isolation pipe, check valve or new valve."""
+        ends, network = self.ends_before_valves.copy(), self.network
+        for site in self.valve_sites.values():
+            ends[[network.link_index[pipe] for pipe in site.pipes], site.end] = network.node_index[site.node]
+        return ends
+
+    @cached_property
+    def ends_before_valves(self) -> np.ndarray:
+        """As `ends`, but a pipe with a new valve ends at that valve's inlet."""
         ends = self.network.ends.copy()
         for link, isolation_pipe in self.isolation_pipes.items():
             ends[link, 0] = ends[isolation_pipe, 0]

@@ -6,7 +6,8 @@ from dataclasses import replace
 import numpy as np
 
 from wdn_cli.hydraulics.inp.file import LINK_SECTIONS, InpFile, Line
-from wdn_cli.hydraulics.model import HYDRANT_DEPTH, Model, stub_size
+from wdn_cli.hydraulics.inp.valves import ValveSite, insert_valve
+from wdn_cli.hydraulics.model import HYDRANT_DEPTH, LevelTrigger, Model, stub_size
 from wdn_cli.hydraulics.network import LinkKind, Network, Tank, Wagner
 from wdn_cli.hydraulics.network_reader import read_network
 from wdn_cli.hydraulics.parameters import ABSENT, STOPPED, Element, Parameter, ParameterKind, facts
@@ -35,6 +36,9 @@ class ModelBuilder:
         self.defaults: list[float] = []
         self.hydrants: dict[int, int] = {}
         self.sites: dict[int, int] = {}
+        self.risers: dict[int, int] = {}
+        self.triggers: dict[str, LevelTrigger] = {}
+        self.valve_sites: dict[str, ValveSite] = {}
         self._taken = self.file.ids()
         self._coordinates = base.points("COORDINATES")
 
@@ -121,11 +125,25 @@ class ModelBuilder:
             self.file.add("COORDINATES", name, *(float(axis + shift) for axis in self._coordinates[site][0]))
         self.nodes.append(name)
         node, link = len(self.nodes) - 1, self._add_link(pipe, -1)
-        self.tanks[node], self.sites[node] = shape, junction
+        self.tanks[node], self.sites[node], self.risers[node] = shape, junction, link
         self.parameter(ParameterKind.ELEVATION, node, default=elevation)
         self.parameter(ParameterKind.DIAMETER, link, default=_RISER_DIAMETER)
         self.parameter(ParameterKind.ROUGHNESS, link, default=roughness)
         return node, link
+
+    def valve(self, pipe: int, kind: str, end: int) -> int:
+        """A valve of this type at one end of the pipe and of all beside it. It passes water out of the pipe."""
+        base, node, name = self.base, int(self.base.ends[pipe, end]), self._name(self.links[pipe], "valve")
+        # EPANET refuses a control valve that ends at a tank or a reservoir, and most that meet another.
+        crowded = node in base.ends[base.link_kind == LinkKind.VALVE] or not base.is_junction[node]
+        crowded |= any(site.node == base.nodes[node] for site in self.valve_sites.values())
+        inlet, outlet = self._name(self.links[pipe], "inlet"), self._name(self.links[pipe], "outlet") if crowded else ""
+        pipes = [self.links[link] for link, original in enumerate(self.original) if original == pipe]
+        elevation = base.units.own(base.elevation[node], "length")
+        self.valve_sites[name] = ValveSite(name, kind, pipes, end, base.nodes[node], elevation, inlet, outlet)
+        self.links.append(name)
+        self.original.append(-1)
+        return len(self.links) - 1
 
     def fire(self, junction: int) -> int:
         """The parameter for a flow that is drawn in full whatever the pressure. The file's multiplier applies to it."""
@@ -144,6 +162,11 @@ class ModelBuilder:
                 for kind in (ParameterKind.ELEVATION, ParameterKind.TANK_DIAMETER, ParameterKind.TANK_LEVEL):
                     self.parameter(kind, parameter.element)
         file = self.file.copy()
+        for site in self.valve_sites.values():
+            diameter = self.base.units.own(self.base.diameter[self.base.link_index[site.pipes[0]]], "diameter")
+            insert_valve(file, site, diameter, stub_size(self.base))
+            self.nodes += filter(None, (site.inlet, site.outlet))
+            self.links += filter(None, [site.outlet])
         sensor_nodes = self._sensor_nodes(file)
         isolated = [
             parameter.element
@@ -175,6 +198,8 @@ class ModelBuilder:
             original=np.array(self.original + [-1] * (len(self.links) - len(self.original))),
             sensor_nodes=sensor_nodes,
             leaks=leaks,
+            triggers=self.triggers,
+            valve_sites=self.valve_sites,
         )
 
     def _sensor_nodes(self, file: InpFile) -> dict[int, int]:

@@ -13,6 +13,8 @@ from wdn_cli.hydraulics.network import Network
 
 OPEN, CLOSED, ABSENT = 1.0, 0.0, -1.0
 """The values of a PRESENCE parameter. OPEN means as the file has it; a closed link is there but out of service."""
+UNDECIDED = -1.0
+"""A START_LEVEL or a SETTING that leaves its link to the file, for the whole day."""
 STOPPED = -1.0
 """The LIFT of a pump that passes no water."""
 
@@ -36,6 +38,14 @@ class ParameterKind(IntEnum):
     """1 where the pump is the file's own and so has no price. No solver reads it."""
     RUNS = auto()
     """A pump's relative speed from a given second on; 0 stops it."""
+    START_LEVEL = auto()
+    """The tank level below which a link opens, from a given second of the clock on; or UNDECIDED."""
+    STOP_LEVEL = auto()
+    """The level above which it closes."""
+    SETTING = auto()
+    """A valve's pressure, flow or loss coefficient, from a given second of the clock on; or UNDECIDED."""
+    VALVE_DIAMETER = auto()
+    """Of a valve that may be bought. It is 0 until then, and water passes freely."""
     DEMAND = auto()
     """The base demand of one category, before its pattern and the file's multiplier."""
     ELEVATION = auto()
@@ -61,7 +71,7 @@ class Parameter(NamedTuple):
     element: int = 0
     """The link or the node, as `facts` says; 0 for a parameter of the whole network."""
     part: int = 0
-    """The category of a DEMAND; the second from which RUNS holds."""
+    """The category of a DEMAND; the second from which RUNS, a trigger level or a SETTING holds."""
 
 
 class Element(Enum):
@@ -105,6 +115,10 @@ def facts(kind: ParameterKind) -> Facts:
         case ParameterKind.LIFT | ParameterKind.DUTY_FLOW | ParameterKind.DUTY_HEAD:
             return Facts(link)
         case ParameterKind.FILE_CURVE | ParameterKind.FILE_CONTROLS | ParameterKind.UNPAID:
+            return Facts(link)
+        case ParameterKind.START_LEVEL | ParameterKind.STOP_LEVEL | ParameterKind.SETTING:
+            return Facts(link, lambda _network, _parameter: UNDECIDED)
+        case ParameterKind.VALVE_DIAMETER:
             return Facts(link)
         case ParameterKind.DEMAND:
             return Facts(node, lambda network, it: network.demands[it.element][it.part].base)

@@ -31,7 +31,7 @@ LEAK_AREA, LEAK_EXPANSION = 26, 27
 DURATION, HYDRAULIC_STEP, PATTERN_STEP, PATTERN_START, START_TIME = 0, 1, 3, 4, 10
 TRIALS, ACCURACY, MULTIPLIER, FORMULA, GLOBAL_EFFICIENCY, GLOBAL_PRICE, GLOBAL_PATTERN = 0, 1, 4, 7, 8, 9, 10
 DEMAND_CHARGE, SPECIFIC_GRAVITY, VISCOSITY, DEFAULT_PATTERN, PRESSURE_UNITS = 11, 12, 13, 23, 25
-NODES, LINKS, PATTERNS, CONTROLS = 0, 2, 3, 5
+NODES, LINKS, PATTERNS, CONTROLS, RULES = 0, 2, 3, 5, 6
 ITERATIONS, TIMER, FRESH_FLOWS, UNBALANCED = 0, 2, 10, 1
 
 _OPENING = threading.Lock()
@@ -125,6 +125,13 @@ class Project:
         results = [kind() for kind in kinds]
         self.call(function, *arguments, *map(ctypes.byref, results))
         return [result.value for result in results]
+
+    def add_rule(self, lines: Iterable[str]) -> int:
+        """From the lines that follow a rule's heading in a file. Gives its index."""
+        text = "\n".join(["RULE added", *lines, ""]).encode(self.file.encoding)
+        with _OPENING:
+            self.call("addrule", ctypes.create_string_buffer(text))
+        return int(self.get("getcount", RULES, kind=ctypes.c_int))
 
     def index(self, kind: str, name: str) -> int:
         return int(self.get(f"get{kind}index", name.encode(self.file.encoding), kind=ctypes.c_int))

@@ -10,6 +10,7 @@ from wdn_cli.case.faults import InputError, listed, suggest
 from wdn_cli.case.future import Branch
 from wdn_cli.hydraulics.inp.edits import drop_links, open_pipes, set_demands
 from wdn_cli.hydraulics.inp.file import InpFile
+from wdn_cli.hydraulics.operation import LinkControls, operations, write_controls, write_new_valve
 from wdn_cli.hydraulics.parameters import ABSENT, ParameterKind
 from wdn_cli.hydraulics.works import set_curve, set_works
 from wdn_cli.planning.resolver import CaseResolver
@@ -53,6 +54,10 @@ def _is_carried_over(kind: ParameterKind) -> bool:
             return False  # The conditions of the new case set these again.
         case ParameterKind.WATER_AGE:
             return False  # The objectives and limits of the new case set it again.
+        case ParameterKind.VALVE_DIAMETER:
+            return True
+        case ParameterKind.START_LEVEL | ParameterKind.STOP_LEVEL | ParameterKind.SETTING:
+            return False  # The decisions of the new case set these again.
         case _:
             assert_never(kind)
 
@@ -108,6 +113,12 @@ class AsBuilt:
         """Each tank that has been built, with its riser."""
         return {tank: riser for tank, riser in self.model.risers.items() if self.is_built(riser)}
 
+    def may_build(self, link: int) -> bool:
+        """Whether a choice that is still open can build this link."""
+        place = self.model.find(ParameterKind.PRESENCE, link)
+        open_choices = (variable for variable in self.study.variables if not self.ahead.isdisjoint(variable.taken))
+        return any(effect.parameter == place for variable in open_choices for effect in variable.effects)
+
     def renews(self, pump: int) -> bool:
         """Whether the choice of this pump is open again now."""
         return any(
@@ -160,11 +171,21 @@ class AsBuilt:
                 set_curve(file, model, names[pump], [(flow, head)])
             elif pump in model.lifts and (lift := self._highest_lift(pump)) > 0:
                 set_curve(file, model, names[pump], [(0.0, lift * 1.0002), (_ANY_FLOW, lift)])
+        self._write_valves(file)
         set_demands(file, self._demands())
         unbuilt = [k for k in existing if not (self.is_built(k) or (k in self.base.pumps and self.renews(k)))]
         if unbuilt:
             drop_links(file, {names[link] for link in unbuilt})
         return file
+
+    def _write_valves(self, file: InpFile) -> None:
+        """A valve that has been bought has its last setting. One that is drawn but not bought is fully open."""
+        for operation in (it for it in operations(self.model).values() if it.diameter >= 0):
+            if operation.is_bought(self.state) or operation.name not in self.model.valve_sites:
+                state = self.study.decoder.states(self.design[None], np.array([0]), np.array([self.now.parent]))[0]
+                write_new_valve(file, operation, state)
+                if controls := operation.controls(state):
+                    write_controls(file, operation, LinkControls(controls.running, controls.running))
 
     def _highest_lift(self, pump: int) -> float:
         """What the pump was bought for, or zero if it has not been run at a lift. The new case has it for nothing."""

@@ -23,6 +23,7 @@ _PIPE_COLUMNS = {
     "lining_carbon": "per length",
 }
 _TANK_COLUMNS = {"volume": "volume", "cost": "number", "carbon": "number"}
+_VALVE_COLUMNS = {"diameter": "diameter", "cost": "number", "carbon": "number"}
 _POSITIVE = ("diameter", "volume", "roughness")
 
 
@@ -54,6 +55,10 @@ def read_pipes(resolver: CaseResolver, catalogue: Catalogue, path: Path) -> Pipe
 
 def read_tanks(resolver: CaseResolver, catalogue: Catalogue, path: Path) -> dict[str, np.ndarray] | None:
     return _read(resolver, catalogue, path, _TANK_COLUMNS, ("volume", "cost"))
+
+
+def read_valves(resolver: CaseResolver, catalogue: Catalogue, path: Path) -> dict[str, np.ndarray] | None:
+    return _read(resolver, catalogue, path, _VALVE_COLUMNS, ("diameter", "cost"))
 
 
 def wants_carbon(resolver: CaseResolver) -> bool:

@@ -9,6 +9,7 @@ from wdn_cli.core.jit import compiled
 from wdn_cli.hydraulics.model import Model
 from wdn_cli.planning.builder import StudyBuilder
 from wdn_cli.planning.loads import SET, Loads
+from wdn_cli.planning.variables import in_order, ordered_pairs
 
 VARIABLE, MASTER, PARAMETER, SETTINGS, CONDITION = range(5)
 """The columns of `Decoder.effects`. SETTINGS is where its values begin; CONDITION is -1 if it holds in all."""
@@ -84,6 +85,7 @@ class Decoder:
         """[branch] the first branch on which a design has the same effects."""
         self.effect_start = np.cumsum([0, *map(len, effects)])
         self.effects = np.array([row for group in effects for row in group], dtype=np.int32).reshape(-1, 5)
+        self._pairs = ordered_pairs(builder.variables)
         self._conditions = np.arange(len(builder.conditions))
         self._tables = _Tables(*(getattr(self, name) for name in _Tables._fields))
 
@@ -91,6 +93,7 @@ class Decoder:
         self, designs: np.ndarray, rows: np.ndarray, branches: np.ndarray, conditions: np.ndarray | None = None
     ) -> np.ndarray:
         """[pair x condition, parameter] for pairs of a row of `designs` and a branch; by default all conditions."""
+        designs = in_order(designs, self._pairs)
         return _decode(self._tables, designs, rows, branches, self._conditions if conditions is None else conditions)
 
     def shared_effects(self, branch: int) -> np.ndarray:

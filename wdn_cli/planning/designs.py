@@ -11,7 +11,17 @@ from wdn_cli.case.tables import Row, Table, read_table, unguarded
 from wdn_cli.core.contract import DESIGN
 from wdn_cli.planning.decisions import KINDS
 from wdn_cli.planning.study import Study
-from wdn_cli.planning.variables import AS_IS, KEEP, Choice, Variable, as_is_design, is_active, units_owned
+from wdn_cli.planning.variables import (
+    AS_IS,
+    KEEP,
+    Choice,
+    Variable,
+    as_is_design,
+    in_order,
+    is_active,
+    ordered_pairs,
+    units_owned,
+)
 
 COLUMNS = ("design", "decision", "element", "stage", "branch", "setting", "value")
 _MOST_FAULTS = 30
@@ -22,8 +32,8 @@ def design_table(content: bytes, shown: str) -> Table:
 
 
 def as_run(study: Study, designs: np.ndarray) -> np.ndarray:
-    """[design, variable] the same designs, with no schedule calling for more units than are bought."""
-    result, by_stock = designs.copy(), defaultdict(list)
+    """[design, variable] the same designs, with levels in order and no more units scheduled than are bought."""
+    result, by_stock = in_order(designs, ordered_pairs(study.variables)).copy(), defaultdict(list)
     for index, variable in enumerate(study.variables):
         if variable.stock:
             by_stock[variable.stock].append(index)
@@ -95,6 +105,10 @@ class DesignReader:
             stranded = not is_active(variables[index], design) and np.any(variables[index].parts[0].lays)
             if stranded and option and len(self._meanings[row]) == 1:
                 faults.append(Fault(row.place, "the pipe that this would lie beside is not built; add its size row"))
+            if (lower := variables[index].not_below) in given and option < design[lower] < len(
+                variables[index].options
+            ):
+                faults.append(Fault(row.place, f"this must be above the value on line {given[lower][1].place.line}"))
         if missing and not faults:
             names = listed(_describe(variable, self.study) for variable in missing)
             faults.append(Fault(Place(table.place.file), f"the design needs a row for {names}"))
@@ -205,7 +219,7 @@ def _idle_option(variable: Variable) -> int:
     """What a variable that has no row takes, or -1 if it needs one."""
     # The option None is written as no row, so it comes before `as_is`. So does a pump that is off.
     for number, option in enumerate(variable.options):
-        if option is None or (option.value == 0 and not variable.lasts):
+        if option is None or (option.value == 0 and variable.zero_is_off and not variable.lasts):
             return number
     offered = [number for number, option in enumerate(variable.options) if option not in (KEEP, AS_IS)]
     if len(offered) == 1:

@@ -19,7 +19,7 @@ from wdn_cli.hydraulics.validation import network_warnings, open_network
 
 Path = tuple[Key, ...]
 """Leads to a value of the case, as in ("decisions", 0, "pipes")."""
-LINK_KINDS = ("link", "pipe", "pump")
+LINK_KINDS = ("link", "pipe", "pump", "valve")
 _MOST_HINTS = 20
 _PROPERTIES = {"diameter": "pipe", "roughness": "pipe", "length": "pipe", "elevation": "node"}
 """The arrays of a network that a selection may bound, and what has them."""
@@ -94,6 +94,7 @@ class CaseResolver:
             "link": np.ones(len(network.links), dtype=bool),
             "pipe": network.is_pipe,
             "pump": network.link_kind == LinkKind.PUMP,
+            "valve": network.link_kind == LinkKind.VALVE,
         }
 
     def names(self, kind: str) -> tuple[str, ...]:

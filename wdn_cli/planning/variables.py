@@ -40,6 +40,13 @@ KEEP, AS_IS = Option("keep", None), Option("as_is", None)
 """An existing pump with the file's curve; and a pump or its controls as the file has them, at no cost."""
 
 
+class Among(NamedTuple):
+    """Some of the options of a variable."""
+
+    variable: int
+    options: tuple[int, ...]
+
+
 class Effect(NamedTuple):
     """The value that each option of a variable gives to one hydraulic parameter."""
 
@@ -123,6 +130,12 @@ class Variable:
     """Whether it decides when pumps run during an extended period, and so how the tanks fill and empty."""
     several_actions: bool = False
     """Whether its options are different actions, so that no one `setting` names the variable."""
+    only_if: tuple[Among, ...] = ()
+    """If given, what it runs is built only where a design takes one of these. Otherwise it has no row."""
+    not_below: int = -1
+    """An earlier variable whose option this one's must reach. Where it does not, the two count as exchanged."""
+    zero_is_off: bool = True
+    """For operation: whether a value of zero means off, and so needs no row."""
 
     @property
     def searched(self) -> int:
@@ -149,9 +162,28 @@ def as_is_design(variables: Sequence[Variable]) -> np.ndarray:
 
 
 def is_active(variable: Variable, design: np.ndarray | list[int]) -> bool:
+    if variable.only_if and not any(design[index] in options for index, options in variable.only_if):
+        return False
     if variable.unless and design[variable.unless[0]] >= variable.unless[1]:
         return False
     return variable.master < 0 or bool(design[variable.master] > 0)
+
+
+def ordered_pairs(variables: Sequence[Variable]) -> np.ndarray:
+    """[(earlier variable, later variable, the later one's number of options), pair] for each `not_below`."""
+    pairs = [(v.not_below, index, len(v.options)) for index, v in enumerate(variables) if v.not_below >= 0]
+    return np.array(pairs, dtype=np.int64).reshape(-1, 3).T
+
+
+def in_order(designs: np.ndarray, pairs: np.ndarray) -> np.ndarray:
+    """[design, variable] with each of `ordered_pairs` ascending. An option that the later variable lacks stays."""
+    if not pairs.size:
+        return designs
+    lower, upper, count = pairs
+    result, first, second = designs.copy(), designs[:, lower], designs[:, upper]
+    exchanged = (first > second) & (first < count)
+    result[:, lower], result[:, upper] = np.where(exchanged, second, first), np.where(exchanged, first, second)
+    return result
 
 
 def units_owned(variables: Sequence[Variable], stock: Sequence[int], designs: np.ndarray) -> np.ndarray:

@@ -162,7 +162,7 @@ def _controls_left_behind(study: Study) -> Iterator[Fault]:
     taken = {
         int(model.original[parameter.element])
         for parameter in model.parameters
-        if parameter.kind in (ParameterKind.RUNS, ParameterKind.LIFT)
+        if parameter.kind in (ParameterKind.RUNS, ParameterKind.LIFT, ParameterKind.START_LEVEL)
     }
     for pump, links in linked_controls(model.base, taken & model.base.pumps.keys()).items():
         message = f"a decision runs pump {pump}, but the controls or rules of {listed(links)}, which work with it, stay"

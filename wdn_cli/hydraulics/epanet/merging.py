@@ -47,7 +47,7 @@ def mergeable(model: Model) -> np.ndarray:
     base, added = model.base, np.flatnonzero(model.original >= 0)[len(model.base.links) :]
     plain = (base.link_kind == LinkKind.PIPE) & base.open & ~base.controlled & ~base.leaky & (base.minor_loss == 0)
     tested = {word for line in base.file.rows("RULES") for word in line.words}  # A rule may look at one pipe's flow.
-    plain &= [name not in tested for name in base.links]
+    plain &= [name not in tested and name not in model.triggers for name in base.links]
     return added[plain[model.original[added]] & (base.formula in _POWERS)]
 
 

@@ -217,5 +217,9 @@ class _Simulation:
             case ParameterKind.ZERO_PRESSURE | ParameterKind.FULL_PRESSURE:
                 span = (model.find(ParameterKind.ZERO_PRESSURE), model.find(ParameterKind.FULL_PRESSURE), -1)
                 return Action(loop.SET_WAGNER, 0, per["pressure"], span)
+            case ParameterKind.START_LEVEL | ParameterKind.STOP_LEVEL:
+                return Action(loop.NOTHING)
+            case ParameterKind.SETTING | ParameterKind.VALVE_DIAMETER:
+                return Action(loop.NOTHING)
             case _:
                 assert_never(parameter.kind)

@@ -13,9 +13,11 @@ import numpy as np
 from wdn_cli.hydraulics import controls as rules
 from wdn_cli.hydraulics import toolkit as en
 from wdn_cli.hydraulics.controls import Controls, Premise, Relation
+from wdn_cli.hydraulics.epanet.link_controls import ProjectControls
 from wdn_cli.hydraulics.inp.file import compares
 from wdn_cli.hydraulics.model import Model
 from wdn_cli.hydraulics.network import LinkKind
+from wdn_cli.hydraulics.operation import Operation, operations
 from wdn_cli.hydraulics.parameters import ABSENT, ParameterKind
 
 _ACTIVE = 2
@@ -56,7 +58,10 @@ class Switches:
     def __init__(self, model: Model, project: en.Project) -> None:
         self.model, self.project, self.controls = model, project, Controls.of(project)
         self.links, self._lifting = set(switched_links(model)), set(model.lifts)
-        self._switches = [self._status(link) for link in sorted(self.links)]
+        operated = operations(model)
+        self.links |= operated.keys()
+        self._switches = [self._status(link) for link in sorted(self.links - operated.keys())]
+        self._switches += [self._operation(operation) for operation in operated.values()]
         for parameter in model.parameters:
             link = parameter.element
             if parameter.kind == ParameterKind.FILE_CURVE:
@@ -111,6 +116,18 @@ class Switches:
         return _Switch(
             [self.model.find(kind, link) for kind in (ParameterKind.PRESENCE, ParameterKind.FILE_CONTROLS)], change
         )
+
+    def _operation(self, operation: Operation) -> _Switch:
+        """The link has a state's own triggers or settings, or else its status is set as that of any other."""
+        status, own = self._status(operation.link), ProjectControls(operation, self.project)
+
+        def change(presence: float | None, *values: float) -> None:
+            state = dict(zip(own.parameters, values, strict=True))
+            controls = operation.controls(state) if presence is None or presence > 0 else None
+            status.set(presence, float(controls is None))
+            own.set(controls, state)
+
+        return _Switch([self.model.find(ParameterKind.PRESENCE, operation.link), *own.parameters], change)
 
     def actions(self, link: int) -> Callable[[bool], None]:
         """A function that turns all that the file does to this link on or off. Other actions of a rule stay."""

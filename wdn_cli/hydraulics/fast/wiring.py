@@ -238,5 +238,9 @@ def _bounds(kind: ParameterKind) -> tuple[float, float]:
             return any_value
         case ParameterKind.WATER_AGE:
             return only_zero
+        case ParameterKind.START_LEVEL | ParameterKind.STOP_LEVEL:
+            return 0.0, 0.0  # No value: extended periods are left to EPANET, and so are valves.
+        case ParameterKind.SETTING | ParameterKind.VALVE_DIAMETER:
+            return 0.0, 0.0
         case _:
             assert_never(kind)
