@@ -10,7 +10,7 @@ from pathlib import Path
 import numpy as np
 
 from wdn_cli.analysis.audit.findings import Audit, FireStandard, Watcher, audit
-from wdn_cli.analysis.audit.service import ServiceSolver
+from wdn_cli.analysis.audit.service import solve_as_is
 from wdn_cli.analysis.audit.tables import FILES, FUTURES, SUMMARY, audit_files
 from wdn_cli.case.faults import InputError
 from wdn_cli.case.files import TABLE_SUFFIXES, locate
@@ -65,10 +65,10 @@ def run_audit(request: Request, jobs: int = 1, watch: Watcher = lambda *_: None)
     )
     study, today = _studies(case)
     fire = _fire_standard(request, study)
-    solved = ServiceSolver(today).solve(0)
+    (solved,) = solve_as_is(today, [0])
     if shorter := _until_it_fails(solved, warnings):
         study, today = _studies(case.changed(shorter))
-        solved = ServiceSolver(today).solve(0)
+        (solved,) = solve_as_is(today, [0])
     if (solved.frames.outcome != Outcome.SOLVED).all() and not solved.frames.time.any():
         raise InputError.at(request.source, "EPANET cannot solve this network as it is; check it in EPANET")
     if (solved.velocity[:, solved.diameter[0] < PLACEHOLDER] >= 0).any():

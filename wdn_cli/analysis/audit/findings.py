@@ -9,7 +9,7 @@ import numpy as np
 from wdn_cli.analysis.audit.baseline import Baseline, Workers
 from wdn_cli.analysis.audit.fire_flow import FireFlow, available_fire_flows
 from wdn_cli.analysis.audit.outages import Outage, outages, pipes_in_service, without_outage
-from wdn_cli.analysis.audit.service import Service, ServiceSolver, service_of
+from wdn_cli.analysis.audit.service import Service, service_of, solve_as_is
 from wdn_cli.evaluation.branch_results import BranchResults
 from wdn_cli.planning.study import Study
 
@@ -117,13 +117,9 @@ def audit(today: BranchResults, study: Study, fire: FireStandard, jobs: int, wat
         return BranchAudit(name, branch, service_of(solved), found, solved if kept else None)
 
     first, futures = one(today, TODAY, True, True), []
-    solver = ServiceSolver(study) if branches else None
-    for done, branch in enumerate(branches):
-        assert solver
-        watch("futures", done, len(branches))
-        futures.append(
-            one(solver.solve(branch), study.tree.branches[branch].id, branch in studied, branch == studied[0])
-        )
+    for branch, solved in zip(branches, solve_as_is(study, branches), strict=False):
+        watch("futures", len(futures), len(branches))
+        futures.append(one(solved, study.tree.branches[branch].id, branch in studied, branch == studied[0]))
     return Audit(study, fire, first, futures)
 
 

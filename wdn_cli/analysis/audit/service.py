@@ -1,6 +1,8 @@
 """How the network serves in the case's conditions with nothing built: pressures, velocities, tanks, pumps and age."""
 
-from dataclasses import dataclass, replace
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -9,7 +11,7 @@ from wdn_cli.case.units import HOUR
 from wdn_cli.evaluation.branch_results import BranchResults
 from wdn_cli.evaluation.cash_flow import ENERGY_COST, running_columns
 from wdn_cli.evaluation.constraints import Breach, breaches
-from wdn_cli.hydraulics.engines import open_solver
+from wdn_cli.hydraulics.engines import open_solver, solve_with_ages
 from wdn_cli.planning.designs import design_in_file
 from wdn_cli.planning.study import Study
 
@@ -72,21 +74,17 @@ class Service:
         return ~(self.pressure >= self.limit) & ~np.isnan(self.limit)
 
 
-class ServiceSolver:
-    """Solves the branches of a study with nothing built."""
-
-    def __init__(self, study: Study) -> None:
-        self.study, self._design = study, design_in_file(study)[None]
-        self._solver = open_solver(replace(study.model, tracks_age=study.extended), "epanet")
-
-    def solve(self, branch: int) -> BranchResults:
-        branches = np.array([branch])
-        states = self.study.decoder.states(self._design, np.zeros(1, np.int64), branches)
-        return BranchResults(self.study, branches, states, self._solver.solve(states))
+def solve_as_is(study: Study, branches: Iterable[int]) -> Iterator[BranchResults]:
+    """Each branch with nothing built, and with the water's age if a condition has a duration."""
+    design = design_in_file(study)[None]
+    solve = partial(solve_with_ages, study.model) if study.extended else open_solver(study.model, "epanet").solve
+    for branch in branches:
+        states = study.decoder.states(design, np.zeros(1, np.int64), np.array([branch]))
+        yield BranchResults(study, np.array([branch]), states, solve(states))
 
 
 def service_of(solved: BranchResults) -> Service:
-    """`solved` holds one branch. Conditions that EPANET could not solve are among the breaches, and count no further."""
+    """`solved` holds one branch. A condition that EPANET could not solve counts only as a breach."""
     study, frames, base = solved.study, solved.frames, solved.study.model.base
     nodes, links = np.arange(len(base.nodes)), slice(len(base.links))
     exists, solves = study.tree.branches[solved.branches[0]].exists, frames.outcome == 0
@@ -106,8 +104,13 @@ def service_of(solved: BranchResults) -> Service:
     velocity, heads = solved.velocity[moments, links], frames.head[moments]
     loss = np.abs(heads[:, base.ends[:, 0]] - heads[:, base.ends[:, 1]])
     gradient = np.divide(loss, base.length, out=np.full_like(loss, np.nan), where=~np.isnan(velocity))
-    ceilings = study.limits.bounds.get("max_velocity", np.full_like(study.limits.needed, np.nan, float)[:, :1])
-    ceiling = np.fmin.reduce(ceilings[solved.situation[ordinary]])[links]
+    ceiling = np.full(len(base.links), np.nan)
+    if "max_velocity" in study.limits.bounds:
+        ceiling = np.fmin.reduce(study.limits.bounds["max_velocity"][solved.situation[ordinary], links])
+    age = np.full(len(nodes), np.nan)
+    if study.extended:
+        counts = (study.durations > 0)[solved.owner, None] & ~np.isnan(pressures)
+        age = np.fmax.reduce(np.where(counts, frames.age[:, nodes], np.nan))
     wanted = solved.consumed[:, nodes] + (frames.shortfall[:, nodes] if frames.shortfall.shape[1] else 0)
     priced = running_columns(study).get(ENERGY_COST)
     return Service(
@@ -117,9 +120,9 @@ def service_of(solved: BranchResults) -> Service:
         limit=limits[worst, nodes],
         condition=worst,
         highest_pressure=np.fmax.reduce(pressures),
-        age=np.fmax.reduce(np.where(np.isnan(pressures), np.nan, frames.age[:, nodes] if frames.age.size else np.nan)),
+        age=age,
         velocity=np.fmax.reduce(velocity),
-        velocity_limit=np.broadcast_to(ceiling, len(base.links)),
+        velocity_limit=ceiling,
         gradient=np.fmax.reduce(gradient),
         tanks=_tanks(solved, exists),
         pumps=_pumps(solved),

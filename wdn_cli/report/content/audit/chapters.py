@@ -61,6 +61,12 @@ def rest(count: int, file: str) -> str:
     return f"The first {MOST_ROWS} of {count:,}; {file} has them all." if count > MOST_ROWS else ""
 
 
+def counted(count: int, noun: str, one: str, several: str, of: int | None = None) -> str:
+    """A subject with its verb, such as "1 of 20 pipes has"."""
+    subject = words.count(count, noun) if of is None else f"{count:,} of {words.count(of, noun)}"
+    return f"{subject} {verb(count, one, several)}"
+
+
 def verb(count: int, one: str, several: str) -> str:
     return one if count == 1 else several
 
@@ -72,14 +78,14 @@ def pressures(audit: Audit) -> Chapter:
     below, cut_off = int(service.below_limit.sum()), int(np.isnan(service.pressure[limited]).sum())
     finding = f"All {words.count(len(limited), 'node')} with a limit keep their minimum pressure."
     if below:
-        finding = f"{below:,} of {words.count(len(limited), 'node')} {verb(below, 'falls', 'fall')} below the minimum pressure"
+        finding = f"{counted(below, 'node', 'falls', 'fall', len(limited))} below the minimum pressure"
         finding += f"; {cut_off:,} of them {verb(cut_off, 'is', 'are')} cut off at some time." if cut_off else "."
     text = finding
     if len(limited) > cut_off:
         low, high = int(order[cut_off]), int(limited[np.nanargmax(service.highest_pressure[limited])])
         text += (
-            f" The least margin is at node {names[low]}, with {amount(audit, service.pressure[low], 'pressure')} against"
-            f" a limit of {amount(audit, service.limit[low], 'pressure')}. The highest pressure is"
+            f" The least margin is at node {names[low]}, with {amount(audit, service.pressure[low], 'pressure')}"
+            f" against a limit of {amount(audit, service.limit[low], 'pressure')}. The highest pressure is"
             f" {amount(audit, service.highest_pressure[high], 'pressure')}, at node {names[high]}."
         )
     worst = order[:MOST_ROWS].tolist()
@@ -110,7 +116,7 @@ def pipes(audit: Audit) -> Chapter:
     use = np.fmax(service.velocity / audit.velocity_limit(service), service.gradient / GUIDE_GRADIENT)
     worst = flowing[np.argsort(-use[flowing], kind="stable")][:MOST_ROWS].tolist()
     parts = [
-        f"{words.count(n, 'pipe')} {verb(n, 'has', 'have')} too high a {what}"
+        f"{counted(n, 'pipe', 'has', 'have')} too high a {what}"
         for what, n in (("velocity", fast), ("head loss", steep))
         if n
     ]
@@ -162,9 +168,9 @@ def fire_flow(audit: Audit) -> Chapter:
         else f"Every hydrant can give {keeping}."
     )
     paragraphs = [
-        f"{finding} The available fire flow is the greatest extra flow at a junction, {moment(audit)}, at which it keeps "
-        "that pressure, and so does every consumer that had it without the fire. The limiting node is the first to fall "
-        "to that pressure."
+        f"{finding} The available fire flow is the greatest extra flow at a junction, {moment(audit)}, at which it "
+        "keeps that pressure, and so does every consumer that had it without the fire. The limiting node is the first "
+        "to fall to that pressure."
     ]
     elsewhere = Counter(fire.limiting_node for fire in found.short if fire.limiting_node != fire.node)
     for node, limited in elsewhere.most_common(1):
@@ -172,7 +178,7 @@ def fire_flow(audit: Audit) -> Chapter:
             paragraphs.append(f"Node {names[node]} alone limits {limited:,} of the hydrants that fall short.")
     if dry := sum(fire.flow == 0 for fire in found.fires):
         paragraphs.append(
-            f"{words.count(dry, 'hydrant')} {verb(dry, 'lacks', 'lack')} that pressure even without a fire, and the table leaves {verb(dry, 'it', 'them')} out."
+            f"The table leaves out {words.count(dry, 'hydrant')} without that pressure even before a fire."
         )
     if unsolved := sum(math.isnan(fire.flow) for fire in found.fires):
         paragraphs.append(f"EPANET could not solve the fire at {words.count(unsolved, 'hydrant')}.")
@@ -208,19 +214,17 @@ def outages(audit: Audit) -> Chapter:
     if stopping:
         lost = stopping[0].undelivered - found.intact.undelivered
         finding = (
-            f"{len(stopping):,} of {words.count(len(found.outages), 'pipe')} {verb(len(stopping), 'interrupts', 'interrupt')} the supply when out of "
-            f"service. The worst is {base.links[stopping[0].pipe]}, with {words.percent(lost / (found.demand or 1))} of all demand."
+            f"{counted(len(stopping), 'pipe', 'interrupts', 'interrupt', len(found.outages))} the supply when out of "
+            f"service. The worst is {base.links[stopping[0].pipe]}, with "
+            f"{words.percent(lost / (found.demand or 1))} of all demand."
         )
     if weakening:
-        finding += f" The loss of {'any of ' * (len(weakening) > 1)}{words.count(len(weakening), 'other pipe' if stopping else 'pipe')} causes low pressures."
-    how = (
-        "cut off or, for lack of pressure, not delivered"
-        if base.wagner or audit.study.model.network.wagner
-        else "cut off"
-    )
+        others = counted(len(weakening), "other pipe" if stopping else "pipe", "causes", "cause")
+        finding += f" {others} low pressures when out of service."
+    how = "cut off or, for lack of pressure, not delivered" if audit.study.model.network.wagner else "cut off"
     paragraphs = [
-        f"{finding} Each pipe is closed alone, {moment(audit)}. Undelivered demand is what is then {how}. Tanks count as "
-        "sources, however little they hold."
+        f"{finding} Each pipe is closed alone, {moment(audit)}. Undelivered demand is what is then {how}. Tanks count "
+        "as sources, however little they hold."
     ]
     if found.intact.undelivered > 0:
         paragraphs.append(

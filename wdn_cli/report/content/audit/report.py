@@ -74,7 +74,9 @@ def audit_content(audit: Audit, assumed: Collection[str], warnings: list[str], c
         f"Today the network falls short in {words.joined(failing)}" if failing else "Today the network meets its limits"
     )
     later = any(part.fails for part in parts if part.section.key == "futures")
-    solved = {"pressure": today.solved} | {"futures": at.solved for at in audit.futures if at.solved}
+    solved = dict(
+        zip(("pressure", "futures"), filter(None, (at.solved for at in (today, *audit.futures))), strict=False)
+    )
     return AuditContent(
         title=f"Audit of {study.spec.name}",
         scope=scope(study),
@@ -132,7 +134,10 @@ def _futures(audit: Audit) -> Chapter | None:
     now, then = (int(at.service.below_limit.sum()) for at in (audit.today, worst))
     finding = "If nothing is built, no future has more nodes below the minimum pressure."
     if then > now:
-        finding = f"If nothing is built, the nodes below the minimum pressure rise from {now:,} to {then:,} in the worst future ({future_name(audit, worst)})."
+        finding = (
+            f"If nothing is built, the nodes below the minimum pressure rise from {now:,} to {then:,} in the worst "
+            f"future ({future_name(audit, worst)})."
+        )
     paragraphs = [f"{finding} Each future is shown at the end of its stage. The folder futures has the full tables."]
     if (studied := sum(bool(at.contingencies) for at in audit.futures)) < len(audit.futures):
         paragraphs.append(
