@@ -46,7 +46,7 @@ def test_every_command_shown_exists_and_takes_its_flags():
     shown = re.findall(r"(?m)^wdnopt ([a-z]+)([^#\n]*)", "\n".join(code))
     assert {name for name, _ in shown} == set(flags)
     assert [
-        (name, flag) for name, rest in shown for flag in re.findall(r"--[a-z]+", rest) if flag not in flags[name]
+        (name, flag) for name, rest in shown for flag in re.findall(r"--[a-z-]+", rest) if flag not in flags[name]
     ] == []
 
 

@@ -78,7 +78,9 @@ class Case:
 
 def read_case(path: Path, configs: Sequence[Path] = (), settings: Sequence[Setting] = ()) -> Case:
     if path.suffix.lower() == ".inp":
-        raise InputError.at(path, "this is a network, not a case; `wdnopt init` writes a case for it")
+        raise InputError.at(
+            path, "this is a network, not a case; `wdnopt init` writes a case for it, and `wdnopt audit` studies it"
+        )
     faults: list[Fault] = []
     root = _extended(path, [], faults)
     for config in configs:

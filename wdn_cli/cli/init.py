@@ -24,6 +24,10 @@ def init(
             show_default=False,
         ),
     ] = None,
+    audit: Annotated[
+        Path | None,
+        typer.Option(metavar="DIR", help="Reinforce the network for what `wdnopt audit` found and wrote there."),
+    ] = None,
 ) -> None:
     """Write a commented case for your network.
 
@@ -37,7 +41,10 @@ def init(
         raise InputError.at(out, "a case is YAML; give --out a name that ends in .yaml")
     if out.exists() and not force:
         raise InputError.at(out, "it exists already; choose another name with --out, or overwrite it with --force")
-    case = starter(network, out, existing)
+    if audit and existing is False:
+        raise InputError.at("--audit", "it is for a network that exists, and --new is not; give one of them")
+    existing = True if audit else existing
+    case = starter(network, out, existing, audit)
     write_atomically(out, case.text)
     printing.warn(case.warnings)
     if existing is None and case.existing:

@@ -11,6 +11,7 @@ from typer.core import TyperGroup
 
 from wdn_cli.case.faults import InputError
 from wdn_cli.cli import (
+    audit,
     check,
     choose,
     compare,
@@ -54,11 +55,11 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
     context_settings={"help_option_names": ["-h", "--help"]},
-    epilog="Start with `wdnopt init NETWORK.inp` or `wdnopt examples DIR`. Every command has its own --help.",
+    epilog="Start with `wdnopt audit NETWORK.inp` or `wdnopt examples DIR`. Every command has its own --help.",
 )
 command: Any
 for command in (
-    *(init.init, check.check, run.run, evaluate.evaluate),
+    *(audit.audit, init.init, check.check, run.run, evaluate.evaluate),
     *(report.report, choose.choose, robustness.robustness, flexibility.flexibility, export.export, replan.replan),
     *(sweep.sweep, compare.compare, reproduce.reproduce, examples.examples, schema.schema),
 ):

@@ -14,8 +14,10 @@ from wdn_cli.evaluation.branch_results import BranchResults
 from wdn_cli.evaluation.cash_flow import ENERGY, CashFlow, DiscountFactors
 from wdn_cli.evaluation.constraints import Breach, breaches
 from wdn_cli.evaluation.evaluator import Evaluator
+from wdn_cli.evaluation.metrics import CALCULATIONS
 from wdn_cli.evaluation.objectives import by_scenario, by_stage
 from wdn_cli.evaluation.waived import WaivedLimit, state_name, waived_limits
+from wdn_cli.hydraulics.results import Outcome
 from wdn_cli.planning.designs import as_run, choice_of
 from wdn_cli.planning.limits import PUMP_CURVE
 from wdn_cli.planning.metrics import METRICS
@@ -139,7 +141,7 @@ class Assessor:
         found: list[tuple[float, Violation]] = []
         count = 0
         for solved in self.evaluator.solved(design, np.arange(len(tree.branches))):
-            values.append(self.evaluator.measured(solved)[0])
+            values.append(self._measured(solved))
             broken = list(breaches(solved))
             count += len(broken)
             worst = heapq.nlargest(most or len(broken), broken, key=lambda breach: breach.size)
@@ -165,6 +167,19 @@ class Assessor:
         return Assessment(
             not count, violations, objectives.overall, metrics.overall, scenarios, branches, count, self.waived
         )
+
+    def _measured(self, solved: BranchResults) -> np.ndarray:
+        """[pair, column] as for a search, but a consumer that is cut off does not hide the metrics that count it."""
+        values, failed = self.evaluator.measured(solved)
+        solves = (solved.frames.outcome == Outcome.SOLVED).reshape(solved.shape).all(axis=1)
+        for objective in (*self.metrics, *self.study.objectives) if failed else ():
+            if CALCULATIONS[objective.metric.name].counts_cut_off:
+                measure, place = (
+                    self.evaluator.measures[objective.column],
+                    self.evaluator.columns.index(objective.column),
+                )
+                values[solves, place] = measure(solved)[solves]
+        return values
 
     def _branches(
         self, design: np.ndarray, cash_flow: CashFlow, metrics: "_Table", objectives: "_Table"

@@ -119,8 +119,12 @@ class BranchResults:
 
     @cached_property
     def undelivered(self) -> np.ndarray:
-        """[pair, condition, node] the largest shortfall."""
-        return self.over_time(self.frames.shortfall, np.maximum)
+        """[pair, condition, node] the largest shortfall. It has no columns if demand-driven and nothing is cut off."""
+        shortfall, cut_off = self.frames.shortfall, np.isnan(self.frames.head)
+        if cut_off.any():  # EPANET's demand-driven analysis gives a node that is cut off its full demand.
+            drawn = np.where(cut_off, np.maximum(self.consumed, 0), 0)
+            shortfall = shortfall + drawn if shortfall.shape[1] else drawn
+        return self.over_time(shortfall, np.maximum)
 
     @cached_property
     def duty(self) -> tuple[np.ndarray, np.ndarray]:

@@ -16,11 +16,12 @@ from wdn_cli.case.faults import InputError
 from wdn_cli.case.files import TABLE_SUFFIXES, locate
 from wdn_cli.case.load import Case, parse_case, read_case
 from wdn_cli.case.text import read_bytes
-from wdn_cli.case.units import HOUR, parse_quantity
+from wdn_cli.case.units import DAY, HOUR, parse_quantity
 from wdn_cli.evaluation.branch_results import BranchResults
 from wdn_cli.hydraulics.results import Outcome
 from wdn_cli.hydraulics.validation import open_network
 from wdn_cli.planning.build import build_study
+from wdn_cli.planning.conditions import DEFAULT
 from wdn_cli.planning.resolver import CaseResolver
 from wdn_cli.planning.study import Study
 from wdn_cli.report.content.audit.report import AuditContent, audit_content
@@ -29,8 +30,10 @@ from wdn_cli.results.files import remove, write_together
 from wdn_cli.results.folder import HTML, claim, locked, set_aside
 from wdn_cli.runner.case_warnings import PLACEHOLDER
 from wdn_cli.workflows.starter.draft import USUAL_FIRE_FLOW, USUAL_PRESSURE
+from wdn_cli.workflows.starter.trial import total_demand
 
 FIRE_PRESSURE = "20 psi"
+_NEAR_THE_PEAK = 0.9
 _MOST_CELLS = 10_000_000
 """Time steps times nodes and links, of a file's own period."""
 
@@ -73,6 +76,7 @@ def run_audit(request: Request, jobs: int = 1, watch: Watcher = lambda *_: None)
         raise InputError.at(request.source, "EPANET cannot solve this network as it is; check it in EPANET")
     if (solved.velocity[:, solved.diameter[0] < PLACEHOLDER] >= 0).any():
         warnings.append("Some pipes are too thin to carry water. If they are yet to be sized, the results mean little.")
+    warnings += _below_the_peak(study)
     found = audit(solved, study, fire, jobs, watch)
     watch("the report", 0, 1)
     content = audit_content(found, _assumptions(request, case), warnings, _next_commands(request, found))
@@ -97,7 +101,7 @@ def _network_case(request: Request, warnings: list[str]) -> Case:
 
 
 def _lasting(seconds: int) -> str:
-    return f"conditions=[{{name: base, duration: {seconds} s}}]"
+    return f"conditions=[{{name: {DEFAULT}, duration: {seconds} s}}]"
 
 
 def _until_it_fails(solved: BranchResults, warnings: list[str]) -> str | None:
@@ -110,6 +114,23 @@ def _until_it_fails(solved: BranchResults, warnings: list[str]) -> str | None:
     failure = f"EPANET cannot solve the file's own period beyond {frames.time[0] / HOUR:.3g} h"
     warnings.append(f"{failure}, so only its first {seconds / HOUR:.3g} h are shown. Check the model in EPANET.")
     return _lasting(seconds)
+
+
+def _below_the_peak(study: Study) -> list[str]:
+    """A file usually starts at midnight, when the network looks better than it is."""
+    network = study.model.base
+    demands = total_demand(network, max(network.times.duration, int(DAY)))
+    if (
+        any(condition.name != DEFAULT for condition in study.conditions)
+        or not 0 < _NEAR_THE_PEAK * demands.max() > demands[0]
+    ):
+        return []
+    what = "Fires and outages are" if study.extended else "Everything is"
+    peak = f"{int(demands.argmax()) * network.times.pattern_step / HOUR:.6g} h"
+    return [
+        f"{what} studied at the start of the model's run, when the demand is {demands[0] / demands.max():.0%} of its "
+        f'peak. To study the peak, add --set "conditions=[{{name: peak, start: {peak}}}]".'
+    ]
 
 
 def _has_min_pressure(case: Case) -> bool:

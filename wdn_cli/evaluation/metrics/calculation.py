@@ -25,3 +25,5 @@ class Calculation:
     """Gives [pair], for a metric that must solve further states."""
     above: Callable[[BranchResults, str, float], np.ndarray] | None = None
     """In place of `measure`, for an objective that has a threshold."""
+    counts_cut_off: bool = False
+    """Whether `measure` still has a meaning in a state that cuts a consumer off."""

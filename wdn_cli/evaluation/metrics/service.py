@@ -4,5 +4,7 @@ from wdn_cli.evaluation.metrics.calculation import Calculation
 
 CALCULATIONS = {
     "pressure_deficit": Calculation(lambda solved, how: solved.over_conditions(solved.deficit, how).sum(axis=1)),
-    "undelivered_demand": Calculation(lambda solved, how: solved.over_conditions(solved.undelivered, how).sum(axis=1)),
+    "undelivered_demand": Calculation(
+        lambda solved, how: solved.over_conditions(solved.undelivered, how).sum(axis=1), counts_cut_off=True
+    ),
 }

@@ -213,7 +213,7 @@ class Mapper:
         diameters = (solved.diameter[firsts] / self.study.units.factor("diameter")).round(2)
         added, pipes = self.links >= len(model.base.links), model.network.is_pipe[self.links]
         for branch, built, sizes, views in zip(
-            solved.branches, solved.built[firsts], diameters, self._views(solved, alone), strict=True
+            solved.branches, solved.built[firsts], diameters, self.views(solved, alone), strict=True
         ):
             parent, bought = self.study.tree.branches[branch].parent, bool(results[branch].pump_cost)
             classes = (
@@ -231,7 +231,7 @@ class Mapper:
             maps.append(Map(sizes, classes * built, views))
         return maps[len(before) :]
 
-    def _views(self, solved: BranchResults, alone: int) -> Iterator[list[View]]:
+    def views(self, solved: BranchResults, alone: int) -> Iterator[list[View]]:
         """For each branch. The arrays here are [branch, condition, node]."""
         study, nodes, limits = self.study, self.nodes, self.study.limits
         rows, factor = (limits.situation[solved.branches][:, :, None], nodes), study.units.factor("pressure")

@@ -6,6 +6,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import NamedTuple
 
+from wdn_cli.analysis.audit.tables import read_shortcomings
 from wdn_cli.case.faults import InputError, listed
 from wdn_cli.case.files import locate
 from wdn_cli.case.text import read_bytes
@@ -40,17 +41,23 @@ class Starter(NamedTuple):
     existing: bool
 
 
-def starter(network_name: str, out: Path, existing: bool | None = None) -> Starter:
-    """A case that is to be saved as `out`. With `existing` None, the file shows whether the network exists."""
+def starter(network_name: str, out: Path, existing: bool | None = None, audit: Path | None = None) -> Starter:
+    """A case that is to be saved as `out`. With `existing` None, the file shows whether the network exists.
+
+    `audit` is the folder of an audit of the network, whose standards and failing hydrants the case takes.
+    """
+    found = read_shortcomings(audit) if audit else None
     path = locate(network_name, Path())
     network = open_network(read_bytes(path), network_name)
     if not (network.is_pipe & network.open & ~islands(network)[network.ends[:, 0]]).any():
         raise InputError.at(network_name, "it has no open pipe to size that a source could supply")
+    if found and not (set(found.hydrants) <= set(network.nodes) and set(found.pipes) <= set(network.links)):
+        raise InputError.at(audit, f"this is the audit of another network; audit {network_name} first")
     # The folder of `out` may not exist yet, so the trials cannot go by a path that is relative to it.
     blank = Draft(path.stem, path.absolute().as_posix(), network.units, cut_off=node_names(network, islands(network)))
     trial = None
     if existing or (existing is None and looks_built(network)):
-        trial = reinforcement(network, blank, out)
+        trial = reinforcement(network, blank, out, found)
     if trial is None or (existing is None and trial.flaws.unusable):
         trial = sizing(network, blank, out)
     study, problem = trial.problem.study, trial.problem

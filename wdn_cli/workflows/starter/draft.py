@@ -6,12 +6,16 @@ import textwrap
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 
+from wdn_cli.analysis.audit.tables import Shortcomings
 from wdn_cli.case.units import Units
 
 _MILLIMETRES = (50, 80, 100, 150, 200, 250, 300, 400, 500, 600, 800, 1000, 1200, 1600, 2000, 3000, 4000, 6000)
 _INCHES = (2, 3, 4, 6, 8, 10, 12, 16, 20, 24, 30, 36, 48, 60, 84, 120, 168, 240)
 USUAL_PRESSURE = {"m": 20, "psi": 30, "kPa": 200, "bar": 2, "ft": 70}
 _FIRE_PRESSURE = {"m": 14, "psi": 20, "kPa": 140, "bar": 1.4, "ft": 46}
+USUAL_FIRE_FLOW = {True: "25 L/s", False: "1000 gpm"}
+"""By whether the network is metric."""
+_MOST_BURSTS = 3
 
 
 def common_sizes(units: Units) -> tuple[int, ...]:
@@ -25,6 +29,8 @@ class Reinforcement:
     roughness: float
     """Of a new pipe."""
     fires: tuple[str, ...] = ()
+    audit: Shortcomings | None = None
+    """What an audit found, whose standards and failures the case then takes."""
 
 
 @dataclass(frozen=True)
@@ -157,13 +163,20 @@ limits:
             f"  - {{name: peak, multiplier: 1.3{start}}}  # The file's highest demand, on a day of 30% more.",
         ]
         if works.fires:
-            flow = "25 L/s" if self.units.metric else "1000 gpm"
+            flow, pressure, which = USUAL_FIRE_FLOW[self.units.metric], f"{_FIRE_PRESSURE[self.units.pressure]}", ""
+            if audit := works.audit:
+                flow, pressure = f"{audit.fire_flow:g}", f"{audit.fire_pressure:g}"
+                if set(works.fires) <= set(audit.hydrants):
+                    which = f", of the audit's {len(audit.hydrants):,} junctions with too little flow"
             lines += [
-                "  - name: fire  # At each of the largest consumers on a main, in turn.",
+                f"  - name: fire  # At each of the largest consumers on a main, in turn{which}.",
                 *[f"    start: {_clock(self.start)}"] * bool(self.start),
                 f"    fire_each: {{nodes: {_list(works.fires)}, flow: {flow}}}",
-                f"    limits: {{min_pressure: {_FIRE_PRESSURE[self.units.pressure]}}}",
+                f"    limits: {{min_pressure: {pressure}}}",
             ]
+        if works.audit and works.audit.pipes:
+            pipes = ", ".join(map(_quoted, works.audit.pipes[:_MOST_BURSTS]))
+            lines += [f"  # - {{name: burst, burst_each: [{pipes}]}}  # The audit's worst outages."]
         return "\n".join([*lines, "#   - {name: day, duration: 24 h}", *self._failure()])
 
     def _failure(self) -> list[str]:

@@ -5,6 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
+from wdn_cli.analysis.audit.tables import Shortcomings
 from wdn_cli.case.faults import InputError
 from wdn_cli.hydraulics.network import Network
 from wdn_cli.workflows.starter.draft import USUAL_PRESSURE, Draft, Reinforcement, common_sizes
@@ -25,7 +26,7 @@ def looks_built(network: Network) -> bool:
     return bool(operated and real.sum() >= (1 - _MOST_PLACEHOLDERS) * pipes.sum())
 
 
-def reinforcement(network: Network, blank: Draft, out: Path) -> Trial:
+def reinforcement(network: Network, blank: Draft, out: Path, audit: Shortcomings | None = None) -> Trial:
     real, units = is_real(network), network.units
     if not real.any():
         raise InputError.at(blank.network, "no pipe has a real diameter yet, so there is none to reinforce; use --new")
@@ -35,14 +36,15 @@ def reinforcement(network: Network, blank: Draft, out: Path) -> Trial:
         sizes=_sizes(network, real),
         left_out=link_names(network, network.is_pipe & ~real),
         duration=0,
-        min_pressure=USUAL_PRESSURE[units.pressure],
+        min_pressure=audit.min_pressure if audit else USUAL_PRESSURE[units.pressure],
         reinforcement=Reinforcement(roughness),
     )
     trial = try_draft(replace(draft, start=peak_start(network, max(network.times.duration, 86400))), out)
     if trial.flaws.unusable:
         trial = try_draft(draft, out)
     trial = with_cut_off(trial, network, out)
-    return try_draft(replace(trial.draft, reinforcement=Reinforcement(roughness, _fire_nodes(trial, network))), out)
+    fires = (audit and _fire_nodes(trial, network, audit.hydrants)) or _fire_nodes(trial, network, network.nodes)
+    return try_draft(replace(trial.draft, reinforcement=Reinforcement(roughness, fires, audit)), out)
 
 
 def _sizes(network: Network, real: np.ndarray) -> tuple[float, ...]:
@@ -54,12 +56,12 @@ def _sizes(network: Network, real: np.ndarray) -> tuple[float, ...]:
     return tuple(sizes[: max(sum(size <= large for size in sizes) + 1, 4)])
 
 
-def _fire_nodes(trial: Trial, network: Network) -> tuple[str, ...]:
-    """The largest consumers among those that lie on a main and have the usual pressure."""
+def _fire_nodes(trial: Trial, network: Network, among: tuple[str, ...]) -> tuple[str, ...]:
+    """The largest consumers among those of these nodes that lie on a main and have the usual pressure."""
     units, count = network.units, len(network.nodes)
     mains = is_real(network) & (network.diameter >= 0.99 * _SMALLEST_MAIN[units.metric] * units.factor("diameter"))
     lowest = trial.lowest[:count]
     served = np.isfinite(lowest) & (lowest >= trial.draft.min_pressure * units.factor("pressure"))
-    nodes = np.flatnonzero(served & np.isin(np.arange(count), network.ends[mains]))
+    nodes = np.flatnonzero(served & np.isin(np.arange(count), network.ends[mains]) & np.isin(network.nodes, among))
     largest = nodes[np.argsort(-trial.solved.frames.demand[0, nodes], kind="stable")]
     return tuple(network.nodes[node] for node in largest[:_MOST_FIRES])

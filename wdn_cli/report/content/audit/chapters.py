@@ -155,17 +155,22 @@ def moment(audit: Audit) -> str:
     return f"{'at the start of' if first.duration else 'in'} the condition {first.name}"
 
 
+def hydrant_noun(audit: Audit) -> str:
+    return "junction" if len(audit.fire.hydrants) == audit.study.model.base.is_junction.sum() else "hydrant"
+
+
 def fire_flow(audit: Audit) -> Chapter:
     found, names = audit.today.contingencies, audit.study.model.network.nodes
     assert found
+    noun = hydrant_noun(audit)
     short, count = len(found.short), len(found.fires)
     required = {audit.fire.required(fire.node) for fire in found.fires}
     wanted = amount(audit, min(required), "flow") if len(required) == 1 else "the required flow"
     keeping = f"{wanted} at {amount(audit, audit.fire.pressure, 'pressure')} in a fire"
     finding = (
-        f"{short:,} of {words.count(count, 'hydrant')} cannot give {keeping}."
+        f"{short:,} of {words.count(count, noun)} cannot give {keeping}."
         if short
-        else f"Every hydrant can give {keeping}."
+        else f"Every {noun} can give {keeping}."
     )
     paragraphs = [
         f"{finding} The available fire flow is the greatest extra flow at a junction, {moment(audit)}, at which it "
@@ -175,13 +180,11 @@ def fire_flow(audit: Audit) -> Chapter:
     elsewhere = Counter(fire.limiting_node for fire in found.short if fire.limiting_node != fire.node)
     for node, limited in elsewhere.most_common(1):
         if limited > 2:
-            paragraphs.append(f"Node {names[node]} alone limits {limited:,} of the hydrants that fall short.")
+            paragraphs.append(f"Node {names[node]} alone limits {limited:,} of the {noun}s that fall short.")
     if dry := sum(fire.flow == 0 for fire in found.fires):
-        paragraphs.append(
-            f"The table leaves out {words.count(dry, 'hydrant')} without that pressure even before a fire."
-        )
+        paragraphs.append(f"The table leaves out {words.count(dry, noun)} without that pressure even before a fire.")
     if unsolved := sum(math.isnan(fire.flow) for fire in found.fires):
-        paragraphs.append(f"EPANET could not solve the fire at {words.count(unsolved, 'hydrant')}.")
+        paragraphs.append(f"EPANET could not solve the fire at {words.count(unsolved, noun)}.")
     ranked = sorted(
         (it for it in found.fires if it.flow > 0), key=lambda it: it.flow / (audit.fire.required(it.node) or 1)
     )
@@ -197,10 +200,10 @@ def fire_flow(audit: Audit) -> Chapter:
     numbers = heading(audit, "Available flow", "flow"), heading(audit, "Required", "flow")
     places = (target(nodes=[fire.node]) for fire in ranked[:MOST_ROWS])
     weakest = table(
-        ("Hydrant", "Limiting node"), numbers, rows, note=rest(len(ranked), "fire_flow.csv"), targets=places
+        (words.capital(noun), "Limiting node"), numbers, rows, note=rest(len(ranked), "fire_flow.csv"), targets=places
     )
-    section = Section("fire", "Fire flow", paragraphs, {"The weakest hydrants": weakest} if rows else {})
-    figure = KeyFigure("Too little fire flow", f"{short:,}", verb(short, "hydrant", "hydrants"), f"of {count:,}")
+    section = Section("fire", "Fire flow", paragraphs, {f"The weakest {noun}s": weakest} if rows else {})
+    figure = KeyFigure("Too little fire flow", f"{short:,}", verb(short, noun, f"{noun}s"), f"of {count:,}")
     return Chapter(
         section, "Fire flow", finding, short > 0, figure, "Available fire flow", themed(audit, themes.fire_flow)
     )
@@ -215,7 +218,7 @@ def outages(audit: Audit) -> Chapter:
         lost = stopping[0].undelivered - found.intact.undelivered
         finding = (
             f"{counted(len(stopping), 'pipe', 'interrupts', 'interrupt', len(found.outages))} the supply when out of "
-            f"service. The worst is {base.links[stopping[0].pipe]}, with "
+            f"service. The worst is pipe {base.links[stopping[0].pipe]}, with "
             f"{words.percent(lost / (found.demand or 1))} of all demand."
         )
     if weakening:

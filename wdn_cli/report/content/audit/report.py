@@ -149,7 +149,7 @@ def _futures(audit: Audit) -> Chapter | None:
         "Probability",
         heading(audit, "Highest demand", "flow"),
         "Nodes with low pressure",
-        "Hydrants with too little flow",
+        f"{chapters.hydrant_noun(audit).capitalize()}s with too little fire flow",
         "Critical pipes",
         "Overloaded pipes",
         "Tanks that run empty",
@@ -191,7 +191,7 @@ def _standards(audit: Audit, assumed: Collection[str]) -> list[tuple[str, str]]:
         return " to ".join(dict.fromkeys(ends))
 
     required = np.array([audit.fire.required(node) for node in audit.fire.hydrants])
-    everywhere = len(audit.fire.hydrants) == study.model.base.is_junction.sum()
+    everywhere = chapters.hydrant_noun(audit) == "junction"
     hours = max(condition.duration for condition in study.conditions) / 3600
     own = f"the model as it is, over {hours:g} h" if hours else "the model as it is, in one steady state"
     named = words.joined(dict.fromkeys(condition.spec.name for condition in study.conditions))

@@ -88,7 +88,7 @@ function start() {
     document.documentElement.classList.toggle("printing", on);
     fitPlots(on);
     // On paper a chapter's map and its table share one page.
-    for (const node of on ? document.querySelectorAll(".map > div") : []) Plotly.relayout(node, { height: Math.min(node.layout.height, 470) });
+    for (const node of on ? document.querySelectorAll(".map > div") : []) Plotly.relayout(node, { height: Math.min(node.layout.height, 390) });
   };
   addEventListener("beforeprint", printing(true));
   addEventListener("afterprint", printing(false));
