@@ -6,6 +6,7 @@ from wdn_cli.case.faults import listed
 from wdn_cli.hydraulics.parameters import Parameter, ParameterKind
 from wdn_cli.planning.builder import StudyBuilder
 from wdn_cli.planning.limits import NO_ENTRY, LimitSpecs
+from wdn_cli.planning.resolver import Path
 
 _ROUNDING = 1e-8
 """Metres."""
@@ -15,7 +16,7 @@ def check_tank_margins(builder: StudyBuilder, limit_specs: LimitSpecs) -> None:
     resolver, model = builder.resolver, builder.model_builder
     decided = {effect.parameter for variable in builder.variables for effect in variable.effects}
     conditions = {condition.path: condition for condition in builder.conditions}.values()
-    faults: dict[tuple[str | int, ...], str] = {}
+    faults: dict[Path, str] = {}
     for condition in conditions:
         own, entry = condition.spec.limits.tank_margin, limit_specs.entry(condition, "tank_margin")
         path = (*(condition.path if own else ()), "limits", "tank_margin")

@@ -8,6 +8,7 @@ from wdn_cli.planning.builder import StudyBuilder
 from wdn_cli.planning.limits import NO_ENTRY, LimitSpecs
 from wdn_cli.planning.loads import Loads, Override
 from wdn_cli.planning.objectives import Objective
+from wdn_cli.planning.resolver import Path
 
 _REMEDY = 'give a condition a duration, such as "duration: 7 d"'
 
@@ -25,8 +26,9 @@ def add_water_age(builder: StudyBuilder, limit_specs: LimitSpecs, objectives: li
     ]
     if not extended:
         if not (resolver.lost("conditions") or resolver.blind):
-            paths = [("objectives", place) for place in places]
-            for path in [*paths, ("limits", "max_age")] if resolver.spec.limits.max_age else paths:
+            paths: list[Path] = [("objectives", place) for place in places]
+            paths += [("limits", "max_age")] if resolver.spec.limits.max_age else []
+            for path in paths:
                 resolver.fault(path, f"a steady state has no water age; {_REMEDY}")
         return
     for condition, overrides in zip(builder.conditions, loads.by_condition, strict=True):
@@ -34,7 +36,7 @@ def add_water_age(builder: StudyBuilder, limit_specs: LimitSpecs, objectives: li
             overrides.append(Override(builder.model_builder.parameter(ParameterKind.WATER_AGE), 1.0))
     longest = max(condition.duration for condition in extended)
     limit = limit_specs.common.get("max_age", NO_ENTRY)
-    bounds: dict[tuple[str | int, ...], float] = {
+    bounds: dict[Path, float] = {
         ("objectives", place, "threshold"): resolver.si(threshold)
         for place in places
         if (threshold := resolver.spec.objectives[place].threshold)

@@ -15,6 +15,7 @@ from wdn_cli.core.jit import compiled
 from wdn_cli.hydraulics import toolkit as en
 from wdn_cli.hydraulics.epanet.loop import call
 from wdn_cli.hydraulics.model import Model
+from wdn_cli.hydraulics.network import LinkKind
 from wdn_cli.hydraulics.parameters import ABSENT, ParameterKind
 from wdn_cli.hydraulics.results import HydraulicResults, Outcome
 
@@ -43,10 +44,18 @@ class AgeSimulation:
 
     def __init__(self, model: Model, project: en.Project, nodes: np.ndarray, links: np.ndarray) -> None:
         """`nodes` and `links` are EPANET's indices. The project's file must simulate age."""
+        from scipy.sparse import csr_array  # It is slow to import, and most cases never need it.
+
         self.model, self.project, self.nodes = model, project, nodes
         functions = ("EN_runH", "EN_nextH", "EN_runQ", "EN_nextQ", "EN_settimeparam", "EN_getnodevalues")
         self._api = _Api(project.handle.value or 0, *en.addresses(functions))
         self._presence = model.link_parameters(ParameterKind.PRESENCE)
+        shape, ends = (len(links), len(nodes)), model.network.ends
+        starting, self._ending = (
+            csr_array((np.ones(len(links)), (np.arange(len(links)), end)), shape) for end in ends.T
+        )
+        self._touching = starting + self._ending
+        """[link, node] 1 at both ends of each link; `_ending` has only the second."""
         stubs = links[~model.real].tolist()
         self._lengths = {stub: project.get("getlinkvalue", stub, en.LENGTH) for stub in stubs}
         # A length that is read and set again may change in its last bit. That must happen before the first solve.
@@ -72,13 +81,32 @@ class AgeSimulation:
             self._set_lengths(self._lengths)
             _run(self._api, self.nodes, results.time, ages, np.empty(len(self.nodes)), np.zeros(1, np.int64))
         finally:
-            project.call("closeQ")
-        network = self.model.network
-        unbuilt = ~self.model.real | ((self._presence >= 0) & (state[self._presence] == ABSENT))
-        if unbuilt.any():
-            beside = np.isin(np.arange(len(self.nodes)), network.ends[unbuilt]) & network.is_junction
-            _age_in_place(ages, results.time, results.flow, network.ends, beside)
+            # Closing the quality solver frees lists that the hydraulics use too. Without them EPANET may crash.
+            for function in ("closeQ", "closeH", "openH"):
+                project.call(function)
+        self._leave_out_unbuilt_pipes(state, results, ages)
         return ages
+
+    def _leave_out_unbuilt_pipes(self, state: np.ndarray, results: HydraulicResults, ages: np.ndarray) -> None:
+        """EPANET gives a junction that no water reaches the mean age of the near ends of its pipes.
+
+        The water in a pipe that is not built is as old as the run, so it is taken out of that mean.
+        """
+        network, flow = self.model.network, np.abs(results.flow[:-1])
+        holds_water = network.link_kind == LinkKind.PIPE  # To EPANET, a pipe with a check valve has no volume.
+        absent = (self._presence >= 0) & (state[self._presence] == ABSENT)
+        unbuilt = holds_water & (absent | ~self.model.real) & ~flow.any(axis=0)
+        if not unbuilt.any():
+            return
+        # A smaller flow than _STAGNANT counts as going from a link's first node to its second.
+        reached = (flow >= _STAGNANT) @ self._touching + (flow > 0) @ self._ending + (results.demand[:-1] < 0) > 0
+        built, others = (holds_water & ~unbuilt) @ self._touching, unbuilt @ self._touching
+        moments, nodes = np.nonzero(~reached & network.is_junction & (built > 0) & (others > 0))
+        moments += 1
+        # A pipe starts with the age of its second node.
+        initial = (unbuilt * ages[0, network.ends[:, 1]]) @ self._touching
+        total = ages[moments, nodes] * (built + others)[nodes] - initial[nodes] - others[nodes] * results.time[moments]
+        ages[moments, nodes] = np.maximum(total / built[nodes], 0)
 
 
 @compiled
@@ -101,21 +129,3 @@ def _run(
             call(api.set_time, (handle, _HYDRAULIC_TIME, int(time[moment])))
             if max(code, call(api.next_hydraulics, (handle, at_clock))) >= _FIRST_ERROR:
                 return
-
-
-@compiled
-def _age_in_place(ages: np.ndarray, time: np.ndarray, flow: np.ndarray, ends: np.ndarray, chosen: np.ndarray) -> None:
-    """While no water passes a chosen junction, let its water age no faster than time.
-
-    EPANET gives such a junction the mean age of its pipes, and a pipe that is not built is as old as the run.
-    """
-    passing = np.empty(len(chosen))
-    for moment in range(1, len(time)):
-        passing[:] = 0.0
-        for link in range(len(ends)):
-            for end in range(2):
-                passing[ends[link, end]] = max(passing[ends[link, end]], abs(flow[moment - 1, link]))
-        for node in range(len(chosen)):
-            oldest = ages[moment - 1, node] + time[moment] - time[moment - 1]
-            if chosen[node] and passing[node] < _STAGNANT and ages[moment, node] > oldest:
-                ages[moment, node] = oldest
