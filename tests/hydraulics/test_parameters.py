@@ -113,6 +113,15 @@ CASES = {
     ParameterKind.UNPAID: Case(
         {}, "{kind: pump, pumps: [P], flow: [25], head: [50], cost: 900}", fast=False, moves_pressures=False
     ),
+    ParameterKind.PUMP_MODEL: Case(
+        DUTY.edits, "{kind: pump, pumps: [P], catalogue: [{model: M, flow: 25, head: 50, cost: 1}]}", fast=False
+    ),
+    ParameterKind.STANDBY: Case(
+        {},
+        "{kind: generator, pumps: [P], catalogue: [{power: 50, cost: 1}]}",
+        "conditions: [{name: cut, power_cut: true}]",
+        moves_pressures=False,
+    ),
     ParameterKind.RUNS: Case(
         {"": "[STATUS]\nP Closed\n[TIMES]\nDuration 1"},
         "{kind: schedule, pumps: [P], step: 12 h}",
@@ -139,6 +148,8 @@ CASES = {
         moves_pressures=False,
     ),
 }
+OF_EVENTS = (ParameterKind.EVENT, ParameterKind.IN_EVENT)
+"""They make many runs of one state, which tests/planning/test_assets.py compares with plain EPANET."""
 
 
 def plain(path):
@@ -159,7 +170,7 @@ def assert_close(found, expected):
     np.testing.assert_allclose(found, expected, rtol=0, atol=TOLERANCE)
 
 
-@pytest.mark.parametrize("kind", ParameterKind, ids=lambda kind: kind.name)
+@pytest.mark.parametrize("kind", [kind for kind in ParameterKind if kind not in OF_EVENTS], ids=lambda kind: kind.name)
 def test_a_parameter_is_set_exported_and_replanned(kind, tmp_path):
     assert kind in CASES, f"add a case for {kind.name} to CASES"
     case, text = CASES[kind], NETWORK

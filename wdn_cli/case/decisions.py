@@ -30,6 +30,7 @@ from wdn_cli.case.values import (
     Length,
     Level,
     Many,
+    Power,
     Range,
     Roughness,
     Selection,
@@ -106,7 +107,7 @@ class Rehabilitate(PipeDecision):
 
 
 class Pump(DecisionKeys):
-    """A lift for each branch and condition, or a duty point, or a number of units."""
+    """A lift for each branch and condition, a duty point, a number of units, or models from a catalogue."""
 
     kind: Literal["pump"]
     pumps: Selection
@@ -118,10 +119,17 @@ class Pump(DecisionKeys):
     head: Range[Head] | None = None
     """See `flow`."""
     units: Range[Count] | None = None
-    """The number of identical pumps in parallel. It is chosen each time that they are bought."""
+    """The number of identical pumps in parallel. It is chosen each time that they are bought. With a `catalogue`: the
+    least and the most pumps, the file's own included, and each may be another model."""
+    catalogue: Catalogue | None = None
+    """Pumps that may replace each of these, or be added beside it. It has a row for each point of a curve: `model`,
+    `flow`, `head` and `cost`, and optionally `efficiency`, `power` (the rated kW) and `carbon` (t CO2)."""
+    stages: Many[PositiveInt] | None = None
+    """With a `catalogue`: buy only in these stages, counted from 1."""
     existing: int = Field(default=0, ge=0)
     """The number of units that are installed already. They are free until their first renewal while they keep the
-    file's curve, or give a lift within it. Any other duty replaces them, at their price."""
+    file's curve, or give a lift within it. Any other duty replaces them, at their price. With a `catalogue` it is 1
+    unless you write 0, for a pump that must be bought."""
     age: float = Field(default=0, ge=0)
     """The years of their `lifetime` that the existing units have served."""
     cost: Annotated[Formula, PlainValidator(_pump_cost, json_schema_input_type=str | float)] | None = None
@@ -137,14 +145,34 @@ class Pump(DecisionKeys):
     bypass: bool = False
     """With a `lift`: water flows past the pump, forwards, while it is off."""
 
+    @property
+    def is_installed(self) -> bool:
+        """With a `catalogue`: whether the file's pump may be kept."""
+        return bool(self.existing) or "existing" not in self.model_fields_set
+
+    @model_validator(mode="after")
+    def _from_catalogue(self) -> Self:
+        if not self.catalogue:
+            if self.stages is not None:
+                raise ValueError("stages go only with a catalogue; other pumps are bought when they are first needed")
+        elif given := [key for key in ("lift", "flow", "head", "cost") if getattr(self, key)]:
+            raise ValueError(f"a catalogue gives each pump's curve and price; remove {' and '.join(given)}")
+        elif self.lifetime:
+            raise ValueError("a pump from a catalogue is not renewed; remove lifetime, and price renewals in its cost")
+        elif self.existing > 1:
+            raise ValueError("with a catalogue, existing is 0 or 1; draw each installed pump in the network file")
+        elif self.optional and self.is_installed:
+            raise ValueError("an installed pump is kept at no cost; remove optional, or add `existing: 0`")
+        return self
+
     @model_validator(mode="after")
     def _one_way(self) -> Self:
         if (self.flow is None) != (self.head is None):
             raise ValueError("a duty point needs both flow and head")
         if self.lift and (self.flow or self.units):
             raise ValueError("a lift cannot go with a duty point or units; choose one")
-        if not (self.lift or self.flow or self.units or self.optional):
-            raise ValueError("nothing to decide; give a lift, a flow and a head, or units")
+        if not (self.lift or self.flow or self.units or self.optional or self.catalogue):
+            raise ValueError("nothing to decide; give a lift, a flow and a head, units, or a catalogue")
         if not self.lift and (self.conditions is not None or self.bypass):
             raise ValueError("conditions and bypass go only with a lift")
         if self.age and not (self.existing and self.age < (self.lifetime or 0)):
@@ -180,29 +208,65 @@ class Riser(Keys):
 
 
 class Tank(DecisionKeys):
-    """Where to build tanks, and their volume, riser diameter and initial level."""
+    """Where to build tanks, and their volume, riser diameter and initial level; or, for existing `tanks`, added
+    volume and the reserve level."""
 
     kind: Literal["tank"]
-    sites: Selection
-    """Junctions that may each get a cylindrical tank."""
-    catalogue: Catalogue
+    sites: Selection | None = None
+    """Junctions that may each get a cylindrical tank. They need `catalogue`, `elevation`, `height` and `riser`."""
+    tanks: Selection | None = None
+    """In place of `sites`: existing tanks. Each may get a volume of the `catalogue` added, at the same levels."""
+    reserve: Range[Level] | None = None
+    """For existing `tanks`: the level to stay above, which a condition with `tanks: low` starts from."""
+    catalogue: Catalogue | None = None
     """`volume` when full, `cost`, and optionally `carbon` (t CO2)."""
-    elevation: Range[Height]
+    elevation: Range[Height] | None = None
     """The elevation of the tank's floor."""
-    height: Length
+    height: Length | None = None
     """The level when full. The diameter follows from the volume."""
     min_level: Level = Quantity(0, "length")
     """The level at which the tank stops supplying water."""
     initial_level: Range[Level] | None = None
     """The level at the start of a condition. By default halfway."""
-    riser: Riser
+    riser: Riser | None = None
     """The pipe that joins it to its site."""
     optional: bool = True
-    """Allow a site to stay empty."""
+    """Allow a site to stay empty, or an existing tank to keep its volume."""
     max_tanks: PositiveInt | None = None
     """The most that may be built over all the sites."""
     stage: PositiveInt = 1
     """The stage in which a tank may be built. If its site does not exist yet, the first stage in which it does."""
+
+    @model_validator(mode="after")
+    def _new_or_existing(self) -> Self:
+        if (self.sites is None) == (self.tanks is None):
+            raise ValueError("give either sites, for new tanks at junctions, or tanks, for existing ones")
+        if self.sites is not None:
+            if missing := [key for key in ("catalogue", "elevation", "height", "riser") if not getattr(self, key)]:
+                raise ValueError(f"a new tank needs {' and '.join(missing)}; for an existing one, name it in tanks")
+            if self.reserve:
+                raise ValueError("reserve goes only with existing tanks; for new ones, set limits.tank_reserve")
+        elif given := self.model_fields_set - {"kind", "tanks", "reserve", "catalogue", "optional", "stage"}:
+            raise ValueError(f"an existing tank keeps its levels and its pipes; remove {' and '.join(sorted(given))}")
+        elif not (self.catalogue or self.reserve):
+            raise ValueError("nothing to decide; give a catalogue of added volumes, or reserve levels")
+        return self
+
+
+class Generator(DecisionKeys):
+    """A standby generator for one pump station, and which of its pumps it supplies in a `power_cut`."""
+
+    kind: Literal["generator"]
+    pumps: Selection
+    """The station's pumps, each with its further units. The ratings of those supplied must fit the generator."""
+    catalogue: Catalogue
+    """`power` (kW), `cost`, and optionally `carbon` (t CO2)."""
+    existing: Power | None = None
+    """The kW of a generator that is installed already. A new one replaces it."""
+    stages: Many[PositiveInt] | None = None
+    """Buy only in these stages, counted from 1."""
+    continuous: bool = False
+    """The pumps that it supplies run throughout a power cut. By default they follow their controls."""
 
 
 class Triggers(DecisionKeys):
@@ -284,5 +348,5 @@ class Valve(DecisionKeys):
 
 
 Decision = Annotated[
-    Size | Parallel | Rehabilitate | Pump | Schedule | Tank | Triggers | Valve, Field(discriminator="kind")
+    Size | Parallel | Rehabilitate | Pump | Schedule | Tank | Generator | Triggers | Valve, Field(discriminator="kind")
 ]

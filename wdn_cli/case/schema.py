@@ -116,16 +116,24 @@ class Condition(Keys):
     """Links out of service: a burst pipe, a failed pump. A parallel pipe or further unit stays in service."""
     burst_each: Selection | None = None
     """Makes one condition, `name:pipe`, for each of these pipes, with that pipe closed."""
+    power_cut: bool = False
+    """Stops every pump that no `generator` supplies."""
+    during: Id | None = None
+    """Makes it an event that may begin at any step of this other condition, from the tank levels and link states
+    reached by then. It lasts for its own `duration`, and must meet its limits from every start."""
+    every: Time | None = None
+    """With `during`: the time between the starts that are tried. By default the file's hydraulic step."""
     duration: Time | None = None
     """An extended period on the file's patterns and controls. Without it, one steady state."""
     start: Time | None = None
     """How far into the file's run it begins. Patterns, prices and timers follow that clock, and links are as the
     earlier timers, clock controls and time rules left them. Tanks start at their initial levels."""
-    tanks: Literal["low", "full"] | None = None
-    """Start every tank full, or low: at its `tank_reserve`, or else empty. Low tanks need not recover."""
+    tanks: Literal["low", "half", "full"] | None = None
+    """Start every tank full, halfway between its levels, or low: at its reserve, or else empty. Low tanks need not
+    recover."""
     hours: Annotated[float, Field(ge=0, le=24)] | None = None
     """The hours a day that this condition lasts, for the energy. If no condition has `hours`, the first one without a
-    fire or a closed link lasts all day."""
+    fire, a closed link or a power cut lasts all day."""
     energy_price: NonNegativeFloat | None = None
     """The price of a kWh in this condition."""
     probability: Share | None = None

@@ -18,7 +18,7 @@ from wdn_cli.case.units import PLAIN_DIGITS, Quantity, parse_quantity, unit_name
 _HEADING = re.compile(r"(.*?)\s*[(\[](.*)[)\]]")
 _DIGITS = re.compile(r"([-+\u2212]?[.,]?\d(?:[\d.,]|['\u2019 ](?=\d{3}))*)(.*)")
 _CURRENCY = re.compile(r"(?<![A-Za-z])(?:EUR|USD|GBP|CHF|CAD|AUD|BRL|INR|JPY|CNY|(?:US|R|A|C)\$)(?![A-Za-z])")
-_ID_COLUMNS = ("node", "pipe", "element", "branch", "setting", "design", "decision")
+_ID_COLUMNS = ("node", "pipe", "element", "branch", "setting", "design", "decision", "model")
 _SCALED = re.compile(r"\d{2}|'000|\b(k|m|mn|mio|thousands?|millions?|cents?)\b|\bk(eur|usd|gbp)", re.IGNORECASE)
 _TONNES = {"kg": 1e-3, "lb": 0.45359237e-3, "g": 1e-6}
 _LAST_HEADING_ROW = 1000

@@ -44,6 +44,7 @@ FACTORS: dict[str, dict[str, float]] = {
     "roughness": {"mm": 1e-3, "mft": FOOT / 1000},
     "per length": {"/m": 1.0, "/ft": 1 / FOOT, "/km": 1e-3},
     "mass": {"kg/m": 1.0, "lb/ft": 0.45359237 / FOOT},
+    "power": {"kW": 1.0, "MW": 1e3, "hp": 0.7457},
     "number": {},
 }
 
@@ -124,6 +125,7 @@ class Units:
             "roughness": ("mm" if self.metric else "mft") if self.darcy else "",
             "per length": f"/{length}",
             "mass": "kg/m" if self.metric else "lb/ft",
+            "power": "kW",
             "number": "",
         }
 

@@ -116,6 +116,7 @@ Roughness = Annotated[Quantity, amount("roughness", "positive")]
 RoughnessChange = Annotated[Quantity, amount("roughness")]
 Fraction = Annotated[Quantity, amount("share", "not negative")]
 Percent = Annotated[Quantity, amount("share")]
+Power = Annotated[Quantity, amount("power", "positive")]
 Count = Annotated[Quantity, amount("number", "not negative")]
 
 

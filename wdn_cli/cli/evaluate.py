@@ -41,6 +41,10 @@ def evaluate(
         typer.echo(f"  {violation.message}")
     if len(result.violations) > _MOST_SHOWN:
         typer.echo(f"  and {len(result.violations) - _MOST_SHOWN:,} more, which --json lists")
+    for event in result.events[:_MOST_SHOWN]:
+        typer.echo(event.message)
+    if len(result.events) > _MOST_SHOWN:
+        typer.echo(f"  and {len(result.events) - _MOST_SHOWN:,} more events, which --json lists")
     for line in summary(study, result.waived):
         typer.echo(line)
     typer.echo()

@@ -14,6 +14,7 @@ from wdn_cli.evaluation.branch_results import BranchResults
 from wdn_cli.evaluation.cash_flow import ENERGY, CashFlow, DiscountFactors
 from wdn_cli.evaluation.constraints import Breach, breaches
 from wdn_cli.evaluation.evaluator import Evaluator
+from wdn_cli.evaluation.events import WorstMoment, worst_moments
 from wdn_cli.evaluation.metrics import CALCULATIONS
 from wdn_cli.evaluation.objectives import by_scenario, by_stage
 from wdn_cli.evaluation.waived import WaivedLimit, state_name, waived_limits
@@ -102,10 +103,13 @@ class Assessment:
     """More than `violations` has only if `assess` was asked for the worst few."""
     waived: list[WaivedLimit]
     """The limits that were relaxed, for any design."""
+    events: list[WorstMoment]
+    """For each branch and each condition with `during`."""
 
     def as_json(self) -> dict[str, Any]:
+        hidden = ("branches", "violation_count", *["events"] * (not self.events))
         listed = asdict(replace(self, branches=[]))
-        plain: dict[str, Any] = _finite({k: v for k, v in listed.items() if k not in ("branches", "violation_count")})
+        plain: dict[str, Any] = _finite({k: v for k, v in listed.items() if k not in hidden})
         return plain
 
 
@@ -139,9 +143,11 @@ class Assessor:
         study, tree = self.study, self.study.tree
         values: list[np.ndarray] = []
         found: list[tuple[float, Violation]] = []
+        events: list[WorstMoment] = []
         count = 0
         for solved in self.evaluator.solved(design, np.arange(len(tree.branches))):
             values.append(self._measured(solved))
+            events += worst_moments(solved)
             broken = list(breaches(solved))
             count += len(broken)
             worst = heapq.nlargest(most or len(broken), broken, key=lambda breach: breach.size)
@@ -165,7 +171,7 @@ class Assessor:
         ]
         branches = list(self._branches(design, cash_flow, metrics, objectives))
         return Assessment(
-            not count, violations, objectives.overall, metrics.overall, scenarios, branches, count, self.waived
+            not count, violations, objectives.overall, metrics.overall, scenarios, branches, count, self.waived, events
         )
 
     def _measured(self, solved: BranchResults) -> np.ndarray:

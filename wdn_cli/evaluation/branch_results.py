@@ -155,7 +155,13 @@ class BranchResults:
         if link in model.lifts:  # The solver makes a lift with the speed.
             speed = np.where(self.states[self.owner, model.find(ParameterKind.FILE_CURVE, link)] > 0, speed, 1.0)
         efficiency = self.study.efficiency.get(link, model.network.pumps[link].efficiency)
-        return pump_power(flow, lift, speed, efficiency) * model.network.units.specific_gravity
+        power = pump_power(flow, lift, speed, efficiency)
+        if (place := model.find(ParameterKind.PUMP_MODEL, link)) >= 0:
+            numbers = self.states[self.owner, place]
+            for number, bought in enumerate(model.pump_models.values(), 1):
+                if bought.efficiency is not None and (rows := numbers == number).any():
+                    power[rows] = pump_power(flow[rows], lift[rows], speed[rows], bought.efficiency)
+        return power * model.network.units.specific_gravity
 
 
 @compiled

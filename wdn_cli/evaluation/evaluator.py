@@ -14,6 +14,7 @@ from wdn_cli.core.jit import compiled
 from wdn_cli.evaluation.branch_results import BranchResults
 from wdn_cli.evaluation.cash_flow import running_columns
 from wdn_cli.evaluation.constraints import violation
+from wdn_cli.evaluation.events import solve_if_needed
 from wdn_cli.evaluation.metrics import CALCULATIONS
 from wdn_cli.evaluation.metrics.calculation import Calculation, Solve
 from wdn_cli.hydraulics.engines import open_solver
@@ -112,7 +113,12 @@ class Evaluator:
             return frames
 
         states = self.study.decoder.states(*piece)
-        values, failed = self.measured(BranchResults(self.study, piece[2], states, solve(states)), solve)
+        if self.study.has_events:
+            solved, total = solve_if_needed(self.study, piece[2], states, solve)
+            values, failed = self.measured(solved, solve)
+            values[:, 0] = total
+        else:
+            values, failed = self.measured(BranchResults(self.study, piece[2], states, solve(states)), solve)
         return values, counts[0], failed, counts[1]
 
     def measured(self, solved: BranchResults, solve: Solve | None = None) -> tuple[np.ndarray, int]:

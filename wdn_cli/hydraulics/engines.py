@@ -8,6 +8,7 @@ import numpy as np
 from wdn_cli.case.faults import listed
 from wdn_cli.hydraulics.epanet.merging import MergingSolver, mergeable
 from wdn_cli.hydraulics.epanet.solver import EpanetSolver
+from wdn_cli.hydraulics.events import EventSolver
 from wdn_cli.hydraulics.fast.controls import SteadyControls
 from wdn_cli.hydraulics.model import Model
 from wdn_cli.hydraulics.network import LinkKind
@@ -20,7 +21,11 @@ def open_solver(model: Model, engine: str) -> Solver:
     if engine == "epanet":
         # The water in two pipes side by side has two ages, so they cannot be merged.
         parallel = mergeable(model) if model.find(ParameterKind.WATER_AGE) < 0 else np.zeros(0, np.int64)
-        return MergingSolver(model, parallel) if len(parallel) else EpanetSolver(model)
+
+        def epanet() -> MergingSolver | EpanetSolver:
+            return MergingSolver(model, parallel) if len(parallel) else EpanetSolver(model)
+
+        return EventSolver(model, epanet) if model.find(ParameterKind.EVENT) >= 0 else epanet()
     if engine != "fast":
         raise ValueError(f'there is no engine "{engine}"')
     if reasons := unsupported_features(model, extended=False):

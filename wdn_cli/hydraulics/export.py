@@ -16,9 +16,9 @@ from wdn_cli.hydraulics.later_start import clock_text, start_later, timer_text
 from wdn_cli.hydraulics.model import HYDRANT_DEPTH, Model, stub_size
 from wdn_cli.hydraulics.network import WEIGHT, LinkKind
 from wdn_cli.hydraulics.operation import operations, write_controls, write_new_valve
-from wdn_cli.hydraulics.parameters import ABSENT, CLOSED, ParameterKind
+from wdn_cli.hydraulics.parameters import ABSENT, CLOSED, RUNNING, ParameterKind
 from wdn_cli.hydraulics.results import HydraulicResults, Outcome
-from wdn_cli.hydraulics.works import set_curve, set_works, solve_file
+from wdn_cli.hydraulics.works import set_curve, set_model, set_works, solve_file
 
 _DROOP = 2e-4
 """Metres above and below a constant lift. EPANET refuses a curve that is exactly flat."""
@@ -64,6 +64,10 @@ def _is_written(kind: ParameterKind) -> bool:
             return True
         case ParameterKind.WATER_AGE:
             return True
+        case ParameterKind.PUMP_MODEL:
+            return True
+        case ParameterKind.STANDBY | ParameterKind.EVENT | ParameterKind.IN_EVENT:
+            return False  # They act through other parameters; see `event_file`.
         case ParameterKind.UNPAID:
             return False  # It changes only a price.
         case ParameterKind.START_LEVEL | ParameterKind.STOP_LEVEL:
@@ -99,6 +103,7 @@ class _StateWriter:
         self._pumps()
         self._operations()
         self._demands()
+        text.release({links[link] for link, value in self.presence.items() if value == RUNNING})
         self._close([link for link, value in self.presence.items() if value == CLOSED])
         drop_links(text, {links[link] for link, value in self.presence.items() if value == ABSENT})
         self._forbid_backflow()
@@ -157,7 +162,9 @@ class _StateWriter:
             if self.presence.get(link) == ABSENT:
                 continue
             flow, head = self.value(ParameterKind.DUTY_FLOW, first), self.value(ParameterKind.DUTY_HEAD, first)
-            if self.value(ParameterKind.FILE_CURVE, first):
+            if bought := model.pump_model(self.state, link):
+                set_model(text, model, name, bought)
+            elif self.value(ParameterKind.FILE_CURVE, first):
                 self._restore_curve(link)
                 if (power := model.base.pumps[first].power) and self.network.units.metric:
                     self._constant_power(link, column, power)

@@ -102,7 +102,7 @@ def _holds(premise: Premise, first: int, last: int, clock: int) -> bool | None:
 
 def start_later(file: InpFile, network: Network, controls: Controls, start: int, extended: bool) -> None:
     """Edit the file so that its run begins `start` seconds into the old one. `controls` are the file's own."""
-    _set_statuses(file, network, settings_at(network, controls, start))
+    set_statuses(file, network, settings_at(network, controls, start))
     _shift_timers(file, controls, start)
     times = network.times
     file.set_option("TIMES", "START CLOCKTIME", clock_text((times.clock + start) % DAY))
@@ -112,7 +112,8 @@ def start_later(file: InpFile, network: Network, controls: Controls, start: int,
         file.set_option("TIMES", "PATTERN START", clock_text(times.pattern_start + start))
 
 
-def _set_statuses(file: InpFile, network: Network, settings: dict[str, Setting]) -> None:
+def set_statuses(file: InpFile, network: Network, settings: dict[str, Setting]) -> None:
+    """Make these links start with these statuses or settings."""
     file.remove("STATUS", lambda words: words[0] in settings)
     for name, setting in settings.items():
         link = network.link_index[name]

@@ -12,7 +12,7 @@ import numpy as np
 
 from wdn_cli.hydraulics.inp.file import LINK_SECTIONS, InpFile
 from wdn_cli.hydraulics.inp.valves import ValveSite
-from wdn_cli.hydraulics.network import Network
+from wdn_cli.hydraulics.network import Network, PumpModel
 from wdn_cli.hydraulics.parameters import Parameter, ParameterKind
 
 HYDRANT_DEPTH = 1e3
@@ -60,6 +60,8 @@ class Model:
     """For a junction whose ELEVATION varies, the node at its true elevation that its valves, emitter and rules use."""
     leaks: dict[int, int]
     """For a pipe with an isolation pipe or a sensor node, the closed copy that leaks in its place."""
+    pump_models: dict[str, PumpModel]
+    """The pumps of the catalogues, in the order that a PUMP_MODEL counts, by the id of their curves in `file`."""
     triggers: dict[str, LevelTrigger] = field(default_factory=dict)
     """By the id of each link that has a START_LEVEL."""
     valve_sites: dict[str, ValveSite] = field(default_factory=dict)
@@ -73,6 +75,11 @@ class Model:
         """The pump whose duty point this one has. Further units share the curve of the first, and so its duty point."""
         first, pumps = int(self.original[pump]), self.network.pumps
         return first if np.array_equal(pumps[first].curve, pumps[pump].curve) else pump
+
+    def pump_model(self, state: np.ndarray, pump: int) -> PumpModel | None:
+        """None where the pump is not from a catalogue."""
+        place = self.find(ParameterKind.PUMP_MODEL, pump)
+        return [None, *self.pump_models.values()][int(state[place]) if place >= 0 else 0]
 
     def link_parameters(self, kind: ParameterKind) -> np.ndarray:
         """[link] the place in a state of its parameter of this kind, or -1."""

@@ -8,7 +8,7 @@ import numpy as np
 from wdn_cli.hydraulics.inp.file import LINK_SECTIONS, InpFile, Line
 from wdn_cli.hydraulics.inp.valves import ValveSite, insert_valve
 from wdn_cli.hydraulics.model import HYDRANT_DEPTH, LevelTrigger, Model, stub_size
-from wdn_cli.hydraulics.network import LinkKind, Network, Tank, Wagner
+from wdn_cli.hydraulics.network import LinkKind, Network, PumpModel, Tank, Wagner
 from wdn_cli.hydraulics.network_reader import read_network
 from wdn_cli.hydraulics.parameters import ABSENT, STOPPED, Element, Parameter, ParameterKind, facts
 
@@ -39,6 +39,7 @@ class ModelBuilder:
         self.risers: dict[int, int] = {}
         self.triggers: dict[str, LevelTrigger] = {}
         self.valve_sites: dict[str, ValveSite] = {}
+        self.pump_models: dict[str, PumpModel] = {}
         self._taken = self.file.ids()
         self._coordinates = base.points("COORDINATES")
 
@@ -88,6 +89,15 @@ class ModelBuilder:
             self.file.add("CURVES", curve, flow / units.factor("flow"), head / units.factor("head"))
         self.file.set_pump(self.links[pump], HEAD=curve, POWER=None)
         self.parameter(ParameterKind.FILE_CURVE, pump)
+
+    def pump_model(self, model: PumpModel) -> int:
+        """The value of PUMP_MODEL that gives a pump this model."""
+        if model not in self.pump_models.values():
+            curve, own = self._name("model", str(len(self.pump_models) + 1)), self.base.units.own
+            for flow, head in model.curve.tolist():
+                self.file.add("CURVES", curve, own(flow, "flow"), own(head, "head"))
+            self.pump_models[curve] = model
+        return 1 + list(self.pump_models.values()).index(model)
 
     def lift(self, pump: int) -> int:
         """The pump gives this head at any forward flow: an almost flat curve, scaled by its speed."""
@@ -198,6 +208,7 @@ class ModelBuilder:
             original=np.array(self.original + [-1] * (len(self.links) - len(self.original))),
             sensor_nodes=sensor_nodes,
             leaks=leaks,
+            pump_models=self.pump_models,
             triggers=self.triggers,
             valve_sites=self.valve_sites,
         )

@@ -69,6 +69,19 @@ class Pump:
         return np.interp(flow, flows, heads, right=0.0)
 
 
+@dataclass(frozen=True, eq=False)
+class PumpModel:
+    """A pump of a catalogue."""
+
+    name: str
+    curve: np.ndarray
+    """[point, (flow, head)]"""
+    efficiency: np.ndarray | None
+    """[point, (flow, share)]; None if it has that of the pump whose place it takes."""
+    power: float
+    """The rated kW, or NaN."""
+
+
 @dataclass(frozen=True)
 class Times:
     """The file's [TIMES], in seconds."""

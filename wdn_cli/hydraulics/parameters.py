@@ -15,8 +15,21 @@ OPEN, CLOSED, ABSENT = 1.0, 0.0, -1.0
 """The values of a PRESENCE parameter. OPEN means as the file has it; a closed link is there but out of service."""
 UNDECIDED = -1.0
 """A START_LEVEL or a SETTING that leaves its link to the file, for the whole day."""
+RUNNING = 2.0
+"""The PRESENCE of a pump that runs at full speed whatever its controls, as on standby power."""
 STOPPED = -1.0
 """The LIFT of a pump that passes no water."""
+
+
+class EventTime(IntEnum):
+    """The parts of the EVENT parameter, in seconds."""
+
+    LENGTH = 0
+    """How long the event lasts. The state's DURATION is that of the period plus this."""
+    EVERY = 1
+    """From one start to the next; 0 in a state without an event."""
+    BEGIN = 2
+    """The time at which a single run begins; -1 for an ordinary run."""
 
 
 class ParameterKind(IntEnum):
@@ -34,6 +47,10 @@ class ParameterKind(IntEnum):
     """1 where a pump has the file's curve, and 0 where it has a decision's lift or duty point."""
     FILE_CONTROLS = auto()
     """1 where a pump follows the file's controls, and 0 where a decision runs it."""
+    PUMP_MODEL = auto()
+    """The pump's place in `Model.pump_models`, counted from 1; 0 where it is the file's."""
+    STANDBY = auto()
+    """The PRESENCE that a power cut leaves a pump: CLOSED without a generator. No solver reads it."""
     UNPAID = auto()
     """1 where the pump is the file's own and so has no price. No solver reads it."""
     RUNS = auto()
@@ -56,6 +73,10 @@ class ParameterKind(IntEnum):
     """Seconds; 0 for a steady state."""
     START = auto()
     """The seconds by which the state begins later than the file's run."""
+    EVENT = auto()
+    """The times of an event; see `EventTime`."""
+    IN_EVENT = auto()
+    """The value that another parameter takes once an event has begun, or NaN. Its `part` is that one's place."""
     ZERO_PRESSURE = auto()
     """The pressure below which a pressure-driven demand gets nothing."""
     FULL_PRESSURE = auto()
@@ -120,6 +141,10 @@ def facts(kind: ParameterKind) -> Facts:
             return Facts(link, lambda _network, _parameter: UNDECIDED)
         case ParameterKind.VALVE_DIAMETER:
             return Facts(link)
+        case ParameterKind.PUMP_MODEL | ParameterKind.STANDBY:
+            return Facts(link)
+        case ParameterKind.EVENT | ParameterKind.IN_EVENT:
+            return Facts(Element.NETWORK)
         case ParameterKind.DEMAND:
             return Facts(node, lambda network, it: network.demands[it.element][it.part].base)
         case ParameterKind.ELEVATION:

@@ -1,6 +1,6 @@
 """What a solver gives back, and what a solver is."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from enum import IntEnum
 from typing import NamedTuple, Protocol
 
@@ -88,6 +88,13 @@ class HydraulicResults(NamedTuple):
         one, start = slice(state, state + 1), np.array([0, last - first])
         moments = (rows[first:last] for rows in self.by_moment)
         return HydraulicResults(self.outcome[one], self.overdraw[one], start, *moments)
+
+
+def joined(parts: Sequence[HydraulicResults]) -> HydraulicResults:
+    """The states of all the parts, one after another."""
+    outcome, overdraw, _, *moments = (np.concatenate(arrays) for arrays in zip(*parts, strict=True))
+    start = np.cumsum(np.concatenate([[0], *(np.diff(part.start) for part in parts)]))
+    return HydraulicResults(outcome, overdraw, start, *moments)
 
 
 class Solver(Protocol):

@@ -7,10 +7,10 @@ from functools import lru_cache
 import numpy as np
 
 from wdn_cli.hydraulics.epanet.solver import EpanetSolver
-from wdn_cli.hydraulics.inp.file import InpFile, Line
+from wdn_cli.hydraulics.inp.file import InpFile, Line, row
 from wdn_cli.hydraulics.model import Model
 from wdn_cli.hydraulics.model_builder import ModelBuilder
-from wdn_cli.hydraulics.network import Network
+from wdn_cli.hydraulics.network import Network, PumpModel
 from wdn_cli.hydraulics.network_reader import read_network
 from wdn_cli.hydraulics.parameters import Column, Element, ParameterKind, facts
 from wdn_cli.hydraulics.results import HydraulicResults
@@ -45,7 +45,10 @@ def set_works(file: InpFile, model: Model, state: np.ndarray, links: Collection[
         file.set_column([column.section], column.number, values)
     for node in tanks:
         name = network.nodes[node]
-        if node in model.sites:
+        diameter = model.find(ParameterKind.TANK_DIAMETER, node)
+        if diameter >= 0 and node not in model.sites:  # The solver derives the least volume from the diameter.
+            file.set_column(["TANKS"], 6, {name: 0})
+        if diameter >= 0:
             sizes = next((line.words[1], *line.words[3:6]) for line in file.rows("TANKS") if line.words[0] == name)
             file.set_column(["TANKS"], 5, {name: _closing_diameter(network.units.metric, *map(float, sizes))})
 
@@ -74,6 +77,24 @@ def _closing_diameter(metric: bool, floor: float, low: float, high: float, diame
         if not solve_file(InpFile.parse(text.encode(), "tank"))[1].flow[-1, 1]:
             return tried
     return diameter
+
+
+def set_model(file: InpFile, model: Model, pump: str, bought: PumpModel) -> None:
+    """Give the pump the curves of a catalogue's model."""
+    set_curve(file, model, pump, bought.curve.tolist())
+    file.rewrite("PUMPS", lambda line: row(*line.words, f";model {bought.name}") if line.words[0] == pump else line)
+    if bought.efficiency is not None:
+        set_efficiency(file, model, pump, bought.efficiency.tolist())
+
+
+def set_efficiency(file: InpFile, model: Model, pump: str, points: Iterable[tuple[float, float]]) -> None:
+    """Give the pump an efficiency curve of its own, from flows in SI and shares."""
+    curve = file.new_id(pump, "efficiency", file.ids())
+    file.sections.setdefault("CURVES", []).append(Line(f";EFFICIENCY: {pump}"))
+    for flow, share in points:
+        file.add("CURVES", curve, model.base.units.own(flow, "flow"), round(100 * share, 10))
+    file.remove("ENERGY", lambda words: len(words) > 3 and words[1] == pump and words[2].upper().startswith("EFFI"))
+    file.add("ENERGY", "PUMP", pump, "EFFICIENCY", curve)
 
 
 def set_curve(file: InpFile, model: Model, pump: str, points: Iterable[tuple[float, float]]) -> None:

@@ -12,7 +12,7 @@ from wdn_cli.hydraulics.inp.edits import drop_links, open_pipes, set_demands
 from wdn_cli.hydraulics.inp.file import InpFile
 from wdn_cli.hydraulics.operation import LinkControls, operations, write_controls, write_new_valve
 from wdn_cli.hydraulics.parameters import ABSENT, ParameterKind
-from wdn_cli.hydraulics.works import set_curve, set_works
+from wdn_cli.hydraulics.works import set_curve, set_efficiency, set_model, set_works
 from wdn_cli.planning.resolver import CaseResolver
 from wdn_cli.planning.study import Study
 from wdn_cli.planning.tree import ROOT, demand_factors
@@ -48,6 +48,10 @@ def _is_carried_over(kind: ParameterKind) -> bool:
             return True
         case ParameterKind.LIFT | ParameterKind.DUTY_FLOW | ParameterKind.DUTY_HEAD | ParameterKind.FILE_CURVE:
             return True
+        case ParameterKind.PUMP_MODEL:
+            return True
+        case ParameterKind.STANDBY | ParameterKind.EVENT | ParameterKind.IN_EVENT:
+            return False  # The decisions and conditions of the new case set these again.
         case ParameterKind.RUNS | ParameterKind.FILE_CONTROLS | ParameterKind.UNPAID:
             return False  # The decisions of the new case set these again.
         case ParameterKind.DURATION | ParameterKind.START | ParameterKind.ZERO_PRESSURE | ParameterKind.FULL_PRESSURE:
@@ -109,6 +113,13 @@ class AsBuilt:
         return dict(found)
 
     @cached_property
+    def added_pumps(self) -> dict[int, list[int]]:
+        """For a user's pump, those from a catalogue that have been added beside it."""
+        offered = self.model.link_parameters(ParameterKind.PUMP_MODEL) >= 0
+        units = self.study.pump_units.items()
+        return {pump: [link for link in links[1:] if offered[link] and self.is_built(link)] for pump, links in units}
+
+    @cached_property
     def tanks(self) -> dict[int, int]:
         """Each tank that has been built, with its riser."""
         return {tank: riser for tank, riser in self.model.risers.items() if self.is_built(riser)}
@@ -164,7 +175,9 @@ class AsBuilt:
             *(parallel for parallel_pipes in self.parallel_pipes.values() for parallel in parallel_pipes),
             *self.tanks.values(),
         ]
-        set_works(file, model, self.state, [*existing, *added], self.tanks)
+        enlarged = [tank for tank in self.base.tanks if self.value(ParameterKind.TANK_DIAMETER, tank)]
+        set_works(file, model, self.state, [*existing, *added], [*self.tanks, *enlarged])
+        self._write_models(file)
         for pump in set(self.base.pumps).intersection(existing):
             flow, head = self.value(ParameterKind.DUTY_FLOW, pump), self.value(ParameterKind.DUTY_HEAD, pump)
             if flow is not None and head is not None and self.is_built(pump):
@@ -186,6 +199,19 @@ class AsBuilt:
                 write_new_valve(file, operation, state)
                 if controls := operation.controls(state):
                     write_controls(file, operation, LinkControls(controls.running, controls.running))
+
+    def _write_models(self, file: InpFile) -> None:
+        """The pumps that a catalogue decides on. Their decision may not last, so their efficiency goes in the file."""
+        model, names = self.model, self.model.network.links
+        for pump, added in self.added_pumps.items():
+            for link in added:
+                file.copy_link(names[pump], names[link])
+            for link in [pump, *added] if self.value(ParameterKind.PUMP_MODEL, pump) is not None else ():
+                bought = model.pump_model(self.state, link)
+                if link in self.study.efficiency and (bought is None or bought.efficiency is None):
+                    set_efficiency(file, model, names[link], [(1.0, self.study.efficiency[link])])
+                if bought:
+                    set_model(file, model, names[link], bought)
 
     def _highest_lift(self, pump: int) -> float:
         """What the pump was bought for, or zero if it has not been run at a lift. The new case has it for nothing."""

@@ -75,11 +75,11 @@ def build_study(
 
 def _refuse_too_long(resolver: CaseResolver, conditions: list[Condition]) -> None:
     network = resolver.network
-    steps = max(condition.duration for condition in conditions) // network.times.step
+    steps = max(condition.steps(network.times.step) for condition in conditions)
     elements = len(network.nodes) + len(network.links)
     if not resolver.blind and steps * max(elements, 100) > MOST_CELLS:
         message = f"{steps:,} time steps of {elements:,} nodes and links are more than fit in memory"
-        raise resolver.refuse(("conditions",), f"{message}; give a condition with a shorter duration")
+        raise resolver.refuse(("conditions",), f"{message}; give a condition a shorter duration, or a longer `every`")
 
 
 def _refuse_too_large(resolver: CaseResolver, conditions: int, samples: int) -> None:

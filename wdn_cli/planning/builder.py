@@ -37,6 +37,8 @@ class StudyBuilder:
     """For a new pipe, the variables that size it."""
     candidates: set[int] = field(default_factory=set)
     """Optional new pipes that the file draws closed. They are absent until they are built, and then open."""
+    reserves: set[int] = field(default_factory=set)
+    """The tanks whose reserve level is decided. The decision sets the level at which they start low."""
     catalogues: list[tuple[Place, Pipes]] = field(default_factory=list)
     """The catalogues of pipes that have been read."""
     decides_daily_pumping: bool = False

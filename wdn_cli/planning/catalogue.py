@@ -1,4 +1,4 @@
-"""Price lists of pipes and tanks, in SI and in ascending size."""
+"""Price lists of pipes, tanks and generators, in SI and in ascending size."""
 
 from collections.abc import Collection
 from dataclasses import dataclass
@@ -24,7 +24,8 @@ _PIPE_COLUMNS = {
 }
 _TANK_COLUMNS = {"volume": "volume", "cost": "number", "carbon": "number"}
 _VALVE_COLUMNS = {"diameter": "diameter", "cost": "number", "carbon": "number"}
-_POSITIVE = ("diameter", "volume", "roughness")
+_GENERATOR_COLUMNS = {"power": "power", "cost": "number", "carbon": "number"}
+_POSITIVE = ("diameter", "volume", "roughness", "power")
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,6 +62,10 @@ def read_valves(resolver: CaseResolver, catalogue: Catalogue, path: Path) -> dic
     return _read(resolver, catalogue, path, _VALVE_COLUMNS, ("diameter", "cost"))
 
 
+def read_generators(resolver: CaseResolver, catalogue: Catalogue, path: Path) -> dict[str, np.ndarray] | None:
+    return _read(resolver, catalogue, path, _GENERATOR_COLUMNS, ("power", "cost"))
+
+
 def wants_carbon(resolver: CaseResolver) -> bool:
     spec = resolver.spec
     named = any(objective.metric == "carbon" for objective in spec.objectives)
@@ -76,16 +81,15 @@ def _table(resolver: CaseResolver, catalogue: Catalogue, path: Path, required: C
     return Table.of(resolver.case.where(*path), zip(places, catalogue.rows, strict=True))
 
 
-def _read(
-    resolver: CaseResolver, catalogue: Catalogue, path: Path, dimensions: dict[str, str], required: tuple[str, str]
-) -> dict[str, np.ndarray] | None:
-    """None if anything is wrong, which is then among the faults."""
-    before = len(resolver.faults)
-    for name in catalogue.columns.keys() - dimensions.keys():
-        resolver.fault((*path, "columns", name), f"a catalogue here has only {listed(dimensions)}")
-    headings = {name: column_name(catalogue.columns.get(name, name)) for name in dimensions}
+def catalogue_table(
+    resolver: CaseResolver, catalogue: Catalogue, path: Path, names: Collection[str], required: Collection[str]
+) -> tuple[Table, dict[str, str]] | None:
+    """The table, and its heading for each of the `names`. None if it cannot be read, which is then a fault."""
+    for name in catalogue.columns.keys() - set(names):
+        resolver.fault((*path, "columns", name), f"a catalogue here has only {listed(names)}")
+    headings = {name: column_name(catalogue.columns.get(name, name)) for name in names}
     table = _table(
-        resolver, catalogue, path, [headings[name] for name in dimensions if name in (*required, *catalogue.columns)]
+        resolver, catalogue, path, [headings[name] for name in names if name in (*required, *catalogue.columns)]
     )
     if table is None:
         return None
@@ -98,19 +102,38 @@ def _read(
         if meant and other not in headings.values():
             remedy = f'if it is meant to count, call it "{meant}", with any unit in brackets'
             resolver.notes.append(Fault(table.place, f'the column "{other}" is not read; {remedy}'))
-    columns = {name: np.full(len(table.rows), np.nan) for name in dimensions}
+    return table, headings
+
+
+def read_column(
+    resolver: CaseResolver, table: Table, heading: str, dimension: str, needed: bool, positive: bool
+) -> np.ndarray:
+    """[row] in SI; NaN where a cell is empty or has a fault."""
+    values = np.full(len(table.rows), np.nan)
+    for index, row in enumerate(table.rows):
+        with resolver.collecting():
+            quantity = table.quantity(row, heading, dimension)
+            if quantity is None:
+                resolver.faults += [Fault(row.place, f"this row has no {heading}")] if needed else []
+            elif quantity.value < 0 or (quantity.value == 0 and positive):
+                least = "above zero" if positive else "zero or more"
+                resolver.faults.append(Fault(row.place, f"{heading} must be {least}, not {quantity.value:g}"))
+            else:
+                values[index] = resolver.si(quantity)
+    return values
+
+
+def _read(
+    resolver: CaseResolver, catalogue: Catalogue, path: Path, dimensions: dict[str, str], required: tuple[str, str]
+) -> dict[str, np.ndarray] | None:
+    """None if anything is wrong, which is then among the faults."""
+    before = len(resolver.faults)
+    if (found := catalogue_table(resolver, catalogue, path, dimensions, required)) is None:
+        return None
+    (table, headings), columns = found, {}
     for name, heading in headings.items():
         needed = name in required or (name == "carbon" and any(row.cells.get(heading) for row in table.rows))
-        for index, row in enumerate(table.rows):
-            with resolver.collecting():
-                quantity = table.quantity(row, heading, dimensions[name])
-                if quantity is None:
-                    resolver.faults += [Fault(row.place, f"this row has no {heading}")] if needed else []
-                elif quantity.value < 0 or (quantity.value == 0 and name in _POSITIVE):
-                    least = "above zero" if name in _POSITIVE else "zero or more"
-                    resolver.faults.append(Fault(row.place, f"{heading} must be {least}, not {quantity.value:g}"))
-                else:
-                    columns[name][index] = resolver.si(quantity)
+        columns[name] = read_column(resolver, table, heading, dimensions[name], needed, name in _POSITIVE)
     size = columns[required[0]]
     order = np.argsort(size, kind="stable")
     for first, second in pairwise(order):

@@ -12,6 +12,17 @@ LONGEST = 366 * 86400
 MOST_STATES = 100_000
 
 
+@dataclass(frozen=True)
+class Event:
+    """What a condition with `during` adds to its period. Times are in seconds."""
+
+    period: str
+    """The name of the condition during which it may begin."""
+    length: int
+    every: int
+    closed: tuple[int, ...]
+
+
 @dataclass(frozen=True, eq=False)
 class Condition:
     """One loading condition, with its ids resolved and its values in SI."""
@@ -27,11 +38,19 @@ class Condition:
     start: int
     hours: float = 0.0
     probability: float = 1.0
+    event: Event | None = None
+    """With one, `closed` and `start` are those of its period, and `duration` is the period's plus the event's."""
+
+    def steps(self, step: int) -> int:
+        """The hydraulic steps of that length that are solved, over all the starts of an event."""
+        if event := self.event:
+            return len(range(0, self.duration - event.length, event.every)) * (1 + event.length // step)
+        return self.duration // step
 
     @property
     def keeps_tank_margin(self) -> bool:
-        """Tanks that start full or low cannot keep one, and in a steady state they do not move."""
-        return bool(self.duration) and not self.spec.tanks
+        """Tanks that start full or low cannot keep one, an event may use it, and a steady state moves no level."""
+        return bool(self.duration) and self.spec.tanks in (None, "half") and not self.event
 
 
 def read_conditions(resolver: CaseResolver) -> list[Condition]:
@@ -47,16 +66,60 @@ def read_conditions(resolver: CaseResolver) -> list[Condition]:
     names = Counter(condition.name for condition in conditions)
     for condition in {c.name: c for c in conditions if names[c.name] > 1}.values():
         resolver.fault((*condition.path, "name"), f'another condition is called "{condition.name}" too; rename one')
-    return conditions
+    for place, spec in enumerate(specs):
+        if spec.power_cut and not resolver.network.pumps and not resolver.blind:
+            resolver.fault(("conditions", place, "power_cut"), "the network has no pump that it could stop; remove it")
+        if spec.every and not spec.during:
+            resolver.fault(("conditions", place, "every"), "it goes only with `during`; name an extended period there")
+    periods = {group[0].path: _period(resolver, group[0], conditions) for group in groups if group[0].spec.during}
+    return [_as_event(resolver, c, period) if (period := periods.get(c.path)) else c for c in conditions]
+
+
+def _period(resolver: CaseResolver, event: Condition, conditions: list[Condition]) -> Condition | None:
+    """The condition that `during` names. None if it cannot hold this event, which is then a fault."""
+    spec, path, step = event.spec, (*event.path, "during"), resolver.network.times.step
+    found = [conditions[place] for place in named(resolver, conditions, (spec.during or "",), path)]
+    for key in sorted(spec.model_fields_set & {"multiplier", "start", "tanks", "hours", "energy_price"}):
+        resolver.fault((*event.path, key), f'an event has the {key} of its period; give it to "{spec.during}" instead')
+    for key in sorted(spec.limits.model_fields_set & {"tank_recovery", "tank_margin", "max_age"}):
+        resolver.fault((*event.path, "limits", key), f'it cannot hold in an event; give it to "{spec.during}" instead')
+    if not (spec.fire or spec.fire_each or spec.closed or spec.burst_each or spec.power_cut):
+        resolver.fault(event.path, "nothing happens in this event; give it a fire, closed links or a power_cut")
+    if spec.every and (round(resolver.si(spec.every)) or 0.5) % step:
+        resolver.fault((*event.path, "every"), f"must be one or more of the file's hydraulic steps ({step / 60:g} min)")
+    elif len(found) > 1 or any(it.spec.during or it.fire or it.spec.power_cut for it in found):
+        message = "must be a single extended period without a fire, a power cut or a `during` of its own"
+        resolver.fault(path, f'"{spec.during}" {message}; name the ordinary period')
+    elif found and not found[0].duration:
+        resolver.fault(path, f'"{spec.during}" is a steady state; give it a duration, such as 24 h')
+    elif found:
+        return found[0]
+    return None
+
+
+def _as_event(resolver: CaseResolver, condition: Condition, period: Condition) -> Condition:
+    spec = condition.spec
+    every = round(resolver.si(spec.every)) if spec.every else resolver.network.times.step
+    return replace(
+        condition,
+        spec=spec.model_copy(update={"multiplier": period.spec.multiplier, "tanks": period.spec.tanks}),
+        closed=period.closed,
+        duration=period.duration + condition.duration,
+        start=period.start,
+        event=Event(period.name, condition.duration, every, condition.closed),
+    )
 
 
 def named(resolver: CaseResolver, conditions: list[Condition], names: tuple[str, ...], path: Path) -> list[int]:
-    """The conditions that these names mean."""
+    """The conditions that these names mean. An event is run as its period is, and so comes with it."""
     known = {name for condition in conditions for name in (condition.name, condition.spec.name)}
     for name in names:
         if name not in known and not resolver.lost("conditions"):
             resolver.fault(path, f'there is no condition "{name}".{suggest(name, sorted(known))}')
-    return [n for n, condition in enumerate(conditions) if condition.name in names or condition.spec.name in names]
+    meant = {condition.name for condition in conditions if condition.name in names or condition.spec.name in names}
+    if alone := [it for it in conditions if it.event and it.name in meant and it.event.period not in meant]:
+        resolver.fault(path, f'"{alone[0].spec.name}" is run as its period is; name "{alone[0].spec.during}" instead')
+    return [n for n, it in enumerate(conditions) if (it.event.period if it.event else it.name) in meant]
 
 
 def _expand(resolver: CaseResolver, spec: schema.Condition, path: Path) -> list[Condition]:
@@ -100,8 +163,9 @@ def refuse_too_many(resolver: CaseResolver, states: int, reason: str) -> None:
 def _hours(resolver: CaseResolver) -> list[float]:
     specs = resolver.spec.conditions
     if all(spec.hours is None for spec in specs):
-        ordinary = [spec for spec in specs if not (spec.fire or spec.fire_each or spec.closed or spec.burst_each)]
-        return [24.0 if spec is (ordinary or specs)[0] else 0.0 for spec in specs]
+        specs_alone = [spec for spec in specs if not spec.during]
+        ordinary = [s for s in specs_alone if not (s.fire or s.fire_each or s.closed or s.burst_each or s.power_cut)]
+        return [24.0 if spec is (ordinary or specs_alone or specs)[0] else 0.0 for spec in specs]
     hours = [spec.hours or 0.0 for spec in specs]
     if sum(hours) > 24 + 1e-6:
         resolver.fault(("conditions",), f"the hours add up to {sum(hours):g}, and a day has 24")

@@ -87,6 +87,7 @@ class Decoder:
         self.effects = np.array([row for group in effects for row in group], dtype=np.int32).reshape(-1, 5)
         self._pairs = ordered_pairs(builder.variables)
         self._conditions = np.arange(len(builder.conditions))
+        self._power_cuts = loads.power_cuts
         self._tables = _Tables(*(getattr(self, name) for name in _Tables._fields))
 
     def states(
@@ -94,7 +95,12 @@ class Decoder:
     ) -> np.ndarray:
         """[pair x condition, parameter] for pairs of a row of `designs` and a branch; by default all conditions."""
         designs = in_order(designs, self._pairs)
-        return _decode(self._tables, designs, rows, branches, self._conditions if conditions is None else conditions)
+        conditions = self._conditions if conditions is None else conditions
+        states = _decode(self._tables, designs, rows, branches, conditions)
+        for cut in self._power_cuts:
+            for place in np.flatnonzero(conditions == cut.condition).tolist():
+                cut.apply(states[place :: len(conditions)])
+        return states
 
     def shared_effects(self, branch: int) -> np.ndarray:
         """The rows of `effects` that hold in all the branch's conditions, in the order in which they are applied."""

@@ -243,6 +243,11 @@ def _situation(
     )
     required = (network.elevation + limit_specs.desired(condition, network.is_junction))[model.home]
     ceiling, low = existing(entry("max_pressure").over(applies)), condition.spec.tanks == "low"
+    # An event may use the case's reserve, and neither refills the tanks nor lasts long enough to age the water.
+    reserve = (
+        limit_specs.own[condition.path].get("tank_reserve", NO_ENTRY) if condition.event else entry("tank_reserve")
+    )
+    whole_period = bool(condition.duration) and not condition.event
     general = {
         "consumers": consumers,
         "needed": consumers | reservoirs | ~np.isnan(minimum) | ~np.isnan(ceiling),
@@ -253,10 +258,10 @@ def _situation(
         "min_pressure": network.elevation + minimum + raised * np.maximum(desired - minimum, 0),
         "max_pressure": network.elevation + ceiling,
         "min_delivery": existing(entry("min_delivery").over(consumers)) + (0 if network.wagner else np.nan),
-        "tank_recovery": existing((NO_ENTRY if low or not condition.duration else entry("tank_recovery")).over(tanks)),
-        "tank_reserve": existing((NO_ENTRY if low else entry("tank_reserve")).over(tanks)),
+        "tank_recovery": existing((NO_ENTRY if low or not whole_period else entry("tank_recovery")).over(tanks)),
+        "tank_reserve": existing((NO_ENTRY if low else reserve).over(tanks)),
         "tank_margin": existing((entry("tank_margin") if condition.keeps_tank_margin else NO_ENTRY).over(tanks)),
-        "max_age": existing((entry("max_age") if condition.duration else NO_ENTRY).over(applies)),
+        "max_age": existing((entry("max_age") if whole_period else NO_ENTRY).over(applies)),
         "source_flow": entry("source_flow").over(reservoirs),
         "source_volume": limit_specs.own[condition.path].get("source_volume", NO_ENTRY).over(reservoirs),
         "daily_volume": limit_specs.common.get("source_volume", NO_ENTRY).over(reservoirs),

@@ -9,7 +9,8 @@ from wdn_cli.case.faults import listed
 from wdn_cli.hydraulics.network import Wagner
 from wdn_cli.hydraulics.parameters import ABSENT, CLOSED, OPEN, ParameterKind
 from wdn_cli.planning.builder import StudyBuilder
-from wdn_cli.planning.conditions import Condition
+from wdn_cli.planning.conditions import Condition, Event
+from wdn_cli.planning.events import PowerCut, event_times, in_event, power_cuts
 from wdn_cli.planning.limits import LimitSpecs
 from wdn_cli.planning.resolver import CaseResolver
 
@@ -37,6 +38,7 @@ class Loads:
     """The parameters that a condition's multiplier scales, with their nodes."""
     exact_spans: list[bool] = field(default_factory=list)
     """[condition] False where some node's pressure of no delivery had to be moved."""
+    power_cuts: list[PowerCut] = field(default_factory=list)
 
 
 def demand_model(resolver: CaseResolver) -> Wagner | None:
@@ -57,9 +59,28 @@ def read_loads(builder: StudyBuilder, limit_specs: LimitSpecs, sampled: bool) ->
     _ageing(builder, loads)
     spans = {c.path: _spans(builder, limit_specs, c) for c in {c.path: c for c in builder.conditions}.values()}
     for condition in builder.conditions:
-        loads.by_condition.append(_overrides(builder, limit_specs, condition) + spans[condition.path])
+        if event := condition.event:
+            period = next(other for other in builder.conditions if other.name == event.period)
+            own = _event(builder, condition, event, spans[condition.path], spans[period.path])
+            loads.by_condition.append(_overrides(builder, limit_specs, period) + spans[period.path] + own)
+        else:
+            loads.by_condition.append(_overrides(builder, limit_specs, condition) + spans[condition.path])
         loads.exact_spans.append(len(spans[condition.path]) <= 2)
+    loads.power_cuts = power_cuts(builder.model_builder, builder.conditions)
     return loads
+
+
+def _event(
+    builder: StudyBuilder, condition: Condition, event: Event, spans: list[Override], before: list[Override]
+) -> list[Override]:
+    """What an event sets in the state of its period. `spans` are its own, and `before` those of the period."""
+    model_builder, multiplier = builder.model_builder, builder.resolver.network.multiplier
+    begun = [Override(model_builder.fire(node), flow / multiplier, node=node) for node, flow in condition.fire.items()]
+    begun += [Override(model_builder.parameter(ParameterKind.PRESENCE, link), CLOSED) for link in event.closed]
+    begun += [it._replace(value=model_builder.defaults[it.parameter]) for it in before] + spans
+    times = event_times(model_builder, event) | {model_builder.parameter(ParameterKind.DURATION): condition.duration}
+    overrides = [Override(parameter, seconds) for parameter, seconds in times.items()]
+    return overrides + [it._replace(parameter=in_event(model_builder, it.parameter)) for it in begun]
 
 
 def _demands(builder: StudyBuilder, loads: Loads, sampled: bool) -> None:
@@ -117,13 +138,12 @@ def _overrides(builder: StudyBuilder, limit_specs: LimitSpecs, condition: Condit
         overrides += [Override(model_builder.parameter(kind), seconds)] if seconds else []
     reserve = limit_specs.entry(condition, "tank_reserve")
     for node, tank in model_builder.tanks.items() if condition.spec.tanks else []:
+        if condition.spec.tanks == "low" and node in builder.reserves:
+            continue
         low = np.clip(np.nan_to_num(reserve.named.get(node, reserve.default)), tank.min_level, tank.max_level)
-        overrides.append(
-            Override(
-                model_builder.parameter(ParameterKind.TANK_LEVEL, node),
-                low if condition.spec.tanks == "low" else tank.max_level,
-            )
-        )
+        levels = {"low": low, "half": (tank.min_level + tank.max_level) / 2, "full": tank.max_level}
+        parameter = model_builder.parameter(ParameterKind.TANK_LEVEL, node)
+        overrides.append(Override(parameter, levels[str(condition.spec.tanks)]))
     return overrides
 
 

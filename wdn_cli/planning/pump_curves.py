@@ -3,7 +3,7 @@
 import numpy as np
 
 from wdn_cli.hydraulics.model import Model
-from wdn_cli.hydraulics.network import Pump
+from wdn_cli.hydraulics.network import Pump, PumpModel
 from wdn_cli.hydraulics.parameters import ParameterKind
 from wdn_cli.hydraulics.results import HydraulicResults
 
@@ -11,7 +11,7 @@ _ONE_POINT_END = 2.0
 """EPANET draws the curve through a single duty point to zero head at twice its flow."""
 
 
-def last_flow(pump: Pump) -> float:
+def last_flow(pump: Pump | PumpModel) -> float:
     """m3/s at the end of the curve, at full speed. NaN for a pump of constant power, which has no curve."""
     if not len(pump.curve):
         return np.nan
@@ -36,11 +36,18 @@ class CurveEnds:
             [model.find(ParameterKind.FILE_CURVE, model.original[link]) for link in pumps], dtype=np.int64
         )
         """[pump] the place in a state of the parameter that gives it the file's curve back, or -1."""
+        self.bought = model.link_parameters(ParameterKind.PUMP_MODEL)[self.links]
+        """[pump] the place in a state of its model, or -1."""
+        self.offered = np.array([np.nan, *map(last_flow, model.pump_models.values())])
+        self.fixed[(self.bought >= 0) & np.isnan(self.fixed)] = np.inf  # Its replacement has an end.
 
     def of(self, states: np.ndarray) -> np.ndarray:
         """[state, pump] m3/s at full speed."""
         ends, decided = np.tile(self.fixed, (len(states), 1)), self.duties >= 0
         ends[:, decided] = _ONE_POINT_END * states[:, self.duties[decided]]
+        if len(self.offered) > 1:
+            numbers = np.where(self.bought >= 0, states[:, self.bought], 0).astype(int)
+            ends = np.where(numbers > 0, self.offered[numbers], ends)
         return (
             np.where((self.kept >= 0) & (states[:, self.kept] > 0), self.given, ends) if self.kept.max() >= 0 else ends
         )
@@ -48,5 +55,6 @@ class CurveEnds:
     def used(self, states: np.ndarray, frames: HydraulicResults, owner: np.ndarray) -> np.ndarray:
         """[frame, pump] the flow as a share of that at the curve's end, which moves with the speed; NaN if off."""
         flow = frames.flow[:, self.links]
-        most = (self.of(states)[owner] if self.kept.max() >= 0 else self.fixed) * frames.speed
+        varies = self.kept.max() >= 0 or len(self.offered) > 1
+        most = np.minimum(self.of(states)[owner] if varies else self.fixed, 1e30) * frames.speed
         return np.divide(flow, most, out=np.full(flow.shape, np.nan), where=(flow > 0) & (most > 0))

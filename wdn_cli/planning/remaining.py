@@ -32,4 +32,9 @@ class Remaining:
         return [index for index in self.resolver.select(kind, selection, ()) if names[index] in left]
 
     def ids(self, kind: str, selection: Any) -> list[str]:
-        return [self.resolver.names(kind)[index] for index in self.select(kind, selection)]
+        """A pump comes with those that have been added beside it, which the new network has as links of their own."""
+        chosen = self.select(kind, selection)
+        if kind not in LINK_KINDS:
+            return [self.base.nodes[index] for index in chosen]
+        added, names = self.past.added_pumps, self.past.model.network.links
+        return [names[link] for index in chosen for link in (index, *added.get(index, ()))]

@@ -90,6 +90,10 @@ class Study:
         """Whether the solves that the study makes in any case give this metric."""
         return not metric.needs or (metric.needs == "quality" and self.model.find(ParameterKind.WATER_AGE) >= 0)
 
+    @cached_property
+    def has_events(self) -> bool:
+        return any(condition.event for condition in self.conditions)
+
     @property
     def states(self) -> int:
         """For each design, without the samples of robustness."""
@@ -99,7 +103,7 @@ class Study:
     def frames(self) -> int:
         """About how many moments one branch's conditions have."""
         step = self.model.network.times.step
-        return sum(1 + round(_FRAMES_A_STEP * condition.duration / step) for condition in self.conditions)
+        return sum(1 + round(_FRAMES_A_STEP * condition.steps(step)) for condition in self.conditions)
 
     @cached_property
     def hours(self) -> np.ndarray:

@@ -135,7 +135,7 @@ class _Comparison:
             return
         network = self.model.network
         states = self.decoder.states(design[None], np.zeros(1, np.int64), np.array([branch]))
-        moments = 1 + max(self.builder.conditions[number].duration for number in conditions) // network.times.step
+        moments = 1 + max(self.builder.conditions[number].steps(network.times.step) for number in conditions)
         size = max(1, _CELLS // (moments * len(network.links)))
         for at in range(0, len(conditions), size):
             some = conditions[at : at + size]

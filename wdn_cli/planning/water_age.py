@@ -17,7 +17,7 @@ def add_water_age(builder: StudyBuilder, limit_specs: LimitSpecs, objectives: li
     """Turn the simulation on in each extended period that an objective or a limit needs it for."""
     resolver = builder.resolver
     wanted = [objective for objective in objectives if objective.metric.needs == "quality"]
-    extended = [condition for condition in builder.conditions if condition.duration]
+    extended = [condition for condition in builder.conditions if condition.duration and not condition.event]
     for condition in {it.path: it for it in builder.conditions if it.spec.limits.max_age}.values():
         if condition not in extended:
             resolver.fault((*condition.path, "limits", "max_age"), f"a steady state has no water age; {_REMEDY}")

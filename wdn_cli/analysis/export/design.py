@@ -14,6 +14,8 @@ from wdn_cli.analysis.export.quantities import bill_of_quantities
 from wdn_cli.analysis.selection import best_compromise
 from wdn_cli.case.faults import InputError
 from wdn_cli.evaluation.assessment import Assessor
+from wdn_cli.evaluation.events import worst_moment, worst_of
+from wdn_cli.hydraulics.event_export import event_file
 from wdn_cli.hydraulics.export import difference, state_file
 from wdn_cli.hydraulics.inp.file import InpFile, Line
 from wdn_cli.hydraulics.inp.portable import needs_later_version
@@ -67,13 +69,18 @@ def export_design(
     assessor, result = Assessor(study), Exported()
     index: list[list[object]] = [list(_HEADING)]
     taken: set[str] = set()
-    for branch, condition, state, frames in islice(_states(assessor, design), most):
-        file, path = state_file(study.model, state, frames), _file_name(branch, condition, taken)
+    for branch, condition, file, frames, remarks in islice(_states(assessor, design), most):
+        path = _file_name(branch, condition, taken)
         title = f"Design {name}, stage {branch.stage + 1}, branch {branch.id}, condition {condition.name}"
-        file.sections["TITLE"] = [Line(" ".join(title.split())), *file.sections.get("TITLE", [])]
+        file.sections["TITLE"] = [
+            *(Line(" ".join(text.split())) for text in (title, *remarks)),
+            *file.sections.get("TITLE", []),
+        ]
         write_atomically(folder / path, file.to_bytes())
         gap, notes = _verify(study, frames, file)
-        index.append([path, name, branch.stage + 1, branch.id, condition.name, round(gap, 6), "; ".join(notes)])
+        index.append(
+            [path, name, branch.stage + 1, branch.id, condition.name, round(gap, 6), "; ".join(remarks + notes)]
+        )
         result.files.append(path)
         result.difference = max(result.difference, gap if np.isfinite(gap) else 0)
         result.compared += bool(np.isfinite(gap))
@@ -99,11 +106,25 @@ def export_design(
     return result
 
 
-def _states(assessor: Assessor, design: np.ndarray) -> Iterator[tuple[Branch, Condition, np.ndarray, HydraulicResults]]:
+def _states(
+    assessor: Assessor, design: np.ndarray
+) -> Iterator[tuple[Branch, Condition, InpFile, HydraulicResults, list[str]]]:
+    """Each state's file, the results that it should give, and remarks. An event is written from its worst start."""
     for index, branch in enumerate(assessor.study.tree.branches):
         solved = assessor.solve(design, index)
         for place, condition in enumerate(assessor.study.conditions):
-            yield branch, condition, solved.states[place], solved.frames.of(place)
+            model, state, frames = assessor.study.model, solved.states[place], solved.frames.of(place)
+            if condition.event:
+                file, frames = event_file(model, state, frames, worst_of(solved, place).run)
+                yield (
+                    branch,
+                    condition,
+                    file,
+                    frames,
+                    [f"{worst_moment(solved, place).message}; the file starts with it"],
+                )
+            else:
+                yield branch, condition, state_file(model, state, frames), frames, []
 
 
 def _verify(study: Study, frames: HydraulicResults, file: InpFile) -> tuple[float, list[str]]:

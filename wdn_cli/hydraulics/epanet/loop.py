@@ -13,6 +13,7 @@ from numba.extending import intrinsic
 from wdn_cli.core.contract import Lists
 from wdn_cli.core.jit import compiled
 from wdn_cli.hydraulics import toolkit as en
+from wdn_cli.hydraulics.parameters import RUNNING
 from wdn_cli.hydraulics.results import HydraulicResults, Outcome
 
 FUNCTIONS = (
@@ -35,6 +36,8 @@ _STEPS, _STEPS_PER_PERIOD, _STEPS_PER_TANK_DAY = 500, 10, 50
 """Their sum caps the time steps of a state. Two small linked tanks can otherwise take 36,000 steps for one day."""
 _EMITTER_FLOW, _LEAKAGE_FLOW = 29, 30
 """From epanet2_enums.h."""
+_REPORT_STEP, _HYDRAULIC_TIME = 5, 11
+"""The same."""
 _AS_FILE = -2.0
 """In place of the lift or the timer of a pump that follows the file's controls."""
 LEAST_LIFT = 1e-4
@@ -91,6 +94,8 @@ class Options(NamedTuple):
     """Metres in the file's unit. The next two are alike."""
     to_flow: float
     to_volume: float
+    begin_parameter: int = -1
+    """The place in a state of the time at which an event's run begins."""
     ready: int = 1
     """0 if the hydraulics must be opened again before the next solve."""
 
@@ -193,6 +198,8 @@ def _apply(api: np.ndarray, options: Any, actions: np.ndarray, applied: np.ndarr
                 call(api[_ENABLE], (handle, index, 0))
             applied[parameter] = _AS_FILE
             continue
+        elif what == SET_TIMER and action.presence >= 0 and state[action.presence] == RUNNING:
+            value = 1.0
         if value == applied[parameter]:
             continue
         code = 0
@@ -284,9 +291,15 @@ def solve(workspace: Workspace, states: np.ndarray, done: int, results: Hydrauli
             call(api[_CLOSE], (handle,))
             options.ready = call(api[_OPEN], (handle,)) == 0
         result, drawn, tiny, reached = _SOLVED, 0.0, 0, 0
+        begin = int(states[state, options.begin_parameter]) if options.begin_parameter >= 0 else -1
+        if begin >= 0:  # EPANET takes its first report time from the report step, and ends a step at each such time.
+            call(api[_TIME], (handle, _REPORT_STEP, begin + options.step))
         # Fresh flows each time make the result a function of the state alone.
         if change < 0 or not options.ready or call(api[_INIT], (handle, en.FRESH_FLOWS)):
             result = _ERROR
+        if begin >= 0:
+            call(api[_TIME], (handle, _REPORT_STEP, options.step))
+            call(api[_TIME], (handle, _HYDRAULIC_TIME, begin))
         duration = states[state, options.duration_parameter] if options.duration_parameter >= 0 else 0.0
         days = max(duration / _DAY, 1.0)
         most_steps = _STEPS + _STEPS_PER_PERIOD * duration / options.step + _STEPS_PER_TANK_DAY * len(tanks) * days

@@ -11,6 +11,7 @@ import numpy as np
 
 from wdn_cli.core.jit import compiled
 from wdn_cli.hydraulics.epanet.solver import EpanetSolver
+from wdn_cli.hydraulics.epanet.switches import Switches
 from wdn_cli.hydraulics.model import Model
 from wdn_cli.hydraulics.network import LinkKind
 from wdn_cli.hydraulics.network_reader import read_network
@@ -93,6 +94,10 @@ class MergingSolver:
             smaller.link_parameters(ParameterKind.PRESENCE)[sites],
             *_POWERS[network.formula],
         )
+
+    @property
+    def switches(self) -> Switches:
+        return self.solver.switches
 
     def solve(self, states: np.ndarray) -> HydraulicResults:
         merged, shares = _merge(states, self.sources, self.routes)

@@ -18,7 +18,7 @@ from wdn_cli.hydraulics.later_start import start_later
 from wdn_cli.hydraulics.model import Model
 from wdn_cli.hydraulics.network import LinkKind, NodeKind
 from wdn_cli.hydraulics.network_reader import read_network
-from wdn_cli.hydraulics.parameters import Element, Parameter, ParameterKind, facts
+from wdn_cli.hydraulics.parameters import Element, EventTime, Parameter, ParameterKind, facts
 from wdn_cli.hydraulics.results import HydraulicResults
 
 _NO_NAME = ctypes.create_string_buffer(1)
@@ -151,6 +151,7 @@ class _Simulation:
             step=self.step,
             constant_layout=int(constant),
             duration_parameter=model.find(ParameterKind.DURATION),
+            begin_parameter=model.find(ParameterKind.EVENT, 0, EventTime.BEGIN),
             pattern_start=network.times.pattern_start,
             start_clock=network.times.clock,
             wagner_exponent=network.wagner.exponent if network.wagner else 0,
@@ -187,6 +188,8 @@ class _Simulation:
             case ParameterKind.FILE_CURVE | ParameterKind.FILE_CONTROLS | ParameterKind.UNPAID:
                 return Action(loop.NOTHING)
             case ParameterKind.WATER_AGE:
+                return Action(loop.NOTHING)
+            case ParameterKind.PUMP_MODEL | ParameterKind.STANDBY | ParameterKind.EVENT | ParameterKind.IN_EVENT:
                 return Action(loop.NOTHING)
             case ParameterKind.LIFT:
                 return Action(loop.SET_LIFT, link, presence=presence, file_controls=file_controls)

@@ -12,13 +12,13 @@ import numpy as np
 
 from wdn_cli.hydraulics import controls as rules
 from wdn_cli.hydraulics import toolkit as en
-from wdn_cli.hydraulics.controls import Controls, Premise, Relation
+from wdn_cli.hydraulics.controls import Controls, Premise, Relation, Setting
 from wdn_cli.hydraulics.epanet.link_controls import ProjectControls
 from wdn_cli.hydraulics.inp.file import compares
 from wdn_cli.hydraulics.model import Model
 from wdn_cli.hydraulics.network import LinkKind
 from wdn_cli.hydraulics.operation import Operation, operations
-from wdn_cli.hydraulics.parameters import ABSENT, ParameterKind
+from wdn_cli.hydraulics.parameters import ABSENT, RUNNING, ParameterKind
 
 _ACTIVE = 2
 """The initial status of a valve that regulates."""
@@ -48,6 +48,7 @@ def switched_links(model: Model) -> list[int]:
         for link in links
         if network.controlled[link]
         or link in model.decided_pumps
+        or model.find(ParameterKind.STANDBY, link) >= 0
         or not (network.is_pipe[link] or link in network.pumps)
     ]
 
@@ -66,6 +67,8 @@ class Switches:
             link = parameter.element
             if parameter.kind == ParameterKind.FILE_CURVE:
                 self._switches.append(self._curve(link))
+            elif parameter.kind == ParameterKind.PUMP_MODEL:
+                self._switches.append(self._pump_model(link))
             elif parameter.kind == ParameterKind.PRESENCE and model.network.leaky[model.leaks.get(link, link)]:
                 self._switches.append(self._leak(link))
         tested = [(link, ParameterKind.PRESENCE) for link in model.isolation_pipes]
@@ -76,16 +79,33 @@ class Switches:
             sorted({k for switch in self._switches for k in switch.parameters} - {-1}), dtype=np.int64
         )
         self._applied: list[tuple[float | None, ...]] = [() for _ in self._switches]
+        self._initial: dict[str, Setting] = {}
 
     def apply(self, state: np.ndarray) -> bool:
         """Returns whether the hydraulics must be opened again."""
-        reopen = False
+        reopen = changed = False
         for place, switch in enumerate(self._switches):
             values = tuple(float(state[parameter]) if parameter >= 0 else None for parameter in switch.parameters)
             if values != self._applied[place]:
                 switch.set(*values)
                 self._applied[place], reopen = values, reopen or switch.reopens
+                changed = True
+        if changed and self._initial:
+            initial, self._initial = self._initial, {}
+            self.start_from(initial)
         return reopen
+
+    def start_from(self, settings: dict[str, Setting]) -> None:
+        """Give these links an initial status or setting that no state changes, until the next call."""
+        network = self.model.network
+        for name, setting in settings.items() - self._initial.items():
+            put = partial(self.project.call, "setlinkvalue", self.project.index("link", name))
+            put(en.INIT_STATUS, float(setting != "CLOSED"))
+            if not isinstance(setting, str):
+                put(en.INIT_SETTING, setting)
+            elif network.link_index[name] in network.pumps:
+                put(en.INIT_SETTING, float(setting != "CLOSED"))
+        self._initial = settings
 
     def _index(self, link: int) -> int:
         return self.project.index("link", self.model.network.links[link])
@@ -100,11 +120,11 @@ class Switches:
 
         def change(presence: float | None, as_file: float | None) -> None:
             serves = presence is None or presence > 0
-            follows = serves and as_file != 0
+            follows = serves and as_file != 0 and presence != RUNNING
             enable(follows)
             if is_pump:
                 put(en.LINK_PATTERN, pattern * follows)
-            if link in self.model.lifts and not follows:
+            if link in self.model.lifts and (as_file == 0 or not serves):
                 return  # The compiled loop sets its speed.
             is_open = status > 0 if follows else serves
             put(en.INIT_STATUS, float(is_open))
@@ -123,7 +143,7 @@ class Switches:
 
         def change(presence: float | None, *values: float) -> None:
             state = dict(zip(own.parameters, values, strict=True))
-            controls = operation.controls(state) if presence is None or presence > 0 else None
+            controls = operation.controls(state) if presence is None or 0 < presence != RUNNING else None
             status.set(presence, float(controls is None))
             own.set(controls, state)
 
@@ -217,6 +237,21 @@ class Switches:
                 self._set_lift_aids(pump, not as_file)
 
         return _Switch([model.find(ParameterKind.FILE_CURVE, pump)], change, reopens=True)
+
+    def _pump_model(self, pump: int) -> _Switch:
+        """The pump has the curve of a catalogue's model, or the file's."""
+        model, project, index = self.model, self.project, self._index(pump)
+        power = en.rated_power(model.network.file).get(model.network.links[pump])
+        given = 0 if power else project.get("getheadcurveindex", index, kind=c_int)
+        curves = [given, *(project.index("curve", curve) for curve in model.pump_models)]
+
+        def change(number: float) -> None:
+            if curve := curves[int(number)]:
+                project.call("setheadcurveindex", index, curve)
+            else:
+                project.call("setlinkvalue", index, en.PUMP_POWER, power)
+
+        return _Switch([model.find(ParameterKind.PUMP_MODEL, pump)], change, reopens=True)
 
     def _set_lift_aids(self, pump: int, needed: bool) -> None:
         """A lift needs a check valve and a finer accuracy. With the file's curve they only hinder convergence."""

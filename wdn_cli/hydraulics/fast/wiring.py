@@ -10,7 +10,7 @@ from wdn_cli.hydraulics.fast import tables as t
 from wdn_cli.hydraulics.fast.graph import Graph
 from wdn_cli.hydraulics.model import Model
 from wdn_cli.hydraulics.network import WEIGHT, LinkKind
-from wdn_cli.hydraulics.parameters import OPEN, ParameterKind
+from wdn_cli.hydraulics.parameters import OPEN, RUNNING, ParameterKind
 
 _PER_CFS = (1.0, 448.831, 0.64632, 0.5382, 1.9837, 28.317, 1699.0, 2.4466, 101.94, 2446.6, 0.028317)
 """EPANET's rounded factors, in the order of FLOW_UNITS. They move a loss of 100 m by up to 2 cm."""
@@ -230,9 +230,15 @@ def _bounds(kind: ParameterKind) -> tuple[float, float]:
             return positive
         case ParameterKind.DURATION | ParameterKind.FILE_CURVE | ParameterKind.FILE_CONTROLS:
             return only_zero
+        case ParameterKind.PUMP_MODEL | ParameterKind.IN_EVENT:
+            return only_zero
+        case ParameterKind.STANDBY | ParameterKind.EVENT:
+            return any_value
+        case ParameterKind.PRESENCE:
+            return -1e9, RUNNING
         case ParameterKind.START | ParameterKind.ZERO_PRESSURE:
             return not_negative
-        case ParameterKind.PRESENCE | ParameterKind.LIFT | ParameterKind.UNPAID | ParameterKind.RUNS:
+        case ParameterKind.LIFT | ParameterKind.UNPAID | ParameterKind.RUNS:
             return any_value
         case ParameterKind.DEMAND | ParameterKind.ELEVATION | ParameterKind.TANK_LEVEL | ParameterKind.FULL_PRESSURE:
             return any_value

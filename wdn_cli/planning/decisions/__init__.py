@@ -1,6 +1,6 @@
 """The kinds of decision. A new one is a module with a `KIND`, its keys in `case/decisions.py`, and a line here."""
 
-from wdn_cli.planning.decisions import parallel, pump, rehabilitate, schedule, size, tank, triggers, valve
+from wdn_cli.planning.decisions import generator, parallel, pump, rehabilitate, schedule, size, tank, triggers, valve
 
 KINDS = {
     "size": size.KIND,
@@ -9,6 +9,7 @@ KINDS = {
     "pump": pump.KIND,
     "schedule": schedule.KIND,
     "tank": tank.KIND,
+    "generator": generator.KIND,
     "valve": valve.KIND,
     "triggers": triggers.KIND,
 }

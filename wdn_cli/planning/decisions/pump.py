@@ -11,11 +11,11 @@ from wdn_cli.planning.builder import StudyBuilder
 from wdn_cli.planning.conditions import named
 from wdn_cli.planning.decisions.kind import DecisionKind, Description, Works
 from wdn_cli.planning.decisions.pipes import after_none, ends, openings
+from wdn_cli.planning.decisions.pump_models import MOST_UNITS, add_models, describe_models, is_model, remaining_models
+from wdn_cli.planning.pump_catalogue import read_pumps
 from wdn_cli.planning.remaining import Keys, Remaining, text
 from wdn_cli.planning.resolver import Path
 from wdn_cli.planning.variables import AS_IS, KEEP, Choice, Effect, Option, Part, Station, Variable
-
-MOST_UNITS = 20
 
 
 def add(builder: StudyBuilder, decision: Pump, path: Path) -> None:
@@ -24,8 +24,13 @@ def add(builder: StudyBuilder, decision: Pump, path: Path) -> None:
     builder.note_closed([] if decision.lift or scheduled else pumps, (*path, "pumps"))
     # A pump that runs only in some conditions is for emergencies, when energy hardly matters.
     builder.decides_daily_pumping |= not decision.conditions
+    builder.check_stages(decision.stages, (*path, "stages"))
+    offers = read_pumps(builder.resolver, decision.catalogue, (*path, "catalogue")) if decision.catalogue else None
     for pump in pumps:
-        units = _lifts(builder, decision, path, pump) if decision.lift else _equipment(builder, decision, path, pump)
+        if decision.catalogue:
+            units = add_models(builder, decision, path, pump, offers) if offers else [pump]
+        else:
+            units = (_lifts if decision.lift else _equipment)(builder, decision, path, pump)
         builder.units[pump] = units
         if decision.efficiency:
             builder.efficiency |= dict.fromkeys(units, decision.efficiency)
@@ -45,15 +50,21 @@ def _lifts(builder: StudyBuilder, decision: Pump, path: Path, pump: int) -> list
     running = list(range(len(builder.conditions)))
     if decision.conditions is not None:
         running = named(builder.resolver, builder.conditions, decision.conditions, (*path, "conditions"))
+    events = any(condition.event for condition in builder.conditions)
     values = after_none(lifts, off) if decision.optional else lifts
     parts, near = [Part(builder.resolver.network.links[pump], link=pump)], ends(builder, [pump])
     for stage, name, taken, _ in openings(builder, [[pump]], None, lambda *_: True):
         unless = None
-        for condition in running:
+        for condition in (place for place in running if not builder.conditions[place].event):
+            alike = (
+                named(builder.resolver, builder.conditions, (builder.conditions[condition].name,), path)
+                if events
+                else [condition]
+            )
             options = [None] * decision.optional + [
                 Option(f"lift:{builder.conditions[condition].name}", h) for h in lifts
             ]
-            effects = [Effect(parameter, values, conditions=[condition])]
+            effects = [Effect(parameter, values, conditions=alike)]
             variable = Variable(
                 "pump",
                 stage,
@@ -189,7 +200,11 @@ def _purchases(
 
 
 def _remaining(remaining: Remaining, decision: Pump, keys: Keys) -> Iterator[Keys]:
-    return (_remaining_pump(remaining, decision, keys, pump) for pump in remaining.select("pump", decision.pumps))
+    for pump in remaining.select("pump", decision.pumps):
+        if decision.catalogue:
+            yield from remaining_models(remaining, decision, keys, pump)
+        else:
+            yield _remaining_pump(remaining, decision, keys, pump)
 
 
 def _remaining_pump(remaining: Remaining, decision: Pump, keys: Keys, pump: int) -> Keys:
@@ -233,6 +248,8 @@ def _bought(remaining: Remaining, decision: Pump, pump: int) -> float | None:
 
 
 def _describe(works: Works) -> Description:
+    if is_model(works.choices[0]):
+        return describe_models(works)
     if works.unchanged:
         return Description("Keep pump", "", "as it is")
     choice, study = works.choices[0], works.study
@@ -267,4 +284,4 @@ def _is_lift(choice: Choice) -> bool:
     return choice.setting.startswith("lift:")
 
 
-KIND = DecisionKind("Pumps", add, _remaining, _describe, buys_pumps=True, is_operation=_is_lift)
+KIND = DecisionKind("Pumps", add, _remaining, _describe, renewals=("model",), buys_pumps=True, is_operation=_is_lift)

@@ -87,7 +87,11 @@ def _timetable(builder: StudyBuilder, decision: Schedule, pump: int, step: int, 
             starts = partial(_starts, builder.variables, steps, stock, len(units), column, taken)
             builder.rules.append(DesignConstraint("max_starts", labels, starts, decision.max_starts, -1.0))
             builder.measured[column] = partial(
-                _starts_as_it_is, units, given_back[0], extended, len(builder.conditions)
+                _starts_as_it_is,
+                units,
+                given_back[0],
+                [n for n in extended if not builder.conditions[n].event],
+                len(builder.conditions),
             )
 
 

@@ -12,6 +12,7 @@ from wdn_cli.hydraulics import network as hydraulic
 from wdn_cli.hydraulics.parameters import ParameterKind
 from wdn_cli.planning.builder import StudyBuilder
 from wdn_cli.planning.catalogue import read_tanks, wants_carbon
+from wdn_cli.planning.decisions import existing_tank
 from wdn_cli.planning.decisions.kind import DecisionKind, Description, Works
 from wdn_cli.planning.decisions.pipes import after_none, presence
 from wdn_cli.planning.remaining import Keys, Remaining
@@ -22,6 +23,10 @@ from wdn_cli.planning.variables import DesignConstraint, DesignTotals, Effect, O
 def add(builder: StudyBuilder, decision: Tank, path: Path) -> None:
     resolver, model_builder, network = builder.resolver, builder.model_builder, builder.resolver.network
     builder.check_stages([decision.stage], (*path, "stage"))
+    if decision.tanks is not None:
+        existing_tank.add_to_existing(builder, decision, path)
+        return
+    assert decision.sites and decision.catalogue and decision.elevation and decision.height and decision.riser
     sites = resolver.select("junction", decision.sites, (*path, "sites"))
     tanks = read_tanks(resolver, decision.catalogue, (*path, "catalogue"))
     risers = builder.pipe_catalogue(decision.riser.catalogue, (*path, "riser", "catalogue"))
@@ -117,6 +122,9 @@ def _smoothest(builder: StudyBuilder, site: int) -> float:
 
 
 def _remaining(remaining: Remaining, decision: Tank, keys: Keys) -> Iterator[Keys]:
+    if decision.tanks is not None:
+        yield from existing_tank.remaining_existing(remaining, decision, keys)
+        return
     past, sites = remaining.past, remaining.select("junction", decision.sites)
     built = sum(past.model.sites[tank] in sites for tank in past.tanks)
     open_sites = [site for site in sites if decision.stage > past.stage or not past.before.exists[site]]
@@ -127,6 +135,8 @@ def _remaining(remaining: Remaining, decision: Tank, keys: Keys) -> Iterator[Key
 
 
 def _describe(works: Works) -> Description:
+    if works.choices[0].setting in (existing_tank.ADDED_VOLUME, existing_tank.RESERVE):
+        return existing_tank.describe_existing(works)
     labels = {
         "volume": ("", "volume"),
         "riser": ("riser ", "diameter"),
@@ -137,4 +147,4 @@ def _describe(works: Works) -> Description:
     return Description("Build a tank at node", "tank", works.words.listed(settings))
 
 
-KIND = DecisionKind("Tanks", add, _remaining, _describe)
+KIND = DecisionKind("Tanks", add, _remaining, _describe, is_operation=existing_tank.is_reserve)

@@ -67,7 +67,10 @@ def add(builder: StudyBuilder, decision: Triggers, path: Path) -> None:
             units.append(unit)
     if decision.max_starts is not None and units:
         columns = [("starts", model_builder.links[unit]) for unit in units]
-        builder.measured |= {column: partial(_starts, unit) for column, unit in zip(columns, units, strict=True)}
+        counted = np.array([not condition.event for condition in builder.conditions])
+        builder.measured |= {
+            column: partial(_starts, unit, counted) for column, unit in zip(columns, units, strict=True)
+        }
         labels = [f"{_noun(network, model_builder.original[k])} {model_builder.links[k]}" for k in units]
         builder.rules.append(DesignConstraint("max_starts", labels, partial(_most, columns), decision.max_starts, -1.0))
 
@@ -184,8 +187,11 @@ def with_file_controls(first: Variable) -> Variable:
     return replace(first, options=[*first.options, AS_IS], effects=effects, as_is=len(first.options))
 
 
-def _starts(link: int, states: np.ndarray, frames: HydraulicResults) -> np.ndarray:
-    """[state] the most starts in any one day. The period is taken to repeat, so its last step leads to its first."""
+def _starts(link: int, counted: np.ndarray, states: np.ndarray, frames: HydraulicResults) -> np.ndarray:
+    """[state] the most starts in any one day. The period is taken to repeat, so its last step leads to its first.
+
+    `counted` is by condition: the results of an event are many short runs.
+    """
     first, last = frames.start[:-1], frames.start[1:] - 1
     running = frames.open[:, link]
     before = np.roll(running, 1)
@@ -196,7 +202,7 @@ def _starts(link: int, states: np.ndarray, frames: HydraulicResults) -> np.ndarr
     days = (frames.time[moments] // DAY).astype(np.int64)
     counts = np.zeros((len(states), days.max(initial=0) + 1))
     np.add.at(counts, (np.searchsorted(first, moments, side="right") - 1, days), 1)
-    return counts.max(axis=1)
+    return counts.max(axis=1) * np.resize(counted, len(states))
 
 
 def _most(columns: list[Column], totals: DesignTotals) -> np.ndarray:

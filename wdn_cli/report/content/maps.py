@@ -221,11 +221,15 @@ class Mapper:
                 if parent >= 0
                 else np.ones(len(built), int)
             )
-            classes[added & np.where(pipes, classes == LinkClass.EXISTING, bought)] = LinkClass.NEW
+            first_built = classes == LinkClass.EXISTING
+            classes[added & np.where(pipes, first_built, bought | (first_built & bool(model.pump_models)))] = (
+                LinkClass.NEW
+            )
             renewed = [
                 model.base.link_index[choice.element]
                 for choice in (work.choice for work in results[branch].works)
-                if choice.setting in KINDS[choice.decision].renewals or (bought and KINDS[choice.decision].buys_pumps)
+                if choice.setting.partition(":")[0] in KINDS[choice.decision].renewals
+                or (bought and KINDS[choice.decision].buys_pumps)
             ]
             classes[renewed] = LinkClass.NEW
             maps.append(Map(sizes, classes * built, views))

@@ -6,6 +6,7 @@ import numpy as np
 
 from wdn_cli.case.units import HOUR
 from wdn_cli.evaluation.branch_results import BranchResults
+from wdn_cli.evaluation.events import worst_moment, worst_of
 from wdn_cli.report.content import words
 from wdn_cli.report.content.blocks import Chart, Series, Table, rounded, table
 
@@ -30,12 +31,15 @@ def periods(solved: BranchResults, pair: int) -> list[Period]:
 def _period(solved: BranchResults, pair: int, place: int, of: int) -> Period | None:
     study, frames, network = solved.study, solved.frames, solved.study.model.network
     condition, state = study.conditions[place], pair * solved.shape[1] + place
-    moments = np.arange(*frames.start[state : state + 2])
+    moments, span, worst = np.arange(*frames.start[state : state + 2]), (0.0, condition.duration / HOUR), ""
+    if condition.event:
+        moments, worst = moments[worst_of(solved, state).run], f"The event {worst_moment(solved, state).message}. "
+        span = (frames.time[moments[0]] / HOUR, frames.time[moments[-1]] / HOUR)
     tanks = [tank for tank in network.tanks if _is_built(solved, state, tank)]
     pumps = [(column, link) for column, link in enumerate(network.pumps) if solved.built[state, link]]
     if len(moments) < 2 or not (tanks or pumps):
-        return None
-    hours, span = frames.time[moments] / HOUR, (0.0, condition.duration / HOUR)
+        return Period(condition.name, [], worst.rstrip()) if worst else None
+    hours = frames.time[moments] / HOUR
     suffix, axis, charts = f", {condition.name}" * (len(study.conditions) > 1), "Time from the start (h)", []
     if tanks:
         shown = np.unique(np.linspace(0, len(moments) - 1, MOST_MOMENTS).round().astype(int))
@@ -56,7 +60,8 @@ def _period(solved: BranchResults, pair: int, place: int, of: int) -> Period | N
         "pumps": (MOST_PUMPS, len(pumps)),
     }
     cut = words.joined(f"{most} of the {count:,} {noun}" for noun, (most, count) in counts.items() if count > most)
-    return Period(condition.name, charts, cut and f"The first {cut} are drawn; `wdnopt export` gives them all.")
+    note = worst + (cut and f"The first {cut} are drawn; `wdnopt export` gives them all.")
+    return Period(condition.name, charts, note.rstrip())
 
 
 def _name(solved: BranchResults, link: int) -> str:

@@ -1,0 +1,112 @@
+"""The worst moment of an event, and how a search saves the time of events for a design that fails without them."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from wdn_cli.case.units import HOUR
+from wdn_cli.evaluation.branch_results import BranchResults
+from wdn_cli.evaluation.constraints import CONSTRAINTS, STRANDED, violation
+from wdn_cli.evaluation.metrics.calculation import Solve
+from wdn_cli.hydraulics.events import event_time, is_event, runs
+from wdn_cli.hydraulics.later_start import clock_text
+from wdn_cli.hydraulics.parameters import EventTime, ParameterKind
+from wdn_cli.hydraulics.results import HydraulicResults, Outcome, joined
+from wdn_cli.planning.study import Study
+
+_EVENTS_AT_MOST = 10.0
+"""Metres. In a search, all the events of a branch count for less than this, and those that were skipped for this."""
+
+
+class Worst(NamedTuple):
+    """Where an event is worst, in the results of its state alone."""
+
+    run: slice
+    """The moments of the run from the worst start."""
+    moment: int
+
+
+@dataclass(frozen=True)
+class WorstMoment:
+    """When an event is worst, in hours from the start of its period, and the lowest pressure then."""
+
+    stage: int
+    branch: str
+    condition: str
+    begins: float
+    time: float
+    node: str | None
+    """The node that is furthest below its minimum pressure, or nearest to it. None if the solve failed."""
+    pressure: float | None
+    """In the network's units. None if the node is cut off."""
+    message: str
+
+
+def worst_of(solved: BranchResults, state: int) -> Worst:
+    """The moment that breaks the limits most. If none is broken, the one with the least pressure to spare."""
+    frames, moments = solved.frames.of(state), slice(*solved.frames.start[state : state + 2])
+    row = solved.situation[state]
+    size = STRANDED * (np.isnan(frames.head) & solved.limits.needed[row]).sum(axis=1)
+    for name, table in solved.limits.bounds.items():
+        constraint = CONSTRAINTS[name]
+        if not np.isnan(table[row]).all() and (observed := constraint.observe(solved)).owners is solved.owner:
+            size += np.fmax((table[row] - observed.values[moments]) * constraint.weight, 0).sum(axis=1)
+    moment = int(np.argmax(size) if size.any() else np.argmin(_spare(solved, state, frames).min(axis=1)))
+    each = runs(solved.study.model, solved.states[state], frames)
+    return Worst(next(run for run in each if moment < run.stop), moment)
+
+
+def _spare(solved: BranchResults, state: int, frames: HydraulicResults) -> np.ndarray:
+    """[moment, node] metres above the minimum pressure: infinite where there is none, and minus that if cut off."""
+    least = solved.limits.bounds["min_pressure"][solved.situation[state]]
+    return np.where(np.isnan(least), np.inf, np.where(np.isnan(frames.head), -np.inf, frames.head - least))
+
+
+def worst_moments(solved: BranchResults) -> list[WorstMoment]:
+    """For each event of each branch."""
+    return [
+        worst_moment(solved, state) for state in np.flatnonzero(is_event(solved.study.model, solved.states)).tolist()
+    ]
+
+
+def worst_moment(solved: BranchResults, state: int) -> WorstMoment:
+    study = solved.study
+    branch = study.tree.branches[solved.branches[state // solved.shape[1]]]
+    condition, frames = study.conditions[state % solved.shape[1]], solved.frames.of(state)
+    run, moment = worst_of(solved, state)
+    begins, time = float(frames.time[run.start]), float(frames.time[moment])
+    node, pressure, what = None, None, "EPANET could not solve it"
+    if frames.outcome[0] == Outcome.SOLVED:
+        place = int(np.argmin(_spare(solved, state, frames)[moment]))
+        node, metres = study.model.network.nodes[place], solved.pressure[solved.frames.start[state] + moment, place]
+        pressure = None if np.isnan(metres) else study.units.own(metres, "pressure")
+        has = "is cut off" if pressure is None else f"has {pressure:.5g} {study.units.names['pressure']}"
+        what = f"at {clock_text(time)} node {node} {has}"
+    where = f" in stage {branch.stage + 1}, {branch.id}," * (len(study.tree.branches) > 1)
+    message = f"{condition.name}{where} is worst if it begins {clock_text(begins)} into {condition.spec.during}"
+    times = (begins / HOUR, time / HOUR)
+    return WorstMoment(branch.stage + 1, branch.id, condition.name, *times, node, pressure, f"{message}: {what}")
+
+
+def solve_if_needed(
+    study: Study, branches: np.ndarray, states: np.ndarray, solve: Solve
+) -> tuple[BranchResults, np.ndarray]:
+    """For a search: the results, and [pair] the violation.
+
+    A branch that fails without its events has each tried from its first start only. Its violation is then above that
+    of any branch that fails only in events, so that a search gains nothing by having them skipped.
+    """
+    events, first_only = is_event(study.model, states), states.copy()
+    first_only[events, event_time(study.model, EventTime.EVERY)] = states[
+        events, study.model.find(ParameterKind.DURATION)
+    ]
+    solved = BranchResults(study, branches, states, solve(first_only))
+    ordinary = (violation(solved)[0] * ~events).reshape(solved.shape).sum(axis=1)
+    wanted = events & np.repeat(ordinary == 0, solved.shape[1])
+    if wanted.any():
+        each = [solve(states[n : n + 1]) if wanted[n] else solved.frames.of(n) for n in range(len(states))]
+        solved = BranchResults(study, branches, states, joined(each))
+    in_events = (violation(solved)[0] * events).reshape(solved.shape).sum(axis=1)
+    bounded = _EVENTS_AT_MOST * in_events / (in_events + _EVENTS_AT_MOST)
+    return solved, np.where(ordinary > 0, ordinary + _EVENTS_AT_MOST, bounded)
