@@ -16,6 +16,9 @@ def draw_case(network):
         if network.chance(0.4) and (decision := kind.draw(network, case)):
             case["decisions"].append({"kind": name} | decision)
     case["limits"] |= budgets.draw_limits(network, case) | waivers.draw_limits(network, case)
+    for measure in MEASURES:
+        if hasattr(measure, "draw_keys"):
+            measure.draw_keys(network, case)
     return case
 
 

@@ -7,7 +7,7 @@ import numpy as np
 from tests.differential import budgets, reference
 from tests.differential.decisions import KINDS
 from tests.differential.epanet import EN
-from tests.differential.measures import MEASURES
+from tests.differential.measures import MEASURES, water_age
 from tests.differential.results import LOST_SUPPLY
 from tests.differential.simulation import IllDefinedError
 
@@ -80,6 +80,7 @@ def _scale_earlier_demands(factor, state):
 
 
 DISTURBANCES = (
+    water_age.shorten_step_in_loops,
     *(partial(_add_closed_pipes, beside_all) for beside_all in (False, True)),
     *(partial(_scale_option, EN.DEMANDMULT, 1 + change) for change in (1e-5, -1e-5, 2.5e-5, -2.5e-5)),
     *(partial(_shift_levels, metres) for metres in (1e-5, -1e-5, 3e-5, -3e-5)),

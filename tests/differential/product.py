@@ -36,7 +36,7 @@ def assess(case, table, afresh=True):
         results.add_breach(violation.limit, element, *where, violation.value, violation.bound)
     results.values["cost",] = assessment.metrics["cost"]
     for branch in assessment.branches:
-        costs = {f"cost of {name}": branch.costs.get(name, 0.0) for name in (*KINDS, "energy")}
+        costs = {f"cost of {name}": branch.costs.get(name, 0.0) for name in (*KINDS, "energy", "water")}
         values = branch.metrics | costs | {"energy": branch.energy}
         results.values |= {(name, f"{branch.stage} {branch.id}"): value for name, value in values.items()}
     return results

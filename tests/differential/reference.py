@@ -57,11 +57,11 @@ def _assess(study, design, disturb):
             values = {name: value for measure in MEASURES for name, value in measure.metrics(solved).items()}
         costs = defaultdict(float)
         for kind, decision, rows in decisions:
-            costs[decision["kind"]] += kind.cost(study, branch, decision, rows) * study.discount(branch.start)
+            costs[decision["kind"]] += kind.cost(study, branch, decision, rows) * study.works_factor(branch)
         capital[branch] = sum(costs.values())
         values |= {f"cost of {name}": cost for name, cost in costs.items()}
         results.values |= {(name, branch.id): value for name, value in values.items()}
-        total += branch.probability * (sum(costs.values()) + values["cost of energy"])
+        total += branch.probability * (sum(costs.values()) + values["cost of energy"] + values["cost of water"])
     if results.has_lost_supply():  # A pump's price depends on its duty in later branches too.
         results.values = {key: value for key, value in results.values.items() if key[0] != "cost of pump"}
     else:

@@ -86,6 +86,24 @@ class Study:
     def discount(self, year):
         return (1 + self.economics.get("discount_rate", 0)) ** -year
 
+    def _yearly(self, first, last):
+        """What 1, paid at the end of each of these years, adds to the cost."""
+        present = sum(self.discount(year + 1) for year in range(first, last))
+        if not self.economics.get("annual"):
+            return present
+        horizon = sum(self.future.get("stages", []))
+        return present / sum(self.discount(year + 1) for year in range(horizon)) if horizon else 1
+
+    def running_days(self, branch):
+        """What a day's spending in this branch is multiplied by."""
+        return self.economics.get("days_a_year", 365) * self._yearly(branch.start, branch.end)
+
+    def works_factor(self, branch):
+        """What the price of a work in this branch is multiplied by."""
+        if self.economics.get("annual"):
+            return self._yearly(branch.start, sum(self.future.get("stages", [])))
+        return self.discount(branch.start)
+
 
 def taken_in(rows, branch):
     """The rows that are decided when this branch starts."""

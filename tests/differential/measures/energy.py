@@ -7,10 +7,23 @@ from tests.differential.study import seconds
 
 TOLERANCES = {"energy": (None, 0.05, 1e-3), "daily_energy_cost": (None, 0.02, 1e-3), "cost of energy": (None, 50, 1e-3)}
 DAY = 86400
+_DAYS = ["Mon", "Tue", "Wed", "Thu", "Fri", "Sat", "Sun"]
 
 
 def draw_limits(network):
     return {}
+
+
+def draw_keys(network, case):
+    economics = case["economics"]
+    kinds = {decision["kind"] for decision in case["decisions"]}
+    if network.chance(0.2):
+        economics["demand_charge"] = 0.5
+    if "tariff" in economics and "triggers" not in kinds and network.chance(0.4):
+        economics["tariff"] = {"Mon 03:10": 0.2, "Mon 13:20": 0.3, "Tue 02:00": 0.1, "Sat 00:00": 0.05}
+    # The references for a pump's renewals and for the budget know only present values.
+    if "pump" not in kinds and "budget" not in case["limits"] and network.chance(0.2):
+        economics |= {"annual": True, "days_a_year": 280}
 
 
 def breaches(state, run):
@@ -19,13 +32,18 @@ def breaches(state, run):
 
 def _tariff(state, run):
     """The mean price in each step."""
-    changes = sorted((seconds(time), price) for time, price in state.study.economics["tariff"].items())
-    by_second = np.full(DAY, changes[-1][1])
+    changes, period = [], DAY
+    for text, price in state.study.economics["tariff"].items():
+        day, _, time = text.rpartition(" ")
+        changes.append((seconds(time) + DAY * _DAYS.index(day or "Mon"), price))
+        period = 7 * DAY if day else DAY
+    changes.sort()
+    by_second = np.full(period, changes[-1][1])
     for second, price in changes:
         by_second[second:] = price
     if not state.duration and "start" not in state.condition:
         return by_second.mean()
-    begins = (run.times + state.start + state.project.time(EN.STARTTIME)) % DAY
+    begins = (run.times + state.start + state.project.time(EN.STARTTIME)) % period
     by_second = np.tile(by_second, 2)
     return np.array(
         [by_second[begin : begin + max(step, 1)].mean() for begin, step in zip(begins, run.steps, strict=True)]
@@ -44,12 +62,14 @@ def _prices(state, run, pump):
 
 
 def metrics(solved):
-    energy = cost = 0.0
+    energy = cost = peak = 0.0
     for state, run in solved:
+        if state.pumps and state.condition["hours"]:
+            peak = max(peak, sum(run.link(pump, EN.ENERGY) for pump in state.pumps)[run.weights > 0].max())
         for pump in state.pumps if state.condition["hours"] else ():
             drawn = run.link(pump, EN.ENERGY) * run.weights * state.condition["hours"]
             energy += drawn.sum()
             cost += (drawn * _prices(state, run, pump)).sum()
-    study, branch = state.study, state.branch
-    days = 365 * sum(study.discount(year + 1) for year in range(branch.start, branch.end))
+    cost += peak * state.study.economics.get("demand_charge", 0)
+    days = state.study.running_days(state.branch)
     return {"energy": energy, "daily_energy_cost": cost, "cost of energy": cost * days}

@@ -2,6 +2,7 @@
 
 from contextlib import chdir
 from functools import lru_cache
+from graphlib import CycleError, TopologicalSorter
 
 import numpy as np
 
@@ -42,10 +43,32 @@ def simulate_ages(project, folder):
     return found
 
 
+def shorten_step_in_loops(state):
+    """A disturbance. Where a pump drives water round a loop, EPANET begins the loop at a node that depends on the order
+    of the file, and the water waits there for one quality step."""
+    state.shorter_quality_step = True
+
+
+def _circulates(project, run):
+    ends = {link: project.get("getlinknodes", index + 1, kinds="ii") for link, index in run.links.items()}
+    for step in range(len(run.times)):
+        order = TopologicalSorter()
+        for link, (start, end) in ends.items():
+            if flow := run.link(link, EN.FLOW)[step]:
+                order.add(*((end, start) if flow > 0 else (start, end)))
+        try:
+            order.prepare()
+        except CycleError:
+            return True
+    return False
+
+
 @lru_cache(maxsize=8)
 def _ages(state, run):
     """[step, node] hours."""
     state.project.call("setqualtype", EN.AGE, "", "", "")
+    if getattr(state, "shorter_quality_step", False) and _circulates(state.project, run):
+        state.project.set_time(EN.QUALSTEP, 10)
     found = simulate_ages(state.project, state.study.network.parent)
     if list(found) != run.times.tolist():
         raise IllDefinedError("unstable")
