@@ -39,5 +39,6 @@ def replan(
     stages, scenarios = len(result.study.tree.years), len(result.study.tree.scenarios)
     typer.echo(f"Design {run.ids[row]} is built up to year {result.year:g}, and stage {result.stage} is now the first.")
     left = f"{stages} stage{'s' * (stages > 1)} and {scenarios:,} scenario{'s' * (scenarios > 1)}"
-    typer.echo(f"The new case has {left}; its costs are present values in year {result.year:g}.")
+    basis = "annual costs from" if result.study.spec.economics.annual else "present values in"
+    typer.echo(f"The new case has {left}; its costs are {basis} year {result.year:g}.")
     typer.echo(f"Next: wdnopt {'run' if result.study.variables else 'evaluate'} {printing.quoted(out / CASE_FILE)}")

@@ -10,6 +10,7 @@ NOTHING = "\N{EN DASH}"
 _TITLES = {"min_surplus": "minimum surplus"}
 _RAISED = {"m3": "m³", "ft3": "ft³", "m3/h": "m³/h", "m3/d": "m³/d", "m3/s": "m³/s", "t CO2": "t\N{NO-BREAK SPACE}CO₂"}
 CARBON = _RAISED["t CO2"]
+_RAISED["t CO2/year"] = f"{CARBON}/year"
 _FUTURES = {
     "expected": "expected value",
     "rank": "expected value",
@@ -36,6 +37,12 @@ def percent(share: float) -> str:
     if not math.isfinite(share):
         return NOTHING
     return ">99.9%" if 0.9995 <= share < 1 - 1e-9 else f"{number(100 * share, 3 if share >= 0.1 else 2)}%"
+
+
+def cost_basis(study: Study) -> str:
+    """What a cost over the plan is. Empty if it is a plain sum."""
+    economics = study.spec.economics
+    return "annual cost" if economics.annual else "present value" if economics.discount_rate else ""
 
 
 def unit(study: Study, dimension: str) -> str:

@@ -122,10 +122,11 @@ class DetailBuilder:
     def _cost(self, assessment: Assessment) -> str:
         """Empty if it would only repeat the price of the works."""
         years, rate = self.study.tree.years.sum(), self.study.spec.economics.discount_rate
-        if not years or not np.isfinite(cost := assessment.metrics["cost"]) or not cost:
+        annual = self.study.spec.economics.annual
+        if not (years or annual) or not np.isfinite(cost := assessment.metrics["cost"]) or not cost:
             return ""
         basis = f"in present value at {words.percent(rate)} a year" if rate else "not discounted"
-        whole = f"{self._money(cost)} over {years:g} years, {basis}"
+        whole = f"{self._money(cost)} " + ("a year" if annual else f"over {years:g} years, {basis}")
         if len(assessment.scenarios) == 1:
             return f"The whole plan costs {whole}."
         least, *_, most = sorted(assessment.scenarios, key=lambda scenario: scenario.metrics["cost"])
@@ -140,7 +141,7 @@ class DetailBuilder:
     def _stacked(self, key: str, title: str, categories: list[str], costs: np.ndarray) -> Chart:
         """From [category, stage]."""
         series = [Series(words.stage_name(self.study, n), column.round(2)) for n, column in enumerate(costs.T)]
-        axis = "Present value" if self.study.spec.economics.discount_rate else "Cost"
+        axis = words.capital(words.cost_basis(self.study) or "cost")
         return Chart(key, "bars", title, words.heading(axis, self.currency), "", series, categories)
 
     def _by_kind(self, assessment: Assessment) -> Chart | None:

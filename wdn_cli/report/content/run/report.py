@@ -172,7 +172,14 @@ def _tree_note(study: Study) -> str:
     note = (
         "Each branch shows the probability of reaching it, what is built when it starts, and its own stage's whole cost"
     )
-    note += " in present value." if study.spec.economics.discount_rate else "."
+    economics = study.spec.economics
+    note += (
+        " as a part of the annual cost."
+        if economics.annual
+        else " in present value."
+        if economics.discount_rate
+        else "."
+    )
     note += " Service is judged at the end of the stage."
     if growth := study.spec.future.growth:
         parts: dict[str, District] = {"elsewhere " * bool(growth.districts): growth}
