@@ -33,7 +33,7 @@ WORKER_START = 1.0
 """Seconds. A search that takes less than starting a worker does has none."""
 _STEADY, _STEADY_TO_STOP = 1 / 2, 1 / 3
 """A result is steady if it last improved within this first share of the search. Stopping early needs the second."""
-_LEAST_SHARE, _LEAST_SECONDS = 0.1, 1.0
+_LEAST_SHARE, _LEAST_SECONDS = 0.03, 0.6
 """No search stops early before this share of its cap, or before this many estimated seconds."""
 _EXHAUSTIVE = 10
 """A search with this many evaluations for each possible design is steady, however few rounds it took."""
