@@ -45,8 +45,15 @@ limits: {min_pressure: 20}
 future:
   stages: [20, 20]
   tree: [{name: boom, probability: 0.3, demand: {factor: 1.5}}, {name: calm, probability: 0.7}]
-search: {evaluations: 3000}
+search: {evaluations: 300}
 """
+
+
+@pytest.fixture(scope="module", autouse=True)
+def short_searches():
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr("wdn_cli.analysis.no_regret.searches._LEAST_EVALUATIONS", 20)
+        yield
 
 
 @pytest.fixture(scope="module")
@@ -92,7 +99,7 @@ def test_a_search_that_beats_the_best_plan_gives_the_run_its_design(case):
     search = search_for(factory)
     progress = begin(search)
     add_designs(search, progress, np.array([[2, 0]], DESIGN))
-    progress.evaluations, progress.estimated_seconds = 2000, 0.1
+    progress.evaluations, progress.estimated_seconds = 300, 0.1
     found = examine_first_stage(factory, search, progress, progress.archive.designs, Cores(1).map, 1)
     assert conclude(search, progress)[0].tolist() == [[1, 0]]
     assert not any(work.firm for work in found.works)

@@ -19,7 +19,7 @@ def archive_of(*points):
 
 
 def grouped(evaluations, **options):
-    return search_of("auto", Toy((6,) * 12, 2, estimated_seconds=3e-3), evaluations, apart=0.75, **options)
+    return search_of("auto", Toy((6,) * 12, 2, estimated_seconds=3e-3), evaluations, islands=4, apart=0.75, **options)
 
 
 def test_agreement_agrees_with_a_hand_calculation():

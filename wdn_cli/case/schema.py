@@ -281,7 +281,7 @@ class Search(Keys):
     algorithm: str = "auto"
     """`auto`, or one of the published algorithms."""
     evaluations: Annotated[float, Field(ge=1, le=1e15, multiple_of=1)] | None = None
-    """Stop after this many designs. With neither this nor `time`, a number that suits the problem."""
+    """Stop after this many designs. With neither this nor `time`, `auto` stops once it has settled."""
     time: Time | None = None
     """Stop after this long; a bare number is in seconds. The result then depends on the machine's speed."""
     seed: int = Field(default=0, ge=0)
