@@ -50,7 +50,8 @@ def run(draws: int, seed: int, jobs: int, out: Path) -> bool:
                 checks.update(check for _, outcome in results for check in outcome.checks)
                 for draw, outcome in [result for result in results if result[1].kind == "different"][:1]:
                     _save(draw, outcome, out / draw.name)
-            print(f"{outcomes.total():,} draws, {outcomes['different']} different", end="\r", file=sys.stderr)
+            if sys.stderr.isatty():
+                print(f"{outcomes.total():,} draws, {outcomes['different']} different", end="\r", file=sys.stderr)
     for kind, number in sorted(outcomes.items()):
         print(f"{kind:34}{number:8,}{number / draws:8.2%}")
     print("Also compared:", ", ".join(f"{check} {number:,}" for check, number in sorted(checks.items())))

@@ -1,13 +1,13 @@
 """The differences between two sets of results, and the rule for when EPANET's own are ill-defined."""
 
-from functools import partial
+from contextlib import suppress
 
 import numpy as np
 
 from tests.differential import budgets, reference
 from tests.differential.decisions import KINDS
-from tests.differential.epanet import EN
-from tests.differential.measures import MEASURES, water_age
+from tests.differential.disturbances import DISTURBANCES
+from tests.differential.measures import MEASURES
 from tests.differential.results import LOST_SUPPLY
 from tests.differential.simulation import IllDefinedError
 
@@ -48,52 +48,6 @@ def differences(study, expected, found, strictness=1):
     return result
 
 
-def _scale_option(what, factor, state):
-    state.project.call("setoption", what, state.project.get("getoption", what) * factor)
-
-
-def _set_option(what, value, state):
-    state.project.call("setoption", what, float(value))
-
-
-def _add_closed_pipes(beside_all, state):
-    """Beside every link, or beside the closed ones. EPANET lets a closed link pass a trickle.
-
-    It matters under heads of hundreds of metres, and it is all the flow of a pump that runs against a closed link.
-    """
-    project, nodes = state.project, state.project.ids("node")
-    for index, name in enumerate(project.ids("link"), 1):
-        if beside_all or not project.link_value(name, EN.INITSTATUS):
-            ends = (nodes[node - 1] for node in project.get("getlinknodes", index, kinds="ii"))
-            project.get("addlink", f"closed-{index}", EN.PIPE, *ends, kinds="i")
-            project.set_link(f"closed-{index}", EN.INITSTATUS, EN.CLOSED)
-
-
-def _shift_levels(metres, state):
-    """EPANET rounds the time at which a tank runs empty. If it rounds down, the tank supplies one more whole step."""
-    state.level_shift = metres * state.study.units.length
-
-
-def _scale_earlier_demands(factor, state):
-    """A condition does not define the flows before its start, but a check valve without flow stays as they left it."""
-    state.earlier_demand = factor
-
-
-DISTURBANCES = (
-    water_age.shorten_step_in_loops,
-    *(partial(_add_closed_pipes, beside_all) for beside_all in (False, True)),
-    *(partial(_scale_option, EN.DEMANDMULT, 1 + change) for change in (1e-5, -1e-5, 2.5e-5, -2.5e-5)),
-    *(partial(_shift_levels, metres) for metres in (1e-5, -1e-5, 3e-5, -3e-5)),
-    partial(_scale_option, EN.ACCURACY, 0.1),
-    partial(_set_option, EN.CHECKFREQ, 1),
-    partial(_set_option, EN.CHECKFREQ, 3),
-    partial(_set_option, EN.MAXCHECK, 1),
-    partial(_set_option, EN.DAMPLIMIT, 0.1),
-    *(partial(_scale_earlier_demands, factor) for factor in (0.1, 2.0)),
-)
-"""None of these changes the network by as much as a tolerance. Most change only the solver's way to the solution."""
-
-
 def is_unstable(study, design, expected, different):
     """Whether a disturbance moves EPANET's own results by more than half a tolerance, or keeps it from converging.
 
@@ -105,3 +59,12 @@ def is_unstable(study, design, expected, different):
         return any(dict(differences(study, expected, results, 2)).keys() - harmless for results in disturbed)
     except IllDefinedError:
         return True
+
+
+def may_converge(study, design):
+    """Whether EPANET converges after some disturbance. The links of a solve that failed then prove nothing."""
+    for disturb in DISTURBANCES:
+        with suppress(IllDefinedError):
+            if not reference.assess(study, design, disturb).has_lost_supply():
+                return True
+    return False

@@ -5,7 +5,7 @@ plain EPANET:
 - does not converge, though every demand has a supply;
 - chatters, with over 100 steps besides the regular ones;
 - depends on the past: before a later start, a pump or valve stood still that keeps a trace of it (simulation.py);
-- is unstable: a disturbance that should not matter moves its results (comparison.py).
+- is unstable: a disturbance that should not matter moves its results (disturbances.py).
 The last two are asked only where the two sides differ, so such draws that agree count as agreeing.
 """
 
@@ -16,7 +16,7 @@ import yaml
 
 from tests.differential import product, reference
 from tests.differential.cases import draw_case
-from tests.differential.comparison import differences, is_unstable
+from tests.differential.comparison import differences, is_unstable, may_converge
 from tests.differential.decisions import KINDS
 from tests.differential.epanet import EpanetError
 from tests.differential.networks import DrawnNetwork
@@ -93,6 +93,8 @@ def _compare(study, case, draw, folder):
         expected = reference.assess(study, draw.design)
     except NoSupplyError:
         wrong = [("verdict", "feasible, though a demand is cut off")] * product.assess(case, table).feasible
+        if wrong and may_converge(study, draw.design):
+            return Outcome("ill-defined: unstable")
         return Outcome("different" if wrong else "cut off", wrong)
     except IllDefinedError as error:
         return Outcome(f"ill-defined: {error}")

@@ -88,7 +88,7 @@ def _solve(state, decisions, disturb):
         disturb(state)
     earlier_rules = [rule_text(rule) for rule in state.earlier_rules]
     levels = state.starting_levels()
-    return simulate(state.project, state.start, state.duration, levels, earlier_rules, state.earlier_demand)
+    return simulate(state.project, state.start, state.duration, levels, earlier_rules, state.at_start)
 
 
 def _check(results, state, run):

@@ -19,7 +19,7 @@ class IllDefinedError(Exception):
 
 
 class NoSupplyError(IllDefinedError):
-    """EPANET does not converge while a demand is cut off. No number can be compared, but the verdict is certain."""
+    """EPANET does not converge while a demand is cut off. No number can be compared, only the verdict."""
 
 
 class Run:
@@ -81,9 +81,8 @@ def _supplied(project, is_open, count):
     return np.array([known[statuses.tobytes()] for statuses in is_open])
 
 
-def simulate(project, start, duration, levels, earlier_rules=(), earlier_demand=1.0):
-    """`levels` are the tanks' at `start`. Until then, `earlier_rules` take the place of the project's, and the demands
-    are multiplied by `earlier_demand`."""
+def simulate(project, start, duration, levels, earlier_rules=(), at_start=()):
+    """`levels` are the tanks' at `start`. Until then, `earlier_rules` take the place of the project's."""
     project.set_time(EN.DURATION, start + duration)
     # Until the start the tanks keep the file's levels: a link that a full tank has shut would ignore a control.
     in_file = {tank: project.node_value(tank, EN.TANKLEVEL) for tank in levels}
@@ -93,10 +92,9 @@ def simulate(project, start, duration, levels, earlier_rules=(), earlier_demand=
     depends_on_past = bool(latching) and _stand_still_without_past(project, start, latching)
     project.call("initH", EN.INITFLOW)
     if start:
-        multiplier = project.get("getoption", EN.DEMANDMULT)
-        project.call("setoption", EN.DEMANDMULT, multiplier * earlier_demand)
         depends_on_past |= _advance(project, start, in_file, earlier_rules, latching)
-        project.call("setoption", EN.DEMANDMULT, multiplier)
+        for edit in at_start:
+            edit()
         _set_levels(project, levels)
     return Run(project, start, duration, depends_on_past)
 

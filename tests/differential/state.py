@@ -30,8 +30,8 @@ class State:
         self.outlets = {node: node for node in self.junctions}
         """The node from which a junction's demand is drawn."""
         self.consumers, self.inflows, self.hydrants = [], [], {}
-        self.level_shift, self.earlier_demand = 0.0, 1.0
-        """For disturbances: a length that is added to the tanks' levels, and a factor on the demands before `start`."""
+        self.level_shift, self.at_start = 0.0, []
+        """For disturbances: a length that is added to the tanks' levels, and functions to call at a later `start`."""
         self.rules = read_rules(study.sections.get("RULES", []))
         self._rules_in_file = read_rules(study.sections.get("RULES", []))
         # EPANET 2.3.5 reads kW as if they were horsepower.
