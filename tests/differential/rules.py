@@ -12,7 +12,7 @@ def read_rules(lines):
             rules.append({"RULE": words, "IF": [], "THEN": [], "ELSE": [], "PRIORITY": []})
             continue
         part = words[0] if words[0] in rules[-1] else part
-        rules[-1][part].append(words[1:] if part in ("THEN", "ELSE") else words)
+        rules[-1][part].append(words[1:] if part in ("THEN", "ELSE") else list(words))
     return rules
 
 
