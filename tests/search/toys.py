@@ -26,6 +26,7 @@ class Toy:
     ranking: Ranking | None = None
     approximate: bool = False
     guide: None = None
+    points: None = None
     reinforcement: None = None
     reduced: ReducedProblem | None = None
     counters: Counters = field(default_factory=Counters)

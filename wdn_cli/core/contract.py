@@ -65,7 +65,7 @@ class Ranking:
 
 
 class Scores(NamedTuple):
-    """The scores of some designs. All are minimised. A design that was not solved has infinite objectives and violation."""
+    """The scores of some designs, all minimised. One that was not solved has infinite objectives and violation."""
 
     objectives: np.ndarray
     """[design, objective]"""
@@ -82,6 +82,34 @@ class Scores(NamedTuple):
         for new, old in zip(columns, self, strict=True):
             new[rows] = old
         return Scores(*columns)
+
+
+class DecisionPoints(NamedTuple):
+    """The points of the tree at which the planner decides, parents first. A fixed plan has one for each stage."""
+
+    parent: np.ndarray
+    """[point] -1 for the first."""
+    stage: np.ndarray
+    """[point]"""
+    probability: np.ndarray
+    """[point]"""
+    scenarios: np.ndarray
+    """[point, scenario] whether the scenario passes through the point."""
+    of_variable: np.ndarray
+    """[variable] the point at which it is decided."""
+    lift_condition: np.ndarray
+    """[variable] for a lift, the column of `PointScores.margins` for its condition; otherwise -1."""
+
+
+class PointScores(NamedTuple):
+    """The scores of some designs, split so that subtrees can be compared apart from each other."""
+
+    objectives: np.ndarray
+    """[design, objective, scenario] its part of the objective. For a worst case or a tail, it is that of the mean."""
+    violation: np.ndarray
+    """[design, point] in the branches that follow the point directly."""
+    margins: np.ndarray
+    """[design, point, column] the least margin in each condition that has lifts, then that of the daily limits."""
 
 
 class Uniformity(NamedTuple):
@@ -240,6 +268,10 @@ class Problem(Protocol):
     def guide(self) -> Guide | None: ...
 
     @property
+    def points(self) -> DecisionPoints | None:
+        """None if there is only one stage."""
+
+    @property
     def reinforcement(self) -> Reinforcement | None: ...
 
     @property
@@ -266,6 +298,9 @@ class Problem(Protocol):
 
     def evaluate(self, designs: np.ndarray, ceiling: np.ndarray | None = None) -> Scores:
         """Score [design, variable]. A design whose first objective is sure to exceed its `ceiling` is not solved."""
+
+    def evaluate_by_point(self, designs: np.ndarray) -> tuple[Scores, PointScores]:
+        """The same, with each point's part. Only for a problem that has `points`."""
 
     def confirm(self, designs: np.ndarray) -> Scores:
         """Score with EPANET, whose verdict is final."""

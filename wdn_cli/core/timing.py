@@ -170,3 +170,11 @@ def domination(cells: int, candidates: int) -> float:
 
 def clustering(designs: int, clusters: int) -> float:
     return 1e-3 + 3e-8 * designs * clusters
+
+
+SPLITTING = 4e-4
+"""Splitting a batch's scores by decision point."""
+
+
+def tree_moves(chains: int, variables: int) -> float:
+    return 2e-4 + chains * (5e-6 + 2e-8 * variables)

@@ -179,16 +179,15 @@ def stranded(solved: BranchResults) -> np.ndarray:
 
 
 def violation(solved: BranchResults) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """[state] the violation, the least margin in the same measure, and whether its results mean nothing."""
+    """[state] the violation; [(own, whole branch), state] the least margins; [state] whether results mean nothing."""
     frames, bounds = solved.frames, solved.limits.bounds
-    total, least = np.zeros(len(solved.states)), np.full(len(solved.states), np.inf)
+    total, least = np.zeros(len(solved.states)), np.full((3, len(solved.states)), np.inf)
     for name, table in bounds.items():
         constraint = CONSTRAINTS[name]
         values, owners = constraint.observe(solved)
         rows = solved.rows if owners is solved.owner else solved.situation[owners]
-        add_breaches(
-            values, rows, owners, table, float(constraint.weight), total, least.copy() if constraint.exact else least
-        )
+        margins = least[2 if constraint.exact else int(constraint.whole_branch)]
+        add_breaches(values, rows, owners, table, float(constraint.weight), total, margins)
     if "min_connections" in bounds:
         total[:: solved.shape[1]] += _LAYOUT_WEIGHT * np.maximum(_layout(solved)[1][:, 0] - 1, 0)
     if not solved.steady:
@@ -199,7 +198,7 @@ def violation(solved: BranchResults) -> tuple[np.ndarray, np.ndarray, np.ndarray
     broken = (cut_off > 0) | (frames.outcome != Outcome.SOLVED)
     if broken.any():
         total = _graded(solved, total, cut_off)
-    return total, least, broken
+    return total, least[:2], broken
 
 
 def _graded(solved: BranchResults, total: np.ndarray, cut_off: np.ndarray) -> np.ndarray:

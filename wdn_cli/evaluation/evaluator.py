@@ -14,6 +14,7 @@ from wdn_cli.core.jit import compiled
 from wdn_cli.evaluation.branch_results import BranchResults
 from wdn_cli.evaluation.cash_flow import running_columns
 from wdn_cli.evaluation.constraints import violation
+from wdn_cli.evaluation.decision_points import lift_conditions
 from wdn_cli.evaluation.events import solve_if_needed
 from wdn_cli.evaluation.metrics import CALCULATIONS
 from wdn_cli.evaluation.metrics.calculation import Calculation, Solve
@@ -45,6 +46,10 @@ class Evaluator:
             if calculation.sample:
                 self.samplers[objective.column] = calculation.sample
         self.columns: list[Column] = [VIOLATION, MARGIN, *self.measures, *self.samplers]
+        self.lifted = lift_conditions(study)
+        self.margin_columns = [("margin", str(name)) for name in (*self.lifted, "branch") if self.lifted]
+        """Where lifts are fitted to the pipes: the least margin in each of their conditions, and over the day."""
+        self.columns += self.margin_columns
         self._local = threading.local()
         self._pool: ThreadPoolExecutor | None = None
         self._threads = 1
@@ -126,7 +131,10 @@ class Evaluator:
         total, least, broken = violation(solved)
         values = np.empty((solved.shape[0], len(self.columns)))
         values[:, 0] = solved.over_conditions(total.reshape(solved.shape), "sum")
-        values[:, 1] = solved.over_conditions(least.reshape(solved.shape), "worst", np.minimum)
+        values[:, 1] = solved.over_conditions(np.minimum(*least).reshape(solved.shape), "worst", np.minimum)
+        if self.lifted:
+            values[:, -len(self.margin_columns) : -1] = least[0].reshape(solved.shape)[:, self.lifted]
+            values[:, -1] = least[1, :: solved.shape[1]]
         for place, measure in enumerate(self.measures.values(), 2):
             values[:, place] = measure(solved)
         for place, sample in enumerate(self.samplers.values(), 2 + len(self.measures)):

@@ -96,9 +96,7 @@ class SensitivityAnalyser:
                 columns[name][where] += (values - values[-1])[:, None]
             coupling[where] = _coupling(guess.frames.flow, guess.frames.head, base.frames.head)[:, None]
             blocks += [*self._limits(guess, rows), *self.service.blocks(base, guess, rows, alike, focus.level)]
-        # Changes in different scenarios cannot disturb each other.
-        by_scenario = coupling[:, study.tree.paths].max(axis=2)
-        coupling = by_scenario.sum(axis=1) / max(np.count_nonzero(by_scenario.any(axis=0)), 1)
+        coupling = coupling.max(axis=1)
         objectives = minimised(self.objectives, CashFlow(study, self.rates, designs, money, carbon, columns))[0]
         usable = np.flatnonzero(np.isfinite(coupling[:-1]) & np.isfinite(objectives[:-1]).all(axis=1))
         if not (blocks and len(usable)):

@@ -43,7 +43,7 @@ _COURSE = {
 
 
 def _from_format_1(header: Header, arrays: Arrays) -> None:
-    """The state of `auto` has one part for each operator, and there is one more operator, before the last."""
+    """The state of `auto` has one part for each operator, and there are two more operators, before the last."""
     header |= {"estimated_seconds": 0.0, "groups": None}  # Its islands have already shared their designs.
     for number, island in enumerate(header["strands"]):
         state = {key: arrays.pop(f"{number}.{key}") for key in island["keys"]}
@@ -62,7 +62,7 @@ def _auto_from_format_1(old: Arrays) -> Arrays:
             new[f"{name}.design"], new[f"{name}.weights"] = old.pop(f"{scope}_design"), old.pop(f"{scope}_aim")
             for (field, kind), value in zip(_COURSE.items(), old.pop(f"{scope}_course"), strict=True):
                 new[f"{name}.{field}"] = np.array(kind(value))
-    new |= {key: np.insert(old[key], 4, old.pop(key).min()) for key in ("turns", "gains")}
+    new |= {key: np.insert(old[key], [4, 4], old.pop(key).min()) for key in ("turns", "gains")}
     return new | {_AUTO_NAMES.get(key, key): array for key, array in old.items()}
 
 

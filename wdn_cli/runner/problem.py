@@ -10,8 +10,9 @@ import numpy as np
 from wdn_cli.case.faults import Fault
 from wdn_cli.case.load import Case
 from wdn_cli.core import timing
-from wdn_cli.core.contract import Counters, Guide, Ranking, ReducedProblem, Scores
+from wdn_cli.core.contract import Counters, DecisionPoints, Guide, PointScores, Ranking, ReducedProblem, Scores
 from wdn_cli.evaluation.cash_flow import CashFlow, DiscountFactors
+from wdn_cli.evaluation.decision_points import PointScorer
 from wdn_cli.evaluation.easing import eased_limits
 from wdn_cli.evaluation.evaluator import MARGIN, VIOLATION, Evaluator
 from wdn_cli.evaluation.objectives import minimised
@@ -90,6 +91,14 @@ class Problem:
         return reinforcement_for(self.evaluator, self.space, self.objectives, self.rates)
 
     @cached_property
+    def _point_scorer(self) -> PointScorer:
+        return PointScorer(self.study, self.objectives)
+
+    @property
+    def points(self) -> DecisionPoints | None:
+        return self._point_scorer.points if len(self.study.tree.years) > 1 else None
+
+    @cached_property
     def reduced(self) -> ReducedProblem | None:
         """The same case with the highest growth for certain, where growth is uncertain."""
         study, tree = self.study, self.study.tree
@@ -132,23 +141,30 @@ class Problem:
     def confirm(self, designs: np.ndarray) -> Scores:
         return self._scores(self.judge, designs, None)
 
+    def evaluate_by_point(self, designs: np.ndarray) -> tuple[Scores, PointScores]:
+        evaluator = self.evaluator
+        self.counters.estimated_seconds += timing.scoring(len(designs), self._bookkeeping) + timing.SPLITTING
+        money, carbon, keys = self.study.works.account(designs)
+        columns = evaluator.score(designs, keys)
+        scores, outcomes = self._scores_of(CashFlow(self.study, self.rates, designs, money, carbon, columns), evaluator)
+        margins = [columns[name] for name in evaluator.margin_columns]
+        return scores, self._point_scorer.split(outcomes, columns[VIOLATION], margins, scores.violation)
+
     def _scores(self, evaluator: Evaluator, designs: np.ndarray, ceiling: np.ndarray | None) -> Scores:
-        study, first = self.study, self.objectives[0]
+        study, first, rows = self.study, self.objectives[0], None
         self.counters.estimated_seconds += timing.scoring(len(designs), self._bookkeeping)
         money, carbon, keys = study.works.account(designs)
-        if ceiling is None or not first.metric.includes_works:
-            return self.scores_of(
-                CashFlow(study, self.rates, designs, money, carbon, evaluator.score(designs, keys)), evaluator
-            )
-        works = CashFlow(study, self.rates, designs, money, carbon, {}).works.sum(axis=2)
-        rows = np.flatnonzero(first.overall(works, study.tree.probabilities) <= ceiling)
-        kept = designs[rows]
-        scores = self.scores_of(
-            CashFlow(study, self.rates, kept, money[rows], carbon[rows], evaluator.score(kept, keys[rows])), evaluator
-        )
-        return scores if len(rows) == len(designs) else scores.scattered(rows, len(designs))
+        count = len(designs)
+        if ceiling is not None and first.metric.includes_works:
+            works = CashFlow(study, self.rates, designs, money, carbon, {}).works.sum(axis=2)
+            rows = np.flatnonzero(first.overall(works, study.tree.probabilities) <= ceiling)
+            designs, money, carbon, keys = designs[rows], money[rows], carbon[rows], keys[rows]
+        cash_flow = CashFlow(study, self.rates, designs, money, carbon, evaluator.score(designs, keys))
+        scores = self._scores_of(cash_flow, evaluator)[0]
+        return scores if rows is None or len(rows) == count else scores.scattered(rows, count)
 
-    def scores_of(self, cash_flow: CashFlow, evaluator: Evaluator) -> Scores:
+    def _scores_of(self, cash_flow: CashFlow, evaluator: Evaluator) -> tuple[Scores, list[np.ndarray]]:
+        """With each objective's [design, scenario]."""
         count, probabilities = len(cash_flow.designs), self.study.tree.probabilities
         objectives, each = minimised(self.objectives, cash_flow)
         ranked = self.ranking.objectives if self.ranking else ()
@@ -161,7 +177,7 @@ class Problem:
         doubtful = np.zeros(count, dtype=bool)
         if evaluator is not self.judge:
             doubtful = np.abs(cash_flow.columns[MARGIN].min(axis=1)) < NEAR_LIMIT
-        return Scores(objectives, violation, outcomes, doubtful)
+        return Scores(objectives, violation, outcomes, doubtful), each
 
 
 _THREAD = threading.local()

@@ -1,14 +1,14 @@
 """An island of a search, and what an algorithm must supply to drive it."""
 
 import time
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections.abc import Callable, Hashable
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 from pydantic import BaseModel, ConfigDict
 
-from wdn_cli.core.contract import DESIGN, Problem, Scores
+from wdn_cli.core.contract import DESIGN, PointScores, Problem, Scores
 from wdn_cli.search.archive import Archive
 from wdn_cli.search.state import State
 
@@ -43,6 +43,8 @@ class Island:
     """Set by an algorithm that has met its own stop rule."""
     typed_state: Any = None
     """A dataclass that an algorithm may work on in place of `state`. It is packed into `state` when the round ends."""
+    scratch: dict[Hashable, Any] = field(default_factory=dict)
+    """Tables that an algorithm has worked out from the problem. They last for the round."""
     distrusts: bool = False
     """Whether EPANET has rejected a design that the fast engine found well inside its limits."""
 
@@ -70,14 +72,25 @@ class Island:
         self.allowance -= count
         self.evaluations += count
         scores = self.problem.evaluate(designs[:count], None if ceiling is None else ceiling[:count])
+        self._archive(designs[:count], scores)
+        return scores if count == len(designs) else scores.scattered(np.arange(count), len(designs))
+
+    def evaluate_by_point(self, designs: np.ndarray) -> PointScores:
+        """The same, split by decision point. The caller must see that the allowance covers them."""
+        designs = self.problem.repaired(designs)
+        self.count(len(designs))
+        scores, by_point = self.problem.evaluate_by_point(designs)
+        self._archive(designs, scores)
+        return by_point
+
+    def _archive(self, designs: np.ndarray, scores: Scores) -> None:
         if self.problem.approximate:
             self._confirm(designs, scores)
         if not np.isfinite(scores.objectives).all():
             # A design with no value for an objective cannot be compared, so it cannot count as feasible.
             unsolved = ~np.isfinite(scores.objectives).all(axis=1) & (scores.violation == 0)
             scores.objectives[unsolved] = scores.violation[unsolved] = np.inf
-        self.archive.add(designs[:count], scores.objectives, scores.violation)
-        return scores if count == len(designs) else scores.scattered(np.arange(count), len(designs))
+        self.archive.add(designs, scores.objectives, scores.violation)
 
     def _confirm(self, designs: np.ndarray, scores: Scores) -> None:
         """Have EPANET score the designs that would enter the archive and must not be wrong there, in place.

@@ -7,7 +7,17 @@ from typing import Any
 
 import numpy as np
 
-from wdn_cli.core.contract import DESIGN, Focus, Guide, Reinforcement, Scores, Sensitivities, Shortlist, WorkingSet
+from wdn_cli.core.contract import (
+    DESIGN,
+    Focus,
+    Guide,
+    PointScores,
+    Reinforcement,
+    Scores,
+    Sensitivities,
+    Shortlist,
+    WorkingSet,
+)
 from wdn_cli.runner.problem import Problem
 
 
@@ -44,7 +54,13 @@ class RestrictedProblem:
         return self.whole.repaired(designs + self.fixed) * self.free
 
     def evaluate(self, designs: np.ndarray, ceiling: np.ndarray | None = None) -> Scores:
-        scores = self.whole.evaluate(designs + self.fixed, ceiling)
+        return self._restricted(self.whole.evaluate(designs + self.fixed, ceiling))
+
+    def evaluate_by_point(self, designs: np.ndarray) -> tuple[Scores, PointScores]:
+        scores, by_point = self.whole.evaluate_by_point(designs + self.fixed)
+        return self._restricted(scores), by_point._replace(objectives=by_point.objectives[:, :1].copy())
+
+    def _restricted(self, scores: Scores) -> Scores:
         # The fast engine knows how near it is to the case's limits, but not to the level of service.
         unsure = self.whole.engine != "epanet" and self.whole.objective_count > 1
         doubtful = scores.doubtful | (unsure & (scores.violation == 0))

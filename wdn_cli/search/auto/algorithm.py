@@ -7,7 +7,7 @@ import numpy as np
 
 from wdn_cli.core import timing
 from wdn_cli.core.contract import Problem
-from wdn_cli.search.auto import annealing, first_designs, genetic, reduced_problem, reinforcing
+from wdn_cli.search.auto import annealing, first_designs, genetic, reduced_problem, reinforcing, tree_annealing
 from wdn_cli.search.auto.pareto_search import pareto_local_search
 from wdn_cli.search.auto.subtrees import recombine
 from wdn_cli.search.auto.trust_region import TrustRegion
@@ -24,14 +24,14 @@ class AutoSettings(Settings):
 class Operator(IntEnum):
     """All but the last divide their time by what they gain."""
 
-    TRUST_REGION, SUBTREE_TRUST_REGION, ANNEALING, GENETIC, REINFORCING, PARETO_SEARCH = range(6)
+    TRUST_REGION, SUBTREE_TRUST_REGION, ANNEALING, GENETIC, REINFORCING, TREE_ANNEALING, PARETO_SEARCH = range(7)
 
 
-_FIRST_GAINS = (0.02, 0, 0, 0, 0)
-"""The trust region starts with a gain to its name, since its first results take longest to come."""
-_USUAL_GAINS = np.array([2e-4, 2e-4, 8e-4, 0.2, 1e-5])
-"""Added to the gains. The genetic operator needs much, as what it achieves shows only generations later. That of
-reinforcing is for each variable, since the other operators are of less use the more works are on offer."""
+_USUAL_GAINS = np.array([2e-4, 2e-4, 8e-4, 0.2, 1e-5, 0.01])
+"""Added to the gains. The genetic operator and tree annealing need much, as what they achieve shows only much later.
+That of reinforcing is for each variable, since the other operators are of less use the more works are on offer."""
+_TREE_CLAIM = 2.0
+"""Tree annealing gets at least this many times the time of the operators before it."""
 _LEAST_SHARE = 0.15
 """Of the time, for the operators that gain least, together."""
 _LARGEST_GAIN = 0.05
@@ -40,6 +40,8 @@ _MEMORY, _SHORTEST_MEMORY = 0.08, 0.5
 """A gain fades over this share of the time so far, plus this many seconds."""
 _PARETO_SHARE, _PARETO_SHARE_WITH_GENETIC = 0.3, 0.1
 """The time of Pareto local search, relative to that of the other operators. The first grows as the budget is spent."""
+_PARETO_SHARE_IN_A_TREE = 0.15
+"""Tree annealing fills a front by itself, and without fitted lifts few small changes are gains."""
 _SETTLED_GAIN = 0.02
 """As the sum of the gains falls below this, the front has stopped moving, and Pareto local search gets more time."""
 _EXPENSIVE = 1e-3
@@ -60,7 +62,7 @@ class AutoState:
     """Estimated, since the island began."""
     turns: np.ndarray = field(default_factory=lambda: np.zeros(len(Operator)))
     """[operator] the time that it has had, divided by its share. The one with the least goes next."""
-    gains: np.ndarray = field(default_factory=lambda: np.array(_FIRST_GAINS))
+    gains: np.ndarray = field(default_factory=lambda: np.zeros(len(_USUAL_GAINS)))
     best: np.ndarray | None = None
     """The island's best design when the last round ended."""
     reduced: reduced_problem.ReducedSearch | None = None
@@ -70,6 +72,7 @@ class AutoState:
     chains: annealing.Chains | None = None
     population: genetic.Population | None = None
     trial: reinforcing.TrialState | None = None
+    tree_chains: tree_annealing.TreeChains | None = None
 
 
 def step(island: Island, _: AutoSettings | None = None) -> None:
@@ -106,7 +109,7 @@ def _begin(island: Island) -> AutoState:
 
 def _take_turn(island: Island, state: AutoState) -> None:
     """Run the operator that is furthest behind its share of the time, and credit it with what the archive gains."""
-    archive, counters, shares = island.archive, island.problem.counters, _shares(island, state.gains)
+    archive, counters, shares = island.archive, island.problem.counters, _shares(island, state)
     operator = Operator(int(np.argmin(np.where(shares > 0, state.turns, np.inf))))
     state.turns[shares == 0] = state.turns[operator]
     before, started = archive.objectives if archive.feasible else None, counters.estimated_seconds
@@ -132,23 +135,28 @@ def _apply(operator: Operator, island: Island, state: AutoState) -> None:
             state.population = genetic.advance(island, state.population)
         case Operator.REINFORCING:
             state.trial = reinforcing.advance(island, state.trial)
+        case Operator.TREE_ANNEALING:
+            state.tree_chains = tree_annealing.advance(island, state.tree_chains)
         case Operator.PARETO_SEARCH:
             pareto_local_search(island, state.batch)
 
 
-def _shares(island: Island, gains: np.ndarray) -> np.ndarray:
+def _shares(island: Island, state: AutoState) -> np.ndarray:
     """[operator] its share of the time; zero if it does not apply."""
-    problem, feasible = island.problem, island.archive.feasible
+    problem, feasible, gains = island.problem, island.archive.feasible, state.gains
     guided, genetic_applies = problem.guide is not None, genetic.applies(problem)
     subtrees = guided and problem.space.branching and feasible
-    possible = np.array([guided, subtrees, True, genetic_applies, problem.reinforcement is not None])
+    staged = tree_annealing.applies(island, state.tree_chains)
+    possible = np.array([guided, subtrees, True, genetic_applies, problem.reinforcement is not None, staged])
     usual, equal = _USUAL_GAINS.copy(), np.ones(len(gains))
     usual[Operator.REINFORCING] *= len(problem.space.sizes)
     equal[Operator.REINFORCING] = max(usual[Operator.REINFORCING] / usual[Operator.ANNEALING], 1)
     claims = possible * (gains + usual if feasible else equal)
+    if staged:  # The others gain quickly at first, but only within the first stage that they happened to start with.
+        claims[Operator.TREE_ANNEALING] = max(claims[Operator.TREE_ANNEALING], _TREE_CLAIM * claims[:-1].sum())
     shares = possible * np.maximum(claims / claims.sum(), _LEAST_SHARE / max(possible.sum() - 1, 1))
     pareto = _PARETO_SHARE_WITH_GENETIC if genetic_applies else _PARETO_SHARE + island.progress
-    pareto = max(pareto, 1 - (1 / _SETTLED_GAIN) * gains.sum())
+    pareto = _PARETO_SHARE_IN_A_TREE if staged else max(pareto, 1 - (1 / _SETTLED_GAIN) * gains.sum())
     return np.append(shares / shares.sum(), pareto * (problem.objective_count > 1 and feasible))
 
 
@@ -159,7 +167,7 @@ def _undivided(problem: Problem) -> bool:
 
 ALGORITHM = Algorithm(
     name="auto",
-    summary="annealing, local search and moves from the hydraulics",
+    summary="trust-region steps on a linear surrogate, annealing and local search",
     settings=AutoSettings,
     step=step,
     islands=4,

@@ -22,14 +22,14 @@ graft: a patch is copied from another design, the donor.
 echo: a patch changes as the donor differs from a third design."""
 _TRIES = 40
 """Draws of a move before one that is too expensive is given all the same."""
-_LONGEST = 64
+LONGEST = 64
 """The most variables in a move."""
 _MANY_OPTIONS = 20
 """A variable with more options than this steps by up to a quarter of them."""
 _JUMP_TO_FIRST, _JUMP_BY_TWO = 0.25, 0.6
 """Cumulative chances; the other jumps go to any option."""
 _PAIR, _SECOND_NEIGHBOUR, _ANYWHERE, _DOUBLE_STEP = 0.4, 0.5, 0.6, 0.15
-"""In a trade or scatter, the chances of two variables only, of a neighbour's neighbour, of any one, and of two steps."""
+"""In a trade or scatter, the chances of only two variables, a neighbour's neighbour, any variable, and two steps."""
 _SWAP_FURTHER, _SWAP_AND_STEP = 0.3, 0.5
 _NEIGHBOURS_OPTION, _PATCH_JUMPS = 0.6, 0.1
 """The chances that a patch takes a neighbour's option, and that a copied patch goes on somewhere else."""
@@ -89,7 +89,7 @@ def _beside(variable: int, start: np.ndarray, items: np.ndarray, seed: np.ndarra
 
 
 @compiled
-def _draw(
+def draw_move(
     kind: int, design: np.ndarray, donor: np.ndarray, other: np.ndarray, sizes: np.ndarray, start: np.ndarray,
     items: np.ndarray, seed: np.ndarray, variables: np.ndarray, options: np.ndarray,
 ) -> int:  # fmt: skip
@@ -205,7 +205,7 @@ def propose(
     count = parents.shape[1]
     designs, kinds = np.empty((len(owners), count), parents.dtype), np.empty(len(owners), np.int64)
     thresholds, weights = np.empty(len(owners)), np.empty(len(owners))
-    variables, options = np.empty(_LONGEST, np.int64), np.empty(_LONGEST, np.int64)
+    variables, options = np.empty(LONGEST, np.int64), np.empty(LONGEST, np.int64)
     for row in range(len(owners)):
         owner = owners[row]
         parent, design, donor, other = parents[owner], designs[row], donors[partners[row, 0]], donors[partners[row, 1]]
@@ -215,7 +215,7 @@ def propose(
             draw, kind = uniform(seed), 0
             while mix[kind] < draw and kind + 1 < len(mix):
                 kind += 1
-            length = _draw(kind, parent, donor, other, sizes, start, items, seed, variables, options)
+            length = draw_move(kind, parent, donor, other, sizes, start, items, seed, variables, options)
             if len(substitutes) and kind < GRAFT and uniform(seed) < _COMPENSATION:
                 length = _make_up(
                     parent, sizes, capacity, substitute_start, substitutes, seed, variables, options, length

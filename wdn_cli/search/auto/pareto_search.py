@@ -1,4 +1,4 @@
-"""Pareto local search (Paquete et al. 2004): small changes to the archive's designs fill the gaps in a front."""
+"""Pareto local search: small changes to the archive's designs fill the gaps in a front."""
 
 import numpy as np
 
