@@ -86,7 +86,7 @@ def _children(rng, parent, stages, may_develop):
 
 
 def least_cost(tree, margin=0.0):
-    """The least expected cost, with `margin` more pressure. Arrays have one entry for each sizing of the first pipes."""
+    """The least expected cost, with `margin` more pressure. Arrays have an entry for each sizing of the first pipes."""
     first = np.array(list(itertools.product(SIZES, repeat=len(tree.lengths) - 2)))
     price = np.vectorize(tree.prices.get)(first) @ tree.lengths[1:-1]
 
