@@ -77,7 +77,7 @@ def losses(entry):
     return {each["value"]: each["loss"] and round(each["loss"]) for each in entry["alternatives"]}
 
 
-def test_a_work_is_firm_only_if_its_alternatives_lose_more_than_half_a_per_cent(folder):
+def test_a_work_is_firm_only_if_its_alternatives_lose_more_than_one_per_cent(folder):
     result = chosen(folder)
     (firm,), (other,) = result["no_regret"], result["open_choices"]
     assert (result["settled"], result["no_regret_tested"]) == (True, True)

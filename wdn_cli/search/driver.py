@@ -249,6 +249,9 @@ def _compare_groups(search: Search, progress: Progress) -> None:
     if groups is None:
         return
     groups.note_improvement(progress.archive, spent)
+    if search.algorithm.opening and any(search.algorithm.opening(paused.state) for paused in progress.islands):
+        # The search then goes on for at least half as long again after its opening.
+        groups.improved = max(groups.improved, _STEADY * spent)
     if groups.joined is not None or share >= 1:
         return
     may_stop = search.estimated_seconds and share >= _LEAST_SHARE and spent >= _LEAST_SECONDS

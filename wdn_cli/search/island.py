@@ -138,3 +138,7 @@ class Algorithm:
     """Whether it wants the worst scenario of each ranked objective as a further objective."""
     front: Callable[[State], np.ndarray] | None = None
     """For a problem with ranked objectives: the designs to report in place of the archive."""
+    opening: Callable[[State], bool] | None = None
+    """Whether an island has yet to begin its main search. Until it has, a lack of improvement shows nothing."""
+    runners_up: Callable[[State], list[np.ndarray]] | None = None
+    """Good designs that an island keeps besides the archive, such as plans with other first stages."""

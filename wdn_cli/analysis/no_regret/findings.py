@@ -15,8 +15,10 @@ from wdn_cli.results.run import Run
 from wdn_cli.runner.problem import Problem
 
 FORMAT = 1
-LEAST_MARGIN = 0.005
-"""As a share of the first objective. Runs with different seeds that have all settled differ by up to this much."""
+LARGEST_GAP = 0.005
+"""As a share of the first objective. Good runs with different seeds differ by up to this much."""
+LEAST_MARGIN = 2 * LARGEST_GAP
+"""Another seed may end at an alternative that is that much worse, and a short search may overstate its loss."""
 _GAPS = 2
 """The margin grows by this multiple of the gap between the run's independent searches."""
 _MOST_ALTERNATIVES = 5
@@ -62,8 +64,8 @@ def weigh_alternatives(problem: Problem, known: np.ndarray, tried: list[Change],
     study, space, scores = problem.study, problem.space, problem.confirm(known)
     values = scores.objectives[scores.violation == 0, 0] / study.objectives[0].scale(study)
     losses, stages = np.maximum(values - values[0], 0), first_stages(study, known[scores.violation == 0])
-    margin = abs(float(values[0])) * (LEAST_MARGIN + _GAPS * min(gap or 0, LEAST_MARGIN))
-    certain = gap is not None and gap <= LEAST_MARGIN
+    margin = abs(float(values[0])) * (LEAST_MARGIN + _GAPS * min(gap or 0, LARGEST_GAP))
+    certain = gap is not None and gap <= LARGEST_GAP
     built, column = works_of(study, space, known[0]), {v: n for n, v in enumerate(first_stage_variables(study))}
     works, left_out = [], 0
     for variable in dict.fromkeys([*built, *column]):

@@ -14,7 +14,7 @@ from wdn_cli.search.auto.trust_region import TrustRegion
 from wdn_cli.search.auto.trust_region_starts import first_search, next_search, take_step
 from wdn_cli.search.auto.weights import gain
 from wdn_cli.search.island import Algorithm, Island, Settings
-from wdn_cli.search.state import unpack
+from wdn_cli.search.state import State, unpack
 
 
 class AutoSettings(Settings):
@@ -165,6 +165,15 @@ def _undivided(problem: Problem) -> bool:
     return problem.estimated_seconds > _EXPENSIVE and genetic.applies(problem)
 
 
+def _opening(state: State) -> bool:
+    return not state or not unpack(AutoState, state).turns.any()
+
+
+def _runners_up(state: State) -> list[np.ndarray]:
+    chains = unpack(AutoState, state).tree_chains if state else None
+    return list(chains.first_stages.designs[chains.first_stages.values < np.inf]) if chains else []
+
+
 ALGORITHM = Algorithm(
     name="auto",
     summary="trust-region steps on a linear surrogate, annealing and local search",
@@ -173,4 +182,6 @@ ALGORITHM = Algorithm(
     islands=4,
     undivided=_undivided,
     edges=True,
+    opening=_opening,
+    runners_up=_runners_up,
 )
