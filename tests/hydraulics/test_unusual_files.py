@@ -119,7 +119,7 @@ def test_a_junction_called_multiply_keeps_its_demand():
     ],
 )
 def test_such_a_file_is_run_exported_and_scored(tmp_path, monkeypatch, node, pipe, more, demand):
-    monkeypatch.setattr("wdn_cli.workflows.run.write_report", lambda run: None)
+    monkeypatch.setattr("wdn_cli.workflows.run.write_report", lambda run, known: None)
     (tmp_path / "net.inp").write_bytes(MAIN.format(node, pipe, more).encode("cp1252"))
     (tmp_path / "case.yaml").write_text(CASE, encoding="utf-8")
     by_hand = 50 - 10.6667 * 1000 * demand**1.852 / (120**1.852 * 0.15**4.871)

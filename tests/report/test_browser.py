@@ -89,7 +89,7 @@ def test_selecting_a_design_and_a_branch_shows_the_numbers_of_pareto_csv(town):
     assert "Lay pipe" not in page.inner_text("#branch")
     cards.nth(1).click()
     row = page.locator("#branch tbody tr").first.locator("td").all_inner_texts()
-    assert row == ["Lay pipe 3", "a|b \N{EN DASH} N", "200\N{NO-BREAK SPACE}mm", "500", "50,000", "100"]
+    assert row == ["Lay pipe 3", "B", "a|b \N{EN DASH} N", "200\N{NO-BREAK SPACE}mm", "500", "50,000", "100"]
 
     page.select_option("#design-picker", "1")
     assert shown(page)[0] == round(float(pareto["1"]["cost"]))

@@ -93,7 +93,8 @@ def test_a_schedule_is_put_in_words_and_builds_nothing(tmp_path, hours, text):
     }
     advice = run_content(make_run(tmp_path / "run", runs.case_file(tmp_path, case), [hours])).advice
     assert advice.headline == "Build nothing, and run the pumps as in design 1."
-    assert advice.works.summary.rows == [(f"Run pump {runs.PUMP}", text.replace("-", "\N{EN DASH}"))]
+    assert advice.works.summary is None
+    assert advice.works.operation.rows == [(f"Run pump {runs.PUMP}", text.replace("-", "\N{EN DASH}"))]
 
 
 def test_a_filter_moves_the_recommendation(town):
@@ -127,7 +128,7 @@ def test_building_nothing_is_said_in_so_many_words(tmp_path):
 def test_a_us_network_is_reported_in_its_own_units(tmp_path):
     content = run_content(make_run(tmp_path, CASES / "new-york" / "case.yaml", [15]))
     assert "Length (ft)" in content.advice.works.summary.columns
-    assert spaced(content.advice.works.summary.rows[0][2]) == "204 in"
+    assert tuple(map(spaced, content.advice.works.summary.rows[0][2:4])) == ("180 in", "204 in")
     assert content.drawing.node_styles[NodeClass.TIGHT].label == "0 to 3 psi spare"
 
 

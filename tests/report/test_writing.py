@@ -57,6 +57,8 @@ def test_a_single_design_in_a_single_stage_shows_no_empty_parts(tmp_path):
     assert headings == [
         "## Recommendation",
         "### Works to do now",
+        "## Why each work is needed",
+        "## What drives the cost",
         "## How the search went",
         "## Repeat and go further",
     ]

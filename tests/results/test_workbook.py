@@ -16,7 +16,7 @@ limits: {min_pressure: 1}
 
 
 def test_the_workbook_of_a_run_has_every_id_as_text_and_the_csv_files_stay_plain(tmp_path, monkeypatch):
-    monkeypatch.setattr("wdn_cli.workflows.run.write_report", lambda run: None)
+    monkeypatch.setattr("wdn_cli.workflows.run.write_report", lambda run, known: None)
     junctions = "".join(f"J{n} 0 1\n" for n in range(1, 7))
     pipes = "".join(f"{name} J{n} J{n + 1} 100 100 120\n" for n, name in enumerate(IDS))
     network = f"[JUNCTIONS]\n{junctions}[RESERVOIRS]\nJ0 60\n[PIPES]\n{pipes}[OPTIONS]\nUnits LPS\n"

@@ -146,7 +146,7 @@ class Assessor:
         events: list[WorstMoment] = []
         count = 0
         for solved in self.evaluator.solved(design, np.arange(len(tree.branches))):
-            values.append(self._measured(solved))
+            values.append(self.measured(solved))
             events += worst_moments(solved)
             broken = list(breaches(solved))
             count += len(broken)
@@ -174,7 +174,7 @@ class Assessor:
             not count, violations, objectives.overall, metrics.overall, scenarios, branches, count, self.waived, events
         )
 
-    def _measured(self, solved: BranchResults) -> np.ndarray:
+    def measured(self, solved: BranchResults) -> np.ndarray:
         """[pair, column] as for a search, but a consumer that is cut off does not hide the metrics that count it."""
         values, failed = self.evaluator.measured(solved)
         solves = (solved.frames.outcome == Outcome.SOLVED).reshape(solved.shape).all(axis=1)

@@ -1,6 +1,6 @@
 """Money and carbon over the whole tree. Results are [design, scenario, stage] unless they say otherwise."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from functools import cached_property, partial
 
 import numpy as np
@@ -122,7 +122,7 @@ class DiscountFactors:
         self.purchases = [self._purchases(tree.starts, tree.years, station, rate) for station in study.stations]
 
     def _purchases(self, starts: np.ndarray, years: np.ndarray, station: Station, rate: float) -> list[tuple]:
-        """For a pump first needed in each stage: that stage, then each purchase's stages, discount and number."""
+        """For a pump first needed in each stage: that stage, then each purchase's stages, discount, number and year."""
         ends, lifetime, result = starts + years, station.lifetime, []
         for first, start in enumerate([starts[0] - station.age, *starts[1:]]):
             dates = np.arange(start, ends[-1] - 1e-9, lifetime) if lifetime and years.any() else np.array([start])
@@ -130,7 +130,7 @@ class DiscountFactors:
                 served = np.flatnonzero((ends > date + 1e-9) & (starts < date + (lifetime or np.inf) - 1e-9))
                 bought, until = max(date, 0), min(date + (lifetime or np.inf), ends[-1])
                 factor = share_of_years(bought, until, ends[-1], rate) if self._annual else discount(bought, rate)
-                result.append((first, served if len(served) else np.array([first]), float(factor), number))
+                result.append((first, served if len(served) else np.array([first]), float(factor), number, bought))
         return result
 
 
@@ -143,37 +143,42 @@ class CashFlow:
     ) -> None:  # fmt: skip
         """`money`, `carbon` and each column are [design, branch]."""
         self.study, self.rates, self.designs, self.columns = study, rates, designs, columns
-        self._money, self._carbon = money, carbon
+        self.money, self.embodied = money, carbon
 
     def along(self, values: np.ndarray) -> np.ndarray:
         """From [design, branch]."""
         return values.take(self.study.tree.paths, axis=1)
 
     def column(self, name: Column) -> np.ndarray:
-        return self.along(self.columns[name] if name in self.columns else np.zeros_like(self._money))
+        return self.along(self.columns[name] if name in self.columns else np.zeros_like(self.money))
 
     @cached_property
     def works(self) -> np.ndarray:
         """The present value of pipes and tanks, which is known without a solve."""
-        return self.along(self._money) * self.rates.start
+        return self.along(self.money) * self.rates.start
 
     @cached_property
     def _pumps(self) -> tuple[np.ndarray, np.ndarray]:
         """As spent, and as present value."""
         spent, present = np.zeros_like(self.works), np.zeros_like(self.works)
+        for _, stage, amount, discount_factor in self.pump_purchases():
+            spent[:, :, stage] += amount
+            present[:, :, stage] += amount * discount_factor
+        return spent, present
+
+    def pump_purchases(self) -> Iterator[tuple[float, int, np.ndarray, float]]:
+        """Each one's year, its stage, [design, scenario] its price, and its discount factor."""
         for place, station in enumerate(self.study.stations):
             price, units = self.column(("pump price", str(place))), self.column(("pump units", str(place)))
             price, needed_from = np.where(units == 0, 0, price), np.argmax(units > 0, axis=2)
-            for first, served, discount_factor, number in self.rates.purchases[place]:
+            for first, served, discount_factor, number, year in self.rates.purchases[place]:
                 if (bought := needed_from == first).any():
                     count = units[:, :, served].max(axis=2)
                     if station.existing and number == first == 0:
                         kept = self.column(("pump kept", str(place)))[:, :, served].min(axis=2)
                         count = count - station.existing * kept
                     amount = bought * price[:, :, served].max(axis=2) * np.maximum(count, 0)
-                    spent[:, :, served[0]] += amount
-                    present[:, :, served[0]] += amount * discount_factor
-        return spent, present
+                    yield float(year), served[0], amount, discount_factor
 
     @property
     def pumps(self) -> np.ndarray:
@@ -182,7 +187,7 @@ class CashFlow:
     @property
     def spent(self) -> np.ndarray:
         """On works and pumps, not discounted."""
-        return self.along(self._money) + self._pumps[0]
+        return self.along(self.money) + self._pumps[0]
 
     @property
     def capital(self) -> np.ndarray:
@@ -198,19 +203,19 @@ class CashFlow:
         return self.column(LEAKAGE) * self.study.spec.economics.water_price * self.rates.daily
 
     @cached_property
-    def _emitted_daily(self) -> np.ndarray:
+    def emitted_daily(self) -> np.ndarray:
         factor = self.study.spec.economics.grid_emissions
         return self.column(ENERGY) * factor if factor else np.zeros_like(self.works)
 
     @cached_property
     def carbon(self) -> np.ndarray:
-        return self.along(self._carbon) * self.rates.embodied + self._emitted_daily * self.rates.days * self.rates.years
+        return self.along(self.embodied) * self.rates.embodied + self.emitted_daily * self.rates.days * self.rates.years
 
     @property
     def carbon_cost(self) -> np.ndarray:
         economics, rates = self.study.spec.economics, self.rates
         if economics.discount_carbon:
-            return economics.carbon_price * (self.along(self._carbon) * rates.start + self._emitted_daily * rates.daily)
+            return economics.carbon_price * (self.along(self.embodied) * rates.start + self.emitted_daily * rates.daily)
         return economics.carbon_price * self.carbon
 
     @cached_property

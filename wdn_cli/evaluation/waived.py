@@ -65,7 +65,7 @@ def by_element(found: list[WaivedLimit]) -> list[tuple[WaivedLimit, int]]:
 
 def state_name(study: Study, stage: int, branch: str, condition: str | None) -> str:
     """Without what the case has only one of."""
-    parts = [f"stage {stage}, branch {branch}"] * (len(study.tree.branches) > 1)
+    parts = [f"stage {stage}, branch {study.tree.name_of(branch)}"] * (len(study.tree.branches) > 1)
     return ", ".join(parts + [f"condition {condition}"] * (condition is not None and len(study.conditions) > 1))
 
 

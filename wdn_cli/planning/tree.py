@@ -93,6 +93,16 @@ class Tree:
             stages[branch.stage].setdefault(branch.known if self.adaptive else "", []).append(index)
         return stages
 
+    @cached_property
+    def _names(self) -> dict[str, str]:
+        if len({(branch.stage, branch.events) for branch in self.branches}) < len(self.branches):
+            return {}
+        return {name: "/".join(b.events) or ROOT for b in self.branches for name in (b.known, b.id)}
+
+    def name_of(self, branch: str) -> str:
+        """A branch's or a scenario's id as a reader sees it: without growth, if growth has only one outcome."""
+        return self._names.get(branch, branch)
+
     def only(self, scenario: int | None, stages: int | None, severest: bool = False) -> "Tree":
         """Cut down to one scenario, to the first stages, or to the highest growth."""
         kept = np.unique(self.paths[slice(None) if scenario is None else [scenario], :stages]).tolist()

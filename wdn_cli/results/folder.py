@@ -26,9 +26,9 @@ RESULTS = (CHECKPOINT, PARETO, DESIGNS, HISTORY, HTML, MARKDOWN, ROBUSTNESS, FLE
 EXPORT = "export"
 """Each run's export replaces the one before."""
 INDEX, QUANTITIES, DESIGN = "states.csv", "quantities.csv", "design.csv"
-WORKBOOK = "plan.xlsx"
-"""The same three tables as an Excel workbook."""
-_EXPORTED = (INDEX, QUANTITIES, DESIGN, WORKBOOK, "stage[0-9]*_*.inp")
+WORKBOOK, GEOPACKAGE = "plan.xlsx", "plan.gpkg"
+"""The plan for Excel, and for a GIS."""
+_EXPORTED = (INDEX, QUANTITIES, DESIGN, WORKBOOK, GEOPACKAGE, "stage[0-9]*_*.inp")
 _STATUSES = ("starting", "running", "interrupted", "finished")
 _CANNOT_LOCK = (errno.ENOSYS, errno.ENOLCK, errno.ENOTSUP, errno.EOPNOTSUPP, errno.EINVAL)
 """What network drives and folders shared with a virtual machine answer."""

@@ -171,8 +171,7 @@ def run_case(
 
 def write_outputs(run: Run) -> None:
     """What every run writes beside its tables."""
-    export_best(run)
-    write_report(run)
+    write_report(run, known=export_best(run))
 
 
 def _reopen(case: Case, folder: Path, force: bool) -> tuple[dict[str, Any] | None, Progress | None]:

@@ -3,6 +3,7 @@
 from collections import defaultdict
 from collections.abc import Hashable, Iterator
 from dataclasses import dataclass
+from functools import cache
 from string import ascii_uppercase
 
 import numpy as np
@@ -13,8 +14,12 @@ from wdn_cli.planning.designs import choice_of
 from wdn_cli.planning.study import Study
 from wdn_cli.planning.variables import AS_IS, KEEP, Choice, Laying, Part, Variable, is_active
 
-Site = tuple[str, str]
-"""A kind of decision and the id of an element."""
+Key = tuple[int, str, str, str]
+"""What is done to one element, as designs.csv names it: the stage from 1, the branch, the decision and the element."""
+
+
+def key_of(variable: Variable, part: Part) -> Key:
+    return variable.stage + 1, variable.branch, variable.decision, part.element
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,8 +31,8 @@ class PlannedWork:
     """The first of them. All have the same kind, elements, stage and branches."""
 
     @property
-    def sites(self) -> list[Site]:
-        return [(self.first.decision, part.element) for part in self.first.parts]
+    def keys(self) -> list[Key]:
+        return [key_of(self.first, part) for part in self.first.parts]
 
 
 @dataclass(frozen=True, eq=False)
@@ -76,7 +81,7 @@ def projects_of(study: Study, design: np.ndarray) -> list[Project]:
     names: dict[Hashable, str] = {}
     projects = []
     for group in sorted(groups, key=order):
-        key = (group[0].first.stage, frozenset(site for work in group for site in work.sites))
+        key = (group[0].first.stage, frozenset(key[2:] for work in group for key in work.keys))
         projects.append(Project(names.setdefault(key, _letters(len(names))), group))
     return sorted(projects, key=lambda project: (len(project.name), project.name))
 
@@ -130,27 +135,42 @@ def _letters(number: int) -> str:
     return (_letters(before - 1) if before else "") + ascii_uppercase[last]
 
 
-def far_ends(study: Study, parts: list[Part]) -> list[str]:
-    """The nodes at which a set of pipes ends: two for a line, more for a tree, and none for a ring."""
+def route(study: Study, links: list[int]) -> str:
+    """Where adjoining pipes lie, by the nodes at which they end."""
     network = study.model.base
-    nodes = network.ends[list(dict.fromkeys(part.link for part in parts))].ravel()
-    counts = np.bincount(nodes)
-    return [network.nodes[node] for node in nodes[counts[nodes] == 1].tolist()]
+    nodes = network.ends[list(dict.fromkeys(links))].ravel()
+    ends = [network.nodes[node] for node in nodes[np.bincount(nodes)[nodes] == 1].tolist()]
+    if len(ends) < 2:
+        return f"a loop through node {ends[0] if ends else network.nodes[nodes[0]]}"
+    return f"from node {ends[0]} to {ends[1]}" + f" and {len(ends) - 2:,} more" * (len(ends) > 2)
 
 
-def old_sizes(study: Study, design: np.ndarray, projects: list[Project]) -> dict[tuple[int, str, Site], float]:
-    """By stage, branch and site, the diameter of the pipe that is there before a work, in the network's units."""
-    model, sizes, states = study.model, {}, {-1: study.model.defaults}
+def old_sizes(study: Study, design: np.ndarray, projects: list[Project]) -> dict[Key, dict[str, float]]:
+    """The size of what is there before each work, by dimension and in the network's units. Empty if nothing is."""
+    sizes, zero = {}, np.zeros(1, np.int64)
+
+    @cache
+    def state_in(branch: int) -> np.ndarray:
+        return study.model.defaults if branch < 0 else study.decoder.states(design[None], zero, zero + branch, zero)[0]
+
     for variable in (work.first for project in projects for work in project.works):
-        if not variable.pipe_work or variable.laying == Laying.NEW_ROUTE:
-            continue
-        if (parent := study.tree.branches[variable.taken[0]].parent) not in states:
-            zero = np.zeros(1, np.int64)
-            states[parent] = study.decoder.states(design[None], zero, np.array([parent]), zero)[0]
+        before = state_in(study.tree.branches[variable.taken[0]].parent)
         for part in variable.parts:
-            parameter = model.find(ParameterKind.DIAMETER, part.link)
-            size = states[parent][parameter] if parameter >= 0 else model.base.diameter[part.link]
-            sizes[variable.stage, variable.branch, (variable.decision, part.element)] = study.units.own(
-                size, "diameter"
-            )
+            found = _old_size(study, variable, part, before).items()
+            sizes[key_of(variable, part)] = {dimension: study.units.own(size, dimension) for dimension, size in found}
     return sizes
+
+
+def _old_size(study: Study, variable: Variable, part: Part, state: np.ndarray) -> dict[str, float]:
+    """A pipe's diameter in `state`, a tank's volume, or the middle point of a pump's curve."""
+    network = study.model.base
+    if variable.pipe_work and variable.laying != Laying.NEW_ROUTE:
+        parameter = study.model.find(ParameterKind.DIAMETER, part.link)
+        return {"diameter": state[parameter] if parameter >= 0 else network.diameter[part.link]}
+    if tank := network.tanks.get(part.node):
+        return {"volume": np.pi / 4 * tank.diameter**2 * tank.max_level}
+    kept = unbuilt_option(study, variable)
+    if part.link in network.pumps and kept is not None and variable.options[kept] is not None:
+        curve = network.pumps[part.link].curve
+        return dict(zip(("flow", "head"), curve[len(curve) // 2].tolist(), strict=True)) if len(curve) else {}
+    return {}

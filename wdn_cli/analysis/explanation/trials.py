@@ -37,6 +37,7 @@ class Trials:
     def __init__(self, assessor: Assessor, earlier: "Trials | None" = None) -> None:
         """It starts with what `earlier` has solved, but not with its time."""
         self.study, self.evaluator, self.rates = assessor.study, assessor.evaluator, assessor.rates
+        self.assessor = assessor
         self.seconds, self.count = 0.0, 0
         """The estimated time so far, and the number of designs that took a solve."""
         solves = self.study.frames * (1 + (len(self.study.samples) if self.evaluator.samplers else 0))
@@ -73,7 +74,7 @@ class Trials:
         solved = next(self.evaluator.solved(design, np.array([branch])))
         broken = list(breaches(solved))
         self.seconds += self.branch_seconds + _BREACH_SECONDS * len(broken)
-        return self.evaluator.measured(solved)[0][0], broken
+        return self.assessor.measured(solved)[0], broken
 
     def _broken_rules(self, cash_flow: CashFlow) -> list[Breach]:
         broken = []

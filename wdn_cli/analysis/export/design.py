@@ -10,7 +10,11 @@ from pathlib import Path
 
 import numpy as np
 
+from wdn_cli.analysis.explanation.explanation import Explanation
+from wdn_cli.analysis.export.layers import PlanLayers
 from wdn_cli.analysis.export.quantities import bill_of_quantities
+from wdn_cli.analysis.export.works import projects_table, works_table
+from wdn_cli.analysis.export.yearly import cash_flow_table
 from wdn_cli.analysis.selection import best_compromise
 from wdn_cli.case.faults import InputError
 from wdn_cli.evaluation.assessment import Assessor
@@ -24,13 +28,14 @@ from wdn_cli.planning.conditions import Condition
 from wdn_cli.planning.study import Study
 from wdn_cli.planning.tree import Branch
 from wdn_cli.results.files import csv_text, remove, unwritable, write_atomically
-from wdn_cli.results.folder import DESIGN, EXPORT, INDEX, QUANTITIES, WORKBOOK, claim
+from wdn_cli.results.folder import DESIGN, EXPORT, GEOPACKAGE, INDEX, QUANTITIES, WORKBOOK, claim
+from wdn_cli.results.geopackage import geopackage
 from wdn_cli.results.run import Run, design_lines, design_rows
 from wdn_cli.results.workbook import workbook
 
 TOLERANCE = 0.01
 """Metres by which an exported file's pressures may differ from the run's without a warning."""
-MOST_FILES, MOST_LINKS = 200, 50_000
+MOST_FILES, MOST_LINKS, MOST_SCENARIOS = 200, 50_000, 250
 """For the export that every run makes. The links are counted over all its files."""
 _HEADING = ("file", "design", "stage", "branch", "condition", "difference (m)", "note")
 _OURS = re.compile(r"stage\d+_[\w.-]+\.inp")
@@ -48,25 +53,37 @@ class Exported:
     warnings: list[str] = field(default_factory=list)
 
 
-def export_best(run: Run) -> None:
+def export_best(run: Run) -> Explanation:
     """The best compromise into the run's own folder: only the earliest states, if there are very many."""
     most = int(np.clip(MOST_LINKS // len(run.study.model.network.links), 1, MOST_FILES))
     row = best_compromise(run)
+    explanation = Explanation.of(run, row)
     try:
-        export_design(run.study, run.designs[row], run.ids[row], run.folder / EXPORT, force=True, most=most)
+        export_design(run.study, run.designs[row], run.ids[row], run.folder / EXPORT, True, most, explanation)
     except InputError as error:  # The run's results are valid without the export.
         with suppress(InputError):
             note = ["", run.ids[row], "", "", "", "", f"the export failed: {error}"]
             write_atomically(run.folder / EXPORT / INDEX, csv_text([_HEADING, note]))
+    return explanation
 
 
 def export_design(
-    study: Study, design: np.ndarray, name: str, folder: Path, force: bool = False, most: int | None = None
+    study: Study,
+    design: np.ndarray,
+    name: str,
+    folder: Path,
+    force: bool = False,
+    most: int | None = None,
+    explanation: Explanation | None = None,
 ) -> Exported:
-    """With `force`, the files of an earlier export are removed, and anything else is kept."""
+    """With `force`, the files of an earlier export are removed, and anything else is kept.
+
+    `most` limits the EPANET files. `explanation` is that of the design, if there is one already.
+    """
     claim(folder, force)
     _clear(folder)
-    assessor, result = Assessor(study), Exported()
+    explanation = explanation or Explanation(study, design)
+    assessor, result = explanation.assessor, Exported()
     index: list[list[object]] = [list(_HEADING)]
     taken: set[str] = set()
     for branch, condition, file, frames, remarks in islice(_states(assessor, design), most):
@@ -89,7 +106,11 @@ def export_design(
         note = f"the last {left:,} of {study.states:,} states are left out; `wdnopt export` writes them all"
         index.append(["", name, "", "", "", "", note])
         result.warnings.append(note)
-    assessment = assessor.assess(design)
+    scenarios = MOST_SCENARIOS if most else None
+    if scenarios and len(study.tree.scenarios) > scenarios:
+        note = f"{WORKBOOK} has the cash flow of the first {scenarios:,} scenarios; `wdnopt export` writes them all"
+        index.append(["", name, "", "", "", "", note])
+    assessment = explanation.assessment
     if not assessment.feasible:
         result.warnings.insert(0, f"design {name} is not feasible: {assessment.violations[0].message}")
     quantities = bill_of_quantities(study, assessment)
@@ -99,11 +120,26 @@ def export_design(
     # The design comes first, since `evaluate` reads the first sheet that has its columns.
     sheets: dict[str, Sequence[Sequence[object]]] = {
         "design": design_rows(study, name, design),
+        "projects": projects_table(explanation, quantities),
+        "works": works_table(explanation, quantities),
+        "cash flow": cash_flow_table(explanation.planned.cash_flow, scenarios),
         "quantities": quantities,
         "states": index,
     }
-    write_atomically(folder / WORKBOOK, workbook(sheets, shown="quantities"))
+    write_atomically(folder / WORKBOOK, workbook(sheets, shown="projects"))
     return result
+
+
+def export_layers(explanation: Explanation, folder: Path, crs: str | None) -> tuple[bool, list[str]]:
+    """Write the GeoPackage. Gives whether the file has the coordinates for one, and the warnings."""
+    layers = PlanLayers(explanation)
+    if not layers.placed:
+        return False, [f"the network file has no [COORDINATES], so {GEOPACKAGE} is not written"]
+    write_atomically(folder / GEOPACKAGE, geopackage(layers.layers(), crs))
+    warning = (
+        f"{layers.unplaced:,} of the nodes have no coordinates; they and their links have no shape in {GEOPACKAGE}"
+    )
+    return True, [warning] * bool(layers.unplaced)
 
 
 def _states(
@@ -164,5 +200,7 @@ def _clear(folder: Path) -> None:
         lines = (folder / INDEX).read_text("utf-8", "replace").splitlines() if (folder / INDEX).is_file() else []
         for name in filter(_OURS.fullmatch, (line.partition(",")[0] for line in lines)):
             remove(folder / name)
+        if lines:  # It would no longer show the design that the other files have.
+            remove(folder / GEOPACKAGE)
     except OSError as error:
         raise unwritable(folder, error) from None

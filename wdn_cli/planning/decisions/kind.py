@@ -74,3 +74,5 @@ class DecisionKind:
     """Whether it is priced through `Station`s, and not by the costs of its options."""
     is_operation: Callable[[Choice], bool] = lambda _: False
     """Whether a choice only runs what is there, and so stays out of the bill of quantities."""
+    operation_heading: str = "Setting"
+    """What the operator's sheet calls the description of such choices."""

@@ -235,4 +235,11 @@ def _running_hours(steps: Sequence[Choice], words: Wording) -> str:
     )
 
 
-KIND = DecisionKind("Schedule", add, _remaining, _describe, is_operation=lambda _: True)
+KIND = DecisionKind(
+    "Schedule",
+    add,
+    _remaining,
+    _describe,
+    is_operation=lambda _: True,
+    operation_heading="Running times, from the start",
+)

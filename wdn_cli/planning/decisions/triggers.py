@@ -241,4 +241,6 @@ def _describe(works: Works) -> Description:
     return Description(f"Switch {noun}", "", f"by tank {tank}: {'; '.join(periods)}")
 
 
-KIND = DecisionKind("Level triggers", add, _remaining, _describe, is_operation=lambda _: True)
+KIND = DecisionKind(
+    "Level triggers", add, _remaining, _describe, is_operation=lambda _: True, operation_heading="Trigger levels"
+)

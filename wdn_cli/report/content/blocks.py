@@ -1,6 +1,6 @@
 """What a report is made of. Text in a block is plain; whatever draws the block escapes it."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Literal
 
@@ -96,8 +96,16 @@ class Section:
     title: str
     paragraphs: list[str]
     tables: dict[str, Table] = field(default_factory=dict)
-    """By their titles."""
+    """By their titles, which may be empty."""
     charts: list[Chart] = field(default_factory=list)
+    tables_first: bool = False
+    """Whether the tables come before the charts."""
+    folded: dict[str, Table] = field(default_factory=dict)
+    """Long tables that the reader opens. Only the HTML has them."""
+    maps: Mapping[str, object] = field(default_factory=dict)
+    """Maps to be shown side by side, by their titles."""
+    menu: str = ""
+    """Its name in the page's menu, if that is not its key."""
 
 
 def rounded(values: Iterable[float] | np.ndarray, digits: int = 6) -> np.ndarray:

@@ -126,6 +126,10 @@ class Mapper:
             if waived.limit in ("min_pressure", SUPPLY):
                 self._waived.setdefault(waived.branch, []).append(waived)
 
+    @property
+    def waives(self) -> bool:
+        return bool(self._waived)
+
     def waived(self, branches: np.ndarray) -> np.ndarray:
         """[branch, condition, node of the model] where the minimum pressure or the supply is waived."""
         mask = np.zeros((len(branches), len(self.study.conditions), len(self.study.model.network.nodes)), bool)
@@ -234,6 +238,11 @@ class Mapper:
             classes[renewed] = LinkClass.NEW
             maps.append(Map(sizes, classes * built, views))
         return maps[len(before) :]
+
+    def unchanged(self, solved: BranchResults) -> Map:
+        """The first branch of `solved`, with no link shown as new, and the worst of its conditions."""
+        diameters = (solved.diameter[0, self.links] / self.study.units.factor("diameter")).round(2)
+        return Map(diameters, LinkClass.EXISTING * solved.built[0, self.links], next(self.views(solved, 0))[:1])
 
     def views(self, solved: BranchResults, alone: int) -> Iterator[list[View]]:
         """For each branch. The arrays here are [branch, condition, node]."""

@@ -4,9 +4,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from wdn_cli.case.units import HOUR
+from wdn_cli.case.units import DAY, HOUR
 from wdn_cli.evaluation.branch_results import BranchResults
 from wdn_cli.evaluation.events import worst_moment, worst_of
+from wdn_cli.planning.conditions import Condition
+from wdn_cli.planning.study import Study
 from wdn_cli.report.content import words
 from wdn_cli.report.content.blocks import Chart, Series, Table, rounded, table
 
@@ -35,12 +37,13 @@ def _period(solved: BranchResults, pair: int, place: int, of: int) -> Period | N
     if condition.event:
         moments, worst = moments[worst_of(solved, state).run], f"The event {worst_moment(solved, state).message}. "
         span = (frames.time[moments[0]] / HOUR, frames.time[moments[-1]] / HOUR)
-    tanks = [tank for tank in network.tanks if _is_built(solved, state, tank)]
+    tanks = built_tanks(solved, state)
     pumps = [(column, link) for column, link in enumerate(network.pumps) if solved.built[state, link]]
     if len(moments) < 2 or not (tanks or pumps):
         return Period(condition.name, [], worst.rstrip()) if worst else None
     hours = frames.time[moments] / HOUR
-    suffix, axis, charts = f", {condition.name}" * (len(study.conditions) > 1), "Time from the start (h)", []
+    suffix, charts = f", {condition.name}" * (len(study.conditions) > 1), []
+    axis = f"Hours from {clock(study, condition, 0)}"
     if tanks:
         shown = np.unique(np.linspace(0, len(moments) - 1, MOST_MOMENTS).round().astype(int))
         levels = (solved.pressure[np.ix_(moments[shown], tanks[:MOST_TANKS])] / study.units.factor("length")).round(3)
@@ -49,9 +52,11 @@ def _period(solved: BranchResults, pair: int, place: int, of: int) -> Period | N
             for tank, level in zip(tanks, levels.T, strict=False)
         ]
         level = f"Level ({words.unit(study, 'length')})"
-        charts.append(Chart(f"tanks-{place + 1}", "lines", f"Tank levels{suffix}", axis, level, series, (), span))
+        tariff = _tariff(solved, state, hours) if pumps and not condition.event else None
+        title = f"Tank levels{' against the tariff' * bool(tariff)}{suffix}"
+        charts.append(Chart(f"tanks-{place + 1}", "lines", title, axis, level, series, (), span, tariff))
     if pumps:
-        spans = [_spans(_name(solved, k), hours, solved.duty[0][moments, n] > 0) for n, k in pumps[:MOST_PUMPS]]
+        spans = [_spans(pump_name(solved, k), hours, solved.duty[0][moments, n] > 0) for n, k in pumps[:MOST_PUMPS]]
         names = [series.name for series in spans]
         charts.append(Chart(f"pumps-{place + 1}", "spans", f"When pumps run{suffix}", axis, "", spans, names, span))
     counts = {
@@ -64,7 +69,37 @@ def _period(solved: BranchResults, pair: int, place: int, of: int) -> Period | N
     return Period(condition.name, charts, note.rstrip())
 
 
-def _name(solved: BranchResults, link: int) -> str:
+def clock(study: Study, condition: Condition, second: float) -> str:
+    """The time of day that long after the condition's start."""
+    minutes = round((study.model.network.times.clock + condition.start + second) / 60) % round(DAY / 60)
+    return f"{minutes // 60:02}:{minutes % 60:02}"
+
+
+def prices(solved: BranchResults, state: int) -> np.ndarray:
+    """[moment, pump] the price of a kWh."""
+    network, frames = solved.study.model.network, solved.frames.of(state)
+    condition = np.full(len(frames.time), state % solved.shape[1])
+    found = solved.study.tariff.prices(network, condition, frames.time, frames.share)
+    return np.broadcast_to(found, (len(frames.time), len(network.pumps)))
+
+
+def _tariff(solved: BranchResults, state: int, hours: np.ndarray) -> Series | None:
+    """None if the price never changes. The last moment has no length, so the price before it is drawn to the end."""
+    each = prices(solved, state)[:-1]
+    price = each.mean(axis=1).round(6)
+    if not np.ptp(price):
+        return None
+    changes = np.flatnonzero(np.diff(price, prepend=np.nan))
+    title = "Mean price of a kWh" if np.ptp(each, axis=1).any() else "Price of a kWh"
+    name = words.heading(title, solved.study.spec.economics.currency)
+    return Series(name, np.append(hours[changes], hours[-1]).round(3), np.append(price[changes], price[-1]))
+
+
+def built_tanks(solved: BranchResults, state: int) -> list[int]:
+    return [tank for tank in solved.study.model.network.tanks if _is_built(solved, state, tank)]
+
+
+def pump_name(solved: BranchResults, link: int) -> str:
     model = solved.study.model
     pump = int(model.original[link])
     units = solved.study.pump_units.get(pump, [pump])
@@ -95,7 +130,7 @@ def duties(solved: BranchResults, pair: int) -> Table | None:
     working = np.argwhere(flow[frames] > 0)
     rows = [
         (
-            _name(solved, links[column]),
+            pump_name(solved, links[column]),
             study.conditions[steady[place]].name * (len(study.conditions) > 1),
             words.number(flow[frames[place], column] / study.units.factor("flow")),
             words.number(lift[frames[place], column] / study.units.factor("head")),

@@ -19,6 +19,10 @@ def waivers_section(study: Study, found: list[WaivedLimit]) -> Section | None:
         f"At {nodes} the network fails a limit as it is, and the case waives that limit. A design must be no worse "
         f"there than doing nothing, in the same branch and condition, with an allowance of {allowance}."
     )
+    if any(objective.metric.dimension == "pressure" for objective in study.objectives):
+        paragraph += (
+            " The objectives still count these nodes, so a surplus may be negative in a design that is feasible."
+        )
     note = "Each row shows the branch and condition in which its limit is relaxed most. " * (study.states > 1)
     note += f"These are the first {MOST_ROWS:,} of {len(rows):,} rows. " * (len(rows) > MOST_ROWS)
     note += "wdnopt evaluate --json lists every waived limit." * bool(note)

@@ -32,11 +32,11 @@ def money(value: float) -> str:
     return number(value, 3)
 
 
-def percent(share: float) -> str:
+def percent(share: float, digits: int = 3) -> str:
     """A share below 1 is never rounded up to 100%."""
     if not math.isfinite(share):
         return NOTHING
-    return ">99.9%" if 0.9995 <= share < 1 - 1e-9 else f"{number(100 * share, 3 if share >= 0.1 else 2)}%"
+    return ">99.9%" if 0.9995 <= share < 1 - 1e-9 else f"{number(100 * share, digits if share >= 0.1 else 2)}%"
 
 
 def cost_basis(study: Study) -> str:

@@ -49,7 +49,7 @@ class Adviser:
         self.works = max(first, key=lambda works: works.cost)
 
     def advice(self) -> Advice:
-        title = "Works to do now" if self.works.phrase else "How to run the pumps"
+        title = "Works to do now"
         return Advice(
             self.name,
             self.feasible,
@@ -74,8 +74,9 @@ class Adviser:
             price = f", for {price}" if self.builder.currency else f", at a cost of {price}"
             design = f"design {self.name}: " * (len(self.run.ids) > 1)
             return f"Build {design}{self.works.phrase}{now}{price * (self.works.cost > 0)}."
-        if self.works.summary:
-            return f"Build nothing{now}, and run the pumps as in design {self.name}."
+        if self.works.operation:
+            what = "pumps" if self.study.decides_daily_pumping else "network"
+            return f"Build nothing{now}, and run the {what} as in design {self.name}."
         return f"Build nothing{now}: the network meets every limit{' that is not waived' * bool(self.waived)} as it is."
 
     def _reason(self) -> list[str]:

@@ -1,11 +1,12 @@
 """All that the report shows of one design."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
+from wdn_cli.analysis.explanation.projects import projects_of
 from wdn_cli.evaluation.assessment import Assessment, Assessor, BranchResult
-from wdn_cli.planning.study import Study
+from wdn_cli.evaluation.branch_results import BranchResults
 from wdn_cli.report.content import operation, words
 from wdn_cli.report.content.blocks import Chart, Row, Series, Table, rounded, table
 from wdn_cli.report.content.maps import MOST_VIEWS, Map, Mapper
@@ -52,18 +53,21 @@ class DesignDetail:
 class DetailBuilder:
     """Solves designs with EPANET, and makes the detail of each."""
 
-    def __init__(self, study: Study) -> None:
-        self.study, self.assessor = study, Assessor(study)
+    def __init__(self, assessor: Assessor) -> None:
+        study = assessor.study
+        self.study, self.assessor = study, assessor
         self.mapper, self.lister = Mapper(study), WorksLister(study)
         self.currency = study.spec.economics.currency
         self.service = [o for o in study.objectives if o.name not in ("cost", "carbon") and o.metric.needs != "search"]
         self.margin = all(objective.metric.dimension != "pressure" for objective in self.service)
-        self.carbon = bool(study.works.tables[:, 1].any() or study.spec.economics.grid_emissions)
+        embodied = any(np.any(part.carbon) for variable in study.variables for part in variable.parts)
+        self.waives = self.mapper.waives
+        self.carbon = embodied or bool(study.spec.economics.grid_emissions)
         self.measures: list[tuple[str, str]] = [
             ("Cost", self.currency),
             *[("Carbon", words.CARBON)] * self.carbon,
             *((words.title_of(objective), words.unit_of(objective, study)) for objective in self.service),
-            *[("Minimum surplus", study.units.pressure)] * self.margin,
+            *[("Minimum surplus" + " where not waived" * self.waives, study.units.pressure)] * self.margin,
         ]
         """The title and unit of each number that a branch or a scenario shows."""
         nodes, links, branches = len(self.mapper.nodes), len(self.mapper.links), len(study.tree.branches)
@@ -83,14 +87,19 @@ class DetailBuilder:
         listing = 6e-6 * len(study.works.items) + 1.5e-5 * parts + 5e-7 * self.cells * self.mapped
         return 2e-3 + 6e-4 * branches + listing + self.assessor.evaluator.solver.estimated_seconds * solves
 
-    def detail(self, design: np.ndarray) -> tuple[DesignDetail, Assessment]:
-        assessment = self.assessor.assess(design)
-        sites = self._sites(design, assessment.branches)
+    def detail(self, design: np.ndarray, known: Assessment | None = None) -> tuple[DesignDetail, Assessment]:
+        assessment = known or self.assessor.assess(design)
+        marks = self.lister.marks(design, projects_of(self.study, design))
+        lists = [
+            self.lister.listing(result, float(self.assessor.rates.start[result.stage - 1]), marks)
+            for result in assessment.branches
+        ]
+        sites, surplus = self._sites(design, assessment.branches, lists)
         failing = {(violation.stage, violation.branch) for violation in assessment.violations}
         branches = [
             BranchDetail(
-                self.lister.listing(result, float(self.assessor.rates.start[result.stage - 1])),
-                self._figures(result.metrics, result.objectives),
+                lists[place],
+                self._figures(result.metrics, result.objectives, surplus[place]),
                 (result.stage, result.id) in failing,
                 sites[place] if place < len(sites) else None,
             )
@@ -101,21 +110,33 @@ class DetailBuilder:
             violations.append(f"And {more:,} more; `wdnopt evaluate --json` lists them.")
         charts = [chart for chart in (self._by_kind(assessment), self._by_scenario(assessment)) if chart]
         return DesignDetail(
-            branches, violations, self._cost(assessment), charts, self._scenarios(assessment)
+            branches, violations, self._cost(assessment), charts, self._scenarios(assessment, surplus)
         ), assessment
 
-    def _sites(self, design: np.ndarray, results: list[BranchResult]) -> list[BranchHydraulics]:
+    def _sites(
+        self, design: np.ndarray, results: list[BranchResult], lists: list[WorksList]
+    ) -> tuple[list[BranchHydraulics], np.ndarray]:
+        """Also gives [branch] the minimum surplus of the nodes that are not waived; NaN where that is not known."""
         sites: list[BranchHydraulics] = []
+        surplus = np.array([np.nan if self.waives else result.metrics["min_surplus"] for result in results])
         for solved in self.assessor.evaluator.solved(design, np.arange(self.mapped)):
             for pair, drawn in enumerate(self.mapper.maps(solved, results, [site.map for site in sites], self.views)):
-                sites.append(BranchHydraulics(drawn, operation.duties(solved, pair), operation.periods(solved, pair)))
-        return sites
+                named = replace(drawn, labels=lists[len(sites)].labels)
+                sites.append(BranchHydraulics(named, operation.duties(solved, pair), operation.periods(solved, pair)))
+            if self.waives:
+                surplus[solved.branches] = self._surplus(solved)
+        return sites, surplus
 
-    def _figures(self, metrics: dict[str, float], objectives: dict[str, float]) -> Row:
+    def _surplus(self, solved: BranchResults) -> np.ndarray:
+        spare = solved.over_time(solved.frames.head - self.study.limits.target[solved.rows], np.fmin)
+        spare = np.where(self.mapper.waived(solved.branches), np.nan, spare).reshape(len(spare), -1)
+        return np.fmin.reduce(spare, axis=1) / self.study.units.factor("pressure")
+
+    def _figures(self, metrics: dict[str, float], objectives: dict[str, float], surplus: float) -> Row:
         others = [
             *[metrics["carbon"]] * self.carbon,
             *(objectives[objective.name] for objective in self.service),
-            *[round(metrics["min_surplus"], self.mapper.decimals)] * self.margin,
+            *[round(float(surplus), self.mapper.decimals)] * self.margin,
         ]
         return (words.money(metrics["cost"]), *map(words.number, others))
 
@@ -132,7 +153,9 @@ class DetailBuilder:
         least, *_, most = sorted(assessment.scenarios, key=lambda scenario: scenario.metrics["cost"])
         if np.isclose(least.metrics["cost"], most.metrics["cost"]):
             return f"The whole plan costs {whole}, in every scenario."
-        low, high = (f"{self._money(s.metrics['cost'])} in the scenario {s.name}" for s in (least, most))
+        low, high = (
+            f"{self._money(s.metrics['cost'])} in the scenario {self.study.tree.name_of(s.name)}" for s in (least, most)
+        )
         return f"The whole plan is expected to cost {whole}: from {low} to {high}."
 
     def _money(self, value: float) -> str:
@@ -162,7 +185,7 @@ class DetailBuilder:
         if not np.isfinite(totals).all() or np.isclose(totals.min(), totals.max()):
             return None
         if len(scenarios) <= MOST_BARS:
-            names = [f"{scenario.name} ({words.percent(scenario.probability)})" for scenario in scenarios]
+            names = [f"{self.study.tree.name_of(it.name)} ({words.percent(it.probability)})" for it in scenarios]
             return self._stacked("cost-by-scenario", "Cost by scenario", names, costs)
         order = np.argsort(totals, kind="stable")
         chance = 100 * np.r_[0, np.cumsum(self.study.tree.probabilities[order])]
@@ -170,12 +193,13 @@ class DetailBuilder:
         axes = words.heading("Cost", self.currency), "Probability of costing no more (%)"
         return Chart("cost-by-scenario", "steps", f"Cost over the {len(scenarios):,} scenarios", *axes, series)
 
-    def _scenarios(self, assessment: Assessment) -> Table | None:
+    def _scenarios(self, assessment: Assessment, surplus: np.ndarray) -> Table | None:
         if len(scenarios := assessment.scenarios) == 1:
             return None
+        tree = self.study.tree
         rows = [
-            (scenario.name, words.percent(scenario.probability), *self._figures(scenario.metrics, scenario.objectives))
-            for scenario in scenarios[:MOST_SCENARIOS]
+            (tree.name_of(it.name), words.percent(it.probability), *self._figures(it.metrics, it.objectives, least))
+            for it, least in zip(scenarios[:MOST_SCENARIOS], surplus[tree.paths].min(axis=1), strict=False)
         ]
         note = f"The first {MOST_SCENARIOS} of {len(scenarios):,}; `wdnopt evaluate --json` gives them all."
         numbers = ["Probability", *(words.heading(*measure) for measure in self.measures)]

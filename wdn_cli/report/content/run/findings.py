@@ -3,6 +3,7 @@
 import numpy as np
 
 from wdn_cli.analysis.findings import Chance, Flexibility, Robustness, Strategy
+from wdn_cli.planning.tree import Tree
 from wdn_cli.report.content import words
 from wdn_cli.report.content.blocks import Chart, Section, Series, rounded, table
 from wdn_cli.report.content.run.front import Shortlist
@@ -43,7 +44,7 @@ def robustness_section(found: Robustness, shortlist: Shortlist) -> Section:
             (
                 words.capital(w.element),
                 w.limit,
-                w.branch * several[0],
+                study.tree.name_of(w.branch) * several[0],
                 w.condition * several[1],
                 words.percent(w.chance),
             )
@@ -68,7 +69,7 @@ def _interval(chance: Chance) -> str:
     return f"{words.percent(chance.low)} to {words.percent(chance.high)}"
 
 
-def flexibility_section(found: Flexibility) -> Section:
+def flexibility_section(found: Flexibility, tree: Tree) -> Section:
     def money(value: float | None) -> str:
         return words.NOTHING if value is None else words.money(value)
 
@@ -104,7 +105,7 @@ def flexibility_section(found: Flexibility) -> Section:
     regretful = [strategy for strategy in found.strategies if strategy.name != "foresight"]
     regrets = [
         (name, words.percent(found.probabilities[n]), *(money(strategy.regrets[n]) for strategy in regretful))
-        for n, name in enumerate(found.scenarios[:MOST_SCENARIOS])
+        for n, name in enumerate(map(tree.name_of, found.scenarios[:MOST_SCENARIOS]))
     ]
     note = "Regret is what a plan costs above the best plan for that scenario alone."
     if len(found.scenarios) > MOST_SCENARIOS:

@@ -1,12 +1,14 @@
 """Everything that the report on a run says, in any format."""
 
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import chain
 
 import numpy as np
 
 from wdn_cli.analysis.convergence import convergence_of
+from wdn_cli.analysis.explanation.cost_drivers import CostDrivers
+from wdn_cli.analysis.explanation.explanation import DRIVER_SECONDS, Explanation
 from wdn_cli.analysis.findings import read_flexibility, read_robustness
 from wdn_cli.analysis.selection import Filters
 from wdn_cli.case.future import District
@@ -18,9 +20,13 @@ from wdn_cli.report.content.blocks import Section, Table
 from wdn_cli.report.content.maps import Drawing
 from wdn_cli.report.content.run import convergence, provenance
 from wdn_cli.report.content.run.advice import Advice, Adviser
+from wdn_cli.report.content.run.before_after import Comparison
+from wdn_cli.report.content.run.cost_drivers import drivers_section, find_drivers
 from wdn_cli.report.content.run.detail import DesignDetail, DetailBuilder
 from wdn_cli.report.content.run.findings import flexibility_section, robustness_section
 from wdn_cli.report.content.run.front import Front, Shortlist
+from wdn_cli.report.content.run.operator_sheet import operator_sheet
+from wdn_cli.report.content.run.projects import reasons_section, untried
 from wdn_cli.report.content.waivers import waivers_section
 from wdn_cli.results.run import Run
 
@@ -35,6 +41,8 @@ class TreeBranch:
     """A branch of the tree, whatever the design."""
 
     id: str
+    title: str
+    """The id as a reader sees it."""
     name: str
     stage: int
     """Counted from 0."""
@@ -69,6 +77,8 @@ class RunContent:
     """The detail of the leading design."""
     detailed: list[str]
     """The ids of the designs that are given in full."""
+    explanation: list[Section]
+    """On the leading design. They follow the recommendation."""
     sections: list[Section]
     commands: list[tuple[str, str]]
     left_out: list[str]
@@ -81,16 +91,21 @@ def run_content(
     filters: Filters | None = None,
     detail: int | None = None,
     keep: Callable[[str, DesignDetail], int] = lambda design, detail: 0,
+    known: Explanation | None = None,
 ) -> RunContent:
     """The first of `designs` leads in place of the best compromise. `detail` is how many designs to give in full.
 
     `keep` receives the id and the detail of each such design, and returns the bytes that all of them take so far.
+    `known` is used if it explains the leading design, so that this is not worked out twice.
     """
     study, tree = run.study, run.study.tree
     shortlist = Shortlist(run, filters or Filters(), [run.row(design) for design in designs])
     robustness, flexibility = read_robustness(run), read_flexibility(run)
-    builder = DetailBuilder(study)
-    leading, assessment = builder.detail(run.designs[shortlist.lead])
+    explanation = (
+        known if known and (known.design == run.designs[shortlist.lead]).all() else Explanation.of(run, shortlist.lead)
+    )
+    builder = DetailBuilder(explanation.assessor)
+    leading, assessment = builder.detail(explanation.design, explanation.assessment)
     detailed, size = [shortlist.lead], keep(run.ids[shortlist.lead], leading)
     estimated_seconds = builder.estimated_seconds()
     for row in chain(shortlist.labels, shortlist.others()):
@@ -105,7 +120,7 @@ def run_content(
     sections = [
         *filter(None, [waivers_section(study, assessment.waived)]),
         *([robustness_section(robustness, shortlist)] if robustness else []),
-        *([flexibility_section(flexibility)] if flexibility else []),
+        *([flexibility_section(flexibility, tree)] if flexibility else []),
         provenance.search_section(run),
     ]
     spent = np.array([outcome.works.cost for outcome in leading.branches])[tree.paths].sum(axis=1)
@@ -113,6 +128,18 @@ def run_content(
     spare = [scenario.metrics["min_surplus"] for scenario in assessment.scenarios]
     featured = int(tree.paths[np.lexsort((spare, -spent.round()))[0], -1])
     featured = next((place for place, outcome in enumerate(leading.branches) if outcome.fails), featured)
+    featured = featured if featured < builder.mapped else 0
+    comparison = Comparison(explanation) if explanation.has_before else None
+    drivers = find_drivers(run, shortlist.lead, explanation)
+    site = leading.branches[featured].site
+    explained = [
+        comparison.section(builder.mapper, featured, site.map) if comparison and site else None,
+        reasons_section(explanation, assessment, builder.lister),
+        drivers_section(study, drivers),
+        operator_sheet(explanation.assessor.solve(explanation.design, 0), leading.branches[0].works.operation),
+    ]
+    if comparison and advice.feasible:
+        advice = replace(advice, figures=[*advice.figures, *comparison.savings()])
     diameters = np.concatenate([outcome.site.map.diameters for outcome in leading.branches if outcome.site])
     return RunContent(
         title=study.spec.name or "Water distribution plan",
@@ -125,16 +152,17 @@ def run_content(
         stages=[words.stage_name(study, stage) for stage in range(len(tree.years))],
         tree=list(_tree_branches(study)),
         tree_note=_tree_note(study),
-        featured=featured if featured < builder.mapped else 0,
+        featured=featured,
         measures=builder.measures,
         conditions=[condition.name for condition in study.conditions],
         drawing=builder.mapper.drawing(),
         widest=float(np.quantile(diameters[diameters > 0], 0.98)) if diameters.any() else 1.0,
         detail=leading,
         detailed=[run.ids[row] for row in detailed],
+        explanation=[section for section in explained if section],
         sections=sections,
         commands=provenance.commands(run, advice.design),
-        left_out=list(_left_out(run, builder, len(detailed), len(front.ids))),
+        left_out=[*_left_out(run, builder, len(detailed), len(front.ids)), *_unexplained(explanation, drivers)],
         versions=provenance.versions(run),
     )
 
@@ -161,11 +189,12 @@ def _warnings(run: Run, row: int, assessment: Assessment) -> Iterator[str]:
 def _tree_branches(study: Study) -> Iterator[TreeBranch]:
     tree = study.tree
     for branch, weight in zip(tree.branches, tree.weights.tolist(), strict=True):
-        earlier = len(tree.branches[branch.parent].steps) if branch.parent >= 0 else 0
-        name = ", ".join(branch.steps[earlier:]) or ("Continues" if branch.stage else "Now")
+        title, parent = tree.name_of(branch.id), tree.branches[branch.parent]
+        steps, earlier = (branch.steps, parent.steps) if title == branch.id else (branch.events, parent.events)
+        name = ", ".join(steps[len(earlier) if branch.stage else 0 :]) or ("Continues" if branch.stage else "Now")
         born = int((branch.born == branch.stage).sum()) if branch.stage else 0
         change = f"{words.count(born, 'node')} added" * bool(born)
-        yield TreeBranch(branch.id, name, branch.stage, branch.parent, weight, words.percent(weight), change)
+        yield TreeBranch(branch.id, title, name, branch.stage, branch.parent, weight, words.percent(weight), change)
 
 
 def _tree_note(study: Study) -> str:
@@ -196,6 +225,15 @@ def _rates(study: Study, district: District) -> str:
     ]
     outcomes = words.joined((f"{rate} (g{place + 1})" for place, rate in enumerate(rates)), len(rates))
     return f"{f'one of {outcomes}' if len(rates) > 1 else rates[0]} a year{' at each node' * bool(district.add)}"
+
+
+def _unexplained(explanation: Explanation, drivers: CostDrivers | None) -> Iterator[str]:
+    yield from untried(explanation)
+    if drivers and not drivers.complete:
+        yield (
+            f"The search for what drives the cost stopped at its limit of an estimated {DRIVER_SECONDS:g} s, or of as "
+            "many designs as the run tried. Other limits may bind too, and easing a limit may save more."
+        )
 
 
 def _left_out(run: Run, builder: DetailBuilder, detailed: int, plotted: int) -> Iterator[str]:

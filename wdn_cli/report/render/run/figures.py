@@ -35,7 +35,7 @@ def _figures(content: RunContent) -> Iterator[tuple[str, Figure]]:
         branch, site = content.tree[place], content.detail.branches[place].site
         # The number keeps names apart that differ only in what a file's name may not hold.
         suffix = f"-{place + 1}-{re.sub(r'[^A-Za-z0-9]+', '-', branch.id)[:40]}".rstrip("-") * (len(content.tree) > 1)
-        where = f", stage {branch.stage + 1}, branch {branch.id}" * (len(content.tree) > 1)
+        where = f", stage {branch.stage + 1}, branch {branch.title}" * (len(content.tree) > 1)
         if site:
             view = site.map.views[0].name
             where += f"; pressures: {view[0].lower()}{view[1:]}" * (len(content.conditions) > 1)

@@ -25,7 +25,9 @@ class PackedDetails:
 def as_html(content: RunContent, details: PackedDetails) -> str:
     shared = ("front", "stages", "tree", "featured", "measures", "conditions", "drawing", "widest")
     data = {name: getattr(content, name) for name in shared}
-    data |= {"lead": content.advice.design, "colours": COLOURS, "charts": {s.key: s.charts for s in content.sections}}
+    sections = [*content.explanation, *content.sections]
+    data |= {"lead": content.advice.design, "colours": COLOURS, "charts": {s.key: s.charts for s in sections}}
+    data["maps"] = {section.key: list(section.maps.items()) for section in sections if section.maps}
     packer = details.packer
     designs = ",".join(f"[{packer.pack(name)},{text}]" for name, text in details.texts.items())
     packed = f'{{"shared":{packer.pack(data)},"sheets":[{designs}],"pool":{packer.pool()}}}'

@@ -26,7 +26,7 @@ def as_markdown(content: RunContent) -> str:
 def _branches(content: RunContent) -> Table:
     """The decision tree of the leading design, stage by stage."""
     rows = [
-        (str(branch.stage + 1), branch.id, outcome.works.phrase or "nothing", branch.chance, *outcome.figures)
+        (str(branch.stage + 1), branch.title, outcome.works.phrase or "nothing", branch.chance, *outcome.figures)
         for branch, outcome in zip(content.tree[:_MOST_BRANCHES], content.detail.branches, strict=False)
     ]
     note = f"The first {_MOST_BRANCHES} of {len(content.tree):,} branches; {HTML} has them all."

@@ -88,7 +88,8 @@ function nodeTraces(view, faded) {
   }).filter(Boolean);
 }
 
-function legend(map, view) {
+/** `whole` says that the map shows the works of all stages alike. */
+function legend(map, view, whole) {
   const stroke = (color, width, dotted) => shape("svg", { width: 24, height: 14 },
     shape("line", { x1: 0, x2: 24, y1: 7, y2: 7, stroke: color, "stroke-width": width, "stroke-dasharray": dotted ? "2 3" : "none" }));
   const mark = (symbol, colour, edged) => shape("svg", { width: 14, height: 14, viewBox: "-7 -7 14 14" },
@@ -103,7 +104,7 @@ function legend(map, view) {
   ]);
   return [
     row("Pipes",
-      drawing.link_styles.map(({ label, colour }, kind) => links.has(kind) && { label, icon: stroke(colour, kind ? 4 : 1.5, !kind) }).reverse(),
+      drawing.link_styles.map(({ label, colour }, kind) => links.has(kind) && { label: whole && kind === NEW ? "New" : label, icon: stroke(colour, kind ? 4 : 1.5, !kind) }).reverse(),
       [...new Set(sizes.length ? [sizes[0], sizes.at(-1)] : [])].map((size) =>
         ({ label: amount(number(size, 5), drawing.diameter_unit), icon: stroke(SOFT, lineWidth(size)) })),
       ["reservoir", "tank", "pump", "valve"].map((kind) => present.has(kind) && { label: capital(kind), icon: mark(SYMBOLS[kind], INK) })),
@@ -128,8 +129,9 @@ function labelAnnotations(labels, width, height) {
   const [[left, right], [bottom, top]] = [extent(drawing.x), extent(drawing.y)];
   const scale = 0.9 * Math.min(width / (right - left + 1), height / (top - bottom + 1));
   const anchors = labels.map(({ target }) => located(target).anchor);
-  const taken = anchors.map(([x, y]) => [x * scale, y * scale]);
-  const offsets = [26, 44].flatMap((r) => [1, 3, 5, 7, 0, 2, 4, 6].map((n) => [r * Math.cos(n * Math.PI / 4), r * Math.sin(n * Math.PI / 4)]));
+  const along = labels.map(({ target }) => located(target)).flatMap(({ x, y }) => x.map((u, n) => [u, y[n]]).filter(([u]) => u !== null));
+  const taken = [...anchors, ...along.slice(0, 2000)].map(([x, y]) => [x * scale, y * scale]);
+  const offsets = [30, 48].flatMap((r) => [1, 3, 5, 7, 0, 2, 4, 6].map((n) => [r * Math.cos(n * Math.PI / 4), r * Math.sin(n * Math.PI / 4)]));
   return labels.map(({ text }, n) => {
     const [x, y] = taken[n], room = ([dx, dy]) => Math.min(24, ...taken.map(([u, v]) => Math.hypot(x + dx - u, y + dy - v)));
     const [dx, dy] = offsets.reduce((best, offset) => (room(offset) > room(best) ? offset : best));
@@ -166,7 +168,7 @@ function onTarget(show) {
   for (const type of ["click", "keydown"]) document.addEventListener(type, act);
 }
 
-/** Fills `figure`, which must be on the page already. `wanted` names the view, if this map has it. */
+/** Fills `figure`, which must be on the page already. `wanted` names the view, if this map has it. Without `choose` the view is fixed. */
 function drawMap(figure, title, map, wanted, choose) {
   const view = map.views.find(({ name }) => name === wanted) ?? map.views[0], canvas = element("div");
   const picker = element("select", { change: (event) => choose(map.views[event.target.value].name) });
@@ -175,9 +177,9 @@ function drawMap(figure, title, map, wanted, choose) {
   const labels = map.labels ?? [];
   const remarks = [named.length && `The labels on new pipes are diameters in ${drawing.diameter_unit}.`, drawing.note];
   refill(figure,
-    element("figcaption", {}, element("h4", {}, title), data.conditions.length > 1 && element("label", { class: "controls" },
+    element("figcaption", {}, element("h4", {}, title), choose && data.conditions.length > 1 && element("label", { class: "controls" },
       "Pressures: ", options(picker, map.views.map(({ name }) => name), map.views.indexOf(view)))),
-    element("div", { class: "map" }, canvas, whole), legend(map, view), note(remarks.filter(Boolean).join(" ")));
+    element("div", { class: "map" }, canvas, whole), legend(map, view, !choose), note(remarks.filter(Boolean).join(" ")));
   const sizes = named.map((n) => ({
     x: drawing.middles[n][0], y: drawing.middles[n][1], text: number(map.diameters[n], 3), showarrow: false,
     bgcolor: "rgba(255,255,255,0.9)", borderpad: 0, font: { size: 10, color: "#00694D" },
@@ -186,9 +188,9 @@ function drawMap(figure, title, map, wanted, choose) {
   const [under, over] = linkTraces(map), glow = "rgba(240,200,40,0.6)";
   const highlight = { x: [], y: [], mode: "lines", hoverinfo: "skip", line: { color: glow, width: 18 }, marker: { color: glow, size: 26 } };
   canvas.standing = [...labelAnnotations(labels, canvas.clientWidth, height), ...sizes];
-  plot(canvas, "map", [highlight, ...under, ...nodeTraces(view, fewAreNew(map)), ...over], {
+  plot(canvas, "map", [highlight, ...under, ...nodeTraces(view, fewAreNew(map) || (!choose && !drawing.labelled)), ...over], {
     height, annotations: [...canvas.standing], showlegend: false, dragmode: "pan", margin: { l: 8, r: 8, t: 8, b: 8 },
     xaxis: { visible: false }, yaxis: { visible: false, scaleanchor: "x" },
-  }, { displayModeBar: drawing.labelled ? "hover" : true });
+  }, { displayModeBar: drawing.labelled || !choose ? "hover" : true });
   canvas.on("plotly_clickannotation", ({ index }) => zoomTo(figure, labels[index].target));
 }

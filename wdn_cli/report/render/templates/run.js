@@ -50,22 +50,25 @@ function selectBranch(place) {
   const branching = tree.length > 1, figure = element("figure"), running = element("div");
   const facts = [data.stages[fork.stage], `probability ${fork.chance}`, fork.change].filter(Boolean).join(" · ");
   const repeats = !branching && state.design === data.lead;
+  const onSheet = place === 0 && state.design === data.lead && byId("operation");
   if (branching) drawTree(state.sheet, place, selectBranch);
   refill(byId("branch"),
-    branching && element("h3", {}, `Branch ${fork.id} `, element("span", { class: "note" }, facts)),
+    branching && element("h3", {}, `Branch ${fork.title} `, element("span", { class: "note" }, facts)),
     site ? figure : note("This branch has no map, to keep the report small. `wdnopt export` writes it as an EPANET file."),
     works.summary && !repeats && [
       element("h3", {}, branching ? "Works in this branch" : "Works"),
+      works.projects && table(works.projects),
       table(works.summary),
       fork.stage > 0 && note("Costs are as spent when the stage starts, without discounting."),
       works.full && folded("List each work", works.full),
     ],
+    works.operation && !onSheet && [element("h3", {}, "Settings"), table(works.operation)],
     site?.duties && [element("h3", {}, "Pumps at work"), table(site.duties)],
     running);
   if (!site) return;
   const show = (view) => drawMap(figure, "Pipes and pressures", site.map, (state.view = view), show);
   show(state.view);
-  if (site.periods.length) drawPeriod(running, site.periods);
+  if (site.periods.length > (onSheet ? 1 : 0)) drawPeriod(running, site.periods);
 }
 
 function drawPeriod(node, periods) {
@@ -91,10 +94,28 @@ function drawCosts({ cost, charts, scenarios }) {
   drawCharts(node, charts);
 }
 
+/** A row of the recommendation is shown on its own map, and any other on the map of its branch. */
+function showTarget(target, row) {
+  const { branch } = located(target), own = row.closest("#branch");
+  if (byId("first-map") && !own && (!branch || tree[branch].stage === 0)) return zoomTo(byId("first-map"), target);
+  if (!own && state.design !== data.lead) selectDesign(data.lead);
+  if (!own && state.branch !== (branch ?? 0)) selectBranch(branch ?? 0);
+  const figure = document.querySelector("#branch figure:has(.map)");
+  return figure ? zoomTo(figure, target) : byId("branch").scrollIntoView();
+}
+
+function drawMaps(node, maps) {
+  const figures = maps.map(() => element("figure"));
+  refill(node, figures);
+  maps.forEach(([title, map], n) => drawMap(figures[n], title, map));
+}
+
 function start() {
+  onTarget(showTarget);
+  for (const node of document.querySelectorAll("[data-maps]")) drawMaps(node, data.maps[node.dataset.maps]);
   if (byId("first-map")) {
     const { map } = unpack(sheets.get(data.lead).branches[0].site);
-    const show = (view) => drawMap(byId("first-map"), "The network in stage 1", map, view, show);
+    const show = (view) => drawMap(byId("first-map"), data.stages.length > 1 ? "The network in stage 1" : "Where the works are", map, view, show);
     show(null);
   }
   if (front.ids.length > 1) {
