@@ -19,13 +19,9 @@ from wdn_cli.hydraulics.results import HydraulicResults, Solver
 def open_solver(model: Model, engine: str) -> Solver:
     """`engine` is "epanet" or "fast". Ask `unsupported_features` before choosing the second."""
     if engine == "epanet":
-        # The water in two pipes side by side has two ages, so they cannot be merged.
-        parallel = mergeable(model) if model.find(ParameterKind.WATER_AGE) < 0 else np.zeros(0, np.int64)
-
-        def epanet() -> MergingSolver | EpanetSolver:
-            return MergingSolver(model, parallel) if len(parallel) else EpanetSolver(model)
-
-        return EventSolver(model, epanet) if model.find(ParameterKind.EVENT) >= 0 else epanet()
+        # The water in two pipes side by side has two ages, so they cannot be merged. An event has no ages.
+        solver = _merging_solver(model) if model.find(ParameterKind.WATER_AGE) < 0 else EpanetSolver(model)
+        return EventSolver(model, solver, _merging_solver(model)) if model.find(ParameterKind.EVENT) >= 0 else solver
     if engine != "fast":
         raise ValueError(f'there is no engine "{engine}"')
     if reasons := unsupported_features(model, extended=False):
@@ -33,6 +29,11 @@ def open_solver(model: Model, engine: str) -> Solver:
     from wdn_cli.hydraulics.fast.solver import FastSolver
 
     return FastSolver(model)
+
+
+def _merging_solver(model: Model) -> MergingSolver | EpanetSolver:
+    parallel = mergeable(model)
+    return MergingSolver(model, parallel) if len(parallel) else EpanetSolver(model)
 
 
 def solve_with_ages(model: Model, states: np.ndarray) -> HydraulicResults:

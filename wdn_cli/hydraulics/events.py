@@ -5,7 +5,7 @@ The period is run once, and the event is then run from the tank levels and link 
 """
 
 import ctypes
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from typing import NamedTuple, Protocol
 
 import numpy as np
@@ -68,9 +68,9 @@ class EventSolver:
     Their times count from the start of the period. If a run fails, the state fails at the time when that run starts.
     """
 
-    def __init__(self, model: Model, open_solver: Callable[[], ProjectSolver]) -> None:
-        # Starting from a later step changes a project's initial statuses, so events have a solver of their own.
-        self.model, self._periods, self._events = model, open_solver(), open_solver()
+    def __init__(self, model: Model, periods: ProjectSolver, events: ProjectSolver) -> None:
+        """Starting from a later step changes a project's initial statuses, so `events` is a solver of its own."""
+        self.model, self._periods, self._events = model, periods, events
         self.estimated_seconds = self._periods.estimated_seconds
         network = model.network
         self._duration = model.find(ParameterKind.DURATION)

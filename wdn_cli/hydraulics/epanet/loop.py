@@ -301,8 +301,9 @@ def solve(workspace: Workspace, states: np.ndarray, done: int, results: Hydrauli
             call(api[_TIME], (handle, _REPORT_STEP, options.step))
             call(api[_TIME], (handle, _HYDRAULIC_TIME, begin))
         duration = states[state, options.duration_parameter] if options.duration_parameter >= 0 else 0.0
-        days = max(duration / _DAY, 1.0)
-        most_steps = _STEPS + _STEPS_PER_PERIOD * duration / options.step + _STEPS_PER_TANK_DAY * len(tanks) * days
+        length = duration - max(begin, 0)
+        days = max(length / _DAY, 1.0)
+        most_steps = _STEPS + _STEPS_PER_PERIOD * length / options.step + _STEPS_PER_TANK_DAY * len(tanks) * days
         while result == _SOLVED:
             if moment == len(time):
                 return state
