@@ -35,7 +35,7 @@ _FIRST_ALONE = 0.5
 _RANDOM_START, _NEW_FIRST_STAGE = 0.1, 0.4
 """The chances that a run starts from random sizes and, if not, that it changes the first stage of its start."""
 _FITTING = 0.5
-"""The chance that any other run on the first objective only fits the later stages."""
+"""The chance that any other run holds some first stages throughout, and only fits the later ones."""
 _FIRST_RANDOM_STARTS = 0.6
 """The chance of a random start for a chain's first run. The others improve on what the other operators have found."""
 _FROM_A_GIVEN_START = 0.8
@@ -46,6 +46,8 @@ _HOT, _WARM, _COLD = 0.5, 0.12, 0.02
 """The first temperature from random sizes, the median one from a good plan, and the last one."""
 _LONG_SWEEPS, _SHORT_SWEEPS = 30, 8
 """The median lengths of those two kinds of run, in moves for each variable along one scenario."""
+_SHORT_SHARE = 0.06
+"""A run from a good plan is at least this share of the steps so far, since each gain is harder than the last."""
 _SPREAD = 0.8
 """The logarithm of each length and first temperature varies by up to this."""
 _LENGTHENING, _MOST_LENGTHENINGS = 1.4, 8
@@ -79,7 +81,8 @@ class TreeChains:
     """Of the run, in steps."""
     first_temperature: np.ndarray
     held_until: np.ndarray
-    """The phase before which the works of the first stage may not move."""
+    held_stages: np.ndarray
+    """Before that phase, the works of this many stages may not move."""
     long_runs: np.ndarray
     first_stages: FirstStages
     first_progress: float
@@ -108,10 +111,9 @@ def advance(island: Island, chains: TreeChains | None) -> TreeChains:
     count, seed = len(chains.designs), seed_from(rng)
     for chain in np.flatnonzero(chains.phase >= 1).tolist():
         _restart(island, tables, chains, chain, seed)
-    stages = _draw_stages(rng, tables, chains)
-    held = (stages == 0) & (chains.phase < chains.held_until)
-    stages = np.where(held & (rng.random(count) > _FITTING_LIFTS), rng.integers(1, len(tables.sweep), count), stages)
-    candidates, made = tree_moves.propose(tables, chains.designs, stages, held & (stages == 0), seed)
+    held = np.where(chains.phase < chains.held_until, chains.held_stages, 0)
+    stages = _draw_stages(rng, tables, chains, held)
+    candidates, made = tree_moves.propose(tables, chains.designs, stages, stages < held, seed)
     # A chain's own design is a mix of subtrees that were scored apart. It needs no solve, but may enter the archive.
     both_designs = np.concatenate([chains.designs, candidates])
     both = island.evaluate_by_point(both_designs)
@@ -154,11 +156,13 @@ def _fit_lifts(
             column[rows] = values
 
 
-def _draw_stages(rng: np.random.Generator, tables: Tables, chains: TreeChains) -> np.ndarray:
+def _draw_stages(rng: np.random.Generator, tables: Tables, chains: TreeChains, held: np.ndarray) -> np.ndarray:
     """[chain] by the number of variables; early in a run, also by how much a move in that stage changes."""
     at_stake = chains.scale @ (tables.points.stage[:, None] == np.arange(len(tables.sweep)))
     at_stake = np.where(at_stake > 0, at_stake, at_stake.max(axis=1, keepdims=True) + 1e-300)
-    shares = np.cumsum(tables.sweep * at_stake ** (_EMPHASIS * (1 - chains.phase[:, None])), axis=1)
+    shares = tables.sweep * at_stake ** (_EMPHASIS * (1 - chains.phase[:, None]) * (held[:, None] == 0))
+    shares[np.arange(len(tables.sweep)) < held[:, None]] *= _FITTING_LIFTS * bool(len(tables.lifts.items))
+    shares = np.cumsum(shares, axis=1)
     return np.argmax(shares > rng.random((len(shares), 1)) * shares[:, -1:], axis=1)
 
 
@@ -197,7 +201,7 @@ def _new(island: Island, tables: Tables) -> TreeChains:
     return TreeChains(
         np.tile(island.problem.space.safe, (count, 1)), np.zeros((count, island.problem.objective_count)),
         np.zeros((count, points)), np.ones((count, points)), np.zeros((count, points, conditions, 2)),
-        phase, length, first_temperature, np.zeros(count), np.zeros(count),
+        phase, length, first_temperature, np.zeros(count), np.ones(count, np.int64), np.zeros(count),
         FirstStages.empty(island.problem.space.safe), island.progress,
     )  # fmt: skip
 
@@ -218,11 +222,12 @@ def _restart(island: Island, tables: Tables, chains: TreeChains, chain: int, see
         chains.scale[chain] = 0
     chains.weights[chain], chains.phase[chain], chains.held_until[chain], chains.penalty[chain] = weights, 0, 0, 1
     length, temperature = np.exp(rng.uniform(-_SPREAD, _SPREAD, 2))
+    short = max(sweep * _SHORT_SWEEPS, _SHORT_SHARE * chains.steps) * length
     long = sweep * _LONG_SWEEPS * _LENGTHENING ** min(chains.long_runs[chain], _MOST_LENGTHENINGS) * length
     chance = _RANDOM_START * (long < 2 * _steps_left(island, chains)) if chains.steps else _FIRST_RANDOM_STARTS
     if len(island.starts) and not chains.steps and rng.random() < _FROM_A_GIVEN_START:
         chains.designs[chain] = island.starts[rng.integers(len(island.starts))]
-        chains.first_temperature[chain], chains.length[chain] = _WARM * temperature, sweep * _SHORT_SWEEPS * length
+        chains.first_temperature[chain], chains.length[chain] = _WARM * temperature, short
         return
     if member is None or rng.random() < chance:
         chains.designs[chain] = middle_sizes(island)
@@ -232,13 +237,13 @@ def _restart(island: Island, tables: Tables, chains: TreeChains, chain: int, see
         return
     kept = None if weights[1:].any() else chains.first_stages.draw(rng)
     chains.designs[chain] = island.archive.designs[member] if kept is None else kept
-    chains.held_until[chain] = kept is not None and rng.random() < _FITTING
-    chains.first_temperature[chain], chains.length[chain] = _WARM * temperature, sweep * _SHORT_SWEEPS * length
+    chains.held_until[chain], chains.held_stages[chain] = rng.random() < _FITTING, rng.integers(1, len(tables.sweep))
+    chains.first_temperature[chain], chains.length[chain] = _WARM * temperature, short
     if rng.random() < _NEW_FIRST_STAGE:
         design, first_stage = chains.designs[[chain]], np.zeros(1, np.int64)
         for _ in range(rng.integers(1, 3)):
             design = tree_moves.propose(tables, design, first_stage, np.zeros(1, bool), seed)[0]
-        chains.designs[chain], chains.held_until[chain] = design[0], _HELD_UNTIL
+        chains.designs[chain], chains.held_until[chain], chains.held_stages[chain] = design[0], _HELD_UNTIL, 1
 
 
 def _measure_slopes(island: Island, tables: Tables, chains: TreeChains, old: PointScores) -> None:
