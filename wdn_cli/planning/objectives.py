@@ -61,6 +61,7 @@ class Objective:
     def unit(self, study: HasUnits) -> str:
         currency = study.spec.economics.currency
         own = {"money": currency, "money a day": f"{currency}/day" if currency else "per day", "carbon": "t CO2"}
+        own["daily volume"] = f"{study.units.names['volume']}/d"
         if study.spec.economics.annual:
             own |= {"money": f"{currency}/year" if currency else "per year", "carbon": "t CO2/year"}
         return (study.units.names | own)[self.metric.dimension]

@@ -68,7 +68,10 @@ class AgeSimulation:
             self.project.call("setlinkvalue", link, en.LENGTH, length)
 
     def ages(self, state: np.ndarray, results: HydraulicResults) -> np.ndarray:
-        """[moment, node] seconds, from the results of that state alone. NaN if it was not solved."""
+        """[moment, node] seconds, from the results of that state alone. NaN if it was not solved.
+
+        If the quality solver fails, the state is marked as failed in `results`, so that it meets no limit unchecked.
+        """
         project, ages = self.project, np.full(results.head.shape, np.nan)
         if results.outcome[0] != Outcome.SOLVED:
             return ages
@@ -84,6 +87,8 @@ class AgeSimulation:
             # Closing the quality solver frees lists that the hydraulics use too. Without them EPANET may crash.
             for function in ("closeQ", "closeH", "openH"):
                 project.call(function)
+        if np.isnan(ages).any():
+            results.outcome[0] = Outcome.ERROR
         self._leave_out_unbuilt_pipes(state, results, ages)
         return ages
 

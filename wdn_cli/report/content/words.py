@@ -10,7 +10,7 @@ NOTHING = "\N{EN DASH}"
 _TITLES = {"min_surplus": "minimum surplus"}
 _RAISED = {"m3": "m³", "ft3": "ft³", "m3/h": "m³/h", "m3/d": "m³/d", "m3/s": "m³/s", "t CO2": "t\N{NO-BREAK SPACE}CO₂"}
 CARBON = _RAISED["t CO2"]
-_RAISED["t CO2/year"] = f"{CARBON}/year"
+_RAISED |= {"t CO2/year": f"{CARBON}/year", "ft3/d": "ft³/d"}
 _FUTURES = {
     "expected": "expected value",
     "rank": "expected value",
