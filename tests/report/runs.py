@@ -98,6 +98,33 @@ def town_run(folder: Path) -> Run:
     return make_run(folder / "run", case_file(folder, TOWN), TOWN_DESIGNS)
 
 
+def street_run(folder: Path, stages=None, coordinates=True, **changes) -> Run:
+    """80 pipes in a row carry 10 L/s to their last node. The design replaces the three narrow ones, P1, P2 and P80."""
+    sizes = {1: 80, 2: 80, 80: 70}
+    lines = ["[RESERVOIRS]", "J0 50", "[JUNCTIONS]", *(f"J{n} 0 {10 * (n == 80)}" for n in range(1, 81)), "[PIPES]"]
+    lines += [f"P{n} J{n - 1} J{n} 100 {sizes.get(n, 1000)} 100" for n in range(1, 81)]
+    lines += ["[COORDINATES]", *(f"J{n} {100 * n} 0" for n in range(81)), "[VERTICES]", "P1 50 20"] * coordinates
+    (folder / "street.inp").write_text("\n".join([*lines, "[OPTIONS]", "Units LPS"]), encoding="utf-8")
+    catalogue = [{"diameter": 100, "cost": 10}, {"diameter": 150, "cost": 30}]
+    decision = {"kind": "rehabilitate", "pipes": ["P1", "P2", "P80"], "actions": ["replace"], "catalogue": catalogue}
+    decision |= {"stages": stages} if stages else {}
+    case = {"network": "street.inp", "decisions": [decision], "limits": {"min_pressure": 46}, "objectives": ["cost"]}
+    return make_run(folder / "run", case_file(folder, case | changes), [2])
+
+
+def schedule_run(folder: Path) -> Run:
+    """The file runs the pump from 0 to 2 h and from 4 to 6 h. The design runs it in the three cheap hours."""
+    (folder / "town.inp").write_text(NETWORK, encoding="utf-8")
+    case = {
+        "network": "town.inp",
+        "decisions": [{"kind": "schedule", "pumps": [PUMP], "step": "1 h"}],
+        "conditions": [{"name": "day", "duration": "6 h"}],
+        "economics": {"tariff": {"00:00": 0.1, "03:00": 0.3}},
+        "objectives": ["daily_energy_cost"],
+    }
+    return make_run(folder / "run", case_file(folder, case), [[1, 1, 1, 0, 0, 0]])
+
+
 def pareto(folder: Path) -> dict[str, dict[str, str]]:
     with (folder / names.PARETO).open(encoding="utf-8", newline="") as file:
         return {row["design"]: row for row in csv.DictReader(file)}

@@ -128,6 +128,44 @@ def test_the_charts_fit_the_paper_when_printed(town):
     assert max(page.evaluate(widths)) > 900
 
 
+def test_a_click_on_a_work_zooms_the_map_to_it_in_its_own_branch(town):
+    page, _ = town
+    page.locator("#tree .card").nth(2).click()
+    page.locator("#reasons tbody tr", has_text="Lay pipe 3").click()
+    assert page.inner_text("#branch h3 >> nth=0").startswith(f"Branch {runs.BRANCH}")
+    assert page.locator("#branch .whole").is_visible()
+    assert page.locator("#first-map .whole").is_hidden()
+
+
+def test_the_works_of_a_large_network_are_labelled_and_can_be_found(browser, tmp_path):
+    run = runs.street_run(tmp_path)
+    write_report(run)
+    with opened(browser, run.folder) as page:
+        plot = page.locator("#first-map .map > div")
+        assert plot.locator(".annotation-text").all_text_contents() == ["A", "B"]
+        assert page.locator("#before .map").count() == 2
+        assert "Below the minimum" in page.inner_text("#before figure >> nth=0")
+        assert "Below the minimum" not in page.inner_text("#before figure >> nth=1")
+        whole = plot.evaluate("(node) => node.layout.xaxis.range")
+        page.locator("#recommendation tr[data-target]").nth(1).click()
+        # Project B is the last of 80 pipes in a row, and the drawing is 10,000 wide.
+        low, high = plot.evaluate("(node) => node.layout.xaxis.range")
+        assert (low + high) / 2 == pytest.approx(10_000 * 79.5 / 80, abs=2)
+        assert plot.evaluate("(node) => node.data[0].x") == [9875, 10_000, None]
+        page.click("#first-map .whole")
+        assert plot.evaluate("(node) => node.layout.xaxis.range") == pytest.approx(whole, abs=200)
+
+
+def test_the_operators_sheet_draws_the_levels_against_the_tariff(browser, tmp_path):
+    run = runs.schedule_run(tmp_path)
+    write_report(run)
+    with opened(browser, run.folder) as page:
+        assert page.locator("#operation h3").all_inner_texts() == ["Settings", "Run times", "Tanks"]
+        plot = page.locator("#operation .js-plotly-plot").first
+        assert plot.evaluate("(node) => [node.data.at(-1).x, node.data.at(-1).y]") == [[0, 3, 6], [0.1, 0.3, 0.3]]
+        assert "Price of a kWh" in plot.locator("svg text").all_text_contents()
+
+
 def test_a_front_of_5000_designs_on_1274_pipes_stays_small_and_says_what_it_left_out(browser, tmp_path):
     catalogue = [{"diameter": size, "cost": size**1.5} for size in range(20, 40, 2)]
     case = {

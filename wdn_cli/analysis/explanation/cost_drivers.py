@@ -94,7 +94,9 @@ class DriverSearch:
 
     def run(self, design: np.ndarray) -> CostDrivers:
         cost, steps = self._cost(self.trials.solve(design)), self._steps(design, self.budget(2))
-        design, trial = self._trimmed(design, steps, lambda _: False, self.budget(_MOST_LIMITS + _MOST_PLACES))
+        trimmed, trial = self._trimmed(design, steps, lambda _: False, self.budget(_MOST_LIMITS + _MOST_PLACES))
+        if (trimmed != design).any():  # Limits may bind now that did not before.
+            design, steps = trimmed, self._steps(trimmed, self.budget(2))
         least, drivers = self._cost(trial), list[Driver]()
         easings = self._easings(steps)
         for place, (binding, everywhere, allowed) in enumerate(easings):

@@ -74,5 +74,5 @@ class DecisionKind:
     """Whether it is priced through `Station`s, and not by the costs of its options."""
     is_operation: Callable[[Choice], bool] = lambda _: False
     """Whether a choice only runs what is there, and so stays out of the bill of quantities."""
-    operation_heading: str = "Setting"
-    """What the operator's sheet calls the description of such choices."""
+    operation_rows: Callable[[Works], list[dict[str, str]]] | None = None
+    """Such choices as rows of the operator's sheet, by heading. By default their description is one `Setting`."""

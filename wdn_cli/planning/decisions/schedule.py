@@ -235,11 +235,15 @@ def _running_hours(steps: Sequence[Choice], words: Wording) -> str:
     )
 
 
+def _rows(works: Works) -> list[dict[str, str]]:
+    return [{"Running times, from the start": _describe(works).size}]
+
+
 KIND = DecisionKind(
     "Schedule",
     add,
     _remaining,
     _describe,
     is_operation=lambda _: True,
-    operation_heading="Running times, from the start",
+    operation_rows=_rows,
 )

@@ -241,6 +241,21 @@ def _describe(works: Works) -> Description:
     return Description(f"Switch {noun}", "", f"by tank {tank}: {'; '.join(periods)}")
 
 
-KIND = DecisionKind(
-    "Level triggers", add, _remaining, _describe, is_operation=lambda _: True, operation_heading="Trigger levels"
-)
+def _rows(works: Works) -> list[dict[str, str]]:
+    """One for each period."""
+    if works.unchanged:
+        return [{"Setting": _describe(works).size}]
+    model, amount = works.study.model, works.words.amount
+    tank = model.network.nodes[model.triggers[works.choices[0].element].tank]
+    return [
+        {
+            "By tank": tank,
+            "From": start.setting.partition(":")[2],
+            "On or open below": amount(start.value or 0.0, "length"),
+            "Off or closed above": amount(stop.value or 0.0, "length"),
+        }
+        for start, stop in zip(works.choices[::2], works.choices[1::2], strict=True)
+    ]
+
+
+KIND = DecisionKind("Level triggers", add, _remaining, _describe, is_operation=lambda _: True, operation_rows=_rows)

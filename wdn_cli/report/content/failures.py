@@ -22,7 +22,7 @@ _LIMITS = {
     "max_age": ("maximum water age", "water age at", "Nodes above the maximum water age"),
     "pump_curve": ("end of a pump's curve", "share of its curve used by", "Pumps past the end of their curve"),
     "supply": ("supply", "", "Nodes that are cut off"),
-    "solve": ("solution in EPANET", "", "Kinds of failure to solve"),
+    "max_starts": ("number of starts", "number of starts of", "Pumps that start too often"),
 }
 """By limit: its name, what it measures, and the title of a count of failures. Other limits go by their key."""
 

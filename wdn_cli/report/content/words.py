@@ -103,3 +103,22 @@ def joined(parts: Iterable[str], most: int = 8) -> str:
 def stage_name(study: Study, stage: int) -> str:
     start, years = study.tree.starts[stage], study.tree.years[stage]
     return f"Stage {stage + 1}, years {start:g}\N{EN DASH}{start + years:g}" if years else f"Stage {stage + 1}"
+
+
+class Wording:
+    """Writes numbers for the descriptions that the kinds of decision give."""
+
+    def __init__(self, study: Study) -> None:
+        self.study = study
+
+    def amount(self, value: float, dimension: str) -> str:
+        return amount(number(value, 5), unit(self.study, dimension))
+
+    def count(self, how_many: int, noun: str) -> str:
+        return count(how_many, noun)
+
+    def number(self, value: float) -> str:
+        return number(value)
+
+    def listed(self, settings: Iterable[str]) -> str:
+        return joined(settings, 6).replace(" and ", ", ")

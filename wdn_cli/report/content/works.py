@@ -17,6 +17,8 @@ from wdn_cli.planning.variables import Choice, Part
 from wdn_cli.report.content import words
 from wdn_cli.report.content.blocks import Row, Table, table, target
 from wdn_cli.report.content.maps import Label
+from wdn_cli.report.content.settings import settings_table
+from wdn_cli.report.content.words import Wording
 
 SHORT_LIST, LONGEST_LIST = 40, 1500
 MOST_LABELS = 30
@@ -29,25 +31,6 @@ COST_TITLES = {name: kind.title for name, kind in KINDS.items()} | {
     "water": "Lost water",
 }
 """What each kind of cost is called."""
-
-
-class _Wording:
-    """Writes numbers for the descriptions that the kinds of decision give."""
-
-    def __init__(self, study: Study) -> None:
-        self.study = study
-
-    def amount(self, value: float, dimension: str) -> str:
-        return words.amount(words.number(value, 5), words.unit(self.study, dimension))
-
-    def count(self, number: int, noun: str) -> str:
-        return words.count(number, noun)
-
-    def number(self, value: float) -> str:
-        return words.number(value)
-
-    def listed(self, settings: Iterable[str]) -> str:
-        return words.joined(settings, 6).replace(" and ", ", ")
 
 
 class Mark(NamedTuple):
@@ -102,7 +85,7 @@ class WorksLister:
     """Lists the works of branches. It caches the lists, since the designs of a front share many."""
 
     def __init__(self, study: Study) -> None:
-        self.study, self._wording = study, _Wording(study)
+        self.study, self._wording = study, Wording(study)
         self._item, self._row = cache(self._describe), cache(_row)
         self._listing = cache(self._list)
         length, currency = words.unit(study, "length"), study.spec.economics.currency
@@ -148,7 +131,7 @@ class WorksLister:
     def _list(self, marked: tuple[tuple[Work, Mark], ...], pumps: float) -> WorksList:
         by_element = _by_element(work for work, _ in marked)
         found = self._items(by_element, {_key(work.choice): mark for work, mark in marked}, pumps)
-        operation = self._operation(by_element)
+        operation = settings_table(self.study, by_element.values())
         items = sorted((item for item in found.values() if item.noun or item.cost), key=_by_project)
         if not items:
             return WorksList("", 0.0, operation=operation)
@@ -160,17 +143,6 @@ class WorksLister:
         tables = (full, None) if len(items) <= SHORT_LIST else (self._by_size(items), full)
         overview = self._projects(projects) if 1 < len(projects) < len(items) else None
         return WorksList(_phrase(items), cost, *tables, overview, operation, labels)
-
-    def _operation(self, by_element: dict[Key, list[Work]]) -> Table | None:
-        """It has a column for each kind of setting."""
-        lines = []
-        for some in by_element.values():
-            kind = KINDS[some[0].choice.decision]
-            if running := tuple(work for work in some if kind.is_operation(work.choice)):
-                lines.append((kind.operation_heading, self._item(running, 0.0, Mark())))
-        headings = list(dict.fromkeys(heading for heading, _ in lines))
-        rows = [(_title(item), *(item.size * (own == heading) for heading in headings)) for own, item in lines]
-        return table(("What to do", *headings), (), rows) if rows else None
 
     def _projects(self, projects: dict[str, list[WorkItem]]) -> Table:
         groups, rows = list(projects.items()), list[Row]()

@@ -113,6 +113,8 @@ class Adviser:
         least = np.min([branch.metrics["min_surplus"] for branch in self.assessment.branches])
         if not np.isfinite(least):
             return ""
+        if 0 <= least < 0.005:
+            return "The critical node is just at its limit."
         margin = words.amount(words.number(abs(least), 3), self.study.units.pressure)
         if least < 0:
             return f"At worst a node is {margin} short of the desired pressure, though above the minimum."

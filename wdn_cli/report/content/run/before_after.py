@@ -16,6 +16,8 @@ from wdn_cli.report.content.blocks import KeyFigure, Row, Section, table
 from wdn_cli.report.content.maps import LinkClass, Map, Mapper, NodeClass
 
 NOTHING, PLAN = "If nothing is done", "With the plan"
+_SOLVE = "solve"
+"""The limit that a state breaks if EPANET cannot solve it."""
 
 
 class Comparison:
@@ -25,6 +27,7 @@ class Comparison:
         self.explanation, self.study = explanation, explanation.study
         self.nothing = as_is_design(self.study.variables)
         self.pair = explanation.trials.solve(self.nothing), explanation.planned
+        self.unsolved = [next((it for it in trial.failures if it.breach.limit == _SOLVE), None) for trial in self.pair]
         self.currency, self.days = self.study.spec.economics.currency, self.study.spec.economics.days_a_year
 
     def savings(self) -> list[KeyFigure]:
@@ -57,6 +60,8 @@ class Comparison:
         if any(variable.as_is is None for variable in study.variables):
             notes.append("What the case requires to be built is there in both, at first with the file's size.")
         rows = [*self._failures(), *self._critical(mapper, list(maps.values())), *self._objectives(), *self._pumping()]
+        if any(np.isnan(drawn.views[0].pressure).all() for drawn in maps.values()):
+            maps = {}
         listing = table(["Figure"], [NOTHING, PLAN, "Change"], rows, note=" ".join(notes))
         return Section(
             "before", "Before and after", [self._summary()], {"": listing}, maps=maps, menu="Before and after"
@@ -64,7 +69,10 @@ class Comparison:
 
     def _summary(self) -> str:
         before, after = self.pair
-        if before.failures:
+        if unsolved := self.unsolved[0]:
+            text = "The network as it is cannot be simulated, so some of its figures are missing. "
+            text += failures.sentence(self.study, unsolved)
+        elif before.failures:
             worst = max(before.failures, key=lambda failure: failure.breach.size)
             places = words.count(len({failure.breach.element for failure in before.failures}), "place")
             text = f"If nothing is done, a limit is broken at {places}. {failures.sentence(self.study, worst)}"
@@ -81,8 +89,10 @@ class Comparison:
         for side, trial in enumerate(self.pair):
             for failure in trial.failures:
                 places[failure.breach.limit][side].add(failure.breach.element)
-        for limit, (before, after) in places.items():
-            yield _row(failures.count_title(limit), len(before), len(after))
+        for limit, sides in places.items():
+            counts = (np.nan if unsolved else len(some) for some, unsolved in zip(sides, self.unsolved, strict=True))
+            if limit != _SOLVE:
+                yield _row(failures.count_title(limit), *counts)
 
     def _critical(self, mapper: Mapper, maps: list[Map]) -> Iterator[Row]:
         """The node with the least margin, among those whose limit is not waived."""
@@ -94,7 +104,7 @@ class Comparison:
                 continue
             node = int(np.nanargmin(margin))
             pressure = failures.quantity(study, view.pressure[node] * study.units.factor("pressure"), "pressure")
-            cells.append(f"{pressure} at {study.model.network.nodes[mapper.nodes[node]]}")
+            cells.append(f"{pressure} at node {study.model.network.nodes[mapper.nodes[node]]}")
         yield "Pressure at the critical node", *cells, ""
 
     def _objectives(self) -> Iterator[Row]:

@@ -11,7 +11,7 @@ KEY = "operation"
 _MOST_SPELLS = 6
 
 
-def operator_sheet(solved: BranchResults, instructions: Table | None) -> Section | None:
+def operator_sheet(solved: BranchResults, instructions: Table | None, feasible: bool) -> Section | None:
     """For the first branch, which is all that `solved` has. `instructions` are the design's choices of operation."""
     study = solved.study
     names = [condition.name for condition in study.conditions]
@@ -19,6 +19,7 @@ def operator_sheet(solved: BranchResults, instructions: Table | None) -> Section
     if instructions is None and not (periods and study.decides_daily_pumping):
         return None
     paragraph = f"This is how to run the network{' in stage 1' * (len(study.tree.years) > 1)}."
+    paragraph = paragraph if feasible else "These settings break a limit, and are shown only so that you can see why."
     tables = {"Settings": instructions} if instructions else {}
     # The period that counts for most of the day is the ordinary one.
     period = max(periods, key=lambda period: study.hours[names.index(period.name)], default=None)

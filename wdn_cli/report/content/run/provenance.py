@@ -69,7 +69,7 @@ def commands(run: Run, design: str) -> list[tuple[str, str]]:
         *[("Finish this run", "wdnopt run . --resume")] * (info["status"] != "finished"),
         *filter(None, [convergence.next_run(run, ".", "../next")]),
         (exact, "wdnopt run inputs/case.yaml --out ../repeat"),
-        ("Write the design as EPANET files and a bill of quantities", f"wdnopt export . --design {design}"),
+        ("Write the design as EPANET files, a workbook and GIS layers", f"wdnopt export . --design {design}"),
     ]
     if run.feasible.any():
         found.append(("Test it under uncertain demand", f"wdnopt robustness . --design {design}"))

@@ -136,7 +136,9 @@ def run_content(
         comparison.section(builder.mapper, featured, site.map) if comparison and site else None,
         reasons_section(explanation, assessment, builder.lister),
         drivers_section(study, drivers),
-        operator_sheet(explanation.assessor.solve(explanation.design, 0), leading.branches[0].works.operation),
+        operator_sheet(
+            explanation.assessor.solve(explanation.design, 0), leading.branches[0].works.operation, advice.feasible
+        ),
     ]
     if comparison and advice.feasible:
         advice = replace(advice, figures=[*advice.figures, *comparison.savings()])

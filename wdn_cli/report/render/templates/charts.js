@@ -33,11 +33,12 @@ function plot(node, name, traces, layout, config = {}) {
   });
 }
 
-/** On paper the front and small networks' maps are lower too, so that pages fill. */
+/** On paper the front and the maps are lower too, so that pages fill. */
 function fitPlots(printing) {
   for (const node of document.querySelectorAll(".js-plotly-plot")) {
     const full = Number(node.dataset.height), width = node.clientWidth;
-    const height = printing && !node.layout.yaxis.ticktext && full > 400 && full < 600 ? 360 : full;
+    const lower = node.dataset.aspect ? Math.max(width * node.dataset.aspect, 220) : full > 400 && full < 600 ? 360 : full;
+    const height = printing && !node.layout.yaxis.ticktext ? Math.round(Math.min(lower, full, 560)) : full;
     if (width && (width !== node.layout.width || height !== node.layout.height)) Plotly.relayout(node, { width, height });
   }
 }
@@ -68,7 +69,7 @@ function trace(chart, series, place) {
 
 function backdrop({ name, x, y }) {
   return {
-    name: plain(name), x, y, yaxis: "y2", mode: "lines", fill: "tozeroy", fillcolor: "rgba(107,114,128,0.12)",
+    showlegend: false, x, y, yaxis: "y2", mode: "lines", fill: "tozeroy", fillcolor: "rgba(107,114,128,0.12)",
     line: { color: "rgba(107,114,128,0.5)", width: 1, shape: "hv" }, hoverinfo: "text",
     hovertext: y.map((value) => lines(`${name}: ${number(value)}`)),
   };
@@ -87,7 +88,7 @@ function drawCharts(node, charts) {
     const rows = { tickvals: indices(chart.categories), ticktext: chart.categories.map(plain), range: [count - 0.5, -0.5] };
     const traces = chart.series.map((series, n) => trace(chart, series, n));
     plot(figures[place].lastChild, chart.key, chart.backdrop ? [...traces, backdrop(chart.backdrop)] : traces, {
-      height: (count ? 70 + 28 * count : 230) + 30 * showlegend,
+      height: (count ? 70 + 28 * count : chart.span ? 290 : 230) + 30 * showlegend,
       showlegend,
       barmode: chart.kind === "bars" ? "stack" : "overlay",
       bargap: 0.35,

@@ -187,6 +187,7 @@ function drawMap(figure, title, map, wanted, choose) {
   const height = Math.round(Math.min(Math.max(Math.min(canvas.clientWidth, 900) * drawing.aspect, 280), drawing.labelled ? 540 : 680));
   const [under, over] = linkTraces(map), glow = "rgba(240,200,40,0.6)";
   const highlight = { x: [], y: [], mode: "lines", hoverinfo: "skip", line: { color: glow, width: 18 }, marker: { color: glow, size: 26 } };
+  if (!drawing.labelled) canvas.dataset.aspect = drawing.aspect;
   canvas.standing = [...labelAnnotations(labels, canvas.clientWidth, height), ...sizes];
   plot(canvas, "map", [highlight, ...under, ...nodeTraces(view, fewAreNew(map) || (!choose && !drawing.labelled)), ...over], {
     height, annotations: [...canvas.standing], showlegend: false, dragmode: "pan", margin: { l: 8, r: 8, t: 8, b: 8 },

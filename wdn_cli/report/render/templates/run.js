@@ -65,6 +65,10 @@ function selectBranch(place) {
     works.operation && !onSheet && [element("h3", {}, "Settings"), table(works.operation)],
     site?.duties && [element("h3", {}, "Pumps at work"), table(site.duties)],
     running);
+  // On paper, the map of the recommendation is not repeated.
+  const again = Boolean(repeats && byId("first-map"));
+  figure.classList.toggle("screen", again);
+  byId("design").classList.toggle("screen", again && !site.duties && !site.periods.length && !state.sheet.charts.length);
   if (!site) return;
   const show = (view) => drawMap(figure, "Pipes and pressures", site.map, (state.view = view), show);
   show(state.view);
@@ -98,8 +102,10 @@ function drawCosts({ cost, charts, scenarios }) {
 function showTarget(target, row) {
   const { branch } = located(target), own = row.closest("#branch");
   if (byId("first-map") && !own && (!branch || tree[branch].stage === 0)) return zoomTo(byId("first-map"), target);
-  if (!own && state.design !== data.lead) selectDesign(data.lead);
-  if (!own && state.branch !== (branch ?? 0)) selectBranch(branch ?? 0);
+  if (!own && (state.design !== data.lead || state.branch !== (branch ?? 0))) {
+    state.branch = branch ?? 0;
+    selectDesign(data.lead);
+  }
   const figure = document.querySelector("#branch figure:has(.map)");
   return figure ? zoomTo(figure, target) : byId("branch").scrollIntoView();
 }
