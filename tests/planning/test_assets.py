@@ -276,6 +276,14 @@ def test_the_ratings_of_the_supplied_pumps_must_fit_the_generator(tmp_path):
     assert assessed.metrics["cost"] == 900 + 80
 
 
+def test_a_condition_may_let_pumps_run_past_their_curves(tmp_path):
+    short = "model,flow,head,cost\nshort,1,60,1\nshort,5,59,\n"
+    conditions = "{name: held}, {name: free, limits: {pump_curve: extrapolate}}"
+    study = problem_for(case(tmp_path, CATALOGUE, conditions, pumps=short)).study
+    violations = Assessor(study).assess(design_of(study, "pump,P,,model:short,")).violations
+    assert [(violation.limit, violation.condition) for violation in violations] == [("pump_curve", "held")]
+
+
 def test_a_power_cut_needs_no_period(tmp_path):
     study = problem_for(case(tmp_path, GENERATOR, "{name: cut, power_cut: true}")).study
     steady = ("Duration 8", "Duration 0")

@@ -72,6 +72,8 @@ class ConditionLimits(Keys):
     own limits, it applies as if that condition lasted all day."""
     source_flow: NodeLimit[Flow] | None = None
     """The most that a reservoir may supply at any moment."""
+    pump_curve: Literal["limit", "extrapolate"] = "limit"
+    """Whether a pump must stay within the last flow of its curve, or may run past it as EPANET lets it."""
     applies_to: Literal["demand_nodes", "all_junctions"] = "demand_nodes"
     """The nodes to which a limit's default applies. A limit always applies to a node that it names."""
     enforce_desired: Literal["never", "first_stage", "by_probability"] = "never"

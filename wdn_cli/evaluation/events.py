@@ -25,6 +25,8 @@ class Worst(NamedTuple):
     run: slice
     """The moments of the run from the worst start."""
     moment: int
+    limit: str
+    """The limit that is broken then, or empty."""
 
 
 @dataclass(frozen=True)
@@ -44,17 +46,18 @@ class WorstMoment:
 
 
 def worst_of(solved: BranchResults, state: int) -> Worst:
-    """The moment that breaks the limits most. If none is broken, the one with the least pressure to spare."""
+    """The moment that lacks most pressure; else that which breaks another limit most; else the nearest to failing."""
     frames, moments = solved.frames.of(state), slice(*solved.frames.start[state : state + 2])
-    row = solved.situation[state]
-    size = STRANDED * (np.isnan(frames.head) & solved.limits.needed[row]).sum(axis=1)
-    for name, table in solved.limits.bounds.items():
+    row, spare = solved.situation[state], _spare(solved, state, frames)
+    sizes = {"min_pressure": np.where(np.isneginf(spare), STRANDED, np.fmax(-spare, 0)).sum(axis=1)}
+    for name, table in solved.limits.bounds.items() if not sizes["min_pressure"].any() else ():
         constraint = CONSTRAINTS[name]
         if not np.isnan(table[row]).all() and (observed := constraint.observe(solved)).owners is solved.owner:
-            size += np.fmax((table[row] - observed.values[moments]) * constraint.weight, 0).sum(axis=1)
-    moment = int(np.argmax(size) if size.any() else np.argmin(_spare(solved, state, frames).min(axis=1)))
+            sizes[name] = np.fmax((table[row] - observed.values[moments]) * constraint.weight, 0).sum(axis=1)
+    limit = max(sizes, key=lambda name: sizes[name].max())
+    moment = int(np.argmax(sizes[limit]) if sizes[limit].any() else np.argmin(spare.min(axis=1)))
     each = runs(solved.study.model, solved.states[state], frames)
-    return Worst(next(run for run in each if moment < run.stop), moment)
+    return Worst(next(run for run in each if moment < run.stop), moment, limit if sizes[limit].any() else "")
 
 
 def _spare(solved: BranchResults, state: int, frames: HydraulicResults) -> np.ndarray:
@@ -74,7 +77,7 @@ def worst_moment(solved: BranchResults, state: int) -> WorstMoment:
     study = solved.study
     branch = study.tree.branches[solved.branches[state // solved.shape[1]]]
     condition, frames = study.conditions[state % solved.shape[1]], solved.frames.of(state)
-    run, moment = worst_of(solved, state)
+    run, moment, limit = worst_of(solved, state)
     begins, time = float(frames.time[run.start]), float(frames.time[moment])
     node, pressure, what = None, None, "EPANET could not solve it"
     if frames.outcome[0] == Outcome.SOLVED:
@@ -82,7 +85,7 @@ def worst_moment(solved: BranchResults, state: int) -> WorstMoment:
         node, metres = study.model.network.nodes[place], solved.pressure[solved.frames.start[state] + moment, place]
         pressure = None if np.isnan(metres) else study.units.own(metres, "pressure")
         has = "is cut off" if pressure is None else f"has {pressure:.5g} {study.units.names['pressure']}"
-        what = f"at {clock_text(time)} node {node} {has}"
+        what = f"at {clock_text(time)} node {node} {has}" + f", and {limit} is not met" * bool(limit)
     where = f" in stage {branch.stage + 1}, {branch.id}," * (len(study.tree.branches) > 1)
     message = f"{condition.name}{where} is worst if it begins {clock_text(begins)} into {condition.spec.during}"
     times = (begins / HOUR, time / HOUR)

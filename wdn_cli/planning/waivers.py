@@ -46,6 +46,8 @@ def against_doing_nothing(
     ends = CurveEnds(model)
     if not np.isnan(ends.fixed).all():
         table = np.tile(np.where(np.isnan(ends.fixed), np.nan, 1.0), (len(limits.needed), 1))
+        free = [limit_specs.choice(condition, PUMP_CURVE) == "extrapolate" for condition in builder.conditions]
+        table[limits.situation[:, free]] = np.nan
         limits = replace(limits, bounds=limits.bounds | {PUMP_CURVE: table}, curve_ends=ends)
     elif not any(limit_specs.waiver(condition) for condition in builder.conditions):
         return limits
@@ -75,10 +77,12 @@ class _Comparison:
         return open_solver(self.model, "epanet")
 
     def waived(self, nothing: np.ndarray, branch: int) -> Iterator[Waived]:
-        pumps, unmet = PUMP_CURVE in self.limits.bounds, {}
-        conditions = [number for number, waiver in enumerate(self.waivers) if waiver or pumps]
+        pumps, unmet = np.zeros(len(self.waivers), dtype=bool), {}
+        if PUMP_CURVE in self.limits.bounds:
+            pumps = ~np.isnan(self.limits.bounds[PUMP_CURVE][self.limits.situation[branch]]).all(axis=1)
+        conditions = [number for number, waiver in enumerate(self.waivers) if waiver or pumps[number]]
         for condition, state, worst in self._solve(nothing, branch, conditions):
-            if worst and pumps:
+            if worst and pumps[condition]:
                 yield from self._past_their_curves(branch, condition, state, worst[PUMP_CURVE])
             if worst and self.waivers[condition]:
                 unmet[condition] = self._unmet(branch, condition, worst)
