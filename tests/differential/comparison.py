@@ -7,7 +7,7 @@ import numpy as np
 from tests.differential import budgets, reference
 from tests.differential.decisions import KINDS
 from tests.differential.disturbances import DISTURBANCES
-from tests.differential.measures import MEASURES, water_age
+from tests.differential.measures import MEASURES
 from tests.differential.results import LOST_SUPPLY
 from tests.differential.simulation import IllDefinedError
 
