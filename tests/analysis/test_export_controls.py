@@ -1,3 +1,4 @@
+import numpy as np
 import pytest
 
 from tests.plain_epanet import plain_pressures
@@ -44,12 +45,13 @@ decisions: [{kind: size, pipes: [riser], optional: true, catalogue: [{diameter: 
 """
 
 
-def exported_pressure(folder, network, case):
+def exported_pressure(folder, network, case, design=None):
     """At the first junction, in plain EPANET."""
     (folder / "net.inp").write_text(network)
     (folder / "case.yaml").write_text(case)
     study = problem_of(load(folder / "case.yaml")).study
-    (name,) = export_design(study, design_in_file(study), "1", folder / "out").files
+    design = design_in_file(study) if design is None else np.array(design, np.int16)
+    (name,) = export_design(study, design, "1", folder / "out").files
     pressures, converged = plain_pressures(folder / "out" / name)
     assert converged
     return pressures[0][0]
@@ -87,3 +89,28 @@ Headloss D-W
     shut_off_head = 55.686 * 4 / 3 * 0.91139**2
     found = exported_pressure(tmp_path, network, "network: net.inp")
     assert found == pytest.approx(2.4184 + shut_off_head - 22.727, abs=0.01)
+
+
+def test_a_lift_that_only_seepage_passes_keeps_its_head(tmp_path):
+    network = """[JUNCTIONS]
+a 0 0
+b 0 10
+[RESERVOIRS]
+r 60
+[PIPES]
+1 r b 1 1000 120
+2 r a 100 100 120 0 Closed
+3 r a 100 100 120 0 Closed
+[PUMPS]
+p a b HEAD curve
+[CURVES]
+curve 40 10
+[OPTIONS]
+Units LPS
+"""
+    case = """network: net.inp
+decisions:
+  - {kind: pump, pumps: all, lift: [200]}
+  - {kind: parallel, pipes: [2], catalogue: [{diameter: 100, cost: 1}]}
+"""
+    assert exported_pressure(tmp_path, network, case, design=[0, 0]) == pytest.approx(60 - 200, abs=0.01)

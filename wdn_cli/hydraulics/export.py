@@ -26,6 +26,8 @@ _NO_FLOW = 1e-7
 """m3/s. A smaller flow counts as none."""
 _TRICKLE = 1e-6
 """m3/s. A stalled pump of constant power passes less than this, at a head that is not on its curve."""
+_LEAST_DUTY = 1e-4
+"""m3/s. A one-point curve through a smaller flow is so steep that what seeps through closed links changes its head."""
 
 
 def state_file(model: Model, state: np.ndarray, results: HydraulicResults) -> InpFile:
@@ -193,7 +195,7 @@ class _StateWriter:
             self.text.remove("PUMPS", lambda words: words[0] == name)
             self.text.remove("ENERGY", lambda words: words[0].upper() == "PUMP" and words[1] == name)
             self._stub(name, self.network.nodes[start], self.network.nodes[end], "CV", "the bypass of an idle pump")
-        elif flow > _NO_FLOW and not self.duration:
+        elif flow > _LEAST_DUTY and not self.duration:
             set_curve(self.text, self.model, name, [(flow, lift)])
         else:
             set_curve(self.text, self.model, name, [(0.0, lift + _DROOP), (max(flow, 1e-3), lift - _DROOP)])
