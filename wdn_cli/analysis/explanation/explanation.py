@@ -34,8 +34,9 @@ class Explanation:
     def has_before(self) -> bool:
         """Whether there is a network to compare with. One that is mostly still to be built is none."""
         variables = self.study.variables
-        optional = sum(variable.as_is is not None for variable in variables)
-        return 2 * optional > len(variables) and bool((as_is_design(variables) != self.design).any())
+        unbuilt = {part.link for v in variables if v.pipe_work and v.as_is is None for part in v.parts}
+        exists = 2 * len(unbuilt) < self.study.model.base.is_pipe.sum() and any(v.as_is is not None for v in variables)
+        return bool(exists) and bool((as_is_design(variables) != self.design).any())
 
     @cached_property
     def assessor(self) -> Assessor:

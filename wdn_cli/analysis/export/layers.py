@@ -85,7 +85,8 @@ class PlanLayers:
             part = parts.get((row[heading.index("decision")], row[heading.index("element")]))
             at_node = part is not None and part.link < 0
             groups[at_node][0].append(row)
-            groups[at_node][1].append(part and (self._point(part.node) if at_node else self._line(part.link)))
+            shape = None if part is None else self._point(part.node) if at_node else self._line(part.link)
+            groups[at_node][1].append(shape)
         layers = [Layer("works", "LineString", [heading, *groups[False][0]], groups[False][1])]
         if groups[True][0]:
             layers.append(Layer("works_at_nodes", "Point", [heading, *groups[True][0]], groups[True][1]))

@@ -47,7 +47,7 @@ def projects_table(explanation: Explanation, quantities: list[list[Any]]) -> lis
     groups: dict[tuple, list[list[Any]]] = defaultdict(list)
     for row in rows:
         groups[owners.get(_key(heading, row), (None,))[0], *row[:when]].append(row)
-    table = []
+    table: list[list[Any]] = []
     for (project, *start), some in groups.items():
         pipes = [part.link for part in project.parts] if project and project.first.pipe_work else []
         names = (", ".join(dict.fromkeys(row[heading.index(name)] for row in some)) for name in ("decision", "element"))

@@ -21,6 +21,7 @@ _LIMITS = {
     "source_volume": ("daily volume of a source", "daily volume from", "Sources above their daily volume"),
     "max_age": ("maximum water age", "water age at", "Nodes above the maximum water age"),
     "pump_curve": ("end of a pump's curve", "share of its curve used by", "Pumps past the end of their curve"),
+    "tank_balance": ("tank balance", "volume of", "Tanks supply water that they do not hold"),
     "supply": ("supply", "", "Nodes that are cut off"),
     "max_starts": ("number of starts", "number of starts of", "Pumps that start too often"),
 }

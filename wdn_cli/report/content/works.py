@@ -140,9 +140,9 @@ class WorksLister:
             projects.setdefault(item.mark.project, []).append(item)
         labels = [Label(name, _place(some)) for name, some in projects.items() if name][:MOST_LABELS]
         cost, full = sum(item.cost for item in items), self._itemised(items)
-        tables = (full, None) if len(items) <= SHORT_LIST else (self._by_size(items), full)
+        summary, folded = (full, None) if len(items) <= SHORT_LIST else (self._by_size(items), full)
         overview = self._projects(projects) if 1 < len(projects) < len(items) else None
-        return WorksList(_phrase(items), cost, *tables, overview, operation, labels)
+        return WorksList(_phrase(items), cost, summary, folded, overview, operation, labels)
 
     def _projects(self, projects: dict[str, list[WorkItem]]) -> Table:
         groups, rows = list(projects.items()), list[Row]()

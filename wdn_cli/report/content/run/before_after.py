@@ -70,7 +70,7 @@ class Comparison:
     def _summary(self) -> str:
         before, after = self.pair
         if unsolved := self.unsolved[0]:
-            text = "The network as it is cannot be simulated, so some of its figures are missing. "
+            text = "If nothing is done, a simulation fails, so some figures are missing. "
             text += failures.sentence(self.study, unsolved)
         elif before.failures:
             worst = max(before.failures, key=lambda failure: failure.breach.size)
@@ -90,9 +90,12 @@ class Comparison:
             for failure in trial.failures:
                 places[failure.breach.limit][side].add(failure.breach.element)
         for limit, sides in places.items():
-            counts = (np.nan if unsolved else len(some) for some, unsolved in zip(sides, self.unsolved, strict=True))
-            if limit != _SOLVE:
-                yield _row(failures.count_title(limit), *counts)
+            if limit == _SOLVE:
+                continue
+            title, *counts, change = _row(failures.count_title(limit), *map(len, sides))
+            for side in (side for side, unsolved in enumerate(self.unsolved) if unsolved):
+                counts[side], change = f"at least {counts[side]}" if sides[side] else words.NOTHING, words.NOTHING
+            yield title, *counts, change
 
     def _critical(self, mapper: Mapper, maps: list[Map]) -> Iterator[Row]:
         """The node with the least margin, among those whose limit is not waived."""

@@ -32,7 +32,8 @@ def drivers_section(study: Study, found: CostDrivers | None) -> Section | None:
         )
     if found.slack > _LEAST_SHARE * found.cost > 0:
         saving = words.amount(_about(found.slack), unit)
-        paragraphs.append(f"A plan that costs about {saving} less also meets every limit, so search for longer.")
+        advice = ", so search for longer." if len(study.objectives) == 1 else ". It may be worse in other objectives."
+        paragraphs.append(f"A plan that costs about {saving} less also meets every limit{advice}")
     if not paragraphs:
         return None
     note = (

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator
+from typing import NamedTuple
 
 from wdn_cli.analysis.explanation.explanation import Explanation
 from wdn_cli.analysis.explanation.projects import Key, PlannedWork
@@ -14,6 +15,15 @@ from wdn_cli.report.content.blocks import Row, Section, Table, table
 from wdn_cli.report.content.works import LONGEST_LIST, SHORT_LIST, WorkItem, WorksLister, place_of, sizes
 
 _MOST_IDS = 4
+
+
+class _Line(NamedTuple):
+    """One work in the table."""
+
+    cells: Row
+    place: str
+    stage: int
+    cost: float
 
 
 def reasons_section(explanation: Explanation, assessment: Assessment, lister: WorksLister) -> Section | None:
@@ -32,8 +42,8 @@ def reasons_section(explanation: Explanation, assessment: Assessment, lister: Wo
     currency = study.spec.economics.currency
     last = "If one size smaller" if all(required) else "Without it"
 
-    def listing(some: list[tuple[Row, str, float]], note: str) -> Table:
-        rows, targets = [row for row, _, _ in some], [place for _, place, _ in some]
+    def listing(some: list[_Line], note: str) -> Table:
+        rows, targets = [line.cells for line in some], [line.place for line in some]
         headings = ("Work", "Project", "When", "Old size", "New size", last)
         return table(headings, [words.heading("Cost", currency)], rows, note=note, targets=targets)
 
@@ -41,15 +51,15 @@ def reasons_section(explanation: Explanation, assessment: Assessment, lister: Wo
     paragraphs = [" ".join(filter(None, sentences))]
     if len(lines) <= SHORT_LIST:
         return Section("reasons", "Why each work is needed", paragraphs, {"": listing(lines, note)})
-    expensive = sorted(lines, key=lambda line: -line[2])[: SHORT_LIST // 2]
+    expensive = sorted(lines, key=lambda line: (line.stage, -line.cost))[: SHORT_LIST // 2]
     more = f"The first {LONGEST_LIST:,} works; plan.xlsx has them all." * (len(lines) > LONGEST_LIST)
-    shown = {f"The {len(expensive)} most expensive of {len(lines):,} works": listing(expensive, note)}
+    which = "earliest and " * (len(study.tree.years) > 1) + "most expensive"
+    shown = {f"The {len(expensive)} {which} of {len(lines):,} works": listing(expensive, note)}
     folded = {"List the reason for each work": listing(lines[:LONGEST_LIST], more)}
     return Section("reasons", "Why each work is needed", paragraphs, shown, folded=folded)
 
 
-def _lines(explanation: Explanation, assessment: Assessment, lister: WorksLister) -> Iterator[tuple[Row, str, float]]:
-    """Each work's cells, its place on the map and its cost."""
+def _lines(explanation: Explanation, assessment: Assessment, lister: WorksLister) -> Iterator[_Line]:
     study, marks = explanation.study, lister.marks(explanation.design, explanation.projects)
     items: dict[int, dict[Key, WorkItem]] = {}
     mixed = not all(reason.required for reason in explanation.reasons.values())
@@ -65,7 +75,7 @@ def _lines(explanation: Explanation, assessment: Assessment, lister: WorksLister
                 _title(some), some[0].mark.project, _when(study, work.first), sizes(item.mark.old for item in some),
                 sizes(item.size for item in some), _without(study, reason, mixed), words.money(cost) if cost else "",
             )  # fmt: skip
-            yield row, place_of(work.first.parts, branch), cost
+            yield _Line(row, place_of(work.first.parts, branch), work.first.stage, cost)
 
 
 def _title(items: list[WorkItem]) -> str:
@@ -89,7 +99,7 @@ def _without(study: Study, reason: Reason | None, mixed: bool) -> str:
         return "Not tried"
     if reason.smallest:
         return "It is required, and no smaller size is on offer."
-    opening = "If one size smaller: " * (reason.required and mixed)
+    opening = "Tried one size smaller. " * (reason.required and mixed)
     if reason.failure:
         others = f" {words.count(reason.others, 'other place')} fail{'s' * (reason.others == 1)} too."
         return f"{opening}{failures.sentence(study, reason.failure)}{others * bool(reason.others)}"
