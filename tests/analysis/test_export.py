@@ -7,8 +7,9 @@ from tests.analysis.towns import ONE_PIPE, WORKS, gaps, problem_for, random_desi
 from tests.plain_epanet import plain_pressures
 from wdn_cli.analysis.export.design import export_design
 from wdn_cli.case.faults import InputError
-from wdn_cli.case.shipped import shipped
+from wdn_cli.case.shipped import lacks_network, shipped
 from wdn_cli.evaluation.assessment import Assessor
+from wdn_cli.runner.setup import starting_designs
 
 EVERYTHING = """
 decisions:
@@ -32,6 +33,8 @@ future:
   areas: {new: {nodes: [N], stage: 2}}
 economics: {discount_rate: 0.05}
 """
+RUNNABLE = [path for path in sorted(shipped("cases").glob("*/case.yaml")) if not lacks_network(path)]
+SHORTER = {"l-town": ["conditions[0].duration=1 h"]}
 PUMPS = [
     "{kind: pump, pumps: all, units: [1, 2]}",
     "{kind: pump, pumps: all, lift: [0, 55, 60], optional: true, bypass: true}",
@@ -46,14 +49,15 @@ def exported(tmp_path, case, network=WORKS, design=None):
     return problem.study, design, export_design(problem.study, design, "1", tmp_path / "out")
 
 
-@pytest.mark.parametrize("path", sorted(shipped("cases").glob("*/case.yaml")), ids=lambda path: path.parent.name)
+@pytest.mark.parametrize("path", RUNNABLE, ids=lambda path: path.parent.name)
 def test_plain_epanet_gives_the_assessed_pressures_of_a_shipped_case(path, tmp_path, monkeypatch):
     # `gaps` solves each file itself. The export's own check and its workbook have other tests.
     monkeypatch.setattr("wdn_cli.analysis.export.design.difference", lambda *_: 0.0)
     monkeypatch.setattr("wdn_cli.analysis.export.design.workbook", lambda *_, **__: b"")
-    problem = problem_for(path, "objectives=[cost]")
-    found = []
-    for design in (problem.space.safe, random_design(problem, 0)):
+    problem = problem_for(path, "objectives=[cost]", *SHORTER.get(path.parent.name, []))
+    found, designs = [], (problem.space.safe, random_design(problem, 0))
+    # A case has a starting design where EPANET cannot solve most others.
+    for design in starting_designs(problem.study) if (path.parent / "start.csv").exists() else designs:
         export_design(problem.study, design, "1", tmp_path, force=True, most=6)
         found += gaps(problem.study, design, tmp_path)
     assert max(found) < 0.01

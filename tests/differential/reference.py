@@ -75,8 +75,9 @@ def _rows(study, kind, decision, design):
     """None where the decision leaves the file as it is."""
     if design is None:
         return kind.as_is(study, decision)
-    elements = decision.get("pipes") or decision.get("pumps") or decision["sites"]
-    return [row for row in design if row.decision == decision["kind"] and row.element in elements]
+    elements = next(decision[key] for key in ("links", "valves", "pipes", "pumps", "sites") if key in decision)
+    # A further unit or a new valve is named after its link.
+    return [row for row in design if row.decision == decision["kind"] and row.element.partition("-")[0] in elements]
 
 
 def _solve(state, decisions, disturb):

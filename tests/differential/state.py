@@ -25,6 +25,8 @@ class State:
         """The year from which a pipe ages."""
         self.absent = {link for link in study.ends if not study.exists(link, branch)}
         self.closed = set(condition.get("closed", []))
+        self.settings = {}
+        """Of the valves whose setting the design gives."""
         self.lifted = set()
         """The pumps that give one head at any flow."""
         self.outlets = {node: node for node in self.junctions}
@@ -218,7 +220,7 @@ class State:
             self.add_connector(IDLE_PIPE, *self.study.ends[self.study.pipes[0]])
             self.project.set_link(IDLE_PIPE, EN.INITSTATUS, EN.CLOSED)
         if self.rules != self._rules_in_file:
-            for number in range(len(self.rules), 0, -1):
+            for number in range(len(self._rules_in_file), 0, -1):
                 self.project.call("deleterule", number)
             for rule in self.rules:
                 self.project.call("addrule", rule_text(rule))

@@ -156,7 +156,10 @@ class _Collector:
         try:
             file = File(written if written.startswith("epyt:") else str(path), read_bytes(path))
         except InputError as error:
-            self.faults.append(Fault(node.place, f"{written}: {error.faults[0].message}"))
+            message = f"{written}: {error.faults[0].message}"
+            if path.suffix.lower() == ".inp" and not is_file(path) and is_file(node.folder / "README.md"):
+                message = f"{message.rstrip('.')}. See the case's README.md, and give the file with --set network=FILE"
+            self.faults.append(Fault(node.place, message))
             return written
         # Names that differ only in letter case are one name on Windows and macOS.
         taken = {name.lower(): (name, other.content) for name, other in (self.known | self.files).items()}

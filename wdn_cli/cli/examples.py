@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 from wdn_cli.case.faults import InputError, listed
-from wdn_cli.case.shipped import shipped_files
+from wdn_cli.case.shipped import lacks_network, shipped_files
 from wdn_cli.cli.common import printing
 
 
@@ -27,4 +27,6 @@ def examples(
             write_atomically(folder / name, content)
     cases = sorted(name.parent for name in files if name.name == "case.yaml")
     typer.echo(f"Copied the configs and {len(cases)} cases to {folder}: {', '.join(case.name for case in cases)}")
+    if lacking := [case.name for case in cases if lacks_network(folder / case / "case.yaml")]:
+        typer.echo(f"The networks of these are not included, and each README says where to get one: {listed(lacking)}")
     typer.echo(f"Next: wdnopt run {printing.quoted(folder / 'cases' / 'two-loop')}")

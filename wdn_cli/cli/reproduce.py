@@ -29,15 +29,19 @@ def reproduce(
     The exit status is 1 if any value is missed. A known difference does not count as a miss.
     """
     from wdn_cli.case.load import read_case
+    from wdn_cli.case.shipped import lacks_network
     from wdn_cli.runner.setup import cores
     from wdn_cli.workflows.cases import load
     from wdn_cli.workflows.reproduce import Benchmark, too_long
 
+    files = dict(_case_files(cases or []))
+    # A case that is asked for by name is always loaded, so that a missing network is then an error.
+    lacking = [] if cases else [name for name, path in files.items() if lacks_network(path)]
     with arguments.search_settings(settings, engine=engine) as flags:
         benchmarks = [
             Benchmark(name, load(path, config or [], flags))
-            for name, path in dict(_case_files(cases or [])).items()
-            if (case := read_case(path)).spec.published or case.faults
+            for name, path in files.items()
+            if name not in lacking and ((case := read_case(path)).spec.published or case.faults)
         ]
     if not benchmarks:
         raise InputError.at(cases[0] if cases else "cases", "there is no `published` entry to check")
@@ -63,6 +67,9 @@ def reproduce(
     if skipped:
         typer.echo("Searches skipped by --quick, with the most that each should take on one core:")
         typer.echo("\n".join(f"  {b.name} ({printing.duration(b.estimated_seconds)})" for b in skipped) + "\n")
+    if lacking:
+        typer.echo("Skipped, as their networks are not included. Each README says where to get one:")
+        typer.echo("\n".join(f"  {name}" for name in lacking) + "\n")
     known = f", and {counts[_KNOWN]} with a known difference" if counts[_KNOWN] else ""
     typer.echo(f"{counts[_MET]} of {counts.total()} published values met{known}")
     if counts[_MISSED]:

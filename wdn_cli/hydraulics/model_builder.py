@@ -254,7 +254,10 @@ class ModelBuilder:
             if link in isolated or any(end in sensor_nodes for end in ends):
                 name = names[self.links[link]] = self._name(self.links[link], "leak")
                 sizes = (base.units.own(base.length[link], "length"), *stub_size(base)[1:])
-                file.add("PIPES", name, *(self.nodes[sensor_nodes.get(end, end)] for end in ends), *sizes, "Closed")
+                nodes = [self.nodes[sensor_nodes.get(end, end)] for end in ends]
+                for site in (site for site in self.valve_sites.values() if self.links[link] in site.pipes):
+                    nodes[site.end] = site.inlet
+                file.add("PIPES", name, *nodes, *sizes, "Closed")
                 copies[link] = len(self.links)
                 self.links.append(name)
         file.set_column(["LEAKAGE"], 0, dict(names))

@@ -7,7 +7,7 @@ apply(state, decision, rows)         edits the state
 cost(study, branch, decision, rows)  what is paid when the branch starts
 """
 
-from tests.differential.decisions import parallel, pump, rehabilitate, schedule, size, tank
+from tests.differential.decisions import parallel, pump, rehabilitate, schedule, size, tank, triggers, valve
 
 KINDS = {
     "size": size,
@@ -16,4 +16,6 @@ KINDS = {
     "pump": pump,
     "schedule": schedule,
     "tank": tank,
+    "valve": valve,
+    "triggers": triggers,
 }

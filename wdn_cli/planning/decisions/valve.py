@@ -130,7 +130,8 @@ def _add_purchases(
     builder: StudyBuilder, decision: Valve, valve: _Valve, prices: dict[str, np.ndarray] | None, path: Path
 ) -> dict[int, int]:
     """For each branch in which the valve may be bought, the `master` of its settings."""
-    model_builder, network, masters = builder.model_builder, builder.resolver.network, {}
+    model_builder, network = builder.model_builder, builder.resolver.network
+    masters: dict[int, int] = {}
     name, size = model_builder.links[valve.link], network.diameter[valve.site]
     parameter = model_builder.parameter(ParameterKind.VALVE_DIAMETER, valve.link)
     pipe = model_builder.parameters.get(Parameter(ParameterKind.DIAMETER, valve.site), -1) if prices else -1
