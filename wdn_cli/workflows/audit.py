@@ -2,7 +2,7 @@
 
 import json
 import re
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -12,11 +12,12 @@ import numpy as np
 from wdn_cli.analysis.audit.findings import Audit, FireStandard, Watcher, audit
 from wdn_cli.analysis.audit.service import solve_as_is
 from wdn_cli.analysis.audit.tables import FILES, FUTURES, SUMMARY, audit_files
-from wdn_cli.case.faults import InputError
+from wdn_cli.case.faults import InputError, listed
 from wdn_cli.case.files import TABLE_SUFFIXES, locate
 from wdn_cli.case.load import Case, parse_case, read_case
 from wdn_cli.case.text import read_bytes
 from wdn_cli.case.units import DAY, HOUR, parse_quantity
+from wdn_cli.core.notices import LOGGER
 from wdn_cli.evaluation.branch_results import BranchResults
 from wdn_cli.hydraulics.results import Outcome
 from wdn_cli.hydraulics.validation import open_network
@@ -68,15 +69,15 @@ def run_audit(request: Request, jobs: int = 1, watch: Watcher = lambda *_: None)
     )
     study, today = _studies(case)
     fire = _fire_standard(request, study)
+    for note in study.notes:
+        LOGGER.warning("%s", note)
     (solved,) = solve_as_is(today, [0])
     if shorter := _until_it_fails(solved, warnings):
         study, today = _studies(case.changed(shorter))
         (solved,) = solve_as_is(today, [0])
     if (solved.frames.outcome != Outcome.SOLVED).all() and not solved.frames.time.any():
         raise InputError.at(request.source, "EPANET cannot solve this network as it is; check it in EPANET")
-    if (solved.velocity[:, solved.diameter[0] < PLACEHOLDER] >= 0).any():
-        warnings.append("Some pipes are too thin to carry water. If they are yet to be sized, the results mean little.")
-    warnings += _below_the_peak(study)
+    warnings += [*_doubtful_input(solved), *_below_the_peak(study)]
     found = audit(solved, study, fire, jobs, watch)
     watch("the report", 0, 1)
     content = audit_content(found, _assumptions(request, case), warnings, _next_commands(request, found))
@@ -116,6 +117,16 @@ def _until_it_fails(solved: BranchResults, warnings: list[str]) -> str | None:
     return _lasting(seconds)
 
 
+def _doubtful_input(solved: BranchResults) -> Iterator[str]:
+    study, links = solved.study, solved.study.model.network.links
+    if not study.limits.consumers.any():
+        yield "No node has a demand. Check the demands in [JUNCTIONS] and [DEMANDS]."
+    if any(variable.as_is is None for variable in study.variables):
+        yield "The case has choices that must be made, such as sizes. Each takes the option nearest to the file."
+    if len(thin := np.flatnonzero((solved.diameter[0] < PLACEHOLDER) & ~np.isnan(solved.velocity[0]))):
+        yield f"These pipes are too thin to carry water: {listed((links[link] for link in thin), 5)}."
+
+
 def _below_the_peak(study: Study) -> list[str]:
     """A file usually starts at midnight, when the network looks better than it is."""
     network = study.model.base
@@ -126,7 +137,8 @@ def _below_the_peak(study: Study) -> list[str]:
     ):
         return []
     what = "Fires and outages are" if study.extended else "Everything is"
-    peak = f"{int(demands.argmax()) * network.times.pattern_step / HOUR:.6g} h"
+    second = int(demands.argmax()) * network.times.pattern_step
+    peak = f"{second / 60:g} min" if second % HOUR else f"{second / HOUR:g} h"
     return [
         f"{what} studied at the start of the model's run, when the demand is {demands[0] / demands.max():.0%} of its "
         f'peak. To study the peak, add --set "conditions=[{{name: peak, start: {peak}}}]".'

@@ -1,6 +1,7 @@
 """Solves one steady state again and again, each time with one more fire or one closed pipe.
 
-Each solve starts from the flows of the one before, so it takes few iterations. `restart` forgets those flows.
+Each solve starts from the flows of the one before, so it takes few iterations. Where a valve changes its
+status, the result may depend on the starting flows, and the solve is made from fresh flows, as EPANET's own would be.
 """
 
 import ctypes
@@ -15,7 +16,7 @@ from wdn_cli.hydraulics.epanet.solver import EpanetSolver
 from wdn_cli.hydraulics.model import Model
 from wdn_cli.hydraulics.network import LinkKind
 
-_HEAD_ERROR, _RELATIVE_ERROR, _DELIVERED, _WANTED, _KEEP_FLOWS = 5, 1, 31, 32, 0
+_HEAD_ERROR, _RELATIVE_ERROR, _DELIVERED, _WANTED, _FULL_STATUS = 5, 1, 31, 32, 16
 """From epanet2_enums.h."""
 _HEAD_TOLERANCE = 0.005
 """Metres. EPANET's usual test is on the sum of all flows, which one fire in a large network hardly changes. From the
@@ -39,28 +40,40 @@ class ContingencySolver:
         self._first_value = ctypes.c_void_p(self._values[1:].ctypes.data)
         self._own_tolerance = project.get("getoption", _HEAD_ERROR)
         project.call("addpattern", _CONSTANT)
-        # A link that a junction's pressure has switched stays so, until all statuses are set back.
-        self._latches = any(
-            control.node and network.is_junction[network.node_index[control.node]]
+        # Pumps and check valves alone have one solution. A control on a pressure leaves its link switched.
+        switched = {
+            control.link
             for control in self._switches.controls.simple
-        )
+            if control.node and network.is_junction[network.node_index[control.node]]
+        }
+        self._watched = self._links[(network.link_kind == LinkKind.VALVE) | np.isin(network.links, list(switched))]
+        self._latches = bool(switched)
+        self._usual_statuses = self._trusted_statuses = self._statuses()
+        # A pump of constant power has no highest head, so beside valves several sets of statuses may balance.
+        by_power = any(pump.power for pump in network.pumps.values())
+        self._ambiguous = by_power and bool((network.link_kind == LinkKind.VALVE).any())
         self.solves = 0
 
     def restart(self) -> bool:
         """Solve from fresh flows, so that nothing depends on earlier solves. Returns whether it converged."""
-        for tolerance in (_HEAD_TOLERANCE / self._length, self._own_tolerance):
-            self._project.call("setoption", _HEAD_ERROR, tolerance)
-            self._project.call("initH", en.FRESH_FLOWS)
-            if converged := self._run():
-                break
+        self._project.call("setoption", _HEAD_ERROR, self._own_tolerance)
+        self._project.call("initH", en.FRESH_FLOWS)
+        converged = self._run()
         self._project.call("setoption", _HEAD_ERROR, _HEAD_TOLERANCE / self._length)
         return converged
 
     def solve(self) -> bool:
         """Returns whether it converged."""
-        if self._latches:
-            self._project.call("initH", _KEEP_FLOWS)
-        return self._run() or self.restart()
+        if not self._ambiguous and self._run() and self._statuses() == self._trusted_statuses:
+            return True
+        converged = self.restart()
+        if converged and not self._latches:  # Other flows of the same fire will mostly leave the valves so.
+            self._trusted_statuses = self._statuses()
+        return converged
+
+    def _statuses(self) -> list[tuple[float, float]]:
+        get = partial(self._project.get, "getlinkvalue")
+        return [(get(link, _FULL_STATUS), get(link, en.SETTING)) for link in self._watched.tolist()]
 
     def _run(self) -> bool:
         self.solves += 1
@@ -100,6 +113,7 @@ class ContingencySolver:
         scale = 1 / (self._flow * self._network.multiplier)
         yield lambda flow: project.call("setbasedemand", index, category, float(flow * scale))
         project.call("deletedemand", index, category)
+        self._trusted_statuses = self._usual_statuses
 
     @contextmanager
     def without_demand(self, nodes: Iterable[int]) -> Iterator[None]:
@@ -128,6 +142,7 @@ class ContingencySolver:
             undo.callback(self._set_status, index, status)
             self._set_status(index, 0.0)
             yield
+        self._trusted_statuses = self._usual_statuses
 
     def _set_status(self, index: int, status: float) -> None:
         for code in (en.INIT_STATUS, en.STATUS):
