@@ -117,6 +117,13 @@ def test_an_extended_period_gives_tank_levels_and_age():
     assert float(by_id("a/velocities.csv")["P"]["velocity"]) == pytest.approx(0.1273, abs=1e-4)
 
 
+def test_a_case_without_decisions_is_not_run_but_pointed_to_the_audit():
+    Path("case.yaml").write_text("network: town.inp\n")
+    result = CliRunner().invoke(app, ["run", "case.yaml"])
+    assert result.exit_code == 2
+    assert "wdnopt audit" in result.output
+
+
 def test_the_last_command_writes_a_case_for_the_hydrants_that_fall_short():
     printed = wdnopt("audit", "town.inp", "--out", "my audit", "--fire-flow", "30", "--hydrants", "A,E,F").stdout
     plain = plain_fire_flows(Path("town.inp"), "AEF", 20)

@@ -80,20 +80,27 @@ def pressures(audit: Audit) -> Chapter:
     if below:
         finding = f"{counted(below, 'node', 'falls', 'fall', len(limited))} below the minimum pressure"
         finding += f"; {cut_off:,} of them {verb(cut_off, 'is', 'are')} cut off at some time." if cut_off else "."
+    events = np.array([bool(condition.fire or condition.closed) for condition in study.conditions])
+    if in_events := int((service.below_limit & events[service.condition]).sum()):
+        finding += f" For {in_events:,} of them the worst condition is a fire or a closed link."
     text = finding
     if len(limited) > cut_off:
         low, high = int(order[cut_off]), int(limited[np.nanargmax(service.highest_pressure[limited])])
+        least, limit = (amount(audit, pressure[low], "pressure") for pressure in (service.pressure, service.limit))
+        if service.pressure[low] >= 0:
+            text += f" The least margin is at node {names[low]}, with {least} against a limit of {limit}."
+        else:
+            text += " A pressure below zero means that the network cannot deliver that load at all."
         text += (
-            f" The least margin is at node {names[low]}, with {amount(audit, service.pressure[low], 'pressure')}"
-            f" against a limit of {amount(audit, service.limit[low], 'pressure')}. The highest pressure is"
-            f" {amount(audit, service.highest_pressure[high], 'pressure')}, at node {names[high]}."
+            f" The highest pressure is {amount(audit, service.highest_pressure[high], 'pressure')}, at node "
+            f"{names[high]}."
         )
     worst = order[:MOST_ROWS].tolist()
     rows = [
         (
             names[node],
             study.conditions[service.condition[node]].name * (len(study.conditions) > 1),
-            "cut off" if math.isnan(service.pressure[node]) else shown(audit, service.pressure[node], "pressure"),
+            _pressure(audit, service.pressure[node]),
             shown(audit, service.limit[node], "pressure"),
         )
         for node in worst
@@ -104,6 +111,11 @@ def pressures(audit: Audit) -> Chapter:
     section = Section("pressure", "Pressures", [text], {"The nodes with the least margin": lowest} if rows else {})
     figure = KeyFigure("Low pressure", f"{below:,}", verb(below, "node", "nodes"), f"of {len(limited):,} with a limit")
     return Chapter(section, "Pressures", finding * bool(len(limited)), below > 0, figure, "Pressures today")
+
+
+def _pressure(audit: Audit, value: float) -> str:
+    """A demand-driven solve can give minus hundreds of metres, which no real network would have."""
+    return "cut off" if math.isnan(value) else "below zero" if value < 0 else shown(audit, value, "pressure")
 
 
 def pipes(audit: Audit) -> Chapter:

@@ -29,7 +29,7 @@ def tanks_and_pumps(audit: Audit) -> Chapter | None:
     sentences = [
         f"{verb(len(dry), 'Tank', 'Tanks')} {words.joined(dry)} {verb(len(dry), 'runs', 'run')} empty."
     ] * bool(dry)
-    sentences += ["No tank runs empty."] * bool(service.tanks and not dry)
+    sentences += [f"No tank runs empty in {study.durations.max() / HOUR:g} h."] * bool(service.tanks and not dry)
     figure = None
     if study.extended and (energy := sum(day.energy for day in service.pumps)):
         currency, cost = study.spec.economics.currency, service.energy_cost
@@ -79,13 +79,16 @@ def water_age(audit: Audit) -> Chapter | None:
     ages, longest = service.age / HOUR, max(condition.duration for condition in audit.study.conditions) / HOUR
     oldest = nodes[np.argsort(-ages[nodes], kind="stable")][:MOST_ROWS].tolist()
     unsettled = int((ages[nodes] >= _STILL_AGEING * longest).sum())
-    finding = f"The water at consumers is up to {words.number(ages[oldest[0]], 3)} h old{' or more' * bool(unsettled)}."
-    text = f"{finding} Half of them never get water older than {words.number(float(np.median(ages[nodes])), 3)} h."
-    if unsettled:
-        text += (
-            f" At {words.count(unsettled, 'consumer')} the age is near to the {words.number(longest)} h that were "
-            "simulated, so the true age is greater. A longer duration would show it."
-        )
+    unknown = (
+        f"At {unsettled:,} of {words.count(len(nodes), 'consumer')} the age is near to the {words.number(longest)} h "
+        "that were simulated, so the true age is greater. A longer duration would show it."
+    )
+    if 2 * unsettled > len(nodes):
+        return Chapter(Section("age", "Water age", [unknown]), "Age")
+    bound = "at least" if unsettled else "about"
+    finding = f"The oldest water at a consumer is {bound} {words.number(ages[oldest[0]], 3)} h old."
+    median = words.number(float(np.median(ages[nodes])), 3)
+    text = f"{finding} Half of the consumers never get water older than {median} h." + f" {unknown}" * bool(unsettled)
     rows = [(names[node], words.number(ages[node], 3)) for node in oldest]
     listed = table(("Node",), ("Greatest age (h)",), rows, targets=(target(nodes=[node]) for node in oldest))
     section = Section("age", "Water age", [text], {} if unsettled >= MOST_ROWS else {"The oldest water": listed})
