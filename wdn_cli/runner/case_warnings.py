@@ -60,7 +60,7 @@ def _nodes(study: Study, chosen: np.ndarray | np.bool_) -> str:
 def _nothing_to_do(study: Study) -> Iterator[Fault]:
     limits = [study.spec.limits, *(condition.spec.limits for condition in study.conditions)]
     if not study.variables:
-        yield _at(study, ("decisions",), "there are no decisions, so the case can be evaluated but not run")
+        yield _at(study, ("decisions",), "there are no decisions, so the case can be audited or evaluated, but not run")
     elif not any(given.min_pressure or given.desired_pressure for given in limits):
         yield _at(study, ("limits",), "there is no min_pressure, so any pressure from zero up will do; give one")
     if not study.limits.consumers.any():

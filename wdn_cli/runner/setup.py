@@ -91,7 +91,8 @@ def search_for(factory: ProblemFactory) -> Search:
     case, problem = factory.case, factory()
     keys = case.spec.search
     if not len(problem.space.sizes):
-        raise InputError([Fault(case.where("decisions"), "there is nothing to decide; add a decision, such as size")])
+        remedy = "add a decision, such as size, or study the network as it is with `wdnopt audit`"
+        raise InputError([Fault(case.where("decisions"), f"there is nothing to decide; {remedy}")])
     evaluations = int(keys.evaluations) if keys.evaluations else None if keys.time else default_evaluations(problem)
     algorithm, settings = registry.algorithm(keys.algorithm), _settings(case, keys.algorithm, [])
     starts = None if factory.view else starting_designs(problem.study)
