@@ -56,32 +56,46 @@ class NoRegret:
     searches: int
 
 
+def open_variables(problem: Problem, known: np.ndarray) -> set[int]:
+    """The first-stage variables for which a known design already shows that another option is about as good."""
+    best, losses = _losses(problem, known)
+    margin = LEAST_MARGIN * abs(best)
+    return {variable for variable, found in losses.items() if min(found.values(), default=np.inf) <= margin}
+
+
+def _losses(problem: Problem, known: np.ndarray) -> tuple[float, dict[int, dict[int, float]]]:
+    """The best plan's first objective, and for each first-stage variable the least loss with each other option."""
+    study, scores = problem.study, problem.confirm(known)
+    values = scores.objectives[scores.violation == 0, 0] / study.objectives[0].scale(study)
+    losses, stages = np.maximum(values - values[0], 0), first_stages(study, known[scores.violation == 0])
+    return float(values[0]), {
+        variable: {int(other): float(losses[options == other].min()) for other in set(options) - {options[0]}}
+        for variable, options in zip(first_stage_variables(study), stages.T, strict=True)
+    }
+
+
 def weigh_alternatives(problem: Problem, known: np.ndarray, tried: list[Change], gap: float | None) -> NoRegret:
     """`known` are designs, the best plan first. Each feasible one is evidence for every option that it has.
 
     `gap` is the share by which the run's independent searches fell short of the best plan, if that was measured.
     """
-    study, space, scores = problem.study, problem.space, problem.confirm(known)
-    values = scores.objectives[scores.violation == 0, 0] / study.objectives[0].scale(study)
-    losses, stages = np.maximum(values - values[0], 0), first_stages(study, known[scores.violation == 0])
-    margin = abs(float(values[0])) * (LEAST_MARGIN + _GAPS * min(gap or 0, LARGEST_GAP))
-    certain = gap is not None and gap <= LARGEST_GAP
-    built, column = works_of(study, space, known[0]), {v: n for n, v in enumerate(first_stage_variables(study))}
+    study, space, (best, losses) = problem.study, problem.space, _losses(problem, known)
+    margin = abs(best) * (LEAST_MARGIN + _GAPS * min(gap or 0, LARGEST_GAP))
+    certain, built = gap is not None and gap <= LARGEST_GAP, works_of(study, space, known[0])
+    chosen = dict(zip(losses, first_stages(study, known[:1])[0].tolist(), strict=True))
     works, left_out = [], 0
-    for variable in dict.fromkeys([*built, *column]):
-        options = stages[:, column[variable]]
-        found = {int(option): float(losses[options == option].min()) for option in np.unique(options)}
-        del found[int(options[0])]
+    for variable in dict.fromkeys([*built, *losses]):
+        found = losses[variable]
         needed = alternatives(study, space, variable, int(known[0, variable])) if variable in built else []
         searched = {c.option if study.variables[variable].options[c.option] else NOTHING for c in needed if c in tried}
         close = {option for option, loss in found.items() if loss <= margin}
         if close or (variable in built and set(needed) <= set(tried)):
             ranked = sorted(searched | close, key=lambda option: (found.get(option, np.inf), option))
             others = [Alternative(option, found.get(option)) for option in ranked[:_MOST_ALTERNATIVES]]
-            works.append(TestedWork(variable, int(options[0]), certain and not close, others))
+            works.append(TestedWork(variable, chosen[variable], certain and not close, others))
         else:
             left_out += variable in built
-    return NoRegret(margin if certain else None, works, left_out, len(tried))
+    return NoRegret(margin if certain else None, works, left_out, len(set(tried)))
 
 
 def write_no_regret(run: Run, findings: NoRegret) -> None:

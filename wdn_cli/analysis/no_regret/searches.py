@@ -1,6 +1,5 @@
 """Searches again from the best plan, each time with one of its first-stage works fixed at another option."""
 
-from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
@@ -19,7 +18,7 @@ SHARE = 0.2
 """These searches together get this share of what the run's own search has spent."""
 MOST_SEARCHES = 120
 _LEAST_EVALUATIONS = 200
-"""For each search. A shorter one could not fit the rest of the plan to the change, and would overstate the loss."""
+"""For each change. A shorter search could not fit the rest of the plan to the change, and would overstate the loss."""
 _MOST_STARTS = 4
 
 
@@ -73,23 +72,28 @@ def changes_to_try(study: Study, space: Space, plan: np.ndarray, progress: Progr
     return changes
 
 
-def tasks(
-    factory: ProblemFactory, search: Search, progress: Progress, changes: list[Change], known: np.ndarray, jobs: int
-) -> Iterable[Task]:
-    """Each gives the best design that it finds. `known` are the run's designs, the best plan first."""
-    share = SHARE / len(changes)
+def tasks(factory: ProblemFactory, search: Search, changes: list[Change], known: np.ndarray, jobs: int) -> list[Task]:
+    """They share the budget of `search`, and each gives its best design. `known` are designs, the best plan first."""
+    assert search.evaluations and search.estimated_seconds
     # With a time limit, the tasks run in waves of `jobs`, and all waves must fit.
-    seconds = search.seconds and SHARE * search.seconds / -(-len(changes) // jobs)
-    short = replace(search, seconds=seconds, islands=1, apart=0.0, capacity=None)
-    short = replace(short, evaluations=int(share * progress.evaluations))
-    short = replace(short, estimated_seconds=share * progress.estimated_seconds)
+    seconds = search.seconds and search.seconds / -(-len(changes) // jobs)
+    each = replace(search, seconds=seconds, evaluations=max(search.evaluations // len(changes), 1))
+    each = replace(each, estimated_seconds=search.estimated_seconds / len(changes), islands=1, apart=0.0)
+    result = []
     for change in changes:
         alike = known[known[:, change.variable] == change.option][:_MOST_STARTS]
         starts = np.concatenate([known[:1], alike])
         starts[:, change.variable] = 0  # A fixed variable has only this option.
-        yield joblib.delayed(_best_design)(
-            replace(short, problem=_ChangedProblem(factory, change), starts=starts), change
-        )
+        changed = replace(each, problem=_ChangedProblem(factory, change), starts=starts)
+        result.append(joblib.delayed(_best_design)(changed, change))
+    return result
+
+
+def part_of(search: Search, progress: Progress, part: float) -> Search:
+    """A search with this part of the budget for the test."""
+    share, seconds = SHARE * part, search.seconds and SHARE * part * search.seconds
+    evaluations, estimated_seconds = int(share * progress.evaluations), share * progress.estimated_seconds
+    return replace(search, evaluations=evaluations, seconds=seconds, estimated_seconds=estimated_seconds)
 
 
 def _best_design(search: Search, change: Change) -> np.ndarray:
