@@ -8,7 +8,7 @@ DEV_READY := $(VENV)/installed-dev
 .PHONY: demo test lint test-lowest bench bench-peer bench-search reproduce sweep docs
 
 demo: $(READY) ## Plan a town that may grow in four directions
-	$(BIN)/wdnopt run cases/expansion/case.yaml --evaluations 20000 --out runs/demo --force
+	$(BIN)/wdnopt run cases/expansion/case.yaml --engine fast --evaluations 100000 --out runs/demo --force
 
 test: lint ## Everything that a change must pass
 	$(BIN)/pytest -n auto

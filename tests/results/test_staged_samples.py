@@ -28,7 +28,7 @@ def test_a_checkpoint_with_groups_goes_on_under_its_cap(tmp_path, monkeypatch):
 def test_the_tested_works_of_a_finished_run_are_still_those_of_its_best_plan():
     result = json.loads(wdnopt("choose", SAMPLES / "finished", "--json").stdout)
     rows = [row for row in rows_of(SAMPLES / "finished" / "designs.csv") if row["stage"] == "1"]
-    works = [work for work in result["no_regret"] + result["open_choices"] if work["setting"]]
+    works = [work for work in result["no_regret"] + result["open_choices"] if work["value"]]
     assert result["no_regret_tested"]
     assert works
     assert {(work["element"], work["value"]) for work in works} <= {(r["element"], float(r["value"])) for r in rows}

@@ -57,7 +57,7 @@ class _TestedWorks:
             method += f" For lack of budget, this leaves out the cheapest {words.count(tested.left_out, 'work')}."
         if tested.margin is None:
             text = "None can be named, because no two independent searches reached the best plan's value."
-            caution = "A longer run may find a better plan, and other losses."
+            caution = "A longer run may find a better plan, and much smaller losses."
             return [
                 Finding("No-regret works", text),
                 *[Finding("Provisional choices", f"{method} {caution}", self._table(others))] * bool(others),
