@@ -5,7 +5,7 @@ LOWEST ?= .venv-lowest
 READY := $(VENV)/installed
 DEV_READY := $(VENV)/installed-dev
 
-.PHONY: demo test lint test-lowest bench bench-peer bench-search reproduce sweep docs
+.PHONY: demo test lint test-lowest bench bench-peer bench-search bench-seeds reproduce sweep docs
 
 demo: $(READY) ## Plan a town that may grow in four directions
 	$(BIN)/wdnopt run cases/expansion/case.yaml --engine fast --evaluations 100000 --out runs/demo --force
@@ -35,6 +35,10 @@ bench-peer: $(DEV_READY) ## The time to a result, beside pymoo's NSGA-II around 
 bench-search: $(DEV_READY) ## Search quality against published results and other algorithms
 	$(BIN)/python -m scripts.search_quality
 	$(BIN)/python -m scripts.existing_networks
+
+bench-seeds: $(DEV_READY) ## Whether the advice on a tree of futures is the same for any seed
+	$(BIN)/python -m scripts.seeds
+	$(BIN)/python -m scripts.random_trees
 
 reproduce: $(READY) ## The shipped cases against their published values
 	$(BIN)/wdnopt reproduce
