@@ -92,7 +92,7 @@ def test_a_schedule_is_put_in_words_and_builds_nothing(tmp_path, hours, text):
         "objectives": ["daily_energy_cost"],
     }
     advice = run_content(make_run(tmp_path / "run", runs.case_file(tmp_path, case), [hours])).advice
-    assert advice.headline == "Build nothing, and run the pumps as in design 1."
+    assert advice.headline == "Build nothing, and run the pumps by the operator's sheet."
     assert advice.works.summary is None
     assert advice.works.operation.rows == [(f"Run pump {runs.PUMP}", text.replace("-", "\N{EN DASH}"))]
 

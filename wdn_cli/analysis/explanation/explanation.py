@@ -16,8 +16,10 @@ from wdn_cli.planning.study import Study
 from wdn_cli.planning.variables import as_is_design
 from wdn_cli.results.run import Run
 
-REASON_SECONDS, DRIVER_SECONDS = 3.0, 5.0
-"""Estimated. Neither task tries more designs than the search did, so a short run stays short."""
+_REASON_SECONDS, _DRIVER_SECONDS = (3.0, 20.0), (5.0, 10.0)
+"""Estimated, after a short search and after a long one. Neither task tries more designs than the search did."""
+_SHARE = 0.1
+"""Between those bounds, each task may take this share of the time to solve all the designs that the search tried."""
 
 
 class Explanation:
@@ -64,16 +66,17 @@ class Explanation:
         if not self.projects or self.planned.failures:
             return {}
         trials = Trials(self.assessor, self.trials)
-        return reasons_for(trials, self.design, self.projects, self._budget(trials, REASON_SECONDS, 1))
+        return reasons_for(trials, self.design, self.projects, self._budget(trials, _REASON_SECONDS, 1))
 
     def drivers(self, objective: Objective) -> CostDrivers:
         """For a feasible design, and an objective of money."""
         trials = Trials(self.assessor, self.trials)
-        return DriverSearch(trials, objective, partial(self._budget, trials, DRIVER_SECONDS)).run(self.design)
+        return DriverSearch(trials, objective, partial(self._budget, trials, _DRIVER_SECONDS)).run(self.design)
 
-    def _budget(self, trials: Trials, seconds: float, tasks: int) -> Callable[[], bool]:
-        """Whether the first of `tasks`, which share what is left of `seconds`, may try another design."""
+    def _budget(self, trials: Trials, bounds: tuple[float, float], tasks: int) -> Callable[[], bool]:
+        """Whether the first of `tasks`, which share the time that is left, may try another design."""
+        whole = trials.branch_seconds * len(self.study.tree.branches)
+        seconds = float(np.clip(_SHARE * self.most_trials * whole, *bounds))
         last = trials.seconds + (seconds - trials.seconds) / tasks
         most = trials.count + (self.most_trials - trials.count) / tasks
-        whole = trials.branch_seconds * len(self.study.tree.branches)
         return lambda: trials.seconds < last and trials.count < most and whole < seconds

@@ -14,7 +14,7 @@ _LIMITS = {
     "min_velocity": ("minimum velocity", "velocity in", "Pipes below the minimum velocity"),
     "max_velocity": ("maximum velocity", "velocity in", "Pipes above the maximum velocity"),
     "min_delivery": ("minimum delivery", "share of demand delivered at", "Nodes that get too little of their demand"),
-    "tank_recovery": ("recovery of the tank level", "fall in the level of", "Tanks that do not recover their level"),
+    "tank_recovery": ("limit on the fall in level", "fall in the level of", "Tanks that do not recover their level"),
     "tank_reserve": ("tank reserve", "level of", "Tanks below their reserve"),
     "tank_margin": ("tank margin", "margin from full or empty of", "Tanks too near to full or empty"),
     "source_flow": ("maximum flow of a source", "flow from", "Sources above their maximum flow"),

@@ -71,9 +71,9 @@ def map_figure(drawing: Drawing, drawn: Map, widest: float, title: str) -> Figur
     for place, name_tag in enumerate(drawn.labels):
         members = name_tag.target.split()
         member = members[len(members) // 2]
-        anchor = (drawing.middles if member[0] == "l" else points)[int(member[1:])]
+        x, y = (drawing.middles if member[0] == "l" else points)[int(member[1:])]
         axes.annotate(
-            name_tag.text, (anchor[0], anchor[1]), _OFFSETS[place % len(_OFFSETS)], textcoords="offset points", ha="center",
+            name_tag.text, (x, y), _OFFSETS[place % len(_OFFSETS)], textcoords="offset points", ha="center",
             fontsize=7, color="white", weight="bold", bbox={"facecolor": _GREEN, "edgecolor": "none", "pad": 1.5},
             arrowprops={"arrowstyle": "-", "color": _GREEN, "lw": 0.8, "shrinkB": 0},
         )  # fmt: skip

@@ -76,7 +76,8 @@ class Adviser:
             return f"Build {design}{self.works.phrase}{now}{price * (self.works.cost > 0)}."
         if self.works.operation:
             what = "pumps" if self.study.decides_daily_pumping else "network"
-            return f"Build nothing{now}, and run the {what} as in design {self.name}."
+            how = f"as in design {self.name}" if len(self.run.ids) > 1 else "by the operator's sheet"
+            return f"Build nothing{now}, and run the {what} {how}."
         return f"Build nothing{now}: the network meets every limit{' that is not waived' * bool(self.waived)} as it is."
 
     def _reason(self) -> list[str]:

@@ -38,7 +38,8 @@ def drivers_section(study: Study, found: CostDrivers | None) -> Section | None:
         return None
     note = (
         f"Each limit was eased by up to {words.percent(EVERYWHERE)} everywhere, or by up to "
-        f"{words.percent(AT_ONE_PLACE)} at one place and within {NEIGHBOURHOOD} links of it. The plan's choices were "
+        f"{words.percent(AT_ONE_PLACE)} at one place and within {NEIGHBOURHOOD} links of it; a limit near zero by a little more. "
+        "The plan's choices were "
         "then reduced step by step while EPANET found every other limit met. A new search with the eased limit may "
         "save more. The savings overlap, so they cannot be added up."
     )
@@ -74,7 +75,7 @@ def _finding(study: Study, found: CostDrivers, driver: Driver, unit: str) -> str
     saving = f"about {words.amount(_about(driver.saving), unit)} ({words.percent(driver.saving / found.cost, 2)})"
     limit, (value, bound) = failures.limit_name(breach.limit), failures.value_and_bound(study, breach)
     if driver.everywhere:
-        return f"Easing the {limit} by {words.percent(EVERYWHERE)} everywhere would save {saving}."
+        return f"Easing the {limit} everywhere, from {bound} to {value}, would save {saving}."
     return f"Easing the {limit} at {_where(driver)}, from {bound} to {value}, would save {saving}."
 
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from wdn_cli.analysis.convergence import convergence_of
 from wdn_cli.analysis.explanation.cost_drivers import CostDrivers
-from wdn_cli.analysis.explanation.explanation import DRIVER_SECONDS, Explanation
+from wdn_cli.analysis.explanation.explanation import Explanation
 from wdn_cli.analysis.findings import read_flexibility, read_robustness
 from wdn_cli.analysis.selection import Filters
 from wdn_cli.case.future import District
@@ -233,8 +233,8 @@ def _unexplained(explanation: Explanation, drivers: CostDrivers | None) -> Itera
     yield from untried(explanation)
     if drivers and not drivers.complete:
         yield (
-            f"The search for what drives the cost stopped at its limit of an estimated {DRIVER_SECONDS:g} s, or of as "
-            "many designs as the run tried. Other limits may bind too, and easing a limit may save more."
+            "To keep the run short, the search for what drives the cost stopped before it had tried everything. "
+            "Other limits may bind too, and easing a limit may save more."
         )
 
 
