@@ -146,7 +146,7 @@ def _below_the_peak(study: Study) -> list[str]:
 
 
 def _has_min_pressure(case: Case) -> bool:
-    return any(it.limits.min_pressure for it in (case.spec, *case.spec.conditions))
+    return bool(case.spec.limits.min_pressure or any(it.limits.min_pressure for it in case.spec.conditions))
 
 
 def _studies(case: Case) -> tuple[Study, Study]:

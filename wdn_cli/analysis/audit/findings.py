@@ -116,7 +116,8 @@ def audit(today: BranchResults, study: Study, fire: FireStandard, jobs: int, wat
         found = _contingencies(baseline, fire, jobs, name, watch) if baseline else None
         return BranchAudit(name, branch, service_of(solved), found, solved if kept else None)
 
-    first, futures = one(today, TODAY, True, True), []
+    first = one(today, TODAY, True, True)
+    futures: list[BranchAudit] = []
     for branch, solved in zip(branches, solve_as_is(study, branches), strict=False):
         watch("futures", len(futures), len(branches))
         futures.append(one(solved, study.tree.branches[branch].id, branch in studied, branch == studied[0]))
