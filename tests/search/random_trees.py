@@ -139,6 +139,7 @@ def write_case(tree, folder):
 
     lifts = {"min": int(LIFTS[0]), "max": int(LIFTS[-1]), "step": int(LIFTS[1] - LIFTS[0])}
     case = {
+        "name": "A random tree",
         "network": "network.inp",
         "decisions": [
             {"kind": "size", "pipes": [f"p{node}" for node in nodes[1:]], "catalogue": catalogue(SIZES)},
