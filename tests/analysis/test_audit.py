@@ -117,6 +117,16 @@ def test_an_extended_period_gives_tank_levels_and_age():
     assert float(by_id("a/velocities.csv")["P"]["velocity"]) == pytest.approx(0.1273, abs=1e-4)
 
 
+def test_an_event_begins_from_the_level_that_the_tank_has_reached():
+    # The tank falls 0.36 m an hour without the fire, and twice as fast with it. The pipe loses no head to speak of.
+    text = "[JUNCTIONS]\nJ 0 10\n[TANKS]\nT 40 5 0 9 11.28379 0\n[PIPES]\nP T J 1 1000 120\n[OPTIONS]\nUnits LPS\n"
+    Path("tank.inp").write_text(text)
+    conditions = "conditions=[{name: day, duration: 4}, {name: fire, during: day, duration: 1, fire: {J: 10}}]"
+    wdnopt("audit", "tank.inp", "--out", "a", "--set", conditions)
+    assert float(by_id("a/pressures.csv")["J"]["pressure"]) == pytest.approx(45 - 3 * 0.36 - 0.72, abs=1e-3)
+    assert [row["condition"] for row in table(Path("a/tank_levels.csv"))] == ["day"]
+
+
 def test_a_case_without_decisions_is_not_run_but_pointed_to_the_audit():
     Path("case.yaml").write_text("network: town.inp\n")
     result = CliRunner().invoke(app, ["run", "case.yaml"])

@@ -8,7 +8,7 @@ import numpy as np
 from wdn_cli.case.faults import listed
 from wdn_cli.hydraulics.epanet.merging import MergingSolver, mergeable
 from wdn_cli.hydraulics.epanet.solver import EpanetSolver
-from wdn_cli.hydraulics.events import EventSolver
+from wdn_cli.hydraulics.events import EventSolver, is_event
 from wdn_cli.hydraulics.fast.controls import SteadyControls
 from wdn_cli.hydraulics.model import Model
 from wdn_cli.hydraulics.network import LinkKind
@@ -44,8 +44,8 @@ def solve_with_ages(model: Model, states: np.ndarray) -> HydraulicResults:
         parameters = model.parameters | {Parameter(ParameterKind.WATER_AGE): place}
         model = replace(model, parameters=parameters, defaults=np.append(model.defaults, 0.0))
     states = states.copy()
-    states[:, place] = 1
-    return EpanetSolver(model).solve(states)
+    states[:, place] = ~is_event(model, states)
+    return open_solver(model, "epanet").solve(states)
 
 
 def unsupported_features(model: Model, extended: bool) -> list[str]:

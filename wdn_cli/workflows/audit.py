@@ -119,6 +119,8 @@ def _until_it_fails(solved: BranchResults, warnings: list[str]) -> str | None:
 
 def _doubtful_input(solved: BranchResults) -> Iterator[str]:
     study, links = solved.study, solved.study.model.network.links
+    if failed := [it.name for it, outcome in zip(study.conditions, solved.frames.outcome, strict=True) if outcome]:
+        yield f"EPANET cannot solve these conditions, so the figures leave them out: {listed(failed, 5)}."
     if not study.limits.consumers.any():
         yield "No node has a demand. Check the demands in [JUNCTIONS] and [DEMANDS]."
     if any(variable.as_is is None for variable in study.variables):

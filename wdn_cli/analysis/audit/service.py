@@ -12,6 +12,7 @@ from wdn_cli.evaluation.branch_results import BranchResults
 from wdn_cli.evaluation.cash_flow import ENERGY_COST, running_columns
 from wdn_cli.evaluation.constraints import Breach, breaches
 from wdn_cli.hydraulics.engines import open_solver, solve_with_ages
+from wdn_cli.planning.conditions import Condition
 from wdn_cli.planning.designs import design_in_file
 from wdn_cli.planning.study import Study
 
@@ -46,7 +47,7 @@ class Service:
     """The results of one branch, in SI. Arrays are over the user's nodes or links, and NaN where there is no value."""
 
     demand: float
-    """The highest total of any ordinary condition, which is one without a fire or a closed link."""
+    """The highest total of any ordinary condition, which is one without a fire or a failure."""
     consumers: np.ndarray
     pressure: np.ndarray
     """The lowest in the node's worst condition: the one that leaves it least above its limit. NaN if it is cut off."""
@@ -74,6 +75,15 @@ class Service:
         return ~(self.pressure >= self.limit) & ~np.isnan(self.limit)
 
 
+def is_ordinary(condition: Condition) -> bool:
+    return not (condition.fire or condition.closed or condition.event or condition.spec.power_cut)
+
+
+def longest_period(study: Study) -> int:
+    """Seconds, of the conditions that are no events."""
+    return max(condition.duration for condition in study.conditions if not condition.event)
+
+
 def solve_as_is(study: Study, branches: Iterable[int]) -> Iterator[BranchResults]:
     """Each branch with nothing built, and with the water's age if a condition has a duration."""
     design = design_in_file(study)[None]
@@ -98,7 +108,7 @@ def service_of(solved: BranchResults) -> Service:
     )
     worst = margin.argmin(axis=0)
 
-    ordinary = np.array([not (condition.fire or condition.closed) for condition in study.conditions])
+    ordinary = np.array([is_ordinary(condition) for condition in study.conditions])
     ordinary |= not ordinary.any()
     moments = ordinary[solved.owner]
     velocity, heads = solved.velocity[moments, links], frames.head[moments]
@@ -109,7 +119,9 @@ def service_of(solved: BranchResults) -> Service:
         ceiling = np.fmin.reduce(study.limits.bounds["max_velocity"][solved.situation[ordinary], links])
     age = np.full(len(nodes), np.nan)
     if study.extended:
-        counts = (study.durations > 0)[solved.owner, None] & ~np.isnan(pressures)
+        counts = np.array([it.duration > 0 and not it.event for it in study.conditions])[
+            solved.owner, None
+        ] & ~np.isnan(pressures)
         age = np.fmax.reduce(np.where(counts, frames.age[:, nodes], np.nan))
     wanted = solved.consumed[:, nodes] + (frames.shortfall[:, nodes] if frames.shortfall.shape[1] else 0)
     priced = running_columns(study).get(ENERGY_COST)
@@ -134,7 +146,7 @@ def service_of(solved: BranchResults) -> Service:
 def _tanks(solved: BranchResults, exists: np.ndarray) -> list[TankRange]:
     found, frames = [], solved.frames
     for place, condition in enumerate(solved.study.conditions):
-        if not condition.duration or frames.outcome[place]:
+        if not condition.duration or condition.event or frames.outcome[place]:
             continue
         moments = slice(*frames.start[place : place + 2])
         hours = frames.share[moments] * condition.duration / HOUR

@@ -9,6 +9,7 @@ import numpy as np
 
 from wdn_cli.analysis.audit.findings import GUIDE_GRADIENT, Audit, BranchAudit
 from wdn_cli.analysis.audit.outages import Outage
+from wdn_cli.analysis.audit.service import is_ordinary
 from wdn_cli.report.content import words
 from wdn_cli.report.content.audit import themes
 from wdn_cli.report.content.audit.themes import Theme
@@ -80,9 +81,9 @@ def pressures(audit: Audit) -> Chapter:
     if below:
         finding = f"{counted(below, 'node', 'falls', 'fall', len(limited))} below the minimum pressure"
         finding += f"; {cut_off:,} of them {verb(cut_off, 'is', 'are')} cut off at some time." if cut_off else "."
-    events = np.array([bool(condition.fire or condition.closed) for condition in study.conditions])
+    events = np.array([not is_ordinary(condition) for condition in study.conditions])
     if in_events := int((service.below_limit & events[service.condition]).sum()):
-        finding += f" For {in_events:,} of them the worst condition is a fire or a closed link."
+        finding += f" For {in_events:,} of them the worst condition is a fire or a failure."
     text = finding
     if len(limited) > cut_off:
         low, high = int(order[cut_off]), int(limited[np.nanargmax(service.highest_pressure[limited])])
@@ -147,9 +148,7 @@ def pipes(audit: Audit) -> Chapter:
     numbers.append(words.heading("Head loss", themes.gradient_unit(audit)))
     note = f"{strained:,} are above a limit; velocities.csv has every pipe." * (strained > MOST_ROWS)
     loaded = table(("Pipe",), numbers, rows, note=note, targets=(target([link]) for link in worst))
-    text = (
-        f"{finding} The figures are the highest without a fire or a closed link. A high head loss marks a bottleneck."
-    )
+    text = f"{finding} The figures are the highest without a fire or a failure. A high head loss marks a bottleneck."
     section = Section("pipes", "Velocities and head losses", [text], {"The most loaded pipes": loaded} if rows else {})
     figure = KeyFigure(
         "Overloaded", f"{strained:,}", verb(strained, "pipe", "pipes"), f"of {len(flowing):,} in service"

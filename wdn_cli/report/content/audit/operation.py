@@ -3,6 +3,7 @@
 import numpy as np
 
 from wdn_cli.analysis.audit.findings import Audit
+from wdn_cli.analysis.audit.service import longest_period
 from wdn_cli.case.units import HOUR
 from wdn_cli.report.content import words
 from wdn_cli.report.content.audit import themes
@@ -29,7 +30,7 @@ def tanks_and_pumps(audit: Audit) -> Chapter | None:
     sentences = [
         f"{verb(len(dry), 'Tank', 'Tanks')} {words.joined(dry)} {verb(len(dry), 'runs', 'run')} empty."
     ] * bool(dry)
-    sentences += [f"No tank runs empty in {study.durations.max() / HOUR:g} h."] * bool(service.tanks and not dry)
+    sentences += [f"No tank runs empty in {longest_period(study) / HOUR:g} h."] * bool(service.tanks and not dry)
     figure = None
     if study.extended and (energy := sum(day.energy for day in service.pumps)):
         currency, cost = study.spec.economics.currency, service.energy_cost
@@ -76,7 +77,7 @@ def water_age(audit: Audit) -> Chapter | None:
     nodes = np.flatnonzero(service.consumers & ~np.isnan(service.age))
     if not len(nodes):
         return None
-    ages, longest = service.age / HOUR, max(condition.duration for condition in audit.study.conditions) / HOUR
+    ages, longest = service.age / HOUR, longest_period(audit.study) / HOUR
     oldest = nodes[np.argsort(-ages[nodes], kind="stable")][:MOST_ROWS].tolist()
     unsettled = int((ages[nodes] >= _STILL_AGEING * longest).sum())
     unknown = (
