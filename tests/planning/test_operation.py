@@ -110,6 +110,17 @@ CASES = {
         {OWN: controls("P", 2, 4) + controls("Q", 1, 3.5), "[VALVES]": "Q R A HEAD curve\n[VALVES]"},
         "",
     ),
+    "an added pump from a catalogue": (
+        TRIGGERS + ", {kind: pump, pumps: [P], units: [1, 2], stages: [1],"
+        " catalogue: [{model: m, flow: 20, head: 44, cost: 1}]}",
+        f"P,unit2:m,\n{LEVELS}P-unit,start,2.5\nP-unit,stop,3.5\n",
+        {
+            OWN: controls("P", 2, 4) + controls("Q", 2.5, 3.5),
+            "[VALVES]": "Q R A HEAD m\n[VALVES]",
+            "[PATTERNS]": "m 20 44\n[PATTERNS]",
+        },
+        "",
+    ),
     "a closed pump stays closed": (
         "{kind: triggers, links: [P], step: 0.5}",
         "P,start,4\nP,stop,5\n",
@@ -224,6 +235,19 @@ def test_every_design_starts_below_where_it_stops_and_is_read_back_as_it_ran(tmp
         np.testing.assert_array_equal(*heads)
 
 
+def test_a_valve_bought_in_one_branch_is_replanned_in_that_branch_alone(tmp_path):
+    tree = "[{name: up, probability: 0.5, demand: {factor: 1.1}}, {name: same, probability: 0.5}]"
+    future = f"future: {{stages: [5, 5, 5], tree: {tree}}}"
+    study = study_of(tmp_path, f"{TRIGGERS}, {NEW_VALVE.replace('cost', 'stage: 2, cost')}", future)
+    rows = "TB-valve,2,up,diameter,200\nTB-valve,2,up,setting,25\nTB-valve,3,up,setting,20\n"
+    design = read_design(study, design_table(f"element,stage,branch,setting,value\n{rows}".encode(), "design.csv"))
+    assert Assessor(study).assess(design).metrics["cost"] == pytest.approx(0.5 * 700)
+    for branch, valves in (("up", {"V": 30, "TB-valve": 25}), ("same", {"V": 30})):
+        new = replan(study, design, branch, tmp_path / branch, stage=3).study
+        assert {words[0]: float(words[5]) for words in section(tmp_path / branch / "network.inp", "VALVES")} == valves
+        assert {variable.parts[0].element for variable in new.variables} == {"P", *valves} - {"V"}
+
+
 def test_starts_are_counted_from_the_results(tmp_path):
     """The demand is 23 L/s and the pump gives 43 to 44, so 1 m of the tank (50.3 m3) takes 36 min to draw and 41 to
     fill. From halfway, the pump first starts after 20 + 36 min, and then at 2:13, 3:30, 4:47 and 6:04."""
@@ -240,7 +264,7 @@ def test_a_valve_is_priced_by_the_diameter_of_its_pipe(tmp_path):
     study = study_of(tmp_path, valve)
     result = Assessor(study).assess(design_of(study, "BC-valve,diameter,160\n")).branches[0]
     assert [work.cost for work in result.works if not KINDS["valve"].is_operation(work.choice)] == [500]
-    assert WorksLister(study).listing(result, 1).phrase == "1 valve"
+    assert WorksLister(study).describe(result.works[0].choice).size.split() == ["160", "mm", "PRV"]
 
     sizes = "{kind: size, pipes: [BC], catalogue: [{diameter: 160, cost: 0}, {diameter: 250, cost: 0}]}"
     study = study_of(tmp_path, f"{valve}, {sizes}")
