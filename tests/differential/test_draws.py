@@ -12,7 +12,11 @@ SEED, CASES = 0, 8
 
 
 def test_random_designs_score_as_in_plain_epanet(tmp_path):
-    results = [result for number in range(CASES) for result in run_case(SEED, number, tmp_path / str(number))]
+    results = []
+    # Few cases suit the fast engine, and each new kind of decision changes which they are.
+    for number in range(3 * CASES):
+        if number < CASES or not any("fast engine" in outcome.checks for _, outcome in results):
+            results += run_case(SEED, number, tmp_path / str(number))
     assert {draw.name: outcome.differences for draw, outcome in results if outcome.kind == "different"} == {}
     kinds = Counter(outcome.kind for _, outcome in results)
     assert min(kinds["feasible"], kinds["infeasible"]) > len(results) / 10
