@@ -40,6 +40,15 @@ def _scale_earlier_demands(factor, state):
         _scale_option(EN.DEMANDMULT, factor, state)
 
 
+def _draw_earlier_everywhere(state):
+    """Until a later start every junction draws a little, which opens the check valves that lead to dead ends."""
+    project = state.project
+    for node in map(project.node, state.junctions if state.start else []):
+        project.call("adddemand", node, 0.1 * state.study.units.flow, "", "")
+        category = project.get("getnumdemands", node, kinds="i")
+        state.at_start.append(partial(project.call, "setbasedemand", node, category, 0.0))
+
+
 def _reverse_pipes(seed, state):
     """The direction in which a pipe is drawn gives only the solver's first guess of its flow."""
     project, rng = state.project, random.Random(seed)
@@ -76,6 +85,7 @@ DISTURBANCES = (
     partial(_set_option, EN.MAXCHECK, 1),
     partial(_set_option, EN.DAMPLIMIT, 0.1),
     *(partial(_scale_earlier_demands, factor) for factor in (0.1, 2.0)),
+    _draw_earlier_everywhere,
     _forget_valve_positions,
     *(partial(_reverse_pipes, seed) for seed in range(24)),
 )

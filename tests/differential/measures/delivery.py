@@ -28,4 +28,7 @@ def metrics(solved):
     for state, run in solved:
         for node in state.consumers:
             worst[node] = max(worst.get(node, 0), _demand_and_shortfall(state, run, node)[1].max())
+        for hydrant in state.hydrants.values() if state.pressure_driven else ():  # A valve may hold a fire's flow back.
+            shortfall = run.node(hydrant, EN.FULLDEMAND) - run.node(hydrant, EN.DEMANDFLOW)
+            worst[hydrant] = max(worst.get(hydrant, 0), shortfall.max())
     return {"undelivered_demand": sum(worst.values())}

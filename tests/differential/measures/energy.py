@@ -61,13 +61,18 @@ def _prices(state, run, pump):
     return price * np.array([project.factor(pattern, state.start + int(time)) for time in run.times])
 
 
+def _power(run, pump):
+    """EPANET may leave a pump open at a speed of zero, and then gives it some watts for the seepage that runs back."""
+    return run.link(pump, EN.ENERGY) * (run.link(pump, EN.SETTING) > 0)
+
+
 def metrics(solved):
     energy = cost = peak = 0.0
     for state, run in solved:
         if state.pumps and state.condition["hours"]:
-            peak = max(peak, sum(run.link(pump, EN.ENERGY) for pump in state.pumps)[run.weights > 0].max())
+            peak = max(peak, sum(_power(run, pump) for pump in state.pumps)[run.weights > 0].max())
         for pump in state.pumps if state.condition["hours"] else ():
-            drawn = run.link(pump, EN.ENERGY) * run.weights * state.condition["hours"]
+            drawn = _power(run, pump) * run.weights * state.condition["hours"]
             energy += drawn.sum()
             cost += (drawn * _prices(state, run, pump)).sum()
     cost += peak * state.study.economics.get("demand_charge", 0)
