@@ -45,7 +45,8 @@ class FirstStages:
 
     def add(self, island: Island, tables: Tables, designs: np.ndarray, values: np.ndarray) -> None:
         """Take in feasible plans. It may score up to four designs for each."""
-        works, known = tables.works.row(0), {}
+        works = tables.works.row(0)
+        known: dict[int, np.ndarray | None] = {}
         for design, value in zip(designs[np.argsort(values, kind="stable")], np.sort(values), strict=True):
             same = (self.designs[:, works] == design[works]).all(axis=1) & (self.values < np.inf)
             if not same.any() and value < self.values.max():
@@ -68,7 +69,7 @@ class FirstStages:
         for point in range(1, len(points.parent)):
             above = parting[:, points.parent[point]]
             parting[:, point] = np.where(above >= 0, above, np.where(differs[:, point], point, -1))
-        common = parting[:, points.of_variable] < 0
+        common: np.ndarray = parting[:, points.of_variable] < 0
         scores = island.evaluate_by_point(np.concatenate([own, np.where(common, own, others)]))
         values = np.nan_to_num(scores.objectives[:, 0], nan=0) @ points.scenarios.T
         better = values[count:] < values[:count]
