@@ -53,6 +53,17 @@ def test_without_coordinates_the_export_says_so_and_goes_on(tmp_path):
     assert "no [COORDINATES]" in result.output
 
 
+def test_annual_costs_without_stages_have_one_year_of_pumping(tmp_path):
+    (tmp_path / "town.inp").write_text(runs.NETWORK, encoding="utf-8")
+    case = {key: runs.TOWN[key] for key in ("network", "decisions", "conditions")}
+    case |= {"economics": {"annual": True, "energy_price": 0.1}, "objectives": ["cost"]}
+    run, out = runs.make_run(tmp_path / "run", runs.case_file(tmp_path, case), [2]), tmp_path / "out"
+    assert wdnopt("export", run.folder, "--out", out).exit_code == 0
+    works, pumping = sheet(out, "cash flow")
+    assert (works["total"], pumping["year"]) == (190_000, 1)
+    assert pumping["energy"] == pumping["annual_cost"] == pytest.approx(run.objectives["cost"][0] - 190_000)
+
+
 @pytest.mark.parametrize("economics", [{}, {"annual": True}, {"carbon_price": 50, "grid_emissions": 0.0004}])
 def test_the_cash_flow_has_each_payment_in_its_year_and_adds_up_to_the_cost(tmp_path, economics):
     (tmp_path / "town.inp").write_text(runs.NETWORK, encoding="utf-8")

@@ -51,9 +51,10 @@ def reasons_for(
     """For a feasible design, while `affordable`: the earliest stage first, and in it the most expensive works."""
     study, reasons = trials.study, {}
 
-    def order(work: PlannedWork) -> tuple[int, bool, float]:
+    def order(work: PlannedWork) -> tuple[int, float]:
+        """A pump that is priced on its duty has no price here, and comes first."""
         cost = sum(price(study.variables[number], design[number]) for number in work.variables)
-        return work.first.stage, work.first.pipe_work, -cost
+        return work.first.stage, -(cost or np.inf)
 
     for work in sorted((work for project in projects for work in project.works), key=order):
         changed, required = _without(study, design, work)
@@ -92,5 +93,5 @@ def _reason(study: Study, planned: Trial, trial: Trial, required: bool) -> Reaso
         stage = len(study.tree.years) if failure.branch is None else study.tree.branches[failure.branch].stage
         return stage, -failure.breach.size
 
-    elements = {tuple(failure.breach.element.split()[:2]) for failure in trial.failures}
+    elements = {failure.place for failure in trial.failures}
     return Reason(required, failure=min(trial.failures, key=order), others=len(elements) - 1)

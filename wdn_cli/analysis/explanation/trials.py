@@ -7,7 +7,7 @@ import numpy as np
 
 from wdn_cli.evaluation.assessment import Assessor
 from wdn_cli.evaluation.cash_flow import CashFlow
-from wdn_cli.evaluation.constraints import Breach, breaches
+from wdn_cli.evaluation.constraints import CUT_OFF, Breach, breaches
 from wdn_cli.planning.designs import as_run
 
 _BRANCH_SECONDS, _BREACH_SECONDS, _ITEM_SECONDS = 7e-4, 8e-6, 1e-7
@@ -19,6 +19,11 @@ class Failure(NamedTuple):
 
     branch: int | None
     breach: Breach
+
+    @property
+    def place(self) -> str:
+        """The same for every limit that one element breaks."""
+        return self.breach.element.removesuffix(CUT_OFF)
 
 
 class Trial(NamedTuple):

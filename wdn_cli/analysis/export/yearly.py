@@ -62,6 +62,7 @@ def _payments(cash_flow: CashFlow) -> Iterator[_Payment]:
     for stage, (start, length) in enumerate(zip(tree.starts.tolist(), tree.years.tolist(), strict=True)):
         yield _Payment(start, "works", works[:, stage], cash_flow.works[0, :, stage])
         yield _Payment(start, "priced_carbon", embodied[:, stage], embodied_counted[:, stage])
+        length = length or float(economics.annual)  # Annual costs with no stages are those of one year.
         ends = np.append(np.arange(0, length - 1e-9), length)
         for kind, (daily, counted, discounted) in running.items() if length else ():
             weights = np.diff(annuity(ends, economics.discount_rate if discounted else 0))

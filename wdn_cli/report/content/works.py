@@ -149,6 +149,7 @@ class WorksLister:
         shown = groups if len(groups) <= MOST_LABELS else groups[: MOST_LABELS - 1]
         for name, some in shown:
             phrase = words.capital(_phrase(some) or some[0].action)
+            phrase = phrase if " and " in phrase else phrase.replace(" ", "\N{NO-BREAK SPACE}")
             rows.append((name, self._route(some), phrase, sizes(item.size for item in some), *_sums(some)))
         if rest := [item for _, some in groups[len(shown) :] for item in some]:
             rows.append((f"{len(groups) - len(shown):,} more", "", _phrase(rest), "", *_sums(rest)))

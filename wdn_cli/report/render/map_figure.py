@@ -24,7 +24,7 @@ def map_figure(drawing: Drawing, drawn: Map, widest: float, title: str) -> Figur
     shown = (drawn.classes != LinkClass.ABSENT) | (np.arange(len(widths)) < drawing.own_links)
     keys, size = [], (0.65 * drawing.dot) ** 2
     new = drawn.classes == LinkClass.NEW
-    few = not drawing.labelled and 0 < new.sum() < drawing.own_links / 4
+    few = not drawing.labelled and 0 < new.sum() < drawing.own_links / 2
     if few:  # The works are drawn wide and over the nodes.
         widths, size = np.where(new, np.maximum(widths, 3), widths), min(size, 4)
     for kind, style in enumerate(drawing.link_styles):

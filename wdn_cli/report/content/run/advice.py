@@ -71,6 +71,8 @@ class Adviser:
             return "No design was found that meets every limit."
         if self.works.phrase:
             price = words.amount(words.money(self.works.cost), self.builder.currency)
+            if self.study.spec.economics.annual and not self.study.tree.years.any():
+                price += " a year"
             price = f", for {price}" if self.builder.currency else f", at a cost of {price}"
             design = f"design {self.name}: " * (len(self.run.ids) > 1)
             return f"Build {design}{self.works.phrase}{now}{price * (self.works.cost > 0)}."

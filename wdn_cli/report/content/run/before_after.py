@@ -59,6 +59,8 @@ class Comparison:
             notes += ["Pumping is that of stage 1."] * bool(np.any(self._daily(ENERGY_COST)))
         if any(variable.as_is is None for variable in study.variables):
             notes.append("What the case requires to be built is there in both, at first with the file's size.")
+        if np.isnan(self._daily(ENERGY_COST)).any() and not any(self.unsolved):
+            notes.append("A dash marks a figure that has no meaning while consumers are cut off.")
         rows = [*self._failures(), *self._critical(mapper, list(maps.values())), *self._objectives(), *self._pumping()]
         if any(np.isnan(drawn.views[0].pressure).all() for drawn in maps.values()):
             maps = {}
@@ -74,7 +76,7 @@ class Comparison:
             text += failures.sentence(self.study, unsolved)
         elif before.failures:
             worst = max(before.failures, key=lambda failure: failure.breach.size)
-            places = words.count(len({failure.breach.element for failure in before.failures}), "place")
+            places = words.count(len({failure.place for failure in before.failures}), "place")
             text = f"If nothing is done, a limit is broken at {places}. {failures.sentence(self.study, worst)}"
         else:
             text = "If nothing is done, every limit is met."

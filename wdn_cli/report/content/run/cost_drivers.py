@@ -36,6 +36,8 @@ def drivers_section(study: Study, found: CostDrivers | None) -> Section | None:
         paragraphs.append(f"A plan that costs about {saving} less also meets every limit{advice}")
     if not paragraphs:
         return None
+    if not found.complete:
+        paragraphs.append("There was no time to try every choice, so other limits may bind too.")
     note = (
         f"Each limit was eased by up to {words.percent(EVERYWHERE)} everywhere, or by up to "
         f"{words.percent(AT_ONE_PLACE)} at one place and within {NEIGHBOURHOOD} links of it; a limit near zero by a little more. "

@@ -24,6 +24,7 @@ class _Line(NamedTuple):
     place: str
     stage: int
     cost: float
+    explained: bool
 
 
 def reasons_section(explanation: Explanation, assessment: Assessment, lister: WorksLister) -> Section | None:
@@ -51,9 +52,12 @@ def reasons_section(explanation: Explanation, assessment: Assessment, lister: Wo
     paragraphs = [" ".join(filter(None, sentences))]
     if len(lines) <= SHORT_LIST:
         return Section("reasons", "Why each work is needed", paragraphs, {"": listing(lines, note)})
-    expensive = sorted(lines, key=lambda line: (line.stage, -line.cost))[: SHORT_LIST // 2]
+    expensive = sorted((line for line in lines if line.explained), key=lambda line: (line.stage, -line.cost))[
+        : SHORT_LIST // 2
+    ]
     more = f"The first {LONGEST_LIST:,} works; plan.xlsx has them all." * (len(lines) > LONGEST_LIST)
     which = "earliest and " * (len(study.tree.years) > 1) + "most expensive"
+    which = which if all(line.explained for line in lines) else "that could be explained in the time,"
     shown = {f"The {len(expensive)} {which} of {len(lines):,} works": listing(expensive, note)}
     folded = {"List the reason for each work": listing(lines[:LONGEST_LIST], more)}
     return Section("reasons", "Why each work is needed", paragraphs, shown, folded=folded)
@@ -75,7 +79,7 @@ def _lines(explanation: Explanation, assessment: Assessment, lister: WorksLister
                 _title(some), some[0].mark.project, _when(study, work.first), sizes(item.mark.old for item in some),
                 sizes(item.size for item in some), _without(study, reason, mixed), words.money(cost) if cost else "",
             )  # fmt: skip
-            yield _Line(row, place_of(work.first.parts, branch), work.first.stage, cost)
+            yield _Line(row, place_of(work.first.parts, branch), work.first.stage, cost, reason is not None)
 
 
 def _title(items: list[WorkItem]) -> str:

@@ -67,6 +67,9 @@ function trace(chart, series, place) {
   };
 }
 
+/** Whole days for a period of a few days, and otherwise a twelfth of it where that is whole hours. */
+const hourTick = ([start, end]) => (end - start > 72 && end - start <= 336 ? 24 : start || end % 12 ? undefined : end / 12);
+
 function backdrop({ name, x, y }) {
   return {
     showlegend: false, x, y, yaxis: "y2", mode: "lines", fill: "tozeroy", fillcolor: "rgba(107,114,128,0.12)",
@@ -92,7 +95,7 @@ function drawCharts(node, charts) {
       showlegend,
       barmode: chart.kind === "bars" ? "stack" : "overlay",
       bargap: 0.35,
-      xaxis: axis(chart.x, chart.span ? { range: chart.span, dtick: chart.span[1] % 12 ? undefined : chart.span[1] / 12 } : {}),
+      xaxis: axis(chart.x, chart.span ? { range: chart.span, dtick: hourTick(chart.span) } : {}),
       yaxis: axis(chart.y, count ? { ...rows, showgrid: false, ticklabelstandoff: 6, fixedrange: true } : {}),
       // Levels and running hours share their margin, so that their hours line up.
       ...(chart.span && { margin: { l: 120, r: charts.some((it) => it.backdrop) ? 80 : 14, t: 14, b: 10 } }),

@@ -16,7 +16,7 @@ const pressure = (value) => amount(value.toFixed(drawing.pressure_unit === "bar"
 /** Where works are few among many pipes, they are drawn wide and on top, and the nodes that are well supplied fade. */
 function fewAreNew(map) {
   const count = map.classes.filter((kind) => kind === NEW).length;
-  return !drawing.labelled && count > 0 && count < drawing.own_links / 4;
+  return !drawing.labelled && count > 0 && count < drawing.own_links / 2;
 }
 
 /** The traces that go under the nodes, and those that go over them. */

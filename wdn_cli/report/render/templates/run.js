@@ -72,7 +72,8 @@ function selectBranch(place) {
   if (!site) return;
   const show = (view) => drawMap(figure, "Pipes and pressures", site.map, (state.view = view), show);
   show(state.view);
-  if (site.periods.length > (onSheet ? 1 : 0)) drawPeriod(running, site.periods);
+  const periods = site.periods.filter(({ charts }) => !(onSheet && charts.length && charts[0].key === data.charts.operation[0]?.key));
+  if (periods.length) drawPeriod(running, periods);
 }
 
 function drawPeriod(node, periods) {
