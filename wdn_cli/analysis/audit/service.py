@@ -146,7 +146,7 @@ def service_of(solved: BranchResults) -> Service:
 def _tanks(solved: BranchResults, exists: np.ndarray) -> list[TankRange]:
     found, frames = [], solved.frames
     for place, condition in enumerate(solved.study.conditions):
-        if not condition.duration or condition.event or frames.outcome[place]:
+        if not condition.duration or condition.event or condition.spec.tanks == "low" or frames.outcome[place]:
             continue
         moments = slice(*frames.start[place : place + 2])
         hours = frames.share[moments] * condition.duration / HOUR
