@@ -1,6 +1,6 @@
 """Draws a case for a drawn network."""
 
-from tests.differential import budgets, waivers
+from tests.differential import budgets, events, waivers
 from tests.differential.decisions import KINDS
 from tests.differential.measures import MEASURES
 
@@ -15,6 +15,7 @@ def draw_case(network):
     for name, kind in KINDS.items():
         if network.chance(0.4) and (decision := kind.draw(network, case)):
             case["decisions"].append({"kind": name} | decision)
+    events.draw(network, case)
     case["limits"] |= budgets.draw_limits(network, case) | waivers.draw_limits(network, case)
     for measure in MEASURES:
         if hasattr(measure, "draw_keys"):

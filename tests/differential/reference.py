@@ -2,9 +2,9 @@
 
 from collections import defaultdict
 from contextlib import ExitStack
-from functools import lru_cache
+from functools import lru_cache, partial
 
-from tests.differential import budgets, waivers
+from tests.differential import budgets, events, waivers
 from tests.differential.decisions import KINDS
 from tests.differential.epanet import EN, Project
 from tests.differential.measures import MEASURES, supply
@@ -49,6 +49,12 @@ def _assess(study, design, disturb):
         with ExitStack() as stack:
             solved = []
             for condition in study.conditions:
+                if "during" in condition:
+                    prepare = partial(_prepare, decisions=decisions, disturb=disturb)
+                    for state, run in events.runs(study, stack, branch, condition, prepare):
+                        solved.append((state, run))
+                        _check(results, state, run)
+                    continue
                 state = State(study, stack.enter_context(Project(study.network)), branch, condition)
                 solved.append((state, _solve(state, decisions, disturb)))
                 _check(results, *solved[-1])
@@ -75,18 +81,22 @@ def _rows(study, kind, decision, design):
     """None where the decision leaves the file as it is."""
     if design is None:
         return kind.as_is(study, decision)
-    elements = next(decision[key] for key in ("links", "valves", "pipes", "pumps", "sites") if key in decision)
+    elements = next(decision[key] for key in ("links", "valves", "pipes", "pumps", "sites", "tanks") if key in decision)
     # A further unit or a new valve is named after its link.
     return [row for row in design if row.decision == decision["kind"] and row.element.partition("-")[0] in elements]
 
 
-def _solve(state, decisions, disturb):
+def _prepare(state, decisions, disturb):
     for kind, decision, rows in decisions:
         if rows is not None:
             kind.apply(state, decision, rows)
     state.finish()
     if disturb:
         disturb(state)
+
+
+def _solve(state, decisions, disturb):
+    _prepare(state, decisions, disturb)
     earlier_rules = [rule_text(rule) for rule in state.earlier_rules]
     levels = state.starting_levels()
     return simulate(state.project, state.start, state.duration, levels, earlier_rules, state.at_start)
@@ -100,7 +110,7 @@ def _check(results, state, run):
     results.depends_on_past |= run.depends_on_past
     if supply.is_lost(state, run):
         results.without_supply.add(where)
-    else:
+    elif "during" not in state.condition:  # The exported file has only its worst run.
         results.values |= heads(state.study, run, where)
 
 

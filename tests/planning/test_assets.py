@@ -167,7 +167,7 @@ def test_pumps_are_replaced_and_added_with_their_own_curves_and_efficiencies(tmp
 
     np.testing.assert_allclose(ours(study, design), hourly(by_hand), atol=1e-3)
     np.testing.assert_allclose(hourly(exported), hourly(by_hand), atol=1e-3)
-    assert assessed.metrics["cost"] == 1300
+    assert assessed.metrics["cost"] == assessed.branches[0].costs["pump"] == 1300
     assert assessed.branches[0].energy == pytest.approx(3 * plain_kwh(by_hand, (4, 5)), rel=1e-4)
     assert plain_kwh(exported, (4, 5)) == pytest.approx(plain_kwh(by_hand, (4, 5)), rel=1e-4)
 

@@ -70,11 +70,8 @@ class BranchResult:
     """kWh a day."""
     metrics: dict[str, float]
     objectives: dict[str, float]
-
-    @property
-    def pump_cost(self) -> float:
-        """The present value of the pumps that are bought or renewed. They are priced together, not work by work."""
-        return self.costs.get("pump", 0.0)
+    pump_cost: float = 0.0
+    """The present value of the pumps that a formula prices. They are priced together, not work by work."""
 
 
 @dataclass(frozen=True)
@@ -215,10 +212,13 @@ class Assessor:
                 if is_active(variable, options) and (work := self._work(number, part, options[number], *price)):
                     works.append(work)
                     costs[variable.decision] += work.cost * factor
-            costs = {kind: cost for kind, cost in (costs | mean(kinds)).items() if cost}
+            together = mean(kinds)
+            costs |= {kind: cost + costs.get(kind, 0.0) for kind, cost in together.items()}
+            costs = {kind: cost for kind, cost in costs.items() if cost}
             yield BranchResult(
                 branch.id, branch.stage + 1, float(tree.weights[index]), works, costs,
                 float(energy[through[0], branch.stage]), mean(metrics.by_stage), mean(objectives.by_stage),
+                together["pump"],
             )  # fmt: skip
 
     def _violation(self, breach: Breach, branch: int) -> Violation:

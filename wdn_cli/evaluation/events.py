@@ -97,19 +97,20 @@ def solve_if_needed(
 ) -> tuple[BranchResults, np.ndarray]:
     """For a search: the results, and [pair] the violation.
 
-    A branch that fails without its events has each tried from its first start only. Its violation is then above that
-    of any branch that fails only in events, so that a search gains nothing by having them skipped.
+    A branch that fails without its events has each tried from its first start only, and no water age simulated. Its
+    violation is above that of any branch that is solved in full, so that a search gains nothing by the omission.
     """
-    events, first_only = is_event(study.model, states), states.copy()
-    first_only[events, event_time(study.model, EventTime.EVERY)] = states[
-        events, study.model.find(ParameterKind.DURATION)
-    ]
-    solved = BranchResults(study, branches, states, solve(first_only))
+    model, brief = study.model, states.copy()
+    events = is_event(model, states)
+    brief[events, event_time(model, EventTime.EVERY)] = states[events, model.find(ParameterKind.DURATION)]
+    shortened = events
+    if (age := model.find(ParameterKind.WATER_AGE)) >= 0:
+        brief[:, age], shortened = 0, events | (states[:, age] > 0)
+    solved = BranchResults(study, branches, brief, solve(brief))
     ordinary = (violation(solved)[0] * ~events).reshape(solved.shape).sum(axis=1)
-    wanted = events & np.repeat(ordinary == 0, solved.shape[1])
-    if wanted.any():
+    if (wanted := shortened & np.repeat(ordinary == 0, solved.shape[1])).any():
         each = [solve(states[n : n + 1]) if wanted[n] else solved.frames.of(n) for n in range(len(states))]
-        solved = BranchResults(study, branches, states, joined(each))
-    in_events = (violation(solved)[0] * events).reshape(solved.shape).sum(axis=1)
-    bounded = _EVENTS_AT_MOST * in_events / (in_events + _EVENTS_AT_MOST)
+        solved = BranchResults(study, branches, np.where(wanted[:, None], states, brief), joined(each))
+    further = violation(solved)[0].reshape(solved.shape).sum(axis=1)
+    bounded = _EVENTS_AT_MOST * further / (further + _EVENTS_AT_MOST)
     return solved, np.where(ordinary > 0, ordinary + _EVENTS_AT_MOST, bounded)

@@ -7,15 +7,29 @@ apply(state, decision, rows)         edits the state
 cost(study, branch, decision, rows)  what is paid when the branch starts
 """
 
-from tests.differential.decisions import parallel, pump, rehabilitate, schedule, size, tank, triggers, valve
+from tests.differential.decisions import (
+    existing_tank,
+    generator,
+    parallel,
+    pump,
+    pump_models,
+    rehabilitate,
+    schedule,
+    size,
+    tank,
+    triggers,
+    valve,
+)
+from tests.differential.decisions.variants import Variants
 
 KINDS = {
     "size": size,
     "rehabilitate": rehabilitate,
     "parallel": parallel,
-    "pump": pump,
+    "pump": Variants(pump, "catalogue", pump_models),
     "schedule": schedule,
-    "tank": tank,
+    "tank": Variants(tank, "tanks", existing_tank),
     "valve": valve,
     "triggers": triggers,
+    "generator": generator,
 }
