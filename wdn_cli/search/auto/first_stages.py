@@ -61,20 +61,20 @@ class FirstStages:
         """Give these plans each subtree of the `others` that is better and follows the same works."""
         points, own, count = tables.points, self.designs[rows], len(rows)
         differs = np.zeros((count, len(points.parent)), bool)
-        chain, variable = np.nonzero((own != others) & (points.lift_condition < 0))
-        differs[chain, points.of_variable[variable]] = True
+        plan, variable = np.nonzero((own != others) & (points.lift_condition < 0))
+        differs[plan, points.of_variable[variable]] = True
         differs[:, np.setdiff1d(np.arange(1, len(points.parent)), points.parent)] = True  # Their lifts may differ.
         # For each point, the first on its path at which the plans part; -1 if they have not parted yet.
         parting = np.full(differs.shape, -1)
         for point in range(1, len(points.parent)):
             above = parting[:, points.parent[point]]
             parting[:, point] = np.where(above >= 0, above, np.where(differs[:, point], point, -1))
-        common: np.ndarray = parting[:, points.of_variable] < 0
+        common = parting[:, points.of_variable] < 0
         scores = island.evaluate_by_point(np.concatenate([own, np.where(common, own, others)]))
         values = np.nan_to_num(scores.objectives[:, 0], nan=0) @ points.scenarios.T
         better = values[count:] < values[:count]
-        chain, point = np.nonzero(scores.violation[count:])
-        better[chain, parting[chain, point]] &= parting[chain, point] < 0
+        plan, failing = np.nonzero(scores.violation[count:])
+        better[plan, parting[plan, failing]] &= parting[plan, failing] < 0
         taken = np.take_along_axis(better, parting, axis=1) & (parting >= 0)
         combined = np.where(taken[:, points.of_variable], others, own)
         candidates = np.stack([combined, np.where(common, others, combined)])
