@@ -55,7 +55,7 @@ def _tanks(audit: Audit) -> Table | None:
         (
             study.model.base.nodes[tank.tank],
             study.conditions[tank.condition].name * (len(study.conditions) > 1),
-            *(shown(audit, round(level, 4), "length") for level in (tank.start, tank.lowest, tank.highest, tank.end)),
+            *(shown(audit, round(level, 3), "length") for level in (tank.start, tank.lowest, tank.highest, tank.end)),
             *(words.number(round(hours, 2), 3) for hours in (tank.hours_empty, tank.hours_full)),
         )
         for tank in ranked[:MOST_ROWS]

@@ -5,7 +5,6 @@ from dataclasses import dataclass
 import numpy as np
 
 from wdn_cli.analysis.audit.findings import GUIDE_GRADIENT, Audit, BranchAudit
-from wdn_cli.analysis.audit.service import longest_period
 from wdn_cli.case.units import HOUR
 from wdn_cli.report.content import words
 from wdn_cli.report.content.blocks import rounded
@@ -107,7 +106,7 @@ def outages(audit: Audit, at: BranchAudit, when: str) -> Theme:
 
 def water_age(audit: Audit, at: BranchAudit, when: str) -> Theme:
     hours = np.where(audit.study.model.base.is_junction, at.service.age / HOUR, np.nan)
-    step = longest_period(audit.study) / HOUR / 4
+    step = float(f"{np.fmax.reduce(hours[at.service.consumers], initial=1) / 4:.2g}")
     edges = [words.number(step * quarter, 3) for quarter in range(4)]
     styles = [
         Style(f"Over {edges[3]} h", _BAD),
