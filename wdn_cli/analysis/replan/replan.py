@@ -87,7 +87,7 @@ def _as_offered(choice: Choice, new: Study) -> list[Choice]:
 
 def _rest_of_plan(past: AsBuilt, new: Study) -> str | None:
     """None where the new case does not offer one of its choices."""
-    study, rows = past.study, list[Choice]()
+    study, rows = past.study, list[tuple]()
     offered = {(variable.decision, part.element) for variable in new.variables for part in variable.parts}
     for index, variable in enumerate(study.variables):
         if not past.ahead.isdisjoint(variable.taken) and is_active(variable, past.design):
