@@ -70,7 +70,9 @@ def test_easing_a_limit_saves_the_sizes_that_it_held_up(street):
 
 
 def test_a_short_run_gets_a_short_explanation_and_says_so(street):
-    content = run_content(replace(street[0], info=street[0].info | {"evaluations": 1}))
+    short = replace(street[0], info=street[0].info | {"evaluations": 1})
+    assert "no reason" not in run_content(short, detail=1).left_out[0]
+    content = run_content(short)
     assert [row["Without it"] == "Not tried" for row in rows(section(content, "reasons").tables[""])].count(True) == 2
     assert "2 of the 3 works have no reason" in content.left_out[0]
     assert "what drives the cost stopped" in content.left_out[1]

@@ -20,7 +20,10 @@ def report(
     ] = None,
     where: arguments.Where = None,
     detail: Annotated[
-        int | None, typer.Option(min=1, metavar="N", help="Give this many designs in full. By default as many as fit.")
+        int | None,
+        typer.Option(
+            min=1, metavar="N", help="Give this many designs in full, and every reason. By default what fits."
+        ),
     ] = None,
     figures: Annotated[
         Format | None, typer.Option(metavar="svg|png", help="Also save the figures, in RUN/figures.")

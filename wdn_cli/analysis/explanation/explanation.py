@@ -25,12 +25,16 @@ _SHARE = 0.1
 class Explanation:
     """What the report and the export both say about one design."""
 
-    def __init__(self, study: Study, design: np.ndarray, most_trials: float = math.inf) -> None:
+    def __init__(
+        self, study: Study, design: np.ndarray, most_trials: float = math.inf, all_reasons: bool = False
+    ) -> None:
+        """With `all_reasons`, every work is tried, however long that takes."""
+        self.all_reasons = all_reasons
         self.study, self.design, self.most_trials = study, design, most_trials
 
     @classmethod
-    def of(cls, run: Run, row: int) -> "Explanation":
-        return cls(run.study, run.designs[row], run.info.get("evaluations", 0))
+    def of(cls, run: Run, row: int, all_reasons: bool = False) -> "Explanation":
+        return cls(run.study, run.designs[row], run.info.get("evaluations", 0), all_reasons)
 
     @cached_property
     def has_before(self) -> bool:
@@ -66,7 +70,8 @@ class Explanation:
         if not self.projects or self.planned.failures:
             return {}
         trials = Trials(self.assessor, self.trials)
-        return reasons_for(trials, self.design, self.projects, self._budget(trials, _REASON_SECONDS, 1))
+        affordable = self._budget(trials, _REASON_SECONDS, 1)
+        return reasons_for(trials, self.design, self.projects, lambda: self.all_reasons or affordable())
 
     def drivers(self, objective: Objective) -> CostDrivers:
         """For a feasible design, and an objective of money."""

@@ -93,6 +93,10 @@ def count(how_many: int, noun: str) -> str:
     return f"{how_many:,} {noun}{'' if how_many == 1 else 'es' if noun.endswith('ch') else 's'}"
 
 
+def years(how_many: float) -> str:
+    return f"{how_many:g} year{'s' * bool(how_many != 1)}"
+
+
 def joined(parts: Iterable[str], most: int = 8) -> str:
     items = list(parts)
     if len(items) > most:
@@ -101,8 +105,8 @@ def joined(parts: Iterable[str], most: int = 8) -> str:
 
 
 def stage_name(study: Study, stage: int) -> str:
-    start, years = study.tree.starts[stage], study.tree.years[stage]
-    return f"Stage {stage + 1}, years {start:g}\N{EN DASH}{start + years:g}" if years else f"Stage {stage + 1}"
+    start, length = study.tree.starts[stage], study.tree.years[stage]
+    return f"Stage {stage + 1}, years {start:g}\N{EN DASH}{start + length:g}" if length else f"Stage {stage + 1}"
 
 
 class Wording:

@@ -8,7 +8,7 @@ import numpy as np
 
 from wdn_cli.analysis.explanation.explanation import Explanation
 from wdn_cli.analysis.explanation.trials import Trial
-from wdn_cli.evaluation.cash_flow import ENERGY, ENERGY_COST
+from wdn_cli.evaluation.cash_flow import ENERGY, ENERGY_COST, LEAKAGE
 from wdn_cli.evaluation.objectives import minimised
 from wdn_cli.planning.variables import Column, as_is_design
 from wdn_cli.report.content import failures, words
@@ -61,7 +61,7 @@ class Comparison:
             notes.append("What the case requires to be built is there in both, at first with the file's size.")
         if np.isnan(self._daily(ENERGY_COST)).any() and not any(self.unsolved):
             notes.append("A dash marks a figure that has no meaning while consumers are cut off.")
-        rows = [*self._failures(), *self._critical(mapper, list(maps.values())), *self._objectives(), *self._pumping()]
+        rows = [*self._failures(), *self._critical(mapper, list(maps.values())), *self._objectives(), *self._running()]
         if any(np.isnan(drawn.views[0].pressure).all() for drawn in maps.values()):
             maps = {}
         listing = table(["Figure"], [NOTHING, PLAN, "Change"], rows, note=" ".join(notes))
@@ -120,12 +120,15 @@ class Comparison:
                 title = words.heading(words.title_of(objective), words.unit_of(objective, study))
                 yield _row(title, *(pair * objective.sign / objective.scale(study)))
 
-    def _pumping(self) -> Iterator[Row]:
+    def _running(self) -> Iterator[Row]:
         costs, energy = self._daily(ENERGY_COST), self._daily(ENERGY)
         if np.nansum(costs):
             yield _row("Pumping energy a day (kWh)", *energy)
             yield _row(words.heading("Pumping cost a day", self.currency), *costs)
             yield _row(words.heading("Pumping cost a year", self.currency), *(self.days * costs))
+
+        if np.nansum(lost := self._daily(LEAKAGE) / self.study.units.factor("volume")):
+            yield _row(f"Water lost a day ({words.unit(self.study, 'volume')})", *lost)
 
     def _daily(self, column: Column) -> np.ndarray:
         """Before and after, in the first stage."""

@@ -147,7 +147,7 @@ class DetailBuilder:
         if not (years or annual) or not np.isfinite(cost := assessment.metrics["cost"]) or not cost:
             return ""
         basis = f"in present value at {words.percent(rate)} a year" if rate else "not discounted"
-        whole = f"{self._money(cost)} " + ("a year" if annual else f"over {years:g} years, {basis}")
+        whole = f"{self._money(cost)} " + ("a year" if annual else f"over {words.years(years)}, {basis}")
         if len(assessment.scenarios) == 1:
             return f"The whole plan costs {whole}."
         least, *_, most = sorted(assessment.scenarios, key=lambda scenario: scenario.metrics["cost"])

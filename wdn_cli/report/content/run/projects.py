@@ -28,7 +28,7 @@ class _Line(NamedTuple):
 
 
 def reasons_section(explanation: Explanation, assessment: Assessment, lister: WorksLister) -> Section | None:
-    if not explanation.reasons:
+    if all(reason.smallest for reason in explanation.reasons.values()):
         return None
     study, reasons = explanation.study, explanation.reasons
     lines = list(_lines(explanation, assessment, lister))
@@ -118,5 +118,5 @@ def untried(explanation: Explanation) -> Iterator[str]:
     if not explanation.planned.failures and (missing := len(works) - len(explanation.reasons)):
         yield (
             f"To keep the run short, {missing:,} of the {words.count(len(works), 'work')} have no reason. Those of the "
-            "earliest stage were tried first, from the most expensive down."
+            "earliest stage were tried first, from the most expensive down. `wdnopt report . --detail 1` tries them all."
         )

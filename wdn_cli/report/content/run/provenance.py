@@ -19,7 +19,7 @@ def scope(study: Study) -> list[str]:
     elements = {"pipe": int(network.is_pipe.sum()), "pump": len(network.pumps), "tank": len(network.tanks)}
     parts = [", ".join(words.count(n, noun) for noun, n in ({"node": len(network.nodes)} | elements).items() if n)]
     if years := tree.years.sum():
-        parts.append(f"{years:g} years" + f" in {len(tree.years)} stages" * (len(tree.years) > 1))
+        parts.append(words.years(years) + f" in {len(tree.years)} stages" * (len(tree.years) > 1))
     counts = {"scenario": len(tree.scenarios), "condition": len(study.conditions)}
     return parts + [words.count(n, noun) for noun, n in counts.items() if n > 1]
 

@@ -102,7 +102,9 @@ def run_content(
     shortlist = Shortlist(run, filters or Filters(), [run.row(design) for design in designs])
     robustness, flexibility = read_robustness(run), read_flexibility(run)
     explanation = (
-        known if known and (known.design == run.designs[shortlist.lead]).all() else Explanation.of(run, shortlist.lead)
+        known
+        if known and (known.design == run.designs[shortlist.lead]).all()
+        else Explanation.of(run, shortlist.lead, detail is not None)
     )
     builder = DetailBuilder(explanation.assessor)
     leading, assessment = builder.detail(explanation.design, explanation.assessment)
