@@ -172,6 +172,12 @@ def test_pumps_are_replaced_and_added_with_their_own_curves_and_efficiencies(tmp
     assert plain_kwh(exported, (4, 5)) == pytest.approx(plain_kwh(by_hand, (4, 5)), rel=1e-4)
 
 
+def test_a_catalogue_may_have_full_width_brackets(tmp_path):
+    pumps = PUMPS.replace("(", "\uff08").replace(")", "\uff09")
+    models = problem_for(case(tmp_path, CATALOGUE, pumps=pumps)).study.model.pump_models.values()
+    assert [model.efficiency[0, 1] for model in models] == pytest.approx([0.75, 0.8])
+
+
 def test_a_solver_gives_the_files_pump_back_after_a_model(tmp_path):
     study = problem_for(case(tmp_path, CATALOGUE, network=NETWORK.replace("HEAD curve", "POWER 18"))).study
     used, fresh = Assessor(study), Assessor(study)
@@ -346,6 +352,7 @@ REFUSED = [
     ({"decisions": CATALOGUE, "pumps": PUMPS.replace("100,20", "100,60")}, "pumps.csv:4", "head that falls"),
     ({"decisions": CATALOGUE, "pumps": PUMPS.replace(" (%)", "")}, "pumps.csv:3", "for per cent write 75%"),
     ({"decisions": CATALOGUE, "pumps": PUMPS.replace("80,,", "80,950,")}, "pumps.csv:3", "give one cost"),
+    ({"decisions": CATALOGUE, "pumps": PUMPS + "Total,170,190,,1300,"}, "pumps.csv:6", "a row of totals"),
 ]
 
 

@@ -136,7 +136,7 @@ def _without_currency(text: str) -> str:
 
 
 def _heading(text: str) -> tuple[str, str]:
-    match = _HEADING.fullmatch(" ".join(text.split())) if len(text) < 200 else None
+    match = _HEADING.fullmatch(" ".join(text.translate(PLAIN_DIGITS).split())) if len(text) < 200 else None
     name, unit = (match[1], match[2]) if match else (text, "")
     return column_name(name), unit.strip()
 

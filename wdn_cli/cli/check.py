@@ -68,7 +68,7 @@ def _facts(study: "Study") -> dict[str, str]:
         "Network": f"{parts}; {network.formula}, {model}",
         "Units": ", ".join(f"{name} in {units[name]}" for name in ("flow", "pressure", "length", "diameter")),
         "Future": f"{_counted(len(tree.years), 'stage')}{years}, {_counted(len(tree.scenarios), 'scenario')}{plan}",
-        "Conditions": listed(c.name + (f" ({c.duration / 3600:g} h)" if c.duration else "") for c in study.conditions),
+        "Conditions": listed(c.title for c in study.conditions),
         "Decisions": f"{decisions}; {count} designs" if decisions else "none",
         "Objectives": ", ".join(f"{'max' if o.metric.maximise else 'min'} {o.name}" for o in study.objectives),
         "States": f"{study.states:,} per design: {_counted(len(tree.branches), 'branch')} x "

@@ -41,6 +41,13 @@ class Condition:
     event: Event | None = None
     """With one, `closed` and `start` are those of its period, and `duration` is the period's plus the event's."""
 
+    @property
+    def title(self) -> str:
+        """Its name, and how long it lasts."""
+        if event := self.event:
+            return f"{self.name} ({event.length / 3600:g} h, during {event.period})"
+        return self.name + (f" ({self.duration / 3600:g} h)" if self.duration else "")
+
     def steps(self, step: int) -> int:
         """The hydraulic steps of that length that are solved, over all the starts of an event."""
         if event := self.event:

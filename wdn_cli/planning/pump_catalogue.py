@@ -20,6 +20,7 @@ _NUMBERS = {
     "power": "power",
 }
 _REQUIRED = ("model", "flow", "head", "cost")
+_TOTALS = ("total", "totals", "sum", "grand total")
 _STEEPEST = 20
 """EPANET refuses three points whose power function has a higher exponent."""
 
@@ -73,6 +74,8 @@ def _offer(resolver: CaseResolver, name: str, rows: list[Row], columns: dict[str
             fault(other[0], f"its {column} differs from that on line {rows[given[0]].place.line}; give one {column}")
         return float(columns[column][given[0]]) if len(given) else np.nan
 
+    if name.lower().rstrip(":") in _TOTALS:
+        fault(0, "this looks like a row of totals; remove it, or give the pump another name")
     order = np.argsort(columns["flow"], kind="stable")
     flow, head, share = (columns[column][order] for column in ("flow", "head", "efficiency"))
     if len(wrong := np.flatnonzero((np.diff(flow) <= 0) | (np.diff(head) >= 0))):
