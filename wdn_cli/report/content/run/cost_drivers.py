@@ -40,10 +40,9 @@ def drivers_section(study: Study, found: CostDrivers | None) -> Section | None:
         paragraphs.append("There was no time to try every choice, so other limits may bind too.")
     note = (
         f"Each limit was eased by up to {words.percent(EVERYWHERE)} everywhere, or by up to "
-        f"{words.percent(AT_ONE_PLACE)} at one place and within {NEIGHBOURHOOD} links of it; a limit near zero by a little more. "
-        "The plan's choices were "
-        "then reduced step by step while EPANET found every other limit met. A new search with the eased limit may "
-        "save more. The savings overlap, so they cannot be added up."
+        f"{words.percent(AT_ONE_PLACE)} at one place and within {NEIGHBOURHOOD} links of it; a limit near zero "
+        "by a little more. The plan's choices were then reduced step by step while EPANET found every other limit "
+        "met. A new search with the eased limit may save more. The savings overlap, so they cannot be added up."
     )
     listing = table(
         ("Limit", "Eased where", "Worst case"),

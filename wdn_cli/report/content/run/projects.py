@@ -118,5 +118,6 @@ def untried(explanation: Explanation) -> Iterator[str]:
     if not explanation.planned.failures and (missing := len(works) - len(explanation.reasons)):
         yield (
             f"To keep the run short, {missing:,} of the {words.count(len(works), 'work')} have no reason. Those of the "
-            "earliest stage were tried first, from the most expensive down. `wdnopt report . --detail 1` tries them all."
+            "earliest stage were tried first, from the most expensive down. "
+            "`wdnopt report . --detail 1` tries them all."
         )
