@@ -21,7 +21,8 @@ def breaches(state, run):
 def metrics(solved):
     cubic_metres = 0.0
     for state, run in solved:
-        lost = sum(run.node(node, EN.DEMAND) - run.node(node, EN.DEMANDFLOW) for node in state.study.junctions)
+        junctions = list(run.nodes)[: len(run.nodes) - state.project.count(EN.TANKCOUNT)]  # With a new valve's nodes.
+        lost = sum(run.node(node, EN.DEMAND) - run.node(node, EN.DEMANDFLOW) for node in junctions)
         cubic_metres += lost @ run.weights / state.study.units.flow * 3.6 * state.condition["hours"]
     study = state.study
     cost = cubic_metres * study.economics.get("water_price", 0) * study.running_days(state.branch)
