@@ -13,6 +13,8 @@ _CONTROL_SETTINGS = {"OPEN": 1e10, "CLOSED": -1e10}
 _RULE_OPENS, _RULE_SETS = 1, 0
 _LEVEL_PREMISE = 3
 """Its place in a rule of `level_rules`."""
+_PRIORITY = 1e30
+"""EPANET takes one action for each link, and a file's action that is turned off would still displace a trigger's."""
 
 
 class ProjectControls:
@@ -32,6 +34,8 @@ class ProjectControls:
         if len(operation.levels) > 1:
             blank = LinkControls("OPEN", "OPEN", [Levels(second, 0, 0) for second in operation.levels])
             self._rules = [project.add_rule(lines) for lines in level_rules(operation.name, tank, blank)]
+            for number in self._rules:
+                project.call("setrulepriority", number, _PRIORITY)
 
     def set(self, controls: LinkControls | None, state: State) -> None:
         """With None, all are turned off and the link's initial status is left as it is."""
