@@ -49,6 +49,12 @@ def _draw_earlier_everywhere(state):
         state.at_start.append(partial(project.call, "setbasedemand", node, category, 0.0))
 
 
+def _keep_check_valves_open(state):
+    """Low earlier demands open them, and EPANET tests them again only once it has converged."""
+    _scale_earlier_demands(0.1, state)
+    _set_option(EN.MAXCHECK, 1, state)
+
+
 def _reverse_pipes(seed, state):
     """The direction in which a pipe is drawn gives only the solver's first guess of its flow."""
     project, rng = state.project, random.Random(seed)
@@ -86,6 +92,7 @@ DISTURBANCES = (
     partial(_set_option, EN.DAMPLIMIT, 0.1),
     *(partial(_scale_earlier_demands, factor) for factor in (0.1, 2.0)),
     _draw_earlier_everywhere,
+    _keep_check_valves_open,
     _forget_valve_positions,
     *(partial(_reverse_pipes, seed) for seed in range(24)),
 )
