@@ -56,7 +56,7 @@ def head_losses(problem: Problem, design: np.ndarray, states: np.ndarray) -> tup
     solved = problem.evaluator.solved_states(design, states)
     links = [variable.parts[0].link for variable in study.variables]
     start, end = study.model.base.ends[links].T
-    losses = np.abs(solved.frames.head[:, start] - solved.frames.head[:, end]) * solved.frames.open[:, links]
+    losses = np.abs(solved.results.head[:, start] - solved.results.head[:, end]) * solved.results.open[:, links]
     return margins_of(solved).violation, np.nan_to_num(losses)
 
 

@@ -46,9 +46,9 @@ def pressure_gaps(case_file: Path, network: Path) -> tuple[float, float, str]:
     for sized in (False, True)[: 1 + (api.load(case_file).spec.search.start is not None)]:
         study = problem_of(api.load(case_file, settings=whole + ["decisions=null"] * (not sized))).study
         solved = Assessor(study).solve(design_in_file(study), 0)
-        times = solved.frames.time.astype(int).tolist()
-        if solved.frames.outcome[0] != Outcome.SOLVED or (converged and times != list(expected)):
-            return np.inf, np.inf, f"{Outcome(solved.frames.outcome[0]).name}, {len(times)} steps for {len(expected)}"
+        times = solved.results.time.astype(int).tolist()
+        if solved.results.outcome[0] != Outcome.SOLVED or (converged and times != list(expected)):
+            return np.inf, np.inf, f"{Outcome(solved.results.outcome[0]).name}, {len(times)} steps for {len(expected)}"
         gap = np.abs(solved.pressure - np.array([expected[at] for at in times]) * study.units.factor("pressure"))
         consumers = study.limits.consumers[0]
         gaps.append(float(np.nanmax(gap[:, consumers] if sized and consumers.any() else gap)))

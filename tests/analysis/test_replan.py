@@ -58,7 +58,7 @@ def assert_goes_on_alike(study, design, branch, folder, stage=None):
     for before, after in dict(zip(tree.paths[scenarios, first:].ravel(), new.tree.paths.ravel(), strict=True)).items():
         names = [name for name in new.model.base.nodes if name in study.model.base.node_index]
         expected, found = (
-            solved.pressure[solved.frames.time % 3600 == 0][:, [solved.study.model.base.node_index[n] for n in names]]
+            solved.pressure[solved.results.time % 3600 == 0][:, [solved.study.model.base.node_index[n] for n in names]]
             for solved in (old.solve(design, before), again.solve(plan, after))
         )
         np.testing.assert_allclose(found, expected, atol=0.01)

@@ -114,12 +114,12 @@ def gaps(study, design: np.ndarray, folder: Path, unit: str | None = None, solve
     nodes, metres = study.model.base.node_index, study.units.factor("pressure", unit)
     for place, entry in enumerate(row for row in table(folder / "states.csv") if row["file"]):
         solved, condition = assessor.solve(design, place // count), place % count
-        if solved.frames.outcome[condition] == 0:
-            frames = slice(*solved.frames.start[condition : condition + 2])
+        if solved.results.outcome[condition] == 0:
+            results = slice(*solved.results.start[condition : condition + 2])
             plain, converged = solve(folder / entry["file"])
             names = [words[0] for words in section(folder / entry["file"], "JUNCTIONS")]
             ours, theirs = zip(*((nodes[name], n) for n, name in enumerate(names) if name in nodes), strict=True)
-            moments = dict(zip(solved.frames.time[frames].tolist(), solved.pressure[frames][:, ours], strict=True))
+            moments = dict(zip(solved.results.time[results].tolist(), solved.pressure[results][:, ours], strict=True))
             assert converged
             assert {time for time in moments if time % 3600 == 0} <= set(plain)
             # Where a starved network is kilometres short of head, what seeps through closed links decides the rest.

@@ -65,7 +65,7 @@ def fast_results(case, table):
     scores = problem.evaluate(design[None])
     results = Results(None if scores.doubtful[0] else bool(scores.violation[0] == 0))
     solved = problem.evaluator.solved(design, np.arange(len(study.tree.branches)))
-    heads = np.concatenate([part.frames.head for part in solved]) / study.units.factor("length")
+    heads = np.concatenate([part.results.head for part in solved]) / study.units.factor("length")
     for (branch, condition), row in zip(product(study.tree.branches, study.conditions), heads, strict=True):
         where = (f"{branch.stage + 1} {branch.id}", condition.name)
         named = zip(study.model.base.nodes, row, strict=False)

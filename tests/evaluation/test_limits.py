@@ -90,7 +90,7 @@ def test_a_nodes_own_desired_pressure_moves_no_valve_emitter_or_rule(tmp_path, s
     limits = {"desired_pressure": {"default": 5, "nodes": {"B": 20}}}
     study = study_of(tmp_path, sections, demand_model="pressure_driven", limits=limits)
     heads = epanet_run(tmp_path, sections).head
-    ours = Assessor(study).solve(design_in_file(study), 0).frames.head[-1, :3]
+    ours = Assessor(study).solve(design_in_file(study), 0).results.head[-1, :3]
     assert ours == pytest.approx([heads[node][-1] for node in "ABC"], abs=1e-3)
 
 

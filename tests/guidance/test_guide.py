@@ -50,7 +50,7 @@ def changed(design, sensitivities):
 
 def least_margin(problem, design):
     solved = Assessor(problem.study).solve(design, 0)
-    return np.nanmin(solved.frames.head - problem.study.limits.bounds["min_pressure"])
+    return np.nanmin(solved.results.head - problem.study.limits.bounds["min_pressure"])
 
 
 @pytest.mark.parametrize("formula", FORMULAS)

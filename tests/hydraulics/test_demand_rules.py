@@ -37,18 +37,18 @@ FIRES = "conditions: [{name: large, duration: 1 h, fire: {J: 30}}, {name: small,
 
 def test_a_rule_sees_a_fire(tmp_path):
     study = problem_for(write_case(tmp_path, FIRES, NETWORK)).study
-    frames = Assessor(study).solve(design_in_file(study), 0).frames
+    results = Assessor(study).solve(design_in_file(study), 0).results
     for state, fire in enumerate((30, 20)):
         (tmp_path / "plain.inp").write_text(NETWORK.replace("J 0 5", f"J 0 {5 + fire / 2}"))
         expected = plain_pressures(tmp_path / "plain.inp")[0][3600][0]
-        assert frames.of(state).head[-1, 0] == pytest.approx(expected, abs=0.001)
+        assert results.of(state).head[-1, 0] == pytest.approx(expected, abs=0.001)
 
 
 def test_a_rule_sees_a_fire_and_a_moved_demand_in_a_pressure_driven_export(tmp_path):
     study = problem_for(write_case(tmp_path, DRIVEN + FIRES, NETWORK)).study
     design = design_in_file(study)
-    frames = Assessor(study).solve(design, 0).frames
-    assert [frames.of(state).open[-1, 1] for state in (0, 1)] == [True, False]  # 10 + 30 and 10 + 20 L/s
+    results = Assessor(study).solve(design, 0).results
+    assert [results.of(state).open[-1, 1] for state in (0, 1)] == [True, False]  # 10 + 30 and 10 + 20 L/s
     export_design(study, design, "1", tmp_path / "out")
     assert np.max(gaps(study, design, tmp_path / "out")) < 0.01
 

@@ -65,9 +65,9 @@ def plain(tmp_path):
 def assert_agree(plain, model, solver, state, expected):
     """Both the solver and the exported file give the expected pressures at a, b and c."""
     state = np.array(state, dtype=float)
-    frames = solver.solve(state[None])
-    ours = dict(zip(frames.time.tolist(), frames.head[:, :3], strict=True))
-    for found in (ours, plain(state_file(model, state, frames))):
+    results = solver.solve(state[None])
+    ours = dict(zip(results.time.tolist(), results.head[:, :3], strict=True))
+    for found in (ours, plain(state_file(model, state, results))):
         assert set(expected) <= set(found)
         for second, pressures in expected.items():
             assert found[second] == pytest.approx(pressures, abs=0.01), second
@@ -213,8 +213,8 @@ def test_raised_ground_changes_no_leak_emitter_or_control():
         for node in range(3 if rise else 0):
             model_builder.parameter(ParameterKind.ELEVATION, node, default=rise)
         model = model_builder.finish()
-        frames = open_solver(model, "epanet").solve(model.defaults[None])
-        results.append([frames.head[0, :3], np.bincount(model.home, frames.leakage[0])[:3] * 1000])
+        results = open_solver(model, "epanet").solve(model.defaults[None])
+        results.append([results.head[0, :3], np.bincount(model.home, results.leakage[0])[:3] * 1000])
     assert results[0][1].min() > 1
     np.testing.assert_allclose(*results, atol=0.002)
 

@@ -105,7 +105,7 @@ def test_no_control_reopens_a_link_that_is_out_of_service(tmp_path, opener):
     burst = {"name": "burst", "closed": ["RB"], "duration": 3}
     study = study_of(tmp_path, sections, conditions=[burst], limits={"min_velocity": 0.3})
     expected = 60 - hazen_williams(30, 1000, 200, 100) - hazen_williams(10, 500, 150, 100)
-    assert solved(study).frames.head[:, 1] == pytest.approx(expected, abs=1e-3)
+    assert solved(study).results.head[:, 1] == pytest.approx(expected, abs=1e-3)
     assert assess(study).feasible
 
 
@@ -133,7 +133,7 @@ def test_sizes_and_parallel_pipes_under_each_head_loss_formula(tmp_path, formula
     study = study_of(tmp_path, network(pipes), decisions=decisions)
     built = pipes | {"AB": ["A", "B", 500, small, new, 2], "RA2": ["R", "A", 1000, large, new, 4]}
     heads = epanet_run(tmp_path, network(built)).head
-    ours = Assessor(study).solve(np.array([0, 2], np.int16), 0).frames.head[0, :2] / length
+    ours = Assessor(study).solve(np.array([0, 2], np.int16), 0).results.head[0, :2] / length
     assert ours == pytest.approx([heads["A"][0], heads["B"][0]], abs=1e-4)
 
 
@@ -209,7 +209,7 @@ def test_the_violation_leads_a_search_from_dry_tanks_and_from_tiny_steps_towards
 
 
 def test_tanks_may_fill_many_times_a_day(tmp_path):
-    series, results = epanet_run(tmp_path, two_tanks(6)), solved(study_of(tmp_path, two_tanks(6))).frames
+    series, results = epanet_run(tmp_path, two_tanks(6)), solved(study_of(tmp_path, two_tanks(6))).results
     assert len(series.time) > 40
     assert results.time.tolist() == series.time.tolist()
 
@@ -238,4 +238,4 @@ def test_a_valve_or_controlled_pump_that_is_out_passes_nothing_and_works_again_a
     # EPyT's EPANET takes a metric file's power for 1.341 times what it says.
     working = DEVICES[device] | ({"PUMPS": ["X R2 B POWER 0.7457"]} if device == "power" else {})
     expected = [epanet_run(tmp_path, sections).head["B"][0] for sections in (without, without | working)]
-    assert solved(study).frames.head[:, 1] == pytest.approx(expected, abs=1e-3)
+    assert solved(study).results.head[:, 1] == pytest.approx(expected, abs=1e-3)

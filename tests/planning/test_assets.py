@@ -88,8 +88,8 @@ def hourly(path, first=0):
 
 def ours(study, design, condition=0, branch=0):
     solved = Assessor(study).solve(design, branch)
-    moments = slice(*solved.frames.start[condition : condition + 2])
-    return solved.pressure[moments][solved.frames.time[moments] % HOUR == 0][:, 1:3]
+    moments = slice(*solved.results.start[condition : condition + 2])
+    return solved.pressure[moments][solved.results.time[moments] % HOUR == 0][:, 1:3]
 
 
 @contextmanager
@@ -267,7 +267,7 @@ def test_an_event_that_changes_nothing_follows_the_other_decisions(tmp_path, dec
     day, events = ours(study, design), ours(study, design, 1).reshape(8, 3, 2)
     if continuous == "true":
         solved = Assessor(study).solve(design, 0)
-        assert (solved.frames.of(1).flow[:, 3] > 0).all()
+        assert (solved.results.of(1).flow[:, 3] > 0).all()
     else:
         np.testing.assert_allclose(events[:7], [day[hour : hour + 3] for hour in range(7)], atol=2e-3)
     assert export_design(study, design, "it", tmp_path / "out").difference < 0.01

@@ -20,11 +20,11 @@ def check_branch(folder, assessor, keys, design, index, result):
     deficits = {}
     for place, condition in enumerate(keys["conditions"]):
         series, power, price, missing = plain.run(folder, condition)
-        frames = solved.frames.of(place)
-        on_the_hour = frames.time % 3600 == 0
+        results = solved.results.of(place)
+        on_the_hour = results.time % 3600 == 0
         for name, heads in series.head.items():
             if name != "R":
-                ours = frames.head[on_the_hour, names[name if name in names else f"{name[1]}-tank"]]
+                ours = results.head[on_the_hour, names[name if name in names else f"{name[1]}-tank"]]
                 assert ours == pytest.approx(heads[series.time % 3600 == 0], abs=0.01), (condition["name"], name)
         share = condition.get("hours", 0) / 24
         energy, bill = energy + share * series.per_day(power), bill + share * series.per_day(power * price)

@@ -113,10 +113,10 @@ def test_pressures_deliveries_energy_and_objectives_match_the_reference(tmp_path
     for index, branch in enumerate(assessment.branches):
         solved, (energy, runs) = assessor.solve(design, index), details[branch.id]
         assert branch.energy == pytest.approx(energy, rel=2e-4, abs=0.1)
-        for frame, (series, _, consumers) in enumerate(runs.values()):
+        for moment, (series, _, consumers) in enumerate(runs.values()):
             at = [nodes[node] for node in consumers]
-            assert solved.pressure[frame, at] == pytest.approx([series.pressure[n][0] for n in consumers], abs=0.005)
-            assert 1000 * solved.frames.demand[frame, at] == pytest.approx(
+            assert solved.pressure[moment, at] == pytest.approx([series.pressure[n][0] for n in consumers], abs=0.005)
+            assert 1000 * solved.results.demand[moment, at] == pytest.approx(
                 [series.demand[n][0] for n in consumers], abs=0.02
             )
     assert list(assessment.objectives.values()) == pytest.approx(totals, rel=2e-4, abs=0.01)

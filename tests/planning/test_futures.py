@@ -45,7 +45,7 @@ def test_probabilities_add_up_to_one_and_no_decision_sees_its_future(tmp_path, s
     (design,), every = random_designs(study, 1, seed), np.arange(len(branches))
     states = study.decoder.states(design[None], 0 * every, every)
     decided = np.delete(states, study.decoder.demands, axis=1)
-    money = study.works.account(design[None])[0][0]
+    money = study.capital_costs.account(design[None])[0][0]
     alike = {}
     for index, branch in enumerate(branches):
         # All that the planner may know: the history without the stage's own growth, or only what exists so far.

@@ -14,8 +14,8 @@ STORED = pumped(TANKS={"T": [50, 5, 0, 10, 40, 0]}, PIPES={"TA": ["T", "A", 100,
 
 def running(study, *rows, condition=0):
     """The hours at which each pump delivers."""
-    frames = Assessor(study).solve(design_of(study, *rows), 0).frames.of(condition)
-    return [(frames.time[frames.flow[:, pump] > 1e-4] / 3600).tolist() for pump in study.model.network.pumps]
+    results = Assessor(study).solve(design_of(study, *rows), 0).results.of(condition)
+    return [(results.time[results.flow[:, pump] > 1e-4] / 3600).tolist() for pump in study.model.network.pumps]
 
 
 def test_the_last_moment_of_a_day_has_the_first_steps_pumps(tmp_path):
@@ -55,5 +55,5 @@ def test_a_scheduled_pump_keeps_its_speed_and_other_pumps_keep_their_rules(tmp_p
     solved = Assessor(study).solve(design_of(study, "schedule,P,,,00:00,1", "schedule,P,,,12:00,1"), 0)
     controls = [f"LINK P {speed} AT TIME {6 * step}" for step, speed in enumerate([1.1, 0, 1.1, 0, 1.1])]
     series = epanet_run(tmp_path, sections | {"RULES": rule, "CONTROLS": controls})
-    assert solved.frames.head[:, 2] == pytest.approx(series.head["T"], abs=1e-4)
+    assert solved.results.head[:, 2] == pytest.approx(series.head["T"], abs=1e-4)
     assert solved.power == pytest.approx(np.transpose([series.power["P"], series.power["Q"]]), rel=1e-4, abs=1e-3)

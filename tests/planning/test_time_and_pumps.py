@@ -98,8 +98,8 @@ def test_a_scheduled_pump_follows_a_pattern_that_varies(tmp_path):
     study = study_of(
         tmp_path, sections, decisions=[{"kind": "schedule", "pumps": "all", "step": "12 h"}], conditions=conditions
     )
-    frames = Assessor(study).solve(design_of(study, "schedule,P,,,00:00,1"), 0).frames
-    assert frames.speed[:, 0] == pytest.approx([0.8, 0.9, 0.9, 0.8, 0.9])
+    results = Assessor(study).solve(design_of(study, "schedule,P,,,00:00,1"), 0).results
+    assert results.speed[:, 0] == pytest.approx([0.8, 0.9, 0.9, 0.8, 0.9])
 
 
 def test_a_rule_starts_the_standby_pump_when_the_duty_pump_fails():
@@ -150,7 +150,7 @@ def test_as_it_is_means_the_file_s_own_pump_and_controls_at_no_cost(tmp_path, de
     study = study_of(tmp_path, town.TOWN, decisions=decisions, conditions=conditions, future={"stages": [10, 10]})
     design, plain = design_in_file(study), epanet_run(tmp_path, town.TOWN)
     assessor = Assessor(study)
-    result, day = assessor.assess(design), assessor.solve(design, 1).frames.of(0)
+    result, day = assessor.assess(design), assessor.solve(design, 1).results.of(0)
     assert day.time == pytest.approx(plain.time, abs=2)
     assert day.head[:, study.model.base.node_index["A"]] == pytest.approx(plain.head["A"], abs=0.01)
     assert not any(branch.costs.get("pump") for branch in result.branches)

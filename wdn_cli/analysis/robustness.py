@@ -44,7 +44,7 @@ def robustness(
     study = _with_uncertainty(run.study, given)
     assessor, known, results = Assessor(study), dict[int, _BranchRobustness](), list[DesignRobustness]()
     designs = run.designs[list(rows)]
-    keys = study.works.account(designs)[2].tolist()
+    keys = study.capital_costs.account(designs)[2].tolist()
     # Designs of a front share many branches, and the solver frees the interpreter for other threads.
     tasks = {key: (place, branch) for place in reversed(range(len(keys))) for branch, key in enumerate(keys[place])}
     order = sorted(tasks, key=tasks.__getitem__)
@@ -108,11 +108,11 @@ def _sample_branch(assessor: Assessor, design: np.ndarray, branch: int) -> _Bran
 
 def _failing(solved: BranchResults) -> Iterator[tuple[str, str, Sequence[str], np.ndarray]]:
     """Each limit, with its kind of element, their names, and [state, element] whether it fails there."""
-    study, frames, network = solved.study, solved.frames, solved.study.model.network
-    solves = (frames.outcome == Outcome.SOLVED)[:, None]
+    study, results, network = solved.study, solved.results, solved.study.model.network
+    solves = (results.outcome == Outcome.SOLVED)[:, None]
     yield "solve", "the", ["network"], ~solves
-    yield "tank_balance", "the", ["tanks"], frames.overdraw[:, None] > 0
-    cut_off = solved.over_time(np.isnan(frames.head) & study.limits.needed[solved.rows], np.logical_or)
+    yield "tank_balance", "the", ["tanks"], results.overdraw[:, None] > 0
+    cut_off = solved.over_time(np.isnan(results.head) & study.limits.needed[solved.rows], np.logical_or)
     yield "supply", "node", network.nodes, cut_off.reshape(len(solves), -1) & solves
     for name, table in solved.limits.bounds.items():
         constraint = CONSTRAINTS[name]

@@ -43,9 +43,9 @@ def scoring(designs: int, each: float) -> float:
     return 6e-5 + designs * each
 
 
-def solving(measures: int, frame: float, frames: int) -> float:
+def solving(measures: int, each_moment: float, moments: int) -> float:
     """Solving the branches of one batch that are not in the cache, and taking each measure from the results."""
-    return 5e-5 + 2.5e-5 * measures + frame * frames
+    return 5e-5 + 2.5e-5 * measures + each_moment * moments
 
 
 def pricing_changes(changes: int, variables: int, scenario_stages: int) -> float:
@@ -53,9 +53,9 @@ def pricing_changes(changes: int, variables: int, scenario_stages: int) -> float
     return 4e-9 * changes * (variables + 4 * scenario_stages)
 
 
-def predictions(changes: int, links: int, frame: float) -> float:
+def predictions(changes: int, links: int, each_moment: float) -> float:
     """Solving one steady state, and predicting every flow in it for each change."""
-    return 4e-4 + 3e-8 * changes * links + frame
+    return 4e-4 + 3e-8 * changes * links + each_moment
 
 
 def spanning_tree_design(tables: int, moves: int, nodes: int) -> float:
@@ -63,9 +63,9 @@ def spanning_tree_design(tables: int, moves: int, nodes: int) -> float:
     return 1e-3 + 4e-6 * tables + 4e-8 * moves * nodes
 
 
-def checked_state(moments: float, frame: float, links: int) -> float:
+def checked_state(moments: float, each_moment: float, links: int) -> float:
     """Solving one state, and comparing each of its moments with the limits."""
-    return moments * (frame + 1e-8 * links)
+    return moments * (each_moment + 1e-8 * links)
 
 
 def checked_states(each: float, states: int) -> float:

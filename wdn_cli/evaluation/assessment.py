@@ -150,7 +150,7 @@ class Assessor:
             worst = heapq.nlargest(most or len(broken), broken, key=lambda breach: breach.size)
             found += [(breach.size, self._violation(breach, solved.branches[breach.pair])) for breach in worst]
         columns = dict(zip(self.evaluator.columns, np.concatenate(values).T[:, None], strict=True))
-        cash_flow = CashFlow(study, self.rates, design[None], *study.works.account(design[None])[:2], columns)
+        cash_flow = CashFlow(study, self.rates, design[None], *study.capital_costs.account(design[None])[:2], columns)
         rules = list(self._broken_rules(cash_flow))
         count += len(rules)
         violations = [violation for _, violation in sorted(found + rules, key=lambda pair: -pair[0])[:most]]
@@ -174,7 +174,7 @@ class Assessor:
     def measured(self, solved: BranchResults) -> np.ndarray:
         """[pair, column] as for a search, but a consumer that is cut off does not hide the metrics that count it."""
         values, failed = self.evaluator.measured(solved)
-        solves = (solved.frames.outcome == Outcome.SOLVED).reshape(solved.shape).all(axis=1)
+        solves = (solved.results.outcome == Outcome.SOLVED).reshape(solved.shape).all(axis=1)
         for objective in (*self.metrics, *self.study.objectives) if failed else ():
             if CALCULATIONS[objective.metric.name].counts_cut_off:
                 measure, place = (
@@ -188,7 +188,7 @@ class Assessor:
         self, design: np.ndarray, cash_flow: CashFlow, metrics: "_Table", objectives: "_Table"
     ) -> Iterator[BranchResult]:
         study, tree = self.study, self.study.tree
-        prices = study.works.itemise(design)
+        prices = study.capital_costs.itemise(design)
         kinds = {"pump": cash_flow.pumps[0], "energy": cash_flow.energy[0], "carbon": cash_flow.carbon_cost[0]}
         kinds["water"] = cash_flow.water[0]
         energy, options = cash_flow.column(ENERGY)[0], design.tolist()
@@ -204,9 +204,9 @@ class Assessor:
                 return {name: float(table[at] @ by / by.sum()) for name, table in tables.items()}
 
             works, costs, factor = [], dict.fromkeys(decisions, 0.0), float(self.rates.start[branch.stage])
-            items = slice(*study.works.start[index : index + 2])
+            items = slice(*study.capital_costs.start[index : index + 2])
             for (number, part), price in zip(
-                study.works.items[items, :2].tolist(), prices[items].tolist(), strict=True
+                study.capital_costs.items[items, :2].tolist(), prices[items].tolist(), strict=True
             ):
                 variable = study.variables[number]
                 if is_active(variable, options) and (work := self._work(number, part, options[number], *price)):
@@ -237,13 +237,13 @@ class Assessor:
         return Violation(breach.limit, breach.element, at.stage + 1, at.id, condition, value, bound, unit, message)
 
     def _broken_rules(self, cash_flow: CashFlow) -> Iterator[tuple[float, Violation]]:
-        for rule in self.study.rules:
-            values = rule.observe(cash_flow)[0].astype(float)
-            bounds = np.broadcast_to(rule.bound, values.shape).astype(float)
-            for label, value, bound in zip(rule.labels, values.tolist(), bounds.tolist(), strict=True):
-                if (size := (bound - value) * rule.weight) > 0:
-                    message = _sentence(rule.name, label, value, bound, "")
-                    yield size, Violation(rule.name, label, None, None, None, value, bound, "", message)
+        for constraint in self.study.design_constraints:
+            values = constraint.observe(cash_flow)[0].astype(float)
+            bounds = np.broadcast_to(constraint.bound, values.shape).astype(float)
+            for label, value, bound in zip(constraint.labels, values.tolist(), bounds.tolist(), strict=True):
+                if (size := (bound - value) * constraint.weight) > 0:
+                    message = _sentence(constraint.name, label, value, bound, "")
+                    yield size, Violation(constraint.name, label, None, None, None, value, bound, "", message)
 
 
 def _work(study: Study, number: int, part: int, option: int, cost: float, carbon: float) -> Work | None:

@@ -22,7 +22,7 @@ class BranchResults:
         study: Study,
         branches: np.ndarray,
         states: np.ndarray,
-        frames: HydraulicResults,
+        results: HydraulicResults,
         conditions: np.ndarray | None = None,
         sampled: bool = False,
     ) -> None:
@@ -31,31 +31,31 @@ class BranchResults:
         `sampled` says that the states' demands are random samples.
         """
         self.limits = study.limits.for_samples if sampled else study.limits
-        self.study, self.branches, self.states, self.frames = study, branches, states, frames
+        self.study, self.branches, self.states, self.results = study, branches, states, results
         self.shape = (len(branches), len(study.conditions) if conditions is None else 1)
-        self.steady = len(frames.time) == len(states)
+        self.steady = len(results.time) == len(states)
         situation = study.limits.situation
         self.situation = situation[branches].ravel() if conditions is None else situation[branches, conditions]
         """[state] the row of the tables of limits."""
         self.owner = np.arange(len(states))
-        """[frame] its state."""
+        """[moment] its state."""
         self.rows = self.situation
-        """[frame] the row of the tables of limits."""
+        """[moment] the row of the tables of limits."""
         if not self.steady:
-            self.owner = np.repeat(self.owner, np.diff(self.frames.start))
+            self.owner = np.repeat(self.owner, np.diff(self.results.start))
             self.rows = self.situation[self.owner]
 
     def over_time(self, values: np.ndarray, how: np.ufunc) -> np.ndarray:
-        """[frame, ...] to [pair, condition, ...]"""
-        by_state = values if self.steady else how.reduceat(values, self.frames.start[:-1])
+        """[moment, ...] to [pair, condition, ...]"""
+        by_state = values if self.steady else how.reduceat(values, self.results.start[:-1])
         return by_state.reshape(*self.shape, *values.shape[1:])
 
     def mean(self, values: np.ndarray) -> np.ndarray:
-        """[frame, element] to [pair, condition, element], weighted by time."""
-        return self.over_time(values if self.steady else values * self.frames.share[:, None], np.add)
+        """[moment, element] to [pair, condition, element], weighted by time."""
+        return self.over_time(values if self.steady else values * self.results.share[:, None], np.add)
 
     def daily(self, rates: np.ndarray) -> np.ndarray:
-        """[frame, element] an hour to [pair, element] a day, by the conditions' hours."""
+        """[moment, element] an hour to [pair, element] a day, by the conditions' hours."""
         return (self.mean(rates) * self.study.hours[:, None]).sum(axis=1)
 
     def over_conditions(self, values: np.ndarray, how: str, worst: np.ufunc = np.maximum) -> np.ndarray:
@@ -89,38 +89,38 @@ class BranchResults:
 
     @cached_property
     def velocity(self) -> np.ndarray:
-        """[frame, link] NaN in all but open pipes."""
-        velocity = _velocity(self.frames.flow, self.frames.open, self.diameter, self.owner)
+        """[moment, link] NaN in all but open pipes."""
+        velocity = _velocity(self.results.flow, self.results.open, self.diameter, self.owner)
         if (
             isolation_pipes := self.study.model.isolation_pipes
         ):  # A pipe behind a closed isolation pipe is out of service, though a trickle passes.
-            shut = ~self.frames.open[:, list(isolation_pipes.values())]
+            shut = ~self.results.open[:, list(isolation_pipes.values())]
             velocity[:, list(isolation_pipes)] = np.where(shut, np.nan, velocity[:, list(isolation_pipes)])
         return velocity
 
     @cached_property
     def pressure(self) -> np.ndarray:
-        """[frame, node] above the true ground. At a tank it is the level."""
+        """[moment, node] above the true ground. At a tank it is the level."""
         network, ground = self.study.model.network, self.study.model.network.elevation
         if self.study.model.sites:
             ground, tanks = np.tile(ground, (len(self.owner), 1)), list(network.tanks)
             ground[:, tanks] = self.setting(ParameterKind.ELEVATION, tanks, network.elevation[tanks])[self.owner]
-        return self.frames.head - ground
+        return self.results.head - ground
 
     @cached_property
     def consumed(self) -> np.ndarray:
-        """[frame, node] what leaves the network there, without leakage."""
-        return consumed(self.frames.demand, self.frames.leakage)
+        """[moment, node] what leaves the network there, without leakage."""
+        return consumed(self.results.demand, self.results.leakage)
 
     @cached_property
     def deficit(self) -> np.ndarray:
         """[pair, condition, node] the most by which the pressure is below the desired one."""
-        return self.over_time(np.fmax(self.study.limits.target[self.rows] - self.frames.head, 0), np.maximum)
+        return self.over_time(np.fmax(self.study.limits.target[self.rows] - self.results.head, 0), np.maximum)
 
     @cached_property
     def undelivered(self) -> np.ndarray:
         """[pair, condition, node] the largest shortfall. It has no columns if demand-driven and nothing is cut off."""
-        shortfall, cut_off = self.frames.shortfall, np.isnan(self.frames.head)
+        shortfall, cut_off = self.results.shortfall, np.isnan(self.results.head)
         if cut_off.any():  # EPANET's demand-driven analysis gives a node that is cut off its full demand.
             drawn = np.where(cut_off, np.maximum(self.consumed, 0), 0)
             shortfall = shortfall + drawn if shortfall.shape[1] else drawn
@@ -128,30 +128,32 @@ class BranchResults:
 
     @cached_property
     def duty(self) -> tuple[np.ndarray, np.ndarray]:
-        """[frame, pump] flow and lift; both zero unless the pump does work."""
+        """[moment, pump] flow and lift; both zero unless the pump does work."""
         model, pumps = self.study.model, list(self.study.model.network.pumps)
-        flow, ends = self.frames.flow[:, pumps], model.network.ends[pumps]
+        flow, ends = self.results.flow[:, pumps], model.network.ends[pumps]
         lift = self.setting(ParameterKind.LIFT, pumps, np.nan)[self.owner]
-        lift = np.where(np.isnan(lift), np.abs(self.frames.head[:, ends[:, 1]] - self.frames.head[:, ends[:, 0]]), lift)
+        lift = np.where(
+            np.isnan(lift), np.abs(self.results.head[:, ends[:, 1]] - self.results.head[:, ends[:, 0]]), lift
+        )
         # A shut check valve leaks a few millilitres a second in EPANET.
         for column, pump in enumerate(pumps):
             if stub := model.lifts.get(pump) or model.isolation_pipes.get(pump):
-                flow[:, column] *= self.frames.flow[:, stub] != 0
+                flow[:, column] *= self.results.flow[:, stub] != 0
         working = (flow > 0) & (lift > 0)
         return np.where(working, flow, 0), np.where(working, lift, 0)
 
     @cached_property
     def power(self) -> np.ndarray:
-        """[frame, pump] kW."""
+        """[moment, pump] kW."""
         return np.stack(
             [self.power_at(n, self.duty[0][:, n], self.duty[1][:, n]) for n in range(self.duty[0].shape[1])], 1
         )
 
     def power_at(self, column: int, flow: np.ndarray, lift: np.ndarray, rated: bool = False) -> np.ndarray:
-        """kW for one of the pumps, at each frame's speed unless `rated`."""
+        """kW for one of the pumps, at each moment's speed unless `rated`."""
         model = self.study.model
         link = list(model.network.pumps)[column]
-        speed = np.ones(len(flow)) if rated else self.frames.speed[:, column]
+        speed = np.ones(len(flow)) if rated else self.results.speed[:, column]
         if link in model.lifts:  # The solver makes a lift with the speed.
             speed = np.where(self.states[self.owner, model.find(ParameterKind.FILE_CURVE, link)] > 0, speed, 1.0)
         efficiency = self.study.efficiency.get(link, model.network.pumps[link].efficiency)
@@ -177,9 +179,9 @@ def _built(states: np.ndarray, sizes: np.ndarray, presence: np.ndarray, otherwis
 @compiled
 def _velocity(flow: np.ndarray, is_open: np.ndarray, diameter: np.ndarray, owner: np.ndarray) -> np.ndarray:
     result = np.empty_like(flow)
-    for frame in range(len(flow)):
+    for moment in range(len(flow)):
         for link in range(flow.shape[1]):
-            size, rate = diameter[owner[frame], link], abs(flow[frame, link])
-            in_service = size > 0 and (rate > 0 or is_open[frame, link])
-            result[frame, link] = rate / (np.pi / 4 * size * size) if in_service else np.nan
+            size, rate = diameter[owner[moment], link], abs(flow[moment, link])
+            in_service = size > 0 and (rate > 0 or is_open[moment, link])
+            result[moment, link] = rate / (np.pi / 4 * size * size) if in_service else np.nan
     return result

@@ -38,23 +38,23 @@ def running_columns(study: Study) -> dict[Column, Callable[[BranchResults], np.n
 
 
 def _greatest(measure: Callable[[np.ndarray, HydraulicResults], np.ndarray], solved: BranchResults) -> np.ndarray:
-    return measure(solved.states, solved.frames).reshape(solved.shape).max(axis=1)
+    return measure(solved.states, solved.results).reshape(solved.shape).max(axis=1)
 
 
 def _energy_cost(solved: BranchResults) -> np.ndarray:
-    study, frames = solved.study, solved.frames
-    prices = study.tariff.prices(study.model.network, solved.owner % solved.shape[1], frames.time, frames.share)
+    study, results = solved.study, solved.results
+    prices = study.tariff.prices(study.model.network, solved.owner % solved.shape[1], results.time, results.share)
     cost = solved.daily(solved.power * prices).sum(axis=1)
     if study.tariff.demand_charge:
         # As in EPANET, the last moment of an extended period draws no energy and so sets no peak.
-        peaks = solved.over_time(solved.power.sum(axis=1) * (frames.share > 0), np.maximum)
+        peaks = solved.over_time(solved.power.sum(axis=1) * (results.share > 0), np.maximum)
         cost += study.tariff.demand_charge * (peaks * (study.hours > 0)).max(axis=1)
     return cost
 
 
 def daily_leakage(solved: BranchResults) -> np.ndarray:
     """[pair] m3 a day."""
-    return HOUR * solved.daily(solved.frames.leakage.sum(axis=1, keepdims=True))[:, 0]
+    return HOUR * solved.daily(solved.results.leakage.sum(axis=1, keepdims=True))[:, 0]
 
 
 def _columns(station: Station, solved: BranchResults) -> list[int]:

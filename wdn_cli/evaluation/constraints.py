@@ -80,17 +80,17 @@ def _first_states(solved: BranchResults) -> np.ndarray:
 
 
 def _delivery(solved: BranchResults) -> Observed:
-    return Observed(delivered_share(solved.consumed, solved.frames.shortfall), solved.owner)
+    return Observed(delivered_share(solved.consumed, solved.results.shortfall), solved.owner)
 
 
 def _curve_used(solved: BranchResults) -> Observed:
     assert solved.limits.curve_ends
-    return Observed(solved.limits.curve_ends.used(solved.states, solved.frames, solved.owner), solved.owner)
+    return Observed(solved.limits.curve_ends.used(solved.states, solved.results, solved.owner), solved.owner)
 
 
 def _fall(solved: BranchResults) -> Observed:
-    start = solved.frames.start
-    fall = solved.frames.head[start[:-1]] - solved.frames.head[start[1:] - 1] - _ROUNDING
+    start = solved.results.start
+    fall = solved.results.head[start[:-1]] - solved.results.head[start[1:] - 1] - _ROUNDING
     return _of_built_tanks(solved, fall, np.arange(len(solved.states)))
 
 
@@ -99,7 +99,7 @@ def _level(solved: BranchResults) -> Observed:
 
 
 def _tank_margin(solved: BranchResults) -> Observed:
-    tanks, margins = solved.study.model.network.tanks, np.full(solved.frames.head.shape, np.nan)
+    tanks, margins = solved.study.model.network.tanks, np.full(solved.results.head.shape, np.nan)
     low, high = np.array([(tank.min_level, tank.max_level) for tank in tanks.values()]).T
     level = solved.pressure[:, list(tanks)]
     margins[:, list(tanks)] = np.maximum(np.minimum(level - low, high - level), 0) + _ROUNDING
@@ -115,7 +115,7 @@ def _of_built_tanks(solved: BranchResults, values: np.ndarray, owners: np.ndarra
 
 def _volume(solved: BranchResults) -> Observed:
     return Observed(
-        -DAY * solved.mean(solved.frames.demand).reshape(len(solved.states), -1), np.arange(len(solved.states))
+        -DAY * solved.mean(solved.results.demand).reshape(len(solved.states), -1), np.arange(len(solved.states))
     )
 
 
@@ -132,10 +132,10 @@ def _layout(solved: BranchResults) -> tuple[np.ndarray, np.ndarray]:
 
 CONSTRAINTS = {
     "min_pressure": HydraulicConstraint(
-        "min_pressure", "pressure", 1, lambda s: Observed(s.frames.head, s.owner), easable=True
+        "min_pressure", "pressure", 1, lambda s: Observed(s.results.head, s.owner), easable=True
     ),
     "max_pressure": HydraulicConstraint(
-        "max_pressure", "pressure", -1, lambda s: Observed(s.frames.head, s.owner), easable=True
+        "max_pressure", "pressure", -1, lambda s: Observed(s.results.head, s.owner), easable=True
     ),
     "min_velocity": HydraulicConstraint(
         "min_velocity", "velocity", 10, lambda s: Observed(s.velocity, s.owner), "pipe", easable=True
@@ -147,16 +147,16 @@ CONSTRAINTS = {
     "tank_recovery": HydraulicConstraint("tank_recovery", "length", -5, _fall, "tank"),
     "tank_reserve": HydraulicConstraint("tank_reserve", "length", 5, _level, "tank", exact=True),
     "tank_margin": HydraulicConstraint("tank_margin", "length", 5, _tank_margin, "tank", exact=True),
-    "max_age": HydraulicConstraint("max_age", "time", -1 / HOUR, lambda s: Observed(s.frames.age, s.owner)),
+    "max_age": HydraulicConstraint("max_age", "time", -1 / HOUR, lambda s: Observed(s.results.age, s.owner)),
     "source_flow": HydraulicConstraint(
-        "source_flow", "flow", -500, lambda s: Observed(-s.frames.demand, s.owner), "reservoir"
+        "source_flow", "flow", -500, lambda s: Observed(-s.results.demand, s.owner), "reservoir"
     ),
     "source_volume": HydraulicConstraint("source_volume", "daily volume", -500 / DAY, _volume, "reservoir"),
     "daily_volume": HydraulicConstraint(
         "source_volume",
         "daily volume",
         -500 / DAY,
-        lambda s: Observed(-HOUR * s.daily(s.frames.demand), _first_states(s)),
+        lambda s: Observed(-HOUR * s.daily(s.results.demand), _first_states(s)),
         "reservoir",
         whole_branch=True,
     ),
@@ -175,12 +175,12 @@ CONSTRAINTS = {
 
 def stranded(solved: BranchResults) -> np.ndarray:
     """[state] the consumers that have no supply."""
-    return count_stranded(solved.frames.head, solved.rows, solved.owner, solved.study.limits.needed)
+    return count_stranded(solved.results.head, solved.rows, solved.owner, solved.study.limits.needed)
 
 
 def violation(solved: BranchResults) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """[state] the violation; [(own, whole branch), state] the least margins; [state] whether results mean nothing."""
-    frames, bounds = solved.frames, solved.limits.bounds
+    results, bounds = solved.results, solved.limits.bounds
     total, least = np.zeros(len(solved.states)), np.full((3, len(solved.states)), np.inf)
     for name, table in bounds.items():
         constraint = CONSTRAINTS[name]
@@ -191,11 +191,11 @@ def violation(solved: BranchResults) -> tuple[np.ndarray, np.ndarray, np.ndarray
     if "min_connections" in bounds:
         total[:: solved.shape[1]] += _LAYOUT_WEIGHT * np.maximum(_layout(solved)[1][:, 0] - 1, 0)
     if not solved.steady:
-        total += np.sqrt(frames.overdraw)
+        total += np.sqrt(results.overdraw)
     cut_off = stranded(solved)
     if total.max() > _KNEE:
         total = np.minimum(total, _KNEE * (1 + np.log(np.maximum(total / _KNEE, 1))))
-    broken = (cut_off > 0) | (frames.outcome != Outcome.SOLVED)
+    broken = (cut_off > 0) | (results.outcome != Outcome.SOLVED)
     if broken.any():
         total = _graded(solved, total, cut_off)
     return total, least[:2], broken
@@ -206,40 +206,40 @@ def _graded(solved: BranchResults, total: np.ndarray, cut_off: np.ndarray) -> np
 
     Tiny steps come of pumping too much, which is nearer to a feasible design than leaving consumers dry.
     """
-    frames, first = solved.frames, solved.frames.start[:-1]
+    results, first = solved.results, solved.results.start[:-1]
     if not solved.steady:
-        dry = np.count_nonzero(np.isnan(frames.head) & solved.study.limits.needed[solved.rows], axis=1)
-        cut_off = (cut_off + np.add.reduceat(dry * frames.share, first)) / 2
-    left = 1 - frames.time[first] / np.maximum(np.tile(solved.study.durations, solved.shape[0]), 1)
-    failed = np.where(frames.outcome == Outcome.TOO_MANY_STEPS, STRANDED / 4, FAILED / 2) * (1 + np.maximum(left, 0))
-    return np.where(frames.outcome != Outcome.SOLVED, failed, total + STRANDED * cut_off)
+        dry = np.count_nonzero(np.isnan(results.head) & solved.study.limits.needed[solved.rows], axis=1)
+        cut_off = (cut_off + np.add.reduceat(dry * results.share, first)) / 2
+    left = 1 - results.time[first] / np.maximum(np.tile(solved.study.durations, solved.shape[0]), 1)
+    failed = np.where(results.outcome == Outcome.TOO_MANY_STEPS, STRANDED / 4, FAILED / 2) * (1 + np.maximum(left, 0))
+    return np.where(results.outcome != Outcome.SOLVED, failed, total + STRANDED * cut_off)
 
 
 def breaches(solved: BranchResults) -> Iterator[Breach]:
     """All that `violation` counts, each element at its worst moment."""
-    study, frames, count = solved.study, solved.frames, solved.shape[1]
+    study, results, count = solved.study, solved.results, solved.shape[1]
     network = study.model.network
-    lost = solved.over_time(np.isnan(frames.head) & study.limits.needed[solved.rows], np.logical_or)
-    for state, outcome in enumerate(frames.outcome):
+    lost = solved.over_time(np.isnan(results.head) & study.limits.needed[solved.rows], np.logical_or)
+    for state, outcome in enumerate(results.outcome):
         pair, condition = divmod(state, count)
         if outcome != Outcome.SOLVED:
-            minutes = int(frames.time[frames.start[state]]) // 60
+            minutes = int(results.time[results.start[state]]) // 60
             when = f", {minutes // 60}:{minutes % 60:02} after the start" if minutes else ""
             yield Breach("solve", _FAILURES[Outcome(outcome)] + when, pair, condition)
             continue
         for node in np.flatnonzero(lost[pair, condition]):
             yield Breach("supply", f"node {network.nodes[node]}{CUT_OFF}", pair, condition, size=STRANDED)
-        if frames.overdraw[state] > 0:
+        if results.overdraw[state] > 0:
             what = "water that tanks supply without holding it"
             yield Breach(
                 "tank_balance",
                 what,
                 pair,
                 condition,
-                frames.overdraw[state],
+                results.overdraw[state],
                 0,
                 "volume",
-                frames.overdraw[state] ** 0.5,
+                results.overdraw[state] ** 0.5,
             )
     for name, table in solved.limits.bounds.items():
         constraint = CONSTRAINTS[name]
@@ -252,7 +252,7 @@ def breaches(solved: BranchResults) -> Iterator[Breach]:
         mildest_first = np.argsort(-margins[moments, elements], kind="stable")
         worst = {(owners[m], e): m for m, e in zip(moments[mildest_first], elements[mildest_first], strict=True)}
         for (state, element), moment in worst.items():
-            if frames.outcome[state] == Outcome.SOLVED:
+            if results.outcome[state] == Outcome.SOLVED:
                 value, bound = values[moment, element] - datum[element], bounds[moment, element] - datum[element]
                 where = (int(state // count), None if constraint.whole_branch else int(state % count))
                 label = f"{constraint.element} {names[element]}"

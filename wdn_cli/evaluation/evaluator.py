@@ -28,7 +28,7 @@ VIOLATION, MARGIN = ("violation", "sum"), ("margin", "worst")
 _SLOTS = 2**16
 """The size of the cache. A branch takes the slot that its key gives, in place of whatever was there."""
 _CELLS = 2**18
-"""Frames times links in one call to the solver: enough to hide the call, few enough to stay in the cache."""
+"""Moments times links in one call to the solver: enough to hide the call, few enough to stay in the cache."""
 
 
 class Evaluator:
@@ -54,8 +54,8 @@ class Evaluator:
         self._pool: ThreadPoolExecutor | None = None
         self._threads = 1
         self.lanes: int = getattr(self.solver, "lanes", 1)
-        pairs = self.lanes // math.gcd(self.lanes, len(study.conditions)) if study.frames < self.lanes**2 else 1
-        self.chunk = max(1, _CELLS // (study.frames * len(study.model.network.links) * pairs)) * pairs
+        pairs = self.lanes // math.gcd(self.lanes, len(study.conditions)) if study.moments < self.lanes**2 else 1
+        self.chunk = max(1, _CELLS // (study.moments * len(study.model.network.links) * pairs)) * pairs
         """The pairs in one call to the solver. They fill its lanes, unless one pair alone fills many."""
         self._keys, self._pending = np.zeros(_SLOTS, np.uint64), np.full(_SLOTS, -1, np.int32)
         self._known = np.empty((_SLOTS, len(self.columns)))
@@ -89,8 +89,8 @@ class Evaluator:
             _fill_in(values, source, found, keys, rows, branches, self._pending, self._known)
             self.counters.solves += sum(result[1] for result in results)
             self.counters.failed_solves += sum(result[2] for result in results)
-            frames = sum(result[3] for result in results)
-            self.counters.estimated_seconds += timing.solving(len(self.columns), self.solver.estimated_seconds, frames)
+            moments = sum(result[3] for result in results)
+            self.counters.estimated_seconds += timing.solving(len(self.columns), self.solver.estimated_seconds, moments)
         return dict(zip(self.columns, values, strict=True))
 
     def solved(self, design: np.ndarray, branches: np.ndarray) -> Iterator[BranchResults]:
@@ -108,14 +108,14 @@ class Evaluator:
         return BranchResults(self.study, branches, states, self.solver.solve(states), conditions)
 
     def _score_piece(self, piece: tuple[np.ndarray, np.ndarray, np.ndarray]) -> tuple[np.ndarray, int, int, int]:
-        """[pair, column], then the counts of solves, of failed solves and of frames."""
+        """[pair, column], then the counts of solves, of failed solves and of moments."""
         counts = [0, 0]
 
         def solve(states: np.ndarray) -> HydraulicResults:
-            frames = self.solver.solve(states)
+            results = self.solver.solve(states)
             counts[0] += len(states)
-            counts[1] += len(frames.time)
-            return frames
+            counts[1] += len(results.time)
+            return results
 
         states = self.study.decoder.states(*piece)
         if self.study.has_events:

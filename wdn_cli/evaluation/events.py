@@ -47,8 +47,8 @@ class WorstMoment:
 
 def worst_of(solved: BranchResults, state: int) -> Worst:
     """The moment that lacks most pressure; else that which breaks another limit most; else the nearest to failing."""
-    frames, moments = solved.frames.of(state), slice(*solved.frames.start[state : state + 2])
-    row, spare = solved.situation[state], _spare(solved, state, frames)
+    results, moments = solved.results.of(state), slice(*solved.results.start[state : state + 2])
+    row, spare = solved.situation[state], _spare(solved, state, results)
     sizes = {"min_pressure": np.where(np.isneginf(spare), STRANDED, np.fmax(-spare, 0)).sum(axis=1)}
     for name, table in solved.limits.bounds.items() if not sizes["min_pressure"].any() else ():
         constraint = CONSTRAINTS[name]
@@ -56,14 +56,14 @@ def worst_of(solved: BranchResults, state: int) -> Worst:
             sizes[name] = np.fmax((table[row] - observed.values[moments]) * constraint.weight, 0).sum(axis=1)
     limit = max(sizes, key=lambda name: sizes[name].max())
     moment = int(np.argmax(sizes[limit]) if sizes[limit].any() else np.argmin(spare.min(axis=1)))
-    each = runs(solved.study.model, solved.states[state], frames)
+    each = runs(solved.study.model, solved.states[state], results)
     return Worst(next(run for run in each if moment < run.stop), moment, limit if sizes[limit].any() else "")
 
 
-def _spare(solved: BranchResults, state: int, frames: HydraulicResults) -> np.ndarray:
+def _spare(solved: BranchResults, state: int, results: HydraulicResults) -> np.ndarray:
     """[moment, node] metres above the minimum pressure: infinite where there is none, and minus that if cut off."""
     least = solved.limits.bounds["min_pressure"][solved.situation[state]]
-    return np.where(np.isnan(least), np.inf, np.where(np.isnan(frames.head), -np.inf, frames.head - least))
+    return np.where(np.isnan(least), np.inf, np.where(np.isnan(results.head), -np.inf, results.head - least))
 
 
 def worst_moments(solved: BranchResults) -> list[WorstMoment]:
@@ -76,13 +76,13 @@ def worst_moments(solved: BranchResults) -> list[WorstMoment]:
 def worst_moment(solved: BranchResults, state: int) -> WorstMoment:
     study = solved.study
     branch = study.tree.branches[solved.branches[state // solved.shape[1]]]
-    condition, frames = study.conditions[state % solved.shape[1]], solved.frames.of(state)
+    condition, results = study.conditions[state % solved.shape[1]], solved.results.of(state)
     run, moment, limit = worst_of(solved, state)
-    begins, time = float(frames.time[run.start]), float(frames.time[moment])
+    begins, time = float(results.time[run.start]), float(results.time[moment])
     node, pressure, what = None, None, "EPANET could not solve it"
-    if frames.outcome[0] == Outcome.SOLVED:
-        place = int(np.argmin(_spare(solved, state, frames)[moment]))
-        node, metres = study.model.network.nodes[place], solved.pressure[solved.frames.start[state] + moment, place]
+    if results.outcome[0] == Outcome.SOLVED:
+        place = int(np.argmin(_spare(solved, state, results)[moment]))
+        node, metres = study.model.network.nodes[place], solved.pressure[solved.results.start[state] + moment, place]
         pressure = None if np.isnan(metres) else study.units.own(metres, "pressure")
         has = "is cut off" if pressure is None else f"has {pressure:.5g} {study.units.names['pressure']}"
         what = f"at {clock_text(time)} node {node} {has}" + f", and {limit} is not met" * bool(limit)
@@ -109,7 +109,7 @@ def solve_if_needed(
     solved = BranchResults(study, branches, brief, solve(brief))
     ordinary = (violation(solved)[0] * ~events).reshape(solved.shape).sum(axis=1)
     if (wanted := shortened & np.repeat(ordinary == 0, solved.shape[1])).any():
-        each = [solve(states[n : n + 1]) if wanted[n] else solved.frames.of(n) for n in range(len(states))]
+        each = [solve(states[n : n + 1]) if wanted[n] else solved.results.of(n) for n in range(len(states))]
         solved = BranchResults(study, branches, np.where(wanted[:, None], states, brief), joined(each))
     further = violation(solved)[0].reshape(solved.shape).sum(axis=1)
     bounded = _EVENTS_AT_MOST * further / (further + _EVENTS_AT_MOST)

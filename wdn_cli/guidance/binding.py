@@ -46,7 +46,7 @@ class Binding(NamedTuple):
 
 def margins_of(solved: BranchResults) -> Margins:
     lost = stranded(solved)
-    result = Margins(STRANDED * lost + FAILED * (solved.frames.outcome != 0), {}, {}, lost > 0)
+    result = Margins(STRANDED * lost + FAILED * (solved.results.outcome != 0), {}, {}, lost > 0)
     for name, bounds in solved.limits.bounds.items():
         if not CONSTRAINTS[name].whole_branch:
             values, owners = CONSTRAINTS[name].observe(solved)
@@ -100,7 +100,7 @@ def tightest_moments(found: Margins, start: np.ndarray) -> np.ndarray:
 
 def cut_off_moments(solved: BranchResults) -> np.ndarray:
     """The first moment of each state at which a node that needs a supply has none."""
-    dry = np.flatnonzero((np.isnan(solved.frames.head) & solved.limits.needed[solved.rows]).any(axis=1))
+    dry = np.flatnonzero((np.isnan(solved.results.head) & solved.limits.needed[solved.rows]).any(axis=1))
     return dry[np.unique(solved.owner[dry], return_index=True)[1]]
 
 

@@ -14,7 +14,7 @@ class Budgets:
     def __init__(self, study: Study, discount: np.ndarray) -> None:
         """`discount` is [stage] the present value of money spent when it starts."""
         tree, budget = study.tree, study.spec.limits.budget or ()
-        self.works, self.weight = study.works, budget_weight(budget)
+        self.works, self.weight = study.capital_costs, budget_weight(budget)
         count = len(tree.branches)
         self.counted = np.eye(count)[: count if budget else 0]
         """[limit, branch] how much of the branch's spending the limit counts."""

@@ -33,7 +33,7 @@ def guide_for(
     """None unless the states are few and steady, and most of the variables choose a pipe or a lift."""
     study = evaluator.study
     variables = np.flatnonzero([variable.has_sensitivities for variable in study.variables])
-    states = len(np.unique(study.works.alike)) * len(study.conditions)
+    states = len(np.unique(study.capital_costs.alike)) * len(study.conditions)
     if study.extended or evaluator.samplers or states > _MOST_STATES or 2 * len(variables) <= len(study.variables):
         return None
     if len(study.conditions) * len(study.model.network.links) > _MOST_CELLS:

@@ -50,7 +50,7 @@ class Predictor:
     def predict(
         self, state: np.ndarray, solved: HydraulicResults, others: np.ndarray, into: HydraulicResults, rows: np.ndarray
     ) -> None:
-        """Write the frames of `others[rows]` from the one frame of `state`. A head is NaN if it cannot be predicted."""
+        """Write the results of `others[rows]` from those of `state`. A head is NaN if it cannot be predicted."""
         links, linear = self.lineariser.links, self.lineariser.at(state, solved, 0)
         changed = self.layout.link_of[_differing(state, others, rows)]
         changed = np.unique(changed[changed >= 0])

@@ -39,7 +39,7 @@ class SensitivityAnalyser:
         """For the `variables` whose effects can be predicted."""
         self.evaluator, self.study, self.variables = evaluator, evaluator.study, variables
         self.space, self.objectives, self.rates = space, objectives, rates
-        study, alike = self.study, self.study.works.alike
+        study, alike = self.study, self.study.capital_costs.alike
         self.predictor = Predictor(study.model)
         self.junctions = Junctions(study, objectives, space.price.shape[1])
         self.service = Service(study, objectives)
@@ -74,7 +74,7 @@ class SensitivityAnalyser:
         # The last of these designs is the unchanged one.
         designs = np.tile(design, (len(variables) + 1, 1))
         designs[np.arange(len(variables)), variables] = options
-        money, carbon, keys = study.works.account(designs)
+        money, carbon, keys = study.capital_costs.account(designs)
         counters.estimated_seconds += timing.pricing_changes(len(designs), designs.shape[1], study.tree.paths.size)
         known = evaluator.score(designs[-1:], keys[-1:])
         columns = {name: np.repeat(values, len(designs), axis=0) for name, values in known.items()}
@@ -86,7 +86,7 @@ class SensitivityAnalyser:
                 continue
             base = next(evaluator.solved(design, np.array([branch])))
             counters.solves += len(base.states)
-            if base.frames.outcome.any() or stranded(base).any():
+            if base.results.outcome.any() or stranded(base).any():
                 return None
             guess, where = self._predict(base, designs, rows), np.ix_(rows, alike)
             each = timing.predictions(len(rows), self.links, evaluator.solver.estimated_seconds)
@@ -94,7 +94,7 @@ class SensitivityAnalyser:
             for name, measure in evaluator.measures.items():
                 values = measure(guess)
                 columns[name][where] += (values - values[-1])[:, None]
-            coupling[where] = _coupling(guess.frames.flow, guess.frames.head, base.frames.head)[:, None]
+            coupling[where] = _coupling(guess.results.flow, guess.results.head, base.results.head)[:, None]
             blocks += [*self._limits(guess, rows), *self.service.blocks(base, guess, rows, alike, focus.level)]
         coupling = coupling.max(axis=1)
         objectives = minimised(self.objectives, CashFlow(study, self.rates, designs, money, carbon, columns))[0]
@@ -121,11 +121,11 @@ class SensitivityAnalyser:
         branches = np.full(len(rows), base.branches[0])
         states = study.decoder.states(designs, rows, branches)
         sizes = (len(network.nodes), self.links, len(network.pumps), network.wagner is not None, network.loses_water)
-        frames = HydraulicResults.allocate(len(states), len(states), *sizes)
+        results = HydraulicResults.allocate(len(states), len(states), *sizes)
         for condition in range(count):
             own = np.arange(condition, len(states), count)
-            self.predictor.predict(base.states[condition], base.frames.of(condition), states, frames, own)
-        return BranchResults(study, branches, states, frames)
+            self.predictor.predict(base.states[condition], base.results.of(condition), states, results, own)
+        return BranchResults(study, branches, states, results)
 
 
 @compiled

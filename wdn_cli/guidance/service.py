@@ -32,8 +32,8 @@ class Service:
         self, base: BranchResults, guess: BranchResults, changes: np.ndarray, alike: np.ndarray, level: float
     ) -> list[Block]:
         """For one branch, which represents the `alike` ones."""
-        surplus = (base.frames.head - self.study.limits.target[base.rows]).ravel()
-        heads, blocks = guess.frames.head.reshape(len(changes), -1), []
+        surplus = (base.results.head - self.study.limits.target[base.rows]).ravel()
+        heads, blocks = guess.results.head.reshape(len(changes), -1), []
         if not np.isnan(level):
             blocks.append(Block(surplus - level, heads, changes, 1.0, np.zeros((len(surplus), len(self.objectives)))))
         if self.penalised.any() and not level >= 0:
@@ -43,13 +43,13 @@ class Service:
 
     def _penalties(self, base: BranchResults, branches: np.ndarray) -> np.ndarray:
         """[condition x node, objective] what a metre below the desired pressure adds, in any condition."""
-        study, frames = self.study, base.frames
-        penalties = np.zeros((*frames.head.shape, len(self.objectives)))
+        study, results = self.study, base.results
+        penalties = np.zeros((*results.head.shape, len(self.objectives)))
         for place in np.flatnonzero(self.penalised):
-            objective, rate = self.objectives[place], np.ones(frames.head.shape)
+            objective, rate = self.objectives[place], np.ones(results.head.shape)
             if objective.metric.name == "undelivered_demand":
                 desired = np.fmax(study.limits.target[base.rows] - study.model.network.elevation, 1)
-                wanted = np.maximum(frames.demand + frames.shortfall, 0) if frames.shortfall.size else 0
+                wanted = np.maximum(results.demand + results.shortfall, 0) if results.shortfall.size else 0
                 rate = wanted / (2 * desired)
             summed = objective.futures == "sum"
             weight = np.isin(study.tree.paths, branches).sum() if summed else study.tree.weights[branches].sum()

@@ -74,7 +74,7 @@ class Shortlister:
         self.stage = np.array([variable.stage for variable in study.variables])
         self.rivals = _rivals(self.ends, self.routes.links, self.routes.of_link, len(network.nodes), len(network.pumps))
         self.states, self.memory = study.states, (len(PREDICTED), max(len(network.nodes), len(network.links)))
-        moments = study.frames / len(study.conditions)
+        moments = study.moments / len(study.conditions)
         self._state_seconds = timing.checked_state(moments, evaluator.solver.estimated_seconds, len(network.links))
         self._moment_seconds = timing.linearisation(len(network.links))
         each = self._state_seconds + self._moment_seconds
@@ -85,7 +85,7 @@ class Shortlister:
     def _solved(self, design: np.ndarray, states: np.ndarray) -> BranchResults:
         solved, counters = self.evaluator.solved_states(design, states), self.evaluator.counters
         counters.solves += len(states)
-        counters.failed_solves += int(np.count_nonzero(solved.frames.outcome))
+        counters.failed_solves += int(np.count_nonzero(solved.results.outcome))
         counters.estimated_seconds += timing.checked_states(self._state_seconds, max(len(states), self.evaluator.lanes))
         return solved
 
@@ -100,14 +100,14 @@ class Shortlister:
         found, decoder = margins_of(solved), self.study.decoder
         spare = self.budgets.margins(design)
         violation = float(found.violation.sum() - np.minimum(spare, 0).sum())
-        if solved.frames.outcome.any():
+        if solved.results.outcome.any():
             return violation, None
-        binding = most_binding(found, solved.frames.start, self.rivals, working.broken, _LIMITS, self.capacity)
+        binding = most_binding(found, solved.results.start, self.rivals, working.broken, _LIMITS, self.capacity)
         dry = cut_off_moments(solved)[: self.capacity] if found.cut_off.any() else np.zeros(0, np.int64)
         numbers = np.unique(
-            np.concatenate([binding.moment, dry, tightest_moments(found, solved.frames.start)])
+            np.concatenate([binding.moment, dry, tightest_moments(found, solved.results.start)])
         ).tolist()
-        linear = {n: self.lineariser.at(solved.states[solved.owner[n]], solved.frames, n) for n in numbers}
+        linear = {n: self.lineariser.at(solved.states[solved.owner[n]], solved.results, n) for n in numbers}
         built = np.flatnonzero(self.movable & (design != self.nothing) & (working.lowest < design))
         built = built if len(built) <= _BUILT_WORKS else np.sort(rng.choice(built, _BUILT_WORKS, replace=False))
         binding = with_pressures(
@@ -121,7 +121,7 @@ class Shortlister:
         prices = np.where(self.movable & (working.highest > design), self.least_price, np.inf)
         for number in np.union1d(binding.moment, dry).tolist():
             own, state = Binding(*(column[binding.moment == number] for column in binding)), solved.owner[number]
-            moment = self._moment(linear[number], solved.frames, number, own, number in dry)
+            moment = self._moment(linear[number], solved.results, number, own, number in dry)
             moments.append((layers[solved.branches[state]], moment, solved.states[state]))
             margins.append(np.append(own.margin, [_CUT_OFF] * (number in dry)))
             raise_promise(self.routes, *moments[-1][:2], margins[-1], prices, promise)
@@ -156,8 +156,8 @@ class Shortlister:
         nodes, room = np.zeros((len(numbers), len(works)), np.int64), np.zeros((len(numbers), len(works)))
         for row, number in enumerate(numbers.tolist() if len(works) else ()):
             # More head loss along a route acts as if some of its flow stayed at its start and were missing at its end.
-            flow = np.bincount(self.routes.of_link, solved.frames.flow[number] * self.forwards)[lines]
-            rises = np.zeros((solved.frames.head.shape[1], len(works)))
+            flow = np.bincount(self.routes.of_link, solved.results.flow[number] * self.forwards)[lines]
+            rises = np.zeros((solved.results.head.shape[1], len(works)))
             np.add.at(rises, (np.append(start, end), np.tile(columns, 2)), np.append(flow, -flow))
             self.lineariser.to_rises(linear[number], rises)
             nodes[row], room[row] = first_to_fail(found.margins["min_pressure"][number], rises)

@@ -34,7 +34,7 @@ class SpanningTreeDesigner:
         self.layout: Layout | None = None
         if len(study.tree.branches) == 1 and np.count_nonzero(self.variable >= 0) > 0.7 * network.is_pipe.sum():
             solved = self._solve(space.safe)
-            loads = np.maximum(solved.frames.demand, 0).sum(axis=1) * [not c.closed for c in study.conditions]
+            loads = np.maximum(solved.results.demand, 0).sum(axis=1) * [not c.closed for c in study.conditions]
             self.condition = int(np.argmax(loads))
             if loads[self.condition] > 0:
                 self.layout = self._lay_out(solved)
@@ -44,10 +44,10 @@ class SpanningTreeDesigner:
 
     def _lay_out(self, solved: BranchResults) -> Layout:
         study, space, model = self.study, self.space, self.study.model
-        network, frames, situation = model.base, solved.frames.of(self.condition), solved.situation[self.condition]
+        network, results, situation = model.base, solved.results.of(self.condition), solved.situation[self.condition]
         nodes, links = len(network.nodes), len(network.links)
-        head, sized = frames.head[0, :nodes], np.flatnonzero(self.variable >= 0)
-        wanted = frames.demand[0] + (frames.shortfall[0] if frames.shortfall.size else 0)
+        head, sized = results.head[0, :nodes], np.flatnonzero(self.variable >= 0)
+        wanted = results.demand[0] + (results.shortfall[0] if results.shortfall.size else 0)
         shape = (links, space.sizes[self.variable[sized]].max())
         diameter, roughness, price = np.full(shape, np.nan), np.zeros(shape), np.zeros(shape)
         diameter[:, 0], roughness[:] = network.diameter * network.is_pipe, network.roughness[:, None]
@@ -63,7 +63,7 @@ class SpanningTreeDesigner:
             cost = np.asarray(next(part.cost for part in variable.parts if part.link == link))
             price[link, :count] = cost - cost[0]
         drop = head[network.ends[:, 0]] - head[network.ends[:, 1]]
-        usable = ~np.isnan(drop) & ((frames.flow[0, :links] != 0) | (network.is_pipe & model.network.open[:links]))
+        usable = ~np.isnan(drop) & ((results.flow[0, :links] != 0) | (network.is_pipe & model.network.open[:links]))
         touching: list[list[int]] = [[] for _ in range(nodes)]
         for link in np.flatnonzero(usable).tolist():
             for node in network.ends[link]:
@@ -104,7 +104,7 @@ class SpanningTreeDesigner:
         if near is None:
             feeder = self._tree(layout, (layout.length + 1) * np.exp(rng.normal(0, 0.3, len(layout.length))), True)
         else:
-            flow = self._solve(near).frames.of(self.condition).flow[0, : len(layout.length)]
+            flow = self._solve(near).results.of(self.condition).flow[0, : len(layout.length)]
             feeder = self._tree(layout, 1 / (np.abs(flow) + 1e-9), False)
             counters.solves += len(self.study.conditions)
         cuts = len(layout.touching) // 2 - int(np.count_nonzero(feeder >= 0))

@@ -35,7 +35,7 @@ class Junctions:
         study, count = self.study, len(self.study.model.base.nodes)
         if not self.rewarded.any() or len(study.tree.branches) > 1:
             return None
-        head, flow, required = solved.frames.head[0], solved.frames.demand[0], study.limits.required[solved.rows[0]]
+        head, flow, required = solved.results.head[0], solved.results.demand[0], study.limits.required[solved.rows[0]]
         drawn = (flow > 0) & ~np.isnan(required)
         pumped = (solved.duty[0][0] * solved.duty[1][0]).sum() if study.model.network.pumps else 0.0
         available = abs(pumped - np.nansum(flow * np.where(drawn, required, head))) + 1e-12

@@ -58,7 +58,10 @@ def build_study(
     loads = read_loads(builder, limit_specs, sampled or spec.uncertainty is not None)
     add_water_age(builder, limit_specs, objectives, loads)
     check_tank_margins(builder, limit_specs)
-    tariff, rules = read_tariff(resolver, conditions), builder.rules + case_constraints(builder)
+    tariff, design_constraints = (
+        read_tariff(resolver, conditions),
+        builder.design_constraints + case_constraints(builder),
+    )
     resolver.raise_faults()
     model = builder.model_builder.finish()
     limits, decoder = tabulate(limit_specs, builder.tree, conditions, model), Decoder(builder, loads, model)
@@ -66,7 +69,8 @@ def build_study(
     notes = list(dict.fromkeys(resolver.notes))
     return Study(
         case=case, tree=builder.tree, conditions=conditions, variables=builder.variables, model=model, loads=loads,
-        limits=limits, tariff=tariff, objectives=objectives, rules=rules, decoder=decoder, works=CapitalCosts(builder),
+        limits=limits, tariff=tariff, objectives=objectives, design_constraints=design_constraints, decoder=decoder,
+        capital_costs=CapitalCosts(builder),
         stations=builder.stations, efficiency=builder.efficiency, pump_units=builder.units, measured=builder.measured,
         sized=builder.sized, candidates=builder.candidates, laid=builder.laid, catalogues=builder.catalogues,
         decides_daily_pumping=builder.decides_daily_pumping, notes=notes, optima=optima,

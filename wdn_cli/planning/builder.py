@@ -25,7 +25,7 @@ class StudyBuilder:
     conditions: list[Condition]
     model_builder: ModelBuilder
     variables: list[Variable] = field(default_factory=list)
-    rules: list[DesignConstraint] = field(default_factory=list)
+    design_constraints: list[DesignConstraint] = field(default_factory=list)
     stations: list[Station] = field(default_factory=list)
     efficiency: dict[int, float] = field(default_factory=dict)
     """For the pump links whose efficiency the case gives."""

@@ -31,7 +31,7 @@ class Tariff:
     """The price a day of each kW at the peak."""
 
     def prices(self, network: Network, condition: np.ndarray, time: np.ndarray, share: np.ndarray) -> np.ndarray:
-        """[frame, pump] for each kWh."""
+        """[moment, pump] for each kWh."""
         fixed = self.fixed[condition]
         if not np.isnan(self.fixed).any():
             return fixed[:, None]

@@ -22,9 +22,9 @@ def is_unpaid(setting: Setting, pump: int) -> np.ndarray:
 
 
 def is_kept(model: Model, setting: Setting, pump: int, flow: np.ndarray, owner: np.ndarray) -> np.ndarray:
-    """[frame] whether the existing units will do. They keep their curve, or give a lift that lies within it.
+    """[moment] whether the existing units will do. They keep their curve, or give a lift that lies within it.
 
-    `flow` is [frame] that of the pump, and `owner` [frame] the state.
+    `flow` is [moment] that of the pump, and `owner` [moment] the state.
     """
     given = model.base.pumps[pump]
     kept = setting(ParameterKind.FILE_CURVE, [pump], 1.0)[owner, 0] > 0

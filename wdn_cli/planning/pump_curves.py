@@ -52,9 +52,9 @@ class CurveEnds:
             np.where((self.kept >= 0) & (states[:, self.kept] > 0), self.given, ends) if self.kept.max() >= 0 else ends
         )
 
-    def used(self, states: np.ndarray, frames: HydraulicResults, owner: np.ndarray) -> np.ndarray:
-        """[frame, pump] the flow as a share of that at the curve's end, which moves with the speed; NaN if off."""
-        flow = frames.flow[:, self.links]
+    def used(self, states: np.ndarray, results: HydraulicResults, owner: np.ndarray) -> np.ndarray:
+        """[moment, pump] the flow as a share of that at the curve's end, which moves with the speed; NaN if off."""
+        flow = results.flow[:, self.links]
         varies = self.kept.max() >= 0 or len(self.offered) > 1
-        most = np.minimum(self.of(states)[owner] if varies else self.fixed, 1e30) * frames.speed
+        most = np.minimum(self.of(states)[owner] if varies else self.fixed, 1e30) * results.speed
         return np.divide(flow, most, out=np.full(flow.shape, np.nan), where=(flow > 0) & (most > 0))

@@ -50,9 +50,9 @@ class Study:
     limits: Limits
     tariff: Tariff
     objectives: list[Objective]
-    rules: list[DesignConstraint]
+    design_constraints: list[DesignConstraint]
     decoder: Decoder
-    works: CapitalCosts
+    capital_costs: CapitalCosts
     stations: list[Station]
     efficiency: dict[int, float]
     """For the pump links whose efficiency the case gives."""
@@ -100,7 +100,7 @@ class Study:
         return len(self.tree.branches) * len(self.conditions)
 
     @cached_property
-    def frames(self) -> int:
+    def moments(self) -> int:
         """About how many moments one branch's conditions have."""
         step = self.model.network.times.step
         return sum(1 + round(_FRAMES_A_STEP * condition.steps(step)) for condition in self.conditions)

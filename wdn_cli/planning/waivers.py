@@ -33,7 +33,7 @@ _ALLOWANCES = {
 }
 _CEILINGS = ("max_pressure", PUMP_CURVE)
 _CELLS = 2**20
-"""Frames times links in one call to the solver."""
+"""Moments times links in one call to the solver."""
 
 Worst = dict[str, np.ndarray]
 """By limit, [element] the value at a state's worst moment. Supply is 1, or 0 if the node is ever cut off."""
@@ -143,22 +143,26 @@ class _Comparison:
         size = max(1, _CELLS // (moments * len(network.links)))
         for at in range(0, len(conditions), size):
             some = conditions[at : at + size]
-            frames = self.solver.solve(states[some])
+            results = self.solver.solve(states[some])
             for place, condition in enumerate(some):
-                solves = frames.outcome[place] == Outcome.SOLVED
-                yield condition, states[condition], self._worst(states[condition], frames.of(place)) if solves else None
+                solves = results.outcome[place] == Outcome.SOLVED
+                yield (
+                    condition,
+                    states[condition],
+                    self._worst(states[condition], results.of(place)) if solves else None,
+                )
 
-    def _worst(self, state: np.ndarray, frames: HydraulicResults) -> Worst:
+    def _worst(self, state: np.ndarray, results: HydraulicResults) -> Worst:
         worst = {
-            "min_pressure": np.fmin.reduce(frames.head),
-            "max_pressure": np.fmax.reduce(frames.head),
-            SUPPLY: 1.0 - np.isnan(frames.head).any(axis=0),
+            "min_pressure": np.fmin.reduce(results.head),
+            "max_pressure": np.fmax.reduce(results.head),
+            SUPPLY: 1.0 - np.isnan(results.head).any(axis=0),
         }
         if "min_delivery" in self.limits.bounds:
-            shares = delivered_share(consumed(frames.demand, frames.leakage), frames.shortfall)
+            shares = delivered_share(consumed(results.demand, results.leakage), results.shortfall)
             worst["min_delivery"] = shares.min(axis=0)
         if PUMP_CURVE in self.limits.bounds:
-            worst[PUMP_CURVE] = np.fmax.reduce(self.ends.used(state[None], frames, np.zeros(len(frames.time), int)))
+            worst[PUMP_CURVE] = np.fmax.reduce(self.ends.used(state[None], results, np.zeros(len(results.time), int)))
         return worst
 
 

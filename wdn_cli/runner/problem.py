@@ -63,10 +63,10 @@ class Problem:
         self.space = space_of(study, self.rates)
         self._repair = Repair(study.variables, study.tree)
         samples = len(study.samples) + 1 if self.evaluator.samplers else 1
-        self._bookkeeping = timing.bookkeeping(len(study.works.items), len(study.tree.branches))
+        self._bookkeeping = timing.bookkeeping(len(study.capital_costs.items), len(study.tree.branches))
         self.estimated_seconds = (
             self._bookkeeping
-            + self.evaluator.solver.estimated_seconds * study.frames * len(study.tree.branches) * samples
+            + self.evaluator.solver.estimated_seconds * study.moments * len(study.tree.branches) * samples
         )
         lanes = -(-self.evaluator.lanes // len(study.conditions))
         # A move solves only the branches that its variable acts on.
@@ -144,7 +144,7 @@ class Problem:
     def evaluate_by_point(self, designs: np.ndarray) -> tuple[Scores, PointScores]:
         evaluator = self.evaluator
         self.counters.estimated_seconds += timing.scoring(len(designs), self._bookkeeping) + timing.SPLITTING
-        money, carbon, keys = self.study.works.account(designs)
+        money, carbon, keys = self.study.capital_costs.account(designs)
         columns = evaluator.score(designs, keys)
         scores, outcomes = self._scores_of(CashFlow(self.study, self.rates, designs, money, carbon, columns), evaluator)
         margins = [columns[name] for name in evaluator.margin_columns]
@@ -153,7 +153,7 @@ class Problem:
     def _scores(self, evaluator: Evaluator, designs: np.ndarray, ceiling: np.ndarray | None) -> Scores:
         study, first, rows = self.study, self.objectives[0], None
         self.counters.estimated_seconds += timing.scoring(len(designs), self._bookkeeping)
-        money, carbon, keys = study.works.account(designs)
+        money, carbon, keys = study.capital_costs.account(designs)
         count = len(designs)
         if ceiling is not None and first.metric.includes_works:
             works = CashFlow(study, self.rates, designs, money, carbon, {}).works.sum(axis=2)
@@ -172,8 +172,8 @@ class Problem:
         for column, place in enumerate(ranked):
             outcomes[:, column] = np.where(np.isnan(each[place]), np.inf, each[place])
         violation = cash_flow.columns[VIOLATION].sum(axis=1)
-        for rule in self.study.rules:
-            violation += np.fmax((rule.bound - rule.observe(cash_flow)) * rule.weight, 0).sum(axis=1)
+        for constraint in self.study.design_constraints:
+            violation += np.fmax((constraint.bound - constraint.observe(cash_flow)) * constraint.weight, 0).sum(axis=1)
         doubtful = np.zeros(count, dtype=bool)
         if evaluator is not self.judge:
             doubtful = np.abs(cash_flow.columns[MARGIN].min(axis=1)) < NEAR_LIMIT

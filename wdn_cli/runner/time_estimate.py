@@ -30,9 +30,11 @@ def forecast(problem: Problem, jobs: int | None) -> Forecast:
     study, space = problem.study, problem.space
     search, count = search_for(ProblemFactory(study.case, study.spec.search.engine)), cores(jobs)
     designs = np.random.default_rng(0).integers(space.sizes // 2, space.sizes, (problem.batch, len(space.sizes)))
-    keys = study.works.account(designs.astype(DESIGN))[2]
+    keys = study.capital_costs.account(designs.astype(DESIGN))[2]
     if problem.estimated_seconds < 1:
-        problem.evaluator.score(space.safe[None], study.works.account(space.safe[None])[2])  # Loads the compiled code.
+        problem.evaluator.score(
+            space.safe[None], study.capital_costs.account(space.safe[None])[2]
+        )  # Loads the compiled code.
     started = time.perf_counter()
     problem.evaluator.score(designs.astype(DESIGN), keys)
     each = (time.perf_counter() - started) / len(designs)

@@ -75,7 +75,7 @@ def run_audit(request: Request, jobs: int = 1, watch: Watcher = lambda *_: None)
     if shorter := _until_it_fails(solved, warnings):
         study, today = _studies(case.changed(shorter))
         (solved,) = solve_as_is(today, [0])
-    if (solved.frames.outcome != Outcome.SOLVED).all() and not solved.frames.time.any():
+    if (solved.results.outcome != Outcome.SOLVED).all() and not solved.results.time.any():
         raise InputError.at(request.source, "EPANET cannot solve this network as it is; check it in EPANET")
     warnings += [*_doubtful_input(solved), *_below_the_peak(study)]
     found = audit(solved, study, fire, jobs, watch)
@@ -107,19 +107,24 @@ def _lasting(seconds: int) -> str:
 
 def _until_it_fails(solved: BranchResults, warnings: list[str]) -> str | None:
     """The setting that ends the file's own period before EPANET fails in it, so that the earlier hours can be shown."""
-    frames, study = solved.frames, solved.study
-    if len(study.conditions) > 1 or frames.outcome[0] == Outcome.SOLVED or not frames.time[0] or study.spec.conditions:
+    results, study = solved.results, solved.study
+    if (
+        len(study.conditions) > 1
+        or results.outcome[0] == Outcome.SOLVED
+        or not results.time[0]
+        or study.spec.conditions
+    ):
         return None
     step = study.model.base.times.step
-    seconds = int(frames.time[0] - 1) // step * step
-    failure = f"EPANET cannot solve the file's own period beyond {frames.time[0] / HOUR:.3g} h"
+    seconds = int(results.time[0] - 1) // step * step
+    failure = f"EPANET cannot solve the file's own period beyond {results.time[0] / HOUR:.3g} h"
     warnings.append(f"{failure}, so only its first {seconds / HOUR:.3g} h are shown. Check the model in EPANET.")
     return _lasting(seconds)
 
 
 def _doubtful_input(solved: BranchResults) -> Iterator[str]:
     study, links = solved.study, solved.study.model.network.links
-    if failed := [it.name for it, outcome in zip(study.conditions, solved.frames.outcome, strict=True) if outcome]:
+    if failed := [it.name for it, outcome in zip(study.conditions, solved.results.outcome, strict=True) if outcome]:
         yield f"EPANET cannot solve these conditions, so the figures leave them out: {listed(failed, 5)}."
     if not study.limits.consumers.any():
         yield "No node has a demand. Check the demands in [JUNCTIONS] and [DEMANDS]."

@@ -95,9 +95,9 @@ def solve_as_is(study: Study, branches: Iterable[int]) -> Iterator[BranchResults
 
 def service_of(solved: BranchResults) -> Service:
     """`solved` holds one branch. A condition that EPANET could not solve counts only as a breach."""
-    study, frames, base = solved.study, solved.frames, solved.study.model.base
+    study, results, base = solved.study, solved.results, solved.study.model.base
     nodes, links = np.arange(len(base.nodes)), slice(len(base.links))
-    exists, solves = study.tree.branches[solved.branches[0]].exists, frames.outcome == 0
+    exists, solves = study.tree.branches[solved.branches[0]].exists, results.outcome == 0
     pressures = np.where(exists, solved.pressure[:, nodes], np.nan)
     lowest = solved.over_time(pressures, np.minimum)[0]
     limits = study.limits.bounds["min_pressure"][solved.situation][:, nodes] - base.elevation
@@ -111,7 +111,7 @@ def service_of(solved: BranchResults) -> Service:
     ordinary = np.array([is_ordinary(condition) for condition in study.conditions])
     ordinary |= not ordinary.any()
     moments = ordinary[solved.owner]
-    velocity, heads = solved.velocity[moments, links], frames.head[moments]
+    velocity, heads = solved.velocity[moments, links], results.head[moments]
     loss = np.abs(heads[:, base.ends[:, 0]] - heads[:, base.ends[:, 1]])
     gradient = np.divide(loss, base.length, out=np.full_like(loss, np.nan), where=~np.isnan(velocity))
     ceiling = np.full(len(base.links), np.nan)
@@ -122,8 +122,8 @@ def service_of(solved: BranchResults) -> Service:
         counts = np.array([it.duration > 0 and not it.event for it in study.conditions])[
             solved.owner, None
         ] & ~np.isnan(pressures)
-        age = np.fmax.reduce(np.where(counts, frames.age[:, nodes], np.nan))
-    wanted = solved.consumed[:, nodes] + (frames.shortfall[:, nodes] if frames.shortfall.shape[1] else 0)
+        age = np.fmax.reduce(np.where(counts, results.age[:, nodes], np.nan))
+    wanted = solved.consumed[:, nodes] + (results.shortfall[:, nodes] if results.shortfall.shape[1] else 0)
     priced = running_columns(study).get(ENERGY_COST)
     return Service(
         demand=float(np.maximum(wanted[moments][:, base.is_junction], 0).sum(axis=1).max()),
@@ -144,12 +144,12 @@ def service_of(solved: BranchResults) -> Service:
 
 
 def _tanks(solved: BranchResults, exists: np.ndarray) -> list[TankRange]:
-    found, frames = [], solved.frames
+    found, results = [], solved.results
     for place, condition in enumerate(solved.study.conditions):
-        if not condition.duration or condition.event or condition.spec.tanks == "low" or frames.outcome[place]:
+        if not condition.duration or condition.event or condition.spec.tanks == "low" or results.outcome[place]:
             continue
-        moments = slice(*frames.start[place : place + 2])
-        hours = frames.share[moments] * condition.duration / HOUR
+        moments = slice(*results.start[place : place + 2])
+        hours = results.share[moments] * condition.duration / HOUR
         for node, tank in solved.study.model.base.tanks.items():
             level = solved.pressure[moments, node]
             empty, full = level <= tank.min_level + _AT_LIMIT, level >= tank.max_level - _AT_LIMIT

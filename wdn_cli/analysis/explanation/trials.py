@@ -45,7 +45,7 @@ class Trials:
         self.assessor = assessor
         self.seconds, self.count = 0.0, 0
         """The estimated time so far, and the number of designs that took a solve."""
-        solves = self.study.frames * (1 + (len(self.study.samples) if self.evaluator.samplers else 0))
+        solves = self.study.moments * (1 + (len(self.study.samples) if self.evaluator.samplers else 0))
         self.branch_seconds = _BRANCH_SECONDS + self.evaluator.solver.estimated_seconds * solves
         self._known: dict[int, tuple[np.ndarray, list[Breach]]] = dict(earlier._known) if earlier else {}
 
@@ -57,8 +57,8 @@ class Trials:
     def within(self, design: np.ndarray, allowed: Callable[[Breach], bool]) -> Trial | None:
         """None as soon as a breach is not allowed. The last branches come first, as they are the likeliest to fail."""
         study, designs = self.study, as_run(self.study, design[None])
-        money, carbon, keys = study.works.account(designs)
-        self.seconds += _ITEM_SECONDS * len(study.works.items)
+        money, carbon, keys = study.capital_costs.account(designs)
+        self.seconds += _ITEM_SECONDS * len(study.capital_costs.items)
         self.count += any(key not in self._known for key in keys[0].tolist())
         rows, failures = [], []
         for branch, key in reversed(list(enumerate(keys[0].tolist()))):
@@ -83,10 +83,10 @@ class Trials:
 
     def _broken_rules(self, cash_flow: CashFlow) -> list[Breach]:
         broken = []
-        for rule in self.study.rules:
-            values = rule.observe(cash_flow)[0].astype(float)
-            bounds = np.broadcast_to(rule.bound, values.shape).astype(float)
-            for label, value, bound in zip(rule.labels, values.tolist(), bounds.tolist(), strict=True):
-                if (size := (bound - value) * rule.weight) > 0:
-                    broken.append(Breach(rule.name, label, 0, None, value, bound, size=size))
+        for constraint in self.study.design_constraints:
+            values = constraint.observe(cash_flow)[0].astype(float)
+            bounds = np.broadcast_to(constraint.bound, values.shape).astype(float)
+            for label, value, bound in zip(constraint.labels, values.tolist(), bounds.tolist(), strict=True):
+                if (size := (bound - value) * constraint.weight) > 0:
+                    broken.append(Breach(constraint.name, label, 0, None, value, bound, size=size))
         return broken

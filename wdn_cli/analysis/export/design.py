@@ -86,7 +86,7 @@ def export_design(
     assessor, result = explanation.assessor, Exported()
     index: list[list[object]] = [list(_HEADING)]
     taken: set[str] = set()
-    for branch, condition, file, frames, remarks in islice(_states(assessor, design), most):
+    for branch, condition, file, results, remarks in islice(_states(assessor, design), most):
         path = _file_name(branch, condition, taken)
         title = f"Design {name}, stage {branch.stage + 1}, branch {branch.id}, condition {condition.name}"
         file.sections["TITLE"] = [
@@ -94,7 +94,7 @@ def export_design(
             *file.sections.get("TITLE", []),
         ]
         write_atomically(folder / path, file.to_bytes())
-        gap, notes = _verify(study, frames, file)
+        gap, notes = _verify(study, results, file)
         index.append(
             [path, name, branch.stage + 1, branch.id, condition.name, round(gap, 6), "; ".join(remarks + notes)]
         )
@@ -149,26 +149,26 @@ def _states(
     for index, branch in enumerate(assessor.study.tree.branches):
         solved = assessor.solve(design, index)
         for place, condition in enumerate(assessor.study.conditions):
-            model, state, frames = assessor.study.model, solved.states[place], solved.frames.of(place)
+            model, state, results = assessor.study.model, solved.states[place], solved.results.of(place)
             if condition.event:
-                file, frames = event_file(model, state, frames, worst_of(solved, place).run)
+                file, results = event_file(model, state, results, worst_of(solved, place).run)
                 yield (
                     branch,
                     condition,
                     file,
-                    frames,
+                    results,
                     [f"{worst_moment(solved, place).message}; the file starts with it"],
                 )
             else:
-                yield branch, condition, state_file(model, state, frames), frames, []
+                yield branch, condition, state_file(model, state, results), results, []
 
 
-def _verify(study: Study, frames: HydraulicResults, file: InpFile) -> tuple[float, list[str]]:
+def _verify(study: Study, results: HydraulicResults, file: InpFile) -> tuple[float, list[str]]:
     notes = [f"it needs EPANET 2.3, for {what}" for what in needs_later_version(file, study.units)]
-    if frames.outcome[0] != Outcome.SOLVED:
+    if results.outcome[0] != Outcome.SOLVED:
         return np.nan, [*notes, "EPANET could not solve this state"]
     try:
-        gap = difference(study.model, frames, file)
+        gap = difference(study.model, results, file)
     except InputError as error:
         return np.nan, [*notes, f"EPANET refuses it: {error.faults[0].message}"]
     if np.isinf(gap):

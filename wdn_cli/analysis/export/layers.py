@@ -41,7 +41,7 @@ class _Results:
             states = solved.branches[solved.owner // count] * count + solved.owner % count
             self.low.add(solved.pressure, states)
             self.high.add(solved.pressure, states)
-            self.flow.add(np.abs(solved.frames.flow), states)
+            self.flow.add(np.abs(solved.results.flow), states)
             self.velocity.add(solved.velocity, states)
             self.diameter.add(np.where(solved.diameter > 0, solved.diameter, np.nan)[solved.owner], states)
             self.built |= solved.built.any(axis=0)

@@ -69,8 +69,8 @@ class LeastCostSearch:
 
     def _whole(self) -> Problem:
         study = build_study(self.case, self.view, further=[service.objective for service in self.service])
-        rules = [*study.rules, *(service.constraint(study) for service in self.service)]
-        return Problem(replace(study, rules=rules), self.case.spec.search.engine)
+        design_constraints = [*study.design_constraints, *(service.constraint(study) for service in self.service)]
+        return Problem(replace(study, design_constraints=design_constraints), self.case.spec.search.engine)
 
     def best(self, starts: Sequence[np.ndarray], evaluations: int, seed: int, jobs: int = 1) -> np.ndarray:
         """Never worse than the best of `starts`, whose fixed variables are overwritten."""

@@ -100,7 +100,7 @@ def flexibility(
 def _service(study: Study, design: np.ndarray) -> tuple[Service, ...]:
     """The design's worst branch in each objective of service. A cheaper plan that serves worse would prove nothing."""
     wanted = [objective for objective in study.objectives if not CALCULATIONS[objective.metric.name].account]
-    columns = Assessor(study).evaluator.score(design[None], study.works.account(design[None])[2])
+    columns = Assessor(study).evaluator.score(design[None], study.capital_costs.account(design[None])[2])
     found = (
         Service(o.metric.name, o.column[1], float(o.sign * (o.sign * columns[o.column]).max()), o.threshold)
         for o in wanted
@@ -150,10 +150,10 @@ def _plans(
 
 def _outcome(problem: Problem, design: np.ndarray) -> _Outcome:
     study = problem.study
-    money, carbon, keys = study.works.account(design[None])
+    money, carbon, keys = study.capital_costs.account(design[None])
     cash_flow = CashFlow(study, problem.rates, design[None], money, carbon, problem.judge.score(design[None], keys))
     broken = cash_flow.column(VIOLATION)[0].sum(axis=1) > 0
-    for constraint in study.rules:
+    for constraint in study.design_constraints:
         breach = ~((constraint.bound - constraint.observe(cash_flow)[0]) * constraint.weight <= 0)
         by_branch = constraint.name in ("min_robustness", *(objective.name for objective in study.objectives))
         broken |= breach[study.tree.paths].any(axis=1) if by_branch else breach.any()

@@ -139,7 +139,7 @@ class RemainingCase(Remaining):
         if len(budget) > 1:
             return {"budget": [text(amount) for amount in budget[past.stage :]]}
         design, rates = past.design[None], DiscountFactors(study)
-        money, carbon, keys = study.works.account(design)
+        money, carbon, keys = study.capital_costs.account(design)
         cash_flow = CashFlow(study, rates, design, money, carbon, Assessor(study).evaluator.score(design, keys))
         spent = cash_flow.capital[0, past.scenarios, : past.stage].sum(axis=1).min()
         return {"budget": text(np.fmax(budget[0] - spent, 0) / rates.start[past.stage])}

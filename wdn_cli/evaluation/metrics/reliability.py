@@ -11,18 +11,18 @@ from wdn_cli.formulas import indices
 
 
 def _surplus(which: int, solved: BranchResults) -> np.ndarray:
-    return indices.surpluses(solved.frames.head, solved.study.limits.target, solved.rows)[which]
+    return indices.surpluses(solved.results.head, solved.study.limits.target, solved.rows)[which]
 
 
 def _resilience(by_uniformity: bool, solved: BranchResults) -> np.ndarray:
-    model, frames = solved.study.model, solved.frames
-    pumped = (solved.duty[0] * solved.duty[1]).sum(axis=1) if model.network.pumps else np.zeros(len(frames.time))
+    model, results = solved.study.model, solved.results
+    pumped = (solved.duty[0] * solved.duty[1]).sum(axis=1) if model.network.pumps else np.zeros(len(results.time))
     if by_uniformity:
         weight = indices.diameter_uniformity(solved.diameter, model.ends, model.home)
     else:
         weight = np.ones((len(solved.states), len(model.home)))
     return indices.resilience(
-        frames.head, solved.consumed, solved.study.limits.required, solved.rows, pumped, weight, solved.owner
+        results.head, solved.consumed, solved.study.limits.required, solved.rows, pumped, weight, solved.owner
     )
 
 

@@ -9,14 +9,14 @@ from wdn_cli.evaluation.constraints import violation
 from wdn_cli.evaluation.metrics.calculation import Calculation, Solve
 
 _CELLS = 400_000
-"""Frames times links in one call to the solver."""
+"""Moments times links in one call to the solver."""
 
 
 def sampled(solved: BranchResults, pair: int, solve: Solve) -> Iterator[BranchResults]:
     """One pair under the study's samples of demand, some at a time; each sample is a pair of its own."""
     study, count = solved.study, solved.shape[1]
     states = solved.states[pair * count : (pair + 1) * count]
-    size = max(1, _CELLS // (study.frames * len(study.model.network.links)))
+    size = max(1, _CELLS // (study.moments * len(study.model.network.links)))
     for first in range(0, len(study.samples), size):
         factors = study.samples[first : first + size]
         tried = np.tile(states, (len(factors), 1))

@@ -13,7 +13,7 @@ def _water_age(solved: BranchResults, how: str, threshold: float = 0.0) -> np.nd
 
     An age below the threshold counts as zero, and any other counts in full.
     """
-    study, age = solved.study, solved.frames.age
+    study, age = solved.study, solved.results.age
     delivered = np.maximum(solved.consumed, 0) * study.limits.consumers[solved.rows]
     weighted = np.where(age < threshold, 0, age) * delivered
     total, volume = (solved.mean(values.sum(axis=1, keepdims=True))[:, :, 0] for values in (weighted, delivered))

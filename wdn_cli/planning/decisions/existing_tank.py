@@ -100,14 +100,14 @@ def _add_reserve(builder: StudyBuilder, path: Path, tank: int, levels: np.ndarra
     builder.measured[column] = partial(_negated_level, tank, float(resolver.network.elevation[tank]), ordinary)
     labels = [f"{resolver.units.names['length']} by which tank {label} falls below its reserve"]
     below = partial(_below_reserve, column, chosen, levels, unit)
-    builder.rules.append(DesignConstraint("tank_reserve", labels, below, 0.0, -_WEIGHT * unit))
+    builder.design_constraints.append(DesignConstraint("tank_reserve", labels, below, 0.0, -_WEIGHT * unit))
 
 
 def _negated_level(
-    tank: int, floor: float, ordinary: np.ndarray, states: np.ndarray, frames: HydraulicResults
+    tank: int, floor: float, ordinary: np.ndarray, states: np.ndarray, results: HydraulicResults
 ) -> np.ndarray:
     """[state] minus the tank's lowest level, as a branch keeps the greatest value of its conditions."""
-    lowest = np.minimum.reduceat(frames.head[:, tank], frames.start[:-1]) - floor
+    lowest = np.minimum.reduceat(results.head[:, tank], results.start[:-1]) - floor
     return np.where(np.resize(ordinary, len(states)), -lowest, -np.inf)
 
 

@@ -84,7 +84,7 @@ def add(builder: StudyBuilder, decision: Generator, path: Path) -> None:
     builder.measured[column] = partial(_total_load, loads)
     lacking = partial(_lacking, column, [bought[branch] for branch in range(len(builder.tree.branches))], owned)
     labels = [f"kW that the generator at pump {label} lacks"]
-    builder.rules.append(DesignConstraint("generator", labels, lacking, 0.0, -_WEIGHT))
+    builder.design_constraints.append(DesignConstraint("generator", labels, lacking, 0.0, -_WEIGHT))
 
 
 def _load(builder: StudyBuilder, link: int) -> _Load:
@@ -120,14 +120,14 @@ def _load(builder: StudyBuilder, link: int) -> _Load:
     )
 
 
-def _total_load(loads: list[_Load], states: np.ndarray, frames: HydraulicResults) -> np.ndarray:
+def _total_load(loads: list[_Load], states: np.ndarray, results: HydraulicResults) -> np.ndarray:
     """[state] the kW of the pumps that the generator supplies. One with a lift is rated at its greatest flow."""
     total = np.zeros(len(states))
     for load in loads:
         rating = load.ratings[states[:, load.model].astype(int) if load.model >= 0 else 0]
         if load.file_curve >= 0:
             if load.lift >= 0:
-                flow, head = np.maximum.reduceat(frames.flow[:, load.link], frames.start[:-1]), states[:, load.lift]
+                flow, head = np.maximum.reduceat(results.flow[:, load.link], results.start[:-1]), states[:, load.lift]
             else:
                 flow, head = states[:, load.duty].T
             decided = pump_power(flow.clip(0), head.clip(0), np.ones(len(states)), load.efficiency) * load.gravity

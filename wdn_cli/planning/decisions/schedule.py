@@ -85,7 +85,7 @@ def _timetable(builder: StudyBuilder, decision: Schedule, pump: int, step: int, 
             where = f" in stage {stage + 1} {name}".rstrip() if len(builder.tree.branches) > 1 else ""
             labels = [f"pump {builder.model_builder.links[link]}{where}" for link in units]
             starts = partial(_starts, builder.variables, steps, stock, len(units), column, taken)
-            builder.rules.append(DesignConstraint("max_starts", labels, starts, decision.max_starts, -1.0))
+            builder.design_constraints.append(DesignConstraint("max_starts", labels, starts, decision.max_starts, -1.0))
             builder.measured[column] = partial(
                 _starts_as_it_is,
                 units,
@@ -189,12 +189,12 @@ def _starts_as_it_is(
     extended: list[int],
     conditions: int,
     states: np.ndarray,
-    frames: HydraulicResults,
+    results: HydraulicResults,
 ) -> np.ndarray:
     """[state] the most starts a day that the file's own controls give a unit; zero where the schedule runs it."""
     result = np.zeros(len(states))
     for state in np.flatnonzero(states[:, given_back]).tolist():
-        own = frames.of(state)
+        own = results.of(state)
         if state % conditions in extended and own.time[-1] > 0:
             running = own.open[:-1, units]
             result[state] = (running & ~np.roll(running, 1, axis=0)).sum(axis=0).max() / max(own.time[-1] / DAY, 1)

@@ -106,7 +106,9 @@ def add(builder: StudyBuilder, decision: Tank, path: Path) -> None:
             [np.isin(builder.tree.paths, builder.variables[index].taken).any(axis=1) for index in builders]
         )
         count = partial(_most_built, builders, within.astype(float), 1 if decision.optional else 0)
-        builder.rules.append(DesignConstraint("max_tanks", ["new tanks"], count, decision.max_tanks, -10.0))
+        builder.design_constraints.append(
+            DesignConstraint("max_tanks", ["new tanks"], count, decision.max_tanks, -10.0)
+        )
 
 
 def _most_built(builders: list[int], within: np.ndarray, first: int, totals: DesignTotals) -> np.ndarray:

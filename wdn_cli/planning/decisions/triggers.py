@@ -72,7 +72,9 @@ def add(builder: StudyBuilder, decision: Triggers, path: Path) -> None:
             column: partial(_starts, unit, counted) for column, unit in zip(columns, units, strict=True)
         }
         labels = [f"{_noun(network, model_builder.original[k])} {model_builder.links[k]}" for k in units]
-        builder.rules.append(DesignConstraint("max_starts", labels, partial(_most, columns), decision.max_starts, -1.0))
+        builder.design_constraints.append(
+            DesignConstraint("max_starts", labels, partial(_most, columns), decision.max_starts, -1.0)
+        )
 
 
 def _noun(network: Network, link: int) -> str:
@@ -187,19 +189,19 @@ def with_file_controls(first: Variable) -> Variable:
     return replace(first, options=[*first.options, AS_IS], effects=effects, as_is=len(first.options))
 
 
-def _starts(link: int, counted: np.ndarray, states: np.ndarray, frames: HydraulicResults) -> np.ndarray:
+def _starts(link: int, counted: np.ndarray, states: np.ndarray, results: HydraulicResults) -> np.ndarray:
     """[state] the most starts in any one day. The period is taken to repeat, so its last step leads to its first.
 
     `counted` is by condition: the results of an event are many short runs.
     """
-    first, last = frames.start[:-1], frames.start[1:] - 1
-    running = frames.open[:, link]
+    first, last = results.start[:-1], results.start[1:] - 1
+    running = results.open[:, link]
     before = np.roll(running, 1)
     before[first] = running[np.maximum(last - 1, first)]
     starting = running & ~before
     starting[last] = False
     (moments,) = np.nonzero(starting)
-    days = (frames.time[moments] // DAY).astype(np.int64)
+    days = (results.time[moments] // DAY).astype(np.int64)
     counts = np.zeros((len(states), days.max(initial=0) + 1))
     np.add.at(counts, (np.searchsorted(first, moments, side="right") - 1, days), 1)
     return counts.max(axis=1) * np.resize(counted, len(states))

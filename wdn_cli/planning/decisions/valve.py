@@ -168,7 +168,9 @@ def _add_purchases(
         builder.measured[column] = partial(_too_small, parameter, pipe)
         observe = partial(_where_bought, column, buying)
         labels = [f"the share by which valve {name} is smaller than its pipe"]
-        builder.rules.append(DesignConstraint("valve_diameter", labels, observe, 1 - SAME_SIZE, _SIZE_WEIGHT))
+        builder.design_constraints.append(
+            DesignConstraint("valve_diameter", labels, observe, 1 - SAME_SIZE, _SIZE_WEIGHT)
+        )
     return masters
 
 

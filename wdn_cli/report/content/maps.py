@@ -248,7 +248,7 @@ class Mapper:
         """For each branch. The arrays here are [branch, condition, node]."""
         study, nodes, limits = self.study, self.nodes, self.study.limits
         rows, factor = (limits.situation[solved.branches][:, :, None], nodes), study.units.factor("pressure")
-        head, pressure = (solved.over_time(it[:, nodes], np.minimum) for it in (solved.frames.head, solved.pressure))
+        head, pressure = (solved.over_time(it[:, nodes], np.minimum) for it in (solved.results.head, solved.pressure))
         exists = np.array([study.tree.branches[branch].exists for branch in solved.branches])
         exists = np.hstack([exists, solved.built[:: solved.shape[1], self.risers]])[:, None]
         margin, counted = (head - limits.target[rows]) / factor, np.isfinite(limits.target[rows])

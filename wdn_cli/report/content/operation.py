@@ -31,17 +31,17 @@ def periods(solved: BranchResults, pair: int) -> list[Period]:
 
 
 def _period(solved: BranchResults, pair: int, place: int, of: int) -> Period | None:
-    study, frames, network = solved.study, solved.frames, solved.study.model.network
+    study, results, network = solved.study, solved.results, solved.study.model.network
     condition, state = study.conditions[place], pair * solved.shape[1] + place
-    moments, span, worst = np.arange(*frames.start[state : state + 2]), (0.0, condition.duration / HOUR), ""
+    moments, span, worst = np.arange(*results.start[state : state + 2]), (0.0, condition.duration / HOUR), ""
     if condition.event:
         moments, worst = moments[worst_of(solved, state).run], f"The event {worst_moment(solved, state).message}. "
-        span = (frames.time[moments[0]] / HOUR, frames.time[moments[-1]] / HOUR)
+        span = (results.time[moments[0]] / HOUR, results.time[moments[-1]] / HOUR)
     tanks = built_tanks(solved, state)
     pumps = [(column, link) for column, link in enumerate(network.pumps) if solved.built[state, link]]
     if len(moments) < 2 or not (tanks or pumps):
         return Period(condition.name, [], worst.rstrip()) if worst else None
-    hours = frames.time[moments] / HOUR
+    hours = results.time[moments] / HOUR
     suffix, charts = f", {condition.name}" * (len(study.conditions) > 1), []
     axis = f"Hours from {clock(study, condition, 0)}"
     if tanks:
@@ -77,10 +77,10 @@ def clock(study: Study, condition: Condition, second: float) -> str:
 
 def prices(solved: BranchResults, state: int) -> np.ndarray:
     """[moment, pump] the price of a kWh."""
-    network, frames = solved.study.model.network, solved.frames.of(state)
-    condition = np.full(len(frames.time), state % solved.shape[1])
-    found = solved.study.tariff.prices(network, condition, frames.time, frames.share)
-    return np.broadcast_to(found, (len(frames.time), len(network.pumps)))
+    network, results = solved.study.model.network, solved.results.of(state)
+    condition = np.full(len(results.time), state % solved.shape[1])
+    found = solved.study.tariff.prices(network, condition, results.time, results.share)
+    return np.broadcast_to(found, (len(results.time), len(network.pumps)))
 
 
 def _tariff(solved: BranchResults, state: int, hours: np.ndarray) -> Series | None:
@@ -126,15 +126,15 @@ def duties(solved: BranchResults, pair: int) -> Table | None:
     if not (network.pumps and steady):
         return None
     (flow, lift), links = solved.duty, list(network.pumps)
-    frames = solved.frames.start[pair * solved.shape[1] + np.array(steady)]
-    working = np.argwhere(flow[frames] > 0)
+    results = solved.results.start[pair * solved.shape[1] + np.array(steady)]
+    working = np.argwhere(flow[results] > 0)
     rows = [
         (
             pump_name(solved, links[column]),
             study.conditions[steady[place]].name * (len(study.conditions) > 1),
-            words.number(flow[frames[place], column] / study.units.factor("flow")),
-            words.number(lift[frames[place], column] / study.units.factor("head")),
-            words.number(solved.power[frames[place], column]),
+            words.number(flow[results[place], column] / study.units.factor("flow")),
+            words.number(lift[results[place], column] / study.units.factor("head")),
+            words.number(solved.power[results[place], column]),
         )
         for place, column in working[:MOST_DUTIES].tolist()
     ]

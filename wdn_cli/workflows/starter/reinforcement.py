@@ -63,5 +63,5 @@ def _fire_nodes(trial: Trial, network: Network, among: tuple[str, ...]) -> tuple
     lowest = trial.lowest[:count]
     served = np.isfinite(lowest) & (lowest >= trial.draft.min_pressure * units.factor("pressure"))
     nodes = np.flatnonzero(served & np.isin(np.arange(count), network.ends[mains]) & np.isin(network.nodes, among))
-    largest = nodes[np.argsort(-trial.solved.frames.demand[0, nodes], kind="stable")]
+    largest = nodes[np.argsort(-trial.solved.results.demand[0, nodes], kind="stable")]
     return tuple(network.nodes[node] for node in largest[:_MOST_FIRES])

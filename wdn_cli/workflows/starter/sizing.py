@@ -96,6 +96,6 @@ def _with_limits(trial: Trial, network: Network) -> Draft:
     exceptions = {network.nodes[node]: float(has[node]) for node in np.flatnonzero(has < default)}
     recovery = None
     if network.tanks and trial.problem.study.extended:
-        heads = trial.solved.frames.head[:, list(network.tanks)]
+        heads = trial.solved.results.head[:, list(network.tanks)]
         recovery = max(math.ceil(units.own(np.nanmax(heads[0] - heads[-1]), "length") * 10 + 0.01) / 10, 0)
     return replace(trial.draft, min_pressure=default, exceptions=exceptions, tank_recovery=recovery)

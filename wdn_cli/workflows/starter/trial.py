@@ -44,13 +44,13 @@ class Trial:
     @property
     def lowest(self) -> np.ndarray:
         """[node] metres in the first condition: NaN for a consumer that is cut off, infinite for all but consumers."""
-        first = self.solved.pressure[: self.solved.frames.start[1]]
+        first = self.solved.pressure[: self.solved.results.start[1]]
         return np.where(self.problem.study.limits.consumers[0], first.min(axis=0), np.inf)
 
     @property
     def flaws(self) -> _Flaws:
-        frames, lowest = self.solved.frames, self.lowest[self.problem.study.limits.consumers[0]]
-        broken = frames.outcome[0] != Outcome.SOLVED or frames.overdraw[0] > 0
+        results, lowest = self.solved.results, self.lowest[self.problem.study.limits.consumers[0]]
+        broken = results.outcome[0] != Outcome.SOLVED or results.overdraw[0] > 0
         cut_off, negative = int(np.isnan(lowest).sum()), int((lowest < 0).sum())
         hopeless = negative > len(lowest) / 10 or (lowest < -100).any()
         return _Flaws(bool(broken or cut_off > len(lowest) / 2), cut_off, bool(hopeless), negative > 0)
@@ -81,21 +81,21 @@ def with_cut_off(trial: Trial, network: Network, out: Path) -> Trial:
 
 def failure(trial: Trial, network: Network) -> str:
     """What goes wrong in the course of an extended period, in words. Empty if it is no worse than at its start."""
-    frames, pressure = trial.solved.frames, trial.solved.pressure[:, : len(network.nodes)]
-    if frames.outcome[0] != Outcome.SOLVED:
-        return f"EPANET cannot solve it after {frames.time[-1] / 3600:.3g} h"
+    results, pressure = trial.solved.results, trial.solved.pressure[:, : len(network.nodes)]
+    if results.outcome[0] != Outcome.SOLVED:
+        return f"EPANET cannot solve it after {results.time[-1] / 3600:.3g} h"
     consumers = trial.problem.study.limits.consumers[0, : len(network.nodes)]
     failing = ~(pressure >= 0) & consumers & (pressure[0] >= 0)
-    if not (failing.any() or frames.overdraw[0] > 0):
+    if not (failing.any() or results.overdraw[0] > 0):
         return ""
-    frame = int(np.argmax(failing.any(axis=1))) if failing.any() else len(frames.time) - 1
-    empty = {node: pressure[: frame + 1, node] <= tank.min_level + _EMPTY for node, tank in network.tanks.items()}
-    dry = {node: frames.time[np.argmax(at)] for node, at in empty.items() if (at[-1] if failing.any() else at.any())}
+    moment = int(np.argmax(failing.any(axis=1))) if failing.any() else len(results.time) - 1
+    empty = {node: pressure[: moment + 1, node] <= tank.min_level + _EMPTY for node, tank in network.tanks.items()}
+    dry = {node: results.time[np.argmax(at)] for node, at in empty.items() if (at[-1] if failing.any() else at.any())}
     events = [f"tank {network.nodes[node]} runs dry after {second / 3600:.3g} h" for node, second in dry.items()]
     if failing.any():
-        lack = "supply" if np.isnan(pressure[frame, failing[frame]]).all() else "pressure"
-        nodes = listed(node_names(network, failing[frame]))
-        events.append(f"there is no {lack} at {nodes} after {frames.time[frame] / 3600:.3g} h")
+        lack = "supply" if np.isnan(pressure[moment, failing[moment]]).all() else "pressure"
+        nodes = listed(node_names(network, failing[moment]))
+        events.append(f"there is no {lack} at {nodes} after {results.time[moment] / 3600:.3g} h")
     return ", and ".join(events) or "a tank runs dry"
 
 

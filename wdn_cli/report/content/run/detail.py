@@ -82,9 +82,9 @@ class DetailBuilder:
         study, branches = self.study, len(self.study.tree.branches)
         sampled = study.spec.limits.min_robustness is not None
         sampled |= any(objective.metric.needs == "sampling" for objective in study.objectives)
-        solves = study.frames * (branches * (1 + (len(study.samples) if sampled else 0)) + self.mapped)
+        solves = study.moments * (branches * (1 + (len(study.samples) if sampled else 0)) + self.mapped)
         parts = sum(len(variable.parts) for variable in study.variables)
-        listing = 6e-6 * len(study.works.items) + 1.5e-5 * parts + 5e-7 * self.cells * self.mapped
+        listing = 6e-6 * len(study.capital_costs.items) + 1.5e-5 * parts + 5e-7 * self.cells * self.mapped
         return 2e-3 + 6e-4 * branches + listing + self.assessor.evaluator.solver.estimated_seconds * solves
 
     def detail(self, design: np.ndarray, known: Assessment | None = None) -> tuple[DesignDetail, Assessment]:
@@ -128,7 +128,7 @@ class DetailBuilder:
         return sites, surplus
 
     def _surplus(self, solved: BranchResults) -> np.ndarray:
-        spare = solved.over_time(solved.frames.head - self.study.limits.target[solved.rows], np.fmin)
+        spare = solved.over_time(solved.results.head - self.study.limits.target[solved.rows], np.fmin)
         spare = np.where(self.mapper.waived(solved.branches), np.nan, spare).reshape(len(spare), -1)
         return np.fmin.reduce(spare, axis=1) / self.study.units.factor("pressure")
 

@@ -38,9 +38,9 @@ def operator_sheet(solved: BranchResults, instructions: Table | None, feasible: 
 
 
 def _run_times(solved: BranchResults, state: int) -> Table:
-    study, frames = solved.study, solved.frames
-    condition, moments = study.conditions[state], slice(*frames.start[state : state + 2])
-    time, hours = frames.time[moments], frames.share[moments] * condition.duration / HOUR
+    study, results = solved.study, solved.results
+    condition, moments = study.conditions[state], slice(*results.start[state : state + 2])
+    time, hours = results.time[moments], results.share[moments] * condition.duration / HOUR
     rows: list[Row] = []
     sums = np.zeros(3)
     for column, link in enumerate(study.model.network.pumps):
@@ -69,7 +69,7 @@ def _run_times(solved: BranchResults, state: int) -> Table:
 
 def _levels(solved: BranchResults, state: int) -> Table:
     study, network = solved.study, solved.study.model.network
-    levels = solved.pressure[slice(*solved.frames.start[state : state + 2])] / study.units.factor("length")
+    levels = solved.pressure[slice(*solved.results.start[state : state + 2])] / study.units.factor("length")
     rows = []
     for tank in operation.built_tanks(solved, state):
         level, full = levels[:, tank], study.units.own(network.tanks[tank].max_level, "length")
