@@ -213,8 +213,8 @@ def test_raised_ground_changes_no_leak_emitter_or_control():
         for node in range(3 if rise else 0):
             model_builder.parameter(ParameterKind.ELEVATION, node, default=rise)
         model = model_builder.finish()
-        results = open_solver(model, "epanet").solve(model.defaults[None])
-        results.append([results.head[0, :3], np.bincount(model.home, results.leakage[0])[:3] * 1000])
+        solved = open_solver(model, "epanet").solve(model.defaults[None])
+        results.append([solved.head[0, :3], np.bincount(model.home, solved.leakage[0])[:3] * 1000])
     assert results[0][1].min() > 1
     np.testing.assert_allclose(*results, atol=0.002)
 
