@@ -49,6 +49,34 @@ def _draw_earlier_everywhere(state):
         state.at_start.append(partial(project.call, "setbasedemand", node, category, 0.0))
 
 
+def _draw_before_an_event(state):
+    """The same for an event, but in one more solve at its start, so that the tanks keep their levels."""
+    project = state.project
+
+    def solve_with_demands():
+        nodes = [project.node(name) for name in state.junctions]
+        for node in nodes:
+            project.call("adddemand", node, 0.1 * state.study.units.flow, "", "")
+        project.run_step()
+        for node in nodes:
+            project.call("deletedemand", node, project.get("getnumdemands", node, kinds="i"))
+
+    state.at_start += [solve_with_demands] * ("during" in state.condition)
+
+
+def _start_without_past(state):
+    """Where nothing acts on time, a later start is the same as a file whose patterns and clock begin later.
+
+    EPANET then solves it from its first guess of the flows, and a control on a pressure may act on the way.
+    """
+    project = state.project
+    timed = state.rules or any(control[0] in (EN.TIMER, EN.TIMEOFDAY) for control in project.controls())
+    if not timed and not (state.duration and state.start % project.time(EN.PATTERNSTEP)):
+        project.set_time(EN.PATTERNSTART, project.time(EN.PATTERNSTART) + state.start)
+        project.set_time(EN.STARTTIME, (project.time(EN.STARTTIME) + state.start) % 86400)
+        state.start = 0
+
+
 def _keep_check_valves_open(state):
     """Low earlier demands open them, and EPANET tests them again only once it has converged."""
     _scale_earlier_demands(0.1, state)
@@ -92,6 +120,8 @@ DISTURBANCES = (
     partial(_set_option, EN.DAMPLIMIT, 0.1),
     *(partial(_scale_earlier_demands, factor) for factor in (0.1, 2.0)),
     _draw_earlier_everywhere,
+    _draw_before_an_event,
+    _start_without_past,
     _keep_check_valves_open,
     _forget_valve_positions,
     *(partial(_reverse_pipes, seed) for seed in range(24)),

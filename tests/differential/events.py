@@ -52,6 +52,8 @@ def runs(study, stack, branch, event, prepare):
         for node in fires:
             project.call("setbasedemand", node, _last(project, node), 0.0)
         _run_to(state, second)
+        for edit in state.at_start:
+            edit()
         for node, flow in fires.items():
             project.call("setbasedemand", node, _last(project, node), flow)
         for pipe in event.get("closed", []):
