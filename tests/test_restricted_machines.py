@@ -41,7 +41,7 @@ def test_with_no_place_for_the_cache_code_runs_uncached_and_says_so_once(tmp_pat
 
 def test_only_the_shared_decorator_asks_for_a_cache():
     sources = Path(wdn_cli.__file__).parent.rglob("*.py")
-    assert [path.name for path in sources if "cache=True" in path.read_text(encoding="utf-8")] == ["compiled.py"]
+    assert [path.name for path in sources if "cache=True" in path.read_text(encoding="utf-8")] == ["jit.py"]
 
 
 @pytest.mark.parametrize("code", [errno.ENOSYS, errno.ENOLCK, errno.EOPNOTSUPP])

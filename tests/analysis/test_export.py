@@ -54,6 +54,8 @@ def test_plain_epanet_gives_the_assessed_pressures_of_a_shipped_case(path, tmp_p
     # `gaps` solves each file itself. The export's own check and its workbook have other tests.
     monkeypatch.setattr("wdn_cli.analysis.export.design.difference", lambda *_: 0.0)
     monkeypatch.setattr("wdn_cli.analysis.export.design.workbook", lambda *_, **__: b"")
+    for sheet in ("works_table", "projects_table", "cash_flow_table"):
+        monkeypatch.setattr(f"wdn_cli.analysis.export.design.{sheet}", lambda *_: [])
     problem = problem_for(path, "objectives=[cost]", *SHORTER.get(path.parent.name, []))
     found, designs = [], (problem.space.safe, random_design(problem, 0))
     # A case has a starting design where EPANET cannot solve most others.

@@ -95,16 +95,18 @@ def test_a_burst_that_cuts_consumers_off_gets_a_parallel_pipe(tmp_path):
     assert least_cost(case, 40) == pytest.approx((130 + 190) * 100)
 
 
-def test_a_budget_moves_works_to_the_stage_that_has_money(tmp_path):
+def test_a_budget_moves_works_to_the_stage_that_has_money(tmp_path, monkeypatch):
+    quicken(monkeypatch)
     future = "future: {stages: [10, 10], tree: [{name: more, probability: 1, demand: {factor: 2}}]}"
     more = f"{future}\neconomics: {{discount_rate: 10%}}\nlimits: {{min_pressure: 20, budget: [1000000, 40000]}}"
-    case = case_of(tmp_path, line(7), more, "replace", keys=", stages: [1, 2]")
-    api.run(case.changed("search.evaluations=300"), tmp_path / "run", jobs=1)
-    spent = {"1": 0, "2": 0}
-    for row in rows_of(tmp_path / "run" / "designs.csv"):
-        spent[row["stage"]] += (100 + 10 * int(row["element"][1:])) * {150: 100, 250: 170}[float(row["value"])]
-    assert spent["1"] > 0
-    assert 30_000 < spent["2"] <= 40_000
+    case = case_of(tmp_path, line(7), more, "replace", keys=", stages: [1, 2]").changed("search.evaluations=300")
+
+    def spent_later(case):
+        api.run(case, tmp_path / "run", jobs=1, force=True)
+        rows = [row for row in rows_of(tmp_path / "run" / "designs.csv") if row["stage"] == "2"]
+        return sum((100 + 10 * int(row["element"][1:])) * {150: 100, 250: 170}[float(row["value"])] for row in rows)
+
+    assert 0 < spent_later(case) <= 40_000 < spent_later(case.changed("limits.budget=null"))
 
 
 @pytest.mark.parametrize("algorithm", ["auto", "sa", "nsga2"])

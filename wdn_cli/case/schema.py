@@ -64,7 +64,7 @@ class ConditionLimits(Keys):
     tank_reserve: NodeLimit[Level] | None = None
     """The level that a tank must keep for emergencies, which a condition with `tanks: low` may use."""
     tank_margin: NodeLimit[Level] | None = None
-    """How far a tank's level must stay from both full and empty, in each extended period that has no `tanks`."""
+    """How far a tank's level must stay from both full and empty, in extended periods, unless it starts low or full."""
     max_age: NodeLimit[Time] | None = None
     """The greatest age of the water at any moment of an extended period. A bare number is in hours."""
     source_volume: NodeLimit[DailyVolume] | None = None
@@ -295,7 +295,7 @@ class Search(Keys):
     archive: Annotated[int, Field(ge=2, le=100_000)] | None = None
     """The most designs kept: by default 2,000 for two objectives and 500 for more."""
     start: str | None = None
-    """A design to start from: `network` for the sizes in the file, or a table laid out like designs.csv."""
+    """A design to start from: `network` for the network as it is, or a table laid out like designs.csv."""
 
     @property
     def seconds(self) -> float | None:

@@ -45,7 +45,7 @@ def run(
     engine: arguments.Engine = None,
     config: arguments.Config = None,
     settings: arguments.Set = None,
-    resume: Annotated[bool, typer.Option("--resume", help="Go on with the run in the folder, as it was set.")] = False,
+    resume: Annotated[bool, typer.Option("--resume", help="Continue the run in the folder, as it was set.")] = False,
     force: arguments.Force = False,
     scheduler: arguments.Scheduler = None,
     quiet: arguments.Quiet = False,

@@ -32,7 +32,7 @@ _cost = partial(Metric, dimension="money", by_condition=False, includes_works=Tr
 _index = partial(Metric, maximise=True, stages="worst")
 
 _METRICS = [
-    _cost("cost", "Present value of pipes, tanks, pumps, energy, lost water and priced carbon"),
+    _cost("cost", "Present or annual value of all works, energy, lost water and priced carbon"),
     Metric("carbon", "Carbon embodied in the works and emitted for energy", "carbon", by_condition=False),
     Metric(
         "daily_energy_cost",

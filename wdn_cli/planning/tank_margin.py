@@ -22,7 +22,9 @@ def check_tank_margins(builder: StudyBuilder, limit_specs: LimitSpecs) -> None:
         path = (*(condition.path if own else ()), "limits", "tank_margin")
         if entry is NO_ENTRY or not condition.keeps_tank_margin:
             if own:
-                faults[path] = "it holds only in an extended period that has no `tanks`; give a duration, or remove it"
+                faults[path] = (
+                    "it holds only in an extended period whose tanks do not start low or full; change that, or remove it"
+                )
             continue
         narrow, near = [], []
         for node, tank in model.tanks.items():
@@ -39,7 +41,7 @@ def check_tank_margins(builder: StudyBuilder, limit_specs: LimitSpecs) -> None:
             faults[path] = f"tank {listed(near)} starts nearer than this to full or empty; {remedy}"
     applies = model.tanks and any(condition.keeps_tank_margin for condition in conditions)
     if resolver.spec.limits.tank_margin and not applies and not resolver.lost("conditions"):
-        message = "it needs a tank, and a condition that has a duration and no `tanks`; add them, or remove it"
+        message = "it needs a tank, and an extended period whose tanks do not start low or full; add them, or remove it"
         faults["limits", "tank_margin"] = message
     for where, message in faults.items():
         resolver.fault(where, message)

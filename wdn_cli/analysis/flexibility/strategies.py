@@ -173,7 +173,8 @@ def _foresight(
         outcomes = [*outcomes, _Outcome(*np.array(found).T)]
     best = np.nanargmin([outcome.costs for outcome in outcomes], axis=0)
     today, costs = np.array([(outcome.today, outcome.costs) for outcome in outcomes])[best, :, scenarios].T
-    return _Outcome(today, costs)
+    # A strided array is summed in another order, and equal costs would then differ in their last digit.
+    return _Outcome(today.copy(), costs.copy())
 
 
 def _with_certainty(
