@@ -23,7 +23,7 @@ def check_tank_margins(builder: StudyBuilder, limit_specs: LimitSpecs) -> None:
         if entry is NO_ENTRY or not condition.keeps_tank_margin:
             if own:
                 faults[path] = (
-                    "it holds only in an extended period whose tanks do not start low or full; change that, or remove it"
+                    "it needs an extended period whose tanks do not start low or full; change that, or remove it"
                 )
             continue
         narrow, near = [], []
