@@ -25,6 +25,7 @@ from wdn_cli.guidance.binding import (
 from wdn_cli.guidance.budgets import Budgets
 from wdn_cli.guidance.linearisation import Linear, Lineariser
 from wdn_cli.guidance.routes import Moment, across, effects_of, layers_of, raise_promise, routes_of
+from wdn_cli.hydraulics.events import EventChanges
 from wdn_cli.hydraulics.results import HydraulicResults
 from wdn_cli.planning.study import Study
 
@@ -53,6 +54,7 @@ class Shortlister:
         """For the `variables` that choose pipes."""
         self.study, self.space, self.evaluator, self.budgets = study, space, evaluator, budgets
         network, self.lineariser = study.model.network, Lineariser(study.model)
+        self._event_changes = EventChanges(study.model)
         self.movable = np.isin(np.arange(len(space.sizes)), variables)
         pipes = [
             [part.link for part in v.parts] * bool(movable)
@@ -107,7 +109,8 @@ class Shortlister:
         numbers = np.unique(
             np.concatenate([binding.moment, dry, tightest_moments(found, solved.results.start)])
         ).tolist()
-        linear = {n: self.lineariser.at(solved.states[solved.owner[n]], solved.results, n) for n in numbers}
+        states = self._event_changes.applied(solved.states)  # An event's moments all follow its start.
+        linear = {n: self.lineariser.at(states[solved.owner[n]], solved.results, n) for n in numbers}
         built = np.flatnonzero(self.movable & (design != self.nothing) & (working.lowest < design))
         built = built if len(built) <= _BUILT_WORKS else np.sort(rng.choice(built, _BUILT_WORKS, replace=False))
         binding = with_pressures(
@@ -122,7 +125,7 @@ class Shortlister:
         for number in np.union1d(binding.moment, dry).tolist():
             own, state = Binding(*(column[binding.moment == number] for column in binding)), solved.owner[number]
             moment = self._moment(linear[number], solved.results, number, own, number in dry)
-            moments.append((layers[solved.branches[state]], moment, solved.states[state]))
+            moments.append((layers[solved.branches[state]], moment, states[state]))
             margins.append(np.append(own.margin, [_CUT_OFF] * (number in dry)))
             raise_promise(self.routes, *moments[-1][:2], margins[-1], prices, promise)
         promise[built] = 0

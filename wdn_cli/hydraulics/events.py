@@ -62,6 +62,22 @@ def runs(model: Model, state: np.ndarray, results: HydraulicResults) -> Iterator
             first = moment + 1
 
 
+class EventChanges:
+    """The IN_EVENT parameters of a model, and those that they replace."""
+
+    def __init__(self, model: Model) -> None:
+        kinds = [parameter.kind for parameter in model.parameters]
+        changes = [(place, it.part) for it, place in model.parameters.items() if it.kind == ParameterKind.IN_EVENT]
+        self.places, self._changed = np.array(changes, dtype=np.int64).reshape(-1, 2).T
+        self._is_presence = np.array([kinds[place] == ParameterKind.PRESENCE for place in self._changed], dtype=bool)
+
+    def applied(self, states: np.ndarray) -> np.ndarray:
+        """[..., parameter] with each event's values in force. It opens no link that is absent or out of service."""
+        begun, values, before = states.copy(), states[..., self.places], states[..., self._changed]
+        begun[..., self._changed] = np.where(np.isnan(values) | (self._is_presence & (before <= 0)), before, values)
+        return begun
+
+
 class EventSolver:
     """Solves states with and without events. An event's results are the runs from all its starts, one after another.
 
@@ -76,10 +92,7 @@ class EventSolver:
         self._duration = model.find(ParameterKind.DURATION)
         self._length, self._every, self._begin = (event_time(model, which) for which in EventTime)
         self._levels = [model.find(ParameterKind.TANK_LEVEL, tank) for tank in network.tanks]
-        kinds = [parameter.kind for parameter in model.parameters]
-        changes = [(place, it.part) for it, place in model.parameters.items() if it.kind == ParameterKind.IN_EVENT]
-        self._changes, self._changed = np.array(changes, dtype=np.int64).reshape(-1, 2).T
-        self._is_presence = np.array([kinds[place] == ParameterKind.PRESENCE for place in self._changed], dtype=bool)
+        self._changes = EventChanges(model)
         triggered = {it.element for it in model.parameters if it.kind == ParameterKind.START_LEVEL}
         switched = (network.controlled | ~network.is_pipe) & (network.link_kind != LinkKind.CHECK_VALVE)
         self._links = {
@@ -108,9 +121,7 @@ class EventSolver:
         return begun, {}
 
     def _begun(self, state: np.ndarray) -> np.ndarray:
-        """With the event's values in force. An event opens no link that is absent or out of service."""
-        begun, values, before = state.copy(), state[self._changes], state[self._changed]
-        begun[self._changed] = np.where(np.isnan(values) | (self._is_presence & (before <= 0)), before, values)
+        begun = self._changes.applied(state)
         begun[self._duration] = begun[self._every] = 0
         return begun
 
@@ -158,7 +169,7 @@ class EventSolver:
     def _reached(self, state: np.ndarray) -> list[Reached]:
         """At each start of the event, or at as many as the period reaches before it fails."""
         period, starts = state.copy(), self._starts(state)
-        period[self._changes], period[[self._duration, self._length, self._every]] = np.nan, 0
+        period[self._changes.places], period[[self._duration, self._length, self._every]] = np.nan, 0
         key = period.tobytes() + repr(starts).encode()
         if key != self._last[0]:
             self._last = key, []
