@@ -167,7 +167,7 @@ def _old_size(study: Study, variable: Variable, part: Part, state: np.ndarray) -
     if variable.pipe_work and variable.laying != Laying.NEW_ROUTE:
         parameter = study.model.find(ParameterKind.DIAMETER, part.link)
         return {"diameter": state[parameter] if parameter >= 0 else network.diameter[part.link]}
-    if tank := network.tanks.get(part.node):
+    if variable.dimension == "volume" and (tank := network.tanks.get(part.node)):
         return {"volume": np.pi / 4 * tank.diameter**2 * tank.max_level}
     kept = unbuilt_option(study, variable)
     if part.link in network.pumps and kept is not None and variable.options[kept] is not None:
