@@ -29,10 +29,11 @@ def check_tank_margins(builder: StudyBuilder, limit_specs: LimitSpecs) -> None:
         narrow, near = [], []
         for node, tank in model.tanks.items():
             margin = np.nan_to_num(entry.named.get(node, entry.default)) - _ROUNDING
-            free = model.parameters.get(Parameter(ParameterKind.TANK_LEVEL, node)) in decided
+            chosen = model.parameters.get(Parameter(ParameterKind.TANK_LEVEL, node)) in decided
+            as_drawn = not (chosen or condition.spec.tanks)
             if 2 * margin > tank.max_level - tank.min_level:
                 narrow.append(model.nodes[node])
-            elif not free and margin > min(tank.level - tank.min_level, tank.max_level - tank.level):
+            elif as_drawn and margin > min(tank.level - tank.min_level, tank.max_level - tank.level):
                 near.append(model.nodes[node])
         if narrow:
             faults[path] = f"it is more than half the depth of tank {listed(narrow)}; give a smaller margin"
