@@ -133,3 +133,17 @@ def test_a_priced_pump_that_is_left_as_it_is_stays_so_in_the_new_plan(terms, tmp
     case = f"decisions: [{{kind: pump, pumps: all, lift: [55, 60], cost: 900{terms}}}]\nfuture: {{stages: [10, 10]}}"
     study = problem_for(write_case(tmp_path, case + "\nconditions: [{name: peak}]", WORKS)).study
     assert_goes_on_alike(study, design_in_file(study), "root", tmp_path / "new")
+
+
+@pytest.mark.parametrize(("option", "chances"), [(0, {"day": 1}), (1, {"day": 0.9, "burst": 0.1})])
+def test_an_event_is_left_out_if_its_pipe_was_never_built(option, chances, tmp_path):
+    case = """
+decisions: [{kind: size, pipes: [CF], catalogue: CATALOGUE, optional: true}]
+conditions:
+  - {name: day, duration: 2 h, probability: 0.9}
+  - {name: burst, during: day, duration: 1 h, closed: [CF], probability: 0.1}
+future: {stages: [10, 10]}
+"""
+    study = problem_for(write_case(tmp_path, case, WORKS)).study
+    new = replan(study, np.full(len(study.variables), option, np.int16), "root", tmp_path / "new").study
+    assert {condition.name: condition.probability for condition in new.conditions} == pytest.approx(chances)

@@ -1,5 +1,8 @@
 """Cuts the keys of a case down to the stages, areas and elements that are left."""
 
+from collections import defaultdict
+from collections.abc import Sequence
+
 import numpy as np
 
 from wdn_cli.case import schema
@@ -11,6 +14,8 @@ from wdn_cli.planning.decisions import KINDS
 from wdn_cli.planning.remaining import Keys, Remaining, text
 
 NETWORK = "network.inp"
+_INCIDENTS = ("fire", "fire_each", "closed", "burst_each")
+"""The keys of a condition that name the elements at which something happens."""
 
 
 class RemainingCase(Remaining):
@@ -30,8 +35,7 @@ class RemainingCase(Remaining):
         keys["decisions"] = [left for it, written in decisions for left in KINDS[it.kind].remaining(self, it, written)]
         keys["future"] = self._future(spec.future, keys["future"])
         keys["limits"] = self._limits(spec.limits, keys.get("limits", {})) | self._budget()
-        pairs = zip(spec.conditions, keys.get("conditions", []), strict=True)
-        keys["conditions"] = [self._condition(*pair) for pair in pairs]
+        keys["conditions"] = self._conditions(spec.conditions, keys.get("conditions", []))
         # The new network file has these changes already.
         keys["leakage"] = None
         keys["economics"] = {key: value for key, value in keys.get("economics", {}).items() if key != "pump_efficiency"}
@@ -90,6 +94,20 @@ class RemainingCase(Remaining):
         ages = {name: text(age + growth.ages.get(name, 0)) for name, age in years.items()}
         rest = {"probabilities": keys.get("probabilities"), "districts": districts, "ages": ages}
         return own | {key: value for key, value in rest.items() if value}
+
+    def _conditions(self, conditions: Sequence[schema.Condition], written: list[Keys]) -> list[Keys]:
+        """An event at elements that were never built is left out, and its period takes over its probability."""
+        left, freed = [], defaultdict[str, float](float)
+        for condition, given in zip(conditions, written, strict=True):
+            keys = self._condition(condition, given)
+            if condition.during and not condition.power_cut and keys.keys().isdisjoint(_INCIDENTS):
+                freed[condition.during] += condition.probability or 0
+            else:
+                left.append((condition, keys))
+        for condition, keys in left:
+            if condition.probability is not None and freed[condition.name]:
+                keys["probability"] = text(condition.probability + freed[condition.name])
+        return [keys for _, keys in left]
 
     def _condition(self, condition: schema.Condition, keys: Keys) -> Keys:
         keys = keys | {
