@@ -13,6 +13,7 @@ from wdn_cli.case.faults import listed
 from wdn_cli.formulas.delivery import consumed, delivered_share
 from wdn_cli.hydraulics.engines import open_solver
 from wdn_cli.hydraulics.model import Model
+from wdn_cli.hydraulics.parameters import ParameterKind
 from wdn_cli.hydraulics.results import HydraulicResults, Outcome, Solver
 from wdn_cli.planning.builder import StudyBuilder
 from wdn_cli.planning.decoder import Decoder
@@ -139,6 +140,8 @@ class _Comparison:
             return
         network = self.model.network
         states = self.decoder.states(design[None], np.zeros(1, np.int64), np.array([branch]))
+        if (age := self.model.find(ParameterKind.WATER_AGE)) >= 0:
+            states[:, age] = 0  # No limit on age is waived, and its simulation takes a second run.
         moments = 1 + max(self.builder.conditions[number].steps(network.times.step) for number in conditions)
         size = max(1, _CELLS // (moments * len(network.links)))
         for at in range(0, len(conditions), size):
