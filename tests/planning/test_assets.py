@@ -10,9 +10,13 @@ import pytest
 from tests.analysis.towns import problem_for, section, table, wdnopt, write_case
 from tests.plain_epanet import plain_pressures
 from wdn_cli import api
+from wdn_cli.analysis.explanation.projects import old_sizes, projects_of
 from wdn_cli.analysis.export.design import export_design
 from wdn_cli.analysis.replan.replan import replan
+from wdn_cli.core.contract import WorkingSet
 from wdn_cli.evaluation.assessment import Assessor
+from wdn_cli.guidance.budgets import Budgets
+from wdn_cli.guidance.shortlist import Shortlister
 from wdn_cli.hydraulics.toolkit import library
 from wdn_cli.planning.designs import design_table, read_design
 from wdn_cli.runner.setup import starting_designs
@@ -361,3 +365,34 @@ def test_the_impossible_is_refused_with_the_line_and_the_remedy(tmp_path, keys, 
     with pytest.raises(api.InputError) as caught:
         problem_for(case(tmp_path, **keys))
     assert any(line in str(fault) and remedy in str(fault) for fault in caught.value.faults), str(caught.value)
+
+
+def test_a_generator_replaces_nothing_though_its_pump_draws_from_a_tank(tmp_path):
+    network = NETWORK.replace("P R A", "P T A")
+    study = problem_for(case(tmp_path, f"{GENERATOR}, {VOLUME}", f"{DAY}, {CUT}", network=network)).study
+    design = design_of(study, "generator,P,1,power,30", "tank,T,1,added_volume,600")
+    old = {key[2]: sizes for key, sizes in old_sizes(study, design, projects_of(study, design)).items()}
+    assert old == {"generator": {}, "tank": {"volume": pytest.approx(np.pi / 4 * 14**2 * 6)}}
+
+
+def test_a_pipe_beside_one_that_bursts_in_an_event_is_predicted_to_help(tmp_path):
+    network = "[JUNCTIONS]\nA 0 20\n[RESERVOIRS]\nR 40\n[PIPES]\nmain R A 1000 200 120\nold R A 1000 100 120\n"
+    parallel = "{kind: parallel, pipes: [main], catalogue: [{diameter: 200, cost: 1, roughness: 120}]}"
+    conditions = f"{DAY}, {{name: burst, during: day, duration: 1 h, closed: [main]}}"
+    path = case(
+        tmp_path, parallel, conditions, "limits: {min_pressure: 20}", network=f"{network}[OPTIONS]\nUnits LPS\n"
+    )
+    problem = problem_for(path)
+    budgets = Budgets(problem.study, problem.rates.start)
+    guide = Shortlister(problem.study, problem.space, problem.evaluator, budgets, np.arange(1))
+    working = WorkingSet(np.array([1]), guide.nothing, problem.space.sizes - 1, np.zeros(guide.memory, np.float32))
+    violation, shortlist = guide.shortlist(np.random.default_rng(0), guide.nothing, working)
+    # By Hazen-Williams, 20 L/s lose 80 m in the old pipe alone, and 2 m with the new one beside it.
+    assert violation > 0
+    assert shortlist.effects.max() == pytest.approx(78, rel=0.05)
+
+
+def test_a_tank_that_starts_half_full_keeps_a_margin_that_its_own_level_does_not(tmp_path):
+    network, half = NETWORK.replace("T 45 3 ", "T 45 0.5 "), "{name: day, duration: 1 h, tanks: half}"
+    problem = problem_for(case(tmp_path, VOLUME, half, "limits: {tank_margin: 1}", network=network))
+    assert problem.confirm(problem.space.safe[None]).violation[0] == 0
