@@ -48,8 +48,8 @@ def space_of(study: Study, rates: DiscountFactors) -> Space:
         [(v.decision, v.stage, v.parts[0].element, getattr(v.options[v.searched - 1], "setting", ""))]
         for v in variables
     ]
-    first = study.objectives[0]
-    running = bool(study.model.network.pumps or study.spec.economics.carbon_price)
+    first, economics = study.objectives[0], study.spec.economics
+    running = bool(study.model.network.pumps or economics.carbon_price or economics.water_price)
     return Space(
         sizes=sizes,
         price=price,
