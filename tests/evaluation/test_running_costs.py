@@ -142,7 +142,7 @@ economics: {pump_efficiency: 50%, tariff: prices.csv, water_price: 1}"""
     [
         ("limits: {tank_margin: 3}", "more than half the depth of tank T; give a smaller"),
         ("limits: {tank_margin: 2}", "tank T starts nearer"),
-        ("limits: {tank_margin: 1}\nconditions: [{name: peak}]", "a condition that has a duration"),
+        ("limits: {tank_margin: 1}\nconditions: [{name: peak}]", "it needs a tank, and an extended period"),
         ("leakage: {pipes: all, coefficient: 1}", "give either pipes with an area"),
         ("leakage: {nodes: [T], coefficient: 1}", "not a junction"),
         ("economics: {pump_efficiency: 0}", "at least 1%"),
