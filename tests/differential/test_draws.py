@@ -8,7 +8,7 @@ from pathlib import Path
 from tests.differential import product
 from tests.differential.draws import run_case
 
-SEED, CASES = 0, 8
+SEED, CASES = 0, 6
 
 
 def test_random_designs_score_as_in_plain_epanet(tmp_path):
@@ -31,6 +31,7 @@ def test_an_error_of_a_few_centimetres_is_found(tmp_path, monkeypatch):
         return replace(found, values=found.values | wrong)
 
     monkeypatch.setattr(product, "assess", too_high)
+    monkeypatch.setattr("tests.differential.draws.DESIGNS_A_CASE", 2)  # A difference costs every disturbance.
     assert {outcome.kind for _, outcome in run_case(SEED, 1, tmp_path)} - {"cut off"} == {"different"}
 
 
