@@ -148,7 +148,8 @@ class _Simulation:
         constant = plain and all(parameter.kind != ParameterKind.PRESENCE for parameter in model.parameters)
         return loop.Options(
             trials=network.trials,
-            step=self.step,
+            # An event's run takes this as its report step, which must not shorten the file's hydraulic step.
+            step=network.times.step if model.find(ParameterKind.EVENT, 0, EventTime.BEGIN) >= 0 else self.step,
             constant_layout=int(constant),
             duration_parameter=model.find(ParameterKind.DURATION),
             begin_parameter=model.find(ParameterKind.EVENT, 0, EventTime.BEGIN),
