@@ -49,7 +49,8 @@ def reinforcement_for(
     """None unless the first objective is a cost, and most variables are works on pipes that may be left out."""
     study = evaluator.study
     pipes = [n for n, v in enumerate(study.variables) if v.pipe_work]
-    optional = sum(study.variables[index].options[0] is None for index in pipes)
+    # An optional pipe of a new layout has no as-is option: without it there is no network to reinforce.
+    optional = sum(study.variables[index].as_is is not None for index in pipes)
     if evaluator.samplers or not objectives[0].metric.includes_works:
         return None
     if optional < max(_OPTIONAL_SHARE * len(study.variables), _FEWEST_OPTIONAL):
