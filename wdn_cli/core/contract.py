@@ -269,7 +269,7 @@ class Problem(Protocol):
 
     @property
     def points(self) -> DecisionPoints | None:
-        """None if there is only one stage."""
+        """None if there is no recourse: with one stage, or with one plan for all futures and no lifts."""
 
     @property
     def reinforcement(self) -> Reinforcement | None: ...

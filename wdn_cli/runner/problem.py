@@ -96,7 +96,10 @@ class Problem:
 
     @property
     def points(self) -> DecisionPoints | None:
-        return self._point_scorer.points if len(self.study.tree.years) > 1 else None
+        if len(self.study.tree.years) == 1:
+            return None
+        points = self._point_scorer.points
+        return points if self.space.branching or (points.lift_condition >= 0).any() else None
 
     @cached_property
     def reduced(self) -> ReducedProblem | None:

@@ -21,9 +21,9 @@ _EVALUATIONS_A_VARIABLE = 15_000
 _MANY_WORKS = 100
 """With more variables than this, the default budget allows for the time that shortlists take."""
 _FEWEST_EVALUATIONS = 20
-_APART, _APART_IN_ONE_STAGE = 0.75, 0.5
-"""The share of the budget for which `auto` searches in two independent groups. With several stages this also keeps
-different first stages alive. With one stage and a given budget it only measures agreement, so it ends sooner."""
+_APART, _APART_WITHOUT_RECOURSE = 0.75, 0.5
+"""The share of the budget for which `auto` searches in two independent groups. With recourse this also keeps
+different first stages alive. Without it, and with a given budget, it only measures agreement, so it ends sooner."""
 
 
 def cores(jobs: int | None) -> int:
@@ -107,10 +107,10 @@ def search_for(factory: ProblemFactory) -> Search:
 def _with_stop_rule(search: Search, problem: Problem) -> Search:
     """The published algorithms have none, since they plan their steps from a number of evaluations."""
     keys = problem.study.spec.search
-    budgeted, staged = bool(keys.evaluations or keys.time), len(problem.study.tree.years) > 1
+    budgeted, recourse = bool(keys.evaluations or keys.time), problem.points is not None
     # Groups that began from the same good designs would agree at once, and that would show nothing.
     if keys.start in (None, "network"):
-        search = replace(search, apart=_APART_IN_ONE_STAGE if budgeted and not staged else _APART)
+        search = replace(search, apart=_APART_WITHOUT_RECOURSE if budgeted and not recourse else _APART)
     if budgeted:
         return search
     cap = max(timing.LONGEST_DEFAULT_RUN, _FEWEST_EVALUATIONS * problem.estimated_seconds)

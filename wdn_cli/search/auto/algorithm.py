@@ -31,7 +31,7 @@ _USUAL_GAINS = np.array([2e-4, 2e-4, 8e-4, 0.2, 1e-5, 0.01])
 """Added to the gains. The genetic operator and tree annealing need much, as what they achieve shows only much later.
 That of reinforcing is for each variable, since the other operators are of less use the more works are on offer."""
 _FIRST_GAIN = 0.02
-"""With one stage, the trust region starts with this gain. It is nearly always the quickest way to a good design, but
+"""Without recourse, the trust region starts with this gain. It is nearly always the quickest way to a good design, but
 each of its searches takes many turns before it has anything to show."""
 _TREE_CLAIM = 2.0
 """Tree annealing gets at least this many times the time of the operators before it."""
