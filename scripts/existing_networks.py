@@ -132,7 +132,7 @@ def large_network(seconds: float, seed: int) -> bool:
     passed = cost < np.inf and memory <= _MOST_MEMORY
     row(
         "BWSN-2, 20 fires",
-        len(ProblemFactory(case, "fast")().space.sizes),
+        "all",
         "a plan in 2 GB",
         f"{cost:,.0f} in {memory / 1e9:.1f} GB" + " (missed)" * (not passed),
         f"{taken:.0f} s",

@@ -23,6 +23,8 @@ from wdn_cli.runner.problem import Problem
 
 Evaluator = Callable[[np.ndarray], tuple[np.ndarray, np.ndarray]]
 """From designs to their objectives and violations."""
+_NODE_COUNT, _LINK_COUNT, _VELOCITY, _HEAD = 0, 2, 9, 10
+"""Codes of EPANET's toolkit."""
 _NO_PIPE = 0.0001
 """The diameter that such scripts give a parallel pipe that is not built."""
 
@@ -101,6 +103,29 @@ def _bare(
                 break
 
 
+def _fresh_run(path: Path) -> tuple[list[str], list[str], np.ndarray, np.ndarray]:
+    """The ids of the nodes and links, the heads [step, node] and the velocities [step, link].
+
+    It uses EPyT's toolkit functions, because the `epanet` class takes seconds to load a large network.
+    """
+    from epyt.src.epanetapi import epanetapi
+
+    model, heads, speeds = epanetapi(ph=True), [], []
+    with warnings.catch_warnings(action="ignore"):
+        model.ENopen(str(path), str(path.with_suffix(".rpt")), str(path.with_suffix(".bin")))
+        nodes = [model.ENgetnodeid(index + 1) for index in range(model.ENgetcount(_NODE_COUNT))]
+        links = [model.ENgetlinkid(index + 1) for index in range(model.ENgetcount(_LINK_COUNT))]
+        model.ENopenH()
+        model.ENinitH(10)
+        while not heads or model.ENnextH():
+            model.ENrunH()
+            heads.append(model.ENgetnodevalues(_HEAD))
+            speeds.append(model.ENgetlinkvalues(_VELOCITY))
+        model.ENcloseH()
+        model.ENclose()
+    return nodes, links, np.array(heads), np.array(speeds)
+
+
 def fresh_margin(study: Study, design: np.ndarray) -> float:
     """The metres by which a design keeps its pressures and tank levels when EPyT runs its exported files.
 
@@ -111,11 +136,10 @@ def fresh_margin(study: Study, design: np.ndarray) -> float:
         export_design(study, design, "best", Path(folder))
         index = Path(folder, INDEX).read_text("utf-8").splitlines()[1:]
         for line, situation in zip(index, study.limits.situation.ravel(), strict=True):
-            with epyt_class(Path(folder, line.partition(",")[0]).read_bytes()) as model:
-                nodes = [network.node_index[name] for name in model.getNodeNameID()]
-                links = [network.link_index[name] for name in model.getLinkNameID()] if "max_velocity" in bounds else []
-                results = [(model.getNodeHydraulicHead(), model.getLinkVelocity()) for _ in _steps(model)]
-            heads, speeds = (np.array(values) * study.units.factor("length") for values in zip(*results, strict=True))
+            node_ids, link_ids, *results = _fresh_run(Path(folder, line.partition(",")[0]))
+            nodes = [network.node_index[name] for name in node_ids]
+            links = [network.link_index[name] for name in link_ids] if "max_velocity" in bounds else []
+            heads, speeds = (values * study.units.factor("length") for values in results)
             if links and (speeds > bounds["max_velocity"][situation, links]).any():
                 return -np.inf
             margins = [heads.min(axis=0) - bounds["min_pressure"][situation, nodes]]
