@@ -110,7 +110,7 @@ def _fresh_run(path: Path) -> tuple[list[str], list[str], np.ndarray, np.ndarray
     """
     from epyt.src.epanetapi import epanetapi
 
-    model, heads, speeds = epanetapi(ph=True), [], []
+    model, heads, speeds = epanetapi(), [], []
     with warnings.catch_warnings(action="ignore"):
         model.ENopen(str(path), str(path.with_suffix(".rpt")), str(path.with_suffix(".bin")))
         nodes = [model.ENgetnodeid(index + 1) for index in range(model.ENgetcount(_NODE_COUNT))]
