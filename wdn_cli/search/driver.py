@@ -316,6 +316,9 @@ def _advance(
                 break
             search.algorithm.step(island, search.settings)
             island.charge(timing.SEARCH_STEP)
+            if (step + 1).bit_count() == 1:  # Ever more seldom, as a solve by EPANET can take longer than a step.
+                island.confirm_best()
+        island.confirm_best()
     counters = problem.counters
     owed = max(0, paused.owed + counters.estimated_seconds - seconds)
     state = pack(island.typed_state) if island.typed_state else island.state

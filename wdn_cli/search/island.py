@@ -1,9 +1,10 @@
 """An island of a search, and what an algorithm must supply to drive it."""
 
+import copy
 import time
 from collections.abc import Callable, Hashable
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from pydantic import BaseModel, ConfigDict
@@ -17,6 +18,14 @@ class Settings(BaseModel):
     """The base of each algorithm's own keys, which a case gives under `search.<name>`."""
 
     model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False, use_attribute_docstrings=True)
+
+
+class Unconfirmed(NamedTuple):
+    """The designs of a round that the fast engine finds better than the best that EPANET has confirmed."""
+
+    archive: Archive
+    """As it was before the first of them."""
+    designs: list[np.ndarray]
 
 
 @dataclass
@@ -47,6 +56,7 @@ class Island:
     """Tables that an algorithm has worked out from the problem. They last for the round."""
     distrusts: bool = False
     """Whether EPANET has rejected a design that the fast engine found well inside its limits."""
+    unconfirmed: Unconfirmed | None = field(default=None, init=False)
 
     @property
     def spent(self) -> bool:
@@ -83,41 +93,53 @@ class Island:
         self._archive(designs, scores)
         return by_point
 
+    def confirm_best(self) -> None:
+        """Have EPANET score the best design in the first objective. No round may end without this.
+
+        If it fails, it may have pushed out designs that are truly feasible. The archive is then made again from
+        EPANET's scores of all that were better than the last confirmed best.
+        """
+        unconfirmed, self.unconfirmed = self.unconfirmed, None
+        if unconfirmed is None or self.problem.confirm(self.archive.designs[:1]).violation[0] == 0:
+            return
+        self.problem.counters.rejected += 1
+        designs = np.unique(np.concatenate([self.archive.designs, *unconfirmed.designs]), axis=0)
+        self.archive, self.distrusts = unconfirmed.archive, True
+        self._add(designs, self.problem.confirm(designs))
+
     def _archive(self, designs: np.ndarray, scores: Scores) -> None:
         if self.problem.approximate:
-            self._confirm(designs, scores)
+            self._confirm_doubtful(designs, scores)
+            self._note_unconfirmed(designs, scores)
+        self._add(designs, scores)
+
+    def _add(self, designs: np.ndarray, scores: Scores) -> None:
         if not np.isfinite(scores.objectives).all():
             # A design with no value for an objective cannot be compared, so it cannot count as feasible.
             unsolved = ~np.isfinite(scores.objectives).all(axis=1) & (scores.violation == 0)
             scores.objectives[unsolved] = scores.violation[unsolved] = np.inf
         self.archive.add(designs, scores.objectives, scores.violation)
 
-    def _confirm(self, designs: np.ndarray, scores: Scores) -> None:
-        """Have EPANET score the designs that would enter the archive and must not be wrong there, in place.
+    def _confirm_doubtful(self, designs: np.ndarray, scores: Scores) -> None:
+        """Have EPANET score the designs near a limit that would enter the archive, in place.
 
-        Those are the designs near a limit, and the best in the first objective, which would push out a design that is
-        truly feasible. Once the engines have disagreed on a design that is not near a limit, they are all of them.
+        Once the engines have disagreed on a design that is not near a limit, it scores all that would enter.
         """
-        open_rows = self.archive.admits(scores.objectives)
-        best = self.archive.objectives[0, 0] if self.archive.feasible else np.inf
-        rows = np.flatnonzero(open_rows & scores.doubtful)
-        while True:
-            if len(rows):
-                verdict = self.problem.confirm(designs[rows])
-                rejected = (scores.violation[rows] == 0) & (verdict.violation > 0)
-                self.problem.counters.rejected += int(np.count_nonzero(rejected))
-                if (rejected & ~scores.doubtful[rows]).any():
-                    self.distrusts = True
-                for column, confirmed in zip(scores, verdict, strict=True):
-                    column[rows] = confirmed
-                open_rows[rows] = False
-                best = min(best, verdict.objectives[verdict.violation == 0, 0].min(initial=np.inf))
-            rows = np.flatnonzero(open_rows & (scores.violation == 0))
-            if len(rows) and not self.distrusts:
-                rows = rows[[np.argmin(scores.objectives[rows, 0])]]
-                rows = rows[scores.objectives[rows, 0] < best]
-            if not len(rows):
-                return
+        doubtful = scores.doubtful | (self.distrusts & (scores.violation == 0))
+        rows = np.flatnonzero(self.archive.admits(scores.objectives) & doubtful)
+        if len(rows):
+            verdict = self.problem.confirm(designs[rows])
+            self.problem.counters.rejected += int(np.count_nonzero(verdict.violation[scores.violation[rows] == 0]))
+            for column, confirmed in zip(scores, verdict, strict=True):
+                column[rows] = confirmed
+
+    def _note_unconfirmed(self, designs: np.ndarray, scores: Scores) -> None:
+        confirmed = self.unconfirmed.archive if self.unconfirmed else self.archive
+        best = confirmed.objectives[0, 0] if confirmed.feasible else np.inf
+        better = (scores.violation == 0) & (scores.objectives[:, 0] < best)
+        if better.any() and not self.distrusts:
+            self.unconfirmed = self.unconfirmed or Unconfirmed(copy.copy(self.archive), [])
+            self.unconfirmed.designs.append(designs[better])
 
 
 @dataclass(frozen=True)

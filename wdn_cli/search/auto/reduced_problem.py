@@ -47,6 +47,8 @@ def advance(island: Island, search: ReducedSearch, batch: int, step: Callable[[I
         state=search.state, typed_state=None, allowance=min(island.allowance, search.evaluations_left),
     )  # fmt: skip
     step(within)
+    within.confirm_best()
+    search.archive = found = within.archive
     island.count(within.evaluations)
     island.distrusts, search.state = within.distrusts, pack(within.typed_state)
     search.evaluations_left -= within.evaluations
