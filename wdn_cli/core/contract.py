@@ -269,7 +269,8 @@ class Problem(Protocol):
 
     @property
     def points(self) -> DecisionPoints | None:
-        """None if there is no recourse: with one stage, or with one plan for all futures and no lifts."""
+        """None if there is no recourse: with one stage, or with a fixed plan that has no lifts and
+        reinforces no existing network."""
 
     @property
     def reinforcement(self) -> Reinforcement | None: ...

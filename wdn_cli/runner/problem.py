@@ -99,7 +99,7 @@ class Problem:
         if len(self.study.tree.years) == 1:
             return None
         points = self._point_scorer.points
-        return points if self.space.branching or (points.lift_condition >= 0).any() else None
+        return points if self.space.branching or (points.lift_condition >= 0).any() or self.reinforcement else None
 
     @cached_property
     def reduced(self) -> ReducedProblem | None:

@@ -39,5 +39,5 @@ future:
     probability: 0.3
     then: []
 limits: {min_pressure: 20}
+name: A random tree
 network: network.inp
-name: tmpj4lvccdq
