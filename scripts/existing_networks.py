@@ -120,7 +120,7 @@ def every_fire(seconds: float, seed: int) -> bool:
         name,
         len(problem.space.sizes),
         f"{baseline:,.0f}, by upsizing",
-        f"{cost:,.0f}" + " (missed)" * (cost >= baseline),
+        f"{cost:,.0f}" + " (missed)" * bool(cost >= baseline),
         f"{taken:.0f} s",
     )
     return cost < baseline
