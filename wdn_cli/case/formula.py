@@ -51,6 +51,11 @@ class Formula:
         formula(**dict.fromkeys(names, 1.0))
         return formula
 
+    @property
+    def names(self) -> set[str]:
+        """Of the values that it uses."""
+        return {node.id for node in ast.walk(self.tree) if isinstance(node, ast.Name)}
+
     def __call__(self, **values: Any) -> np.ndarray:
         with np.errstate(all="ignore"):
             return np.asarray(_value(self.tree, values, 0), dtype=float)

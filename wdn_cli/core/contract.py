@@ -1,6 +1,7 @@
 """What a problem offers to a search. `runner` fills it in and `search` reads it, so neither imports the other."""
 
 from dataclasses import dataclass
+from enum import IntEnum
 from typing import NamedTuple, Protocol
 
 import numpy as np
@@ -82,6 +83,17 @@ class Scores(NamedTuple):
         for new, old in zip(columns, self, strict=True):
             new[rows] = old
         return Scores(*columns)
+
+
+class Depth(IntEnum):
+    """How much of a design is simulated. A search asks for more only while the design is still of interest."""
+
+    PERIODS = 0
+    """Its ordinary conditions. Water age counts as zero."""
+    EVENTS = 1
+    """Also each event from all its starts."""
+    COMPLETE = 2
+    """Also water age."""
 
 
 class DecisionPoints(NamedTuple):
@@ -299,6 +311,9 @@ class Problem(Protocol):
 
     def evaluate(self, designs: np.ndarray, ceiling: np.ndarray | None = None) -> Scores:
         """Score [design, variable]. A design whose first objective is sure to exceed its `ceiling` is not solved."""
+
+    def screen(self, designs: np.ndarray, depth: Depth, ceiling: np.ndarray, most_violation: np.ndarray) -> Scores:
+        """Score in part. A solve stops once the first objective or the violation is sure to exceed the design's bound."""
 
     def evaluate_by_point(self, designs: np.ndarray) -> tuple[Scores, PointScores]:
         """The same, with each point's part. Only for a problem that has `points`."""

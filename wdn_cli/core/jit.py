@@ -1,7 +1,9 @@
 """How every inner loop is compiled."""
 
+import zlib
 from collections.abc import Callable
 from functools import partial
+from pathlib import Path
 from typing import TypeVar, cast
 
 import numba
@@ -11,9 +13,20 @@ from wdn_cli.core.notices import warn_once
 Function = TypeVar("Function", bound=Callable)
 
 
-def compiled(function: Function) -> Function:
-    """Compile on first use, keep the result on disk, and release the interpreter's lock while it runs."""
-    jit = partial(numba.njit, function, nogil=True, error_model="numpy")
+def checksum_of(*folders: Path) -> int:
+    """Numba's cache sees a change to a function's own file or to its closure, but not to the files that it calls.
+
+    So a function that calls into other files holds this checksum of their folders in its closure.
+    """
+    return zlib.crc32(b"".join(path.read_bytes() for folder in folders for path in sorted(folder.glob("*.py"))))
+
+
+def compiled(function: Function, allocates: bool = True) -> Function:
+    """Compile on first use, keep the result on disk, and release the interpreter's lock while it runs.
+
+    A function that `allocates` no arrays need not count references to them.
+    """
+    jit = partial(numba.njit, function, nogil=True, error_model="numpy", _nrt=allocates)
     try:
         return cast(Function, jit(cache=True))
     except RuntimeError as error:

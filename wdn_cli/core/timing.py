@@ -33,6 +33,25 @@ def fast_frame(numbers: int, edges: int, looped: int, updates: int, outlets: int
     return 1e-9 * (numbers + 10 * edges + 20 * looped + 4 * updates + 50 * outlets)
 
 
+def extended_iteration(edges: int, looped: int, updates: int, outflows: int, operated: int) -> float:
+    """One iteration of the fast engine's extended solver in one lane, with its share of the time steps' work."""
+    return 1e-9 * (30 + edges + 3 * looped + 0.6 * updates + 6 * outflows + 5 * operated)
+
+
+ITERATIONS_A_MOMENT, ITERATIONS_A_START = 3, 12
+"""Of the extended solver: for a moment that starts from the last one, and for loading and solving a first one."""
+
+
+def extended_frame(each_iteration: float, numbers: int, is_steady: bool) -> float:
+    """One moment in the extended solver, with all its results."""
+    return each_iteration * (ITERATIONS_A_START if is_steady else ITERATIONS_A_MOMENT) + 3e-9 * numbers
+
+
+def age_frame(nodes: int) -> float:
+    """Moving the water through one time step in the fast engine."""
+    return 6e-8 * nodes
+
+
 def bookkeeping(items: int, branches: int) -> float:
     """Pricing one design's items of work, and looking up its branches in the cache."""
     return 3e-7 + 4e-9 * items + 2e-8 * branches
@@ -43,7 +62,7 @@ def scoring(designs: int, each: float) -> float:
     return 6e-5 + designs * each
 
 
-def solving(measures: int, each_moment: float, moments: int) -> float:
+def solving(measures: int, each_moment: float, moments: float) -> float:
     """Solving the branches of one batch that are not in the cache, and taking each measure from the results."""
     return 5e-5 + 2.5e-5 * measures + each_moment * moments
 

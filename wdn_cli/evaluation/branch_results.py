@@ -4,6 +4,7 @@ from functools import cached_property
 
 import numpy as np
 
+from wdn_cli.case.units import DAY
 from wdn_cli.core.jit import compiled
 from wdn_cli.formulas.delivery import consumed
 from wdn_cli.hydraulics.parameters import ABSENT, ParameterKind
@@ -164,6 +165,65 @@ class BranchResults:
                 if bought.efficiency is not None and (rows := numbers == number).any():
                     power[rows] = pump_power(flow[rows], lift[rows], speed[rows], bought.efficiency)
         return power * model.network.units.specific_gravity
+
+    # What follows needs the order or the length of the moments, so `SummarisedResults` has its own of each.
+
+    def daily_energy(self) -> np.ndarray:
+        """[pair] kWh."""
+        return np.asarray(self.daily(self.power).sum(axis=1))
+
+    def daily_energy_cost(self) -> np.ndarray:
+        """[pair] without the demand charge."""
+        study, results = self.study, self.results
+        prices = study.tariff.prices(study.model.network, self.owner % self.shape[1], results.time, results.share)
+        return np.asarray(self.daily(self.power * prices).sum(axis=1))
+
+    def peak_power(self) -> np.ndarray:
+        """[pair, condition] As in EPANET, the last moment of an extended period draws no energy and sets no peak."""
+        return self.over_time(self.power.sum(axis=1) * (self.results.share > 0), np.maximum)
+
+    def fall(self) -> np.ndarray:
+        """[state, node] how far the last head is below the first."""
+        head, start = self.results.head, self.results.start
+        return np.asarray(head[start[:-1]] - head[start[1:] - 1])
+
+    def mean_stranded(self) -> np.ndarray:
+        """[state] the nodes that need a supply and have none, as the mean over time."""
+        dry = np.count_nonzero(np.isnan(self.results.head) & self.study.limits.needed[self.rows], axis=1)
+        return np.add.reduceat(dry * self.results.share, self.results.start[:-1])
+
+    def starts(self, link: int) -> np.ndarray:
+        """[state, (the most in one day, all)] how often the link opens. The last step leads to the first."""
+        first, last, running = self.results.start[:-1], self.results.start[1:] - 1, self.results.open[:, link]
+        before = np.roll(running, 1)
+        before[first] = running[np.maximum(last - 1, first)]
+        starting = running & ~before
+        starting[last] = False
+        days = (self.results.time[starting] // DAY).astype(np.int64)
+        counts = np.zeros((len(self.states), days.max(initial=0) + 1))
+        np.add.at(counts, (self.owner[starting], days), 1)
+        return np.column_stack([counts.max(axis=1), counts.sum(axis=1)])
+
+    def mean_age(self, threshold: float) -> np.ndarray:
+        """[pair, condition] over consumers and time, weighted by the volume delivered; younger water counts as new."""
+        sums = _aged_volumes(self.results.age, self.consumed, self.study.limits.consumers, self.rows, threshold)
+        total, volume = self.mean(sums).transpose(2, 0, 1)
+        return np.asarray(total / np.where(volume > 0, volume, 1))
+
+
+@compiled
+def _aged_volumes(
+    age: np.ndarray, consumed: np.ndarray, consumers: np.ndarray, rows: np.ndarray, threshold: float
+) -> np.ndarray:
+    """[moment, (flow times age, flow)] over the consumers."""
+    result = np.empty((len(age), 2))
+    for moment in range(len(age)):
+        total = volume = 0.0
+        for node in range(age.shape[1]):
+            flow = max(consumed[moment, node], 0.0) * consumers[rows[moment], node]
+            total, volume = total + (0.0 if age[moment, node] < threshold else age[moment, node]) * flow, volume + flow
+        result[moment, 0], result[moment, 1] = total, volume
+    return result
 
 
 @compiled

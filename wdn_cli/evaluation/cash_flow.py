@@ -10,10 +10,9 @@ from wdn_cli.case.units import HOUR
 from wdn_cli.evaluation.branch_results import BranchResults
 from wdn_cli.formulas.money import annuity, discount, share_of_years
 from wdn_cli.hydraulics.parameters import ParameterKind
-from wdn_cli.hydraulics.results import HydraulicResults
 from wdn_cli.planning.pump_costs import is_kept, is_unpaid
 from wdn_cli.planning.study import Study
-from wdn_cli.planning.variables import Column, Station
+from wdn_cli.planning.variables import Column, StateMeasure, Station
 
 ENERGY, ENERGY_COST = ("energy", "day"), ("energy cost", "day")
 LEAKAGE = ("leakage", "day")
@@ -23,7 +22,7 @@ def running_columns(study: Study) -> dict[Column, Callable[[BranchResults], np.n
     """What the cash flow needs from the hydraulics."""
     columns: dict[Column, Callable[[BranchResults], np.ndarray]] = {}
     if study.model.network.pumps:
-        columns[ENERGY] = lambda solved: solved.daily(solved.power).sum(axis=1)
+        columns[ENERGY] = lambda solved: solved.daily_energy()
         columns[ENERGY_COST] = _energy_cost
     if study.spec.economics.water_price:
         columns[LEAKAGE] = daily_leakage
@@ -37,18 +36,14 @@ def running_columns(study: Study) -> dict[Column, Callable[[BranchResults], np.n
     return columns
 
 
-def _greatest(measure: Callable[[np.ndarray, HydraulicResults], np.ndarray], solved: BranchResults) -> np.ndarray:
-    return measure(solved.states, solved.results).reshape(solved.shape).max(axis=1)
+def _greatest(measure: StateMeasure, solved: BranchResults) -> np.ndarray:
+    return measure(solved).reshape(solved.shape).max(axis=1)
 
 
 def _energy_cost(solved: BranchResults) -> np.ndarray:
-    study, results = solved.study, solved.results
-    prices = study.tariff.prices(study.model.network, solved.owner % solved.shape[1], results.time, results.share)
-    cost = solved.daily(solved.power * prices).sum(axis=1)
+    study, cost = solved.study, solved.daily_energy_cost()
     if study.tariff.demand_charge:
-        # As in EPANET, the last moment of an extended period draws no energy and so sets no peak.
-        peaks = solved.over_time(solved.power.sum(axis=1) * (results.share > 0), np.maximum)
-        cost += study.tariff.demand_charge * (peaks * (study.hours > 0)).max(axis=1)
+        cost += study.tariff.demand_charge * (solved.peak_power() * (study.hours > 0)).max(axis=1)
     return cost
 
 
@@ -64,6 +59,8 @@ def _columns(station: Station, solved: BranchResults) -> list[int]:
 def _unit_price(station: Station, solved: BranchResults) -> np.ndarray:
     """[pair] on the duty point if there is one, or else on the most expensive duty that a unit meets."""
     study, columns = solved.study, _columns(station, solved)
+    if not station.cost.names and np.isfinite(price := station.cost()):
+        return np.full(solved.shape[0], max(float(price), 0))
     flow, head = (
         solved.setting(kind, [station.units[0]], np.nan)[solved.owner]
         for kind in (ParameterKind.DUTY_FLOW, ParameterKind.DUTY_HEAD)
@@ -93,7 +90,8 @@ def _units(station: Station, solved: BranchResults) -> np.ndarray:
 
 def _kept(station: Station, solved: BranchResults) -> np.ndarray:
     """[pair] 1 where the existing units will do, and 0 where they must be replaced."""
-    flow = solved.duty[0][:, _columns(station, solved)[0]]
+    lifts = station.units[0] in solved.study.model.lifts
+    flow = solved.duty[0][:, _columns(station, solved)[0]] if lifts else np.zeros(len(solved.owner))
     kept = is_kept(solved.study.model, solved.setting, station.units[0], flow, solved.owner)
     return solved.over_time(kept.astype(float), np.minimum).min(axis=1)
 

@@ -16,7 +16,7 @@ from wdn_cli.hydraulics.results import Outcome
 FAILED, STRANDED = 1e9, 1e5
 """The violation for a solve that fails at once, and for each consumer cut off throughout. Other breaches are less."""
 CUT_OFF = " is cut off from every source"
-_KNEE = 1e3
+KNEE = 1e3
 """Beyond this many metres a breach counts by its logarithm, as no real pressure falls so low."""
 _ROUNDING = 1e-8
 """Metres. A tank that starts at its reserve is not below it, and one that starts and ends full has not fallen."""
@@ -89,9 +89,7 @@ def _curve_used(solved: BranchResults) -> Observed:
 
 
 def _fall(solved: BranchResults) -> Observed:
-    start = solved.results.start
-    fall = solved.results.head[start[:-1]] - solved.results.head[start[1:] - 1] - _ROUNDING
-    return _of_built_tanks(solved, fall, np.arange(len(solved.states)))
+    return _of_built_tanks(solved, solved.fall() - _ROUNDING, np.arange(len(solved.states)))
 
 
 def _level(solved: BranchResults) -> Observed:
@@ -193,8 +191,8 @@ def violation(solved: BranchResults) -> tuple[np.ndarray, np.ndarray, np.ndarray
     if not solved.steady:
         total += np.sqrt(results.overdraw)
     cut_off = stranded(solved)
-    if total.max() > _KNEE:
-        total = np.minimum(total, _KNEE * (1 + np.log(np.maximum(total / _KNEE, 1))))
+    if total.max() > KNEE:
+        total = np.minimum(total, KNEE * (1 + np.log(np.maximum(total / KNEE, 1))))
     broken = (cut_off > 0) | (results.outcome != Outcome.SOLVED)
     if broken.any():
         total = _graded(solved, total, cut_off)
@@ -208,10 +206,10 @@ def _graded(solved: BranchResults, total: np.ndarray, cut_off: np.ndarray) -> np
     """
     results, first = solved.results, solved.results.start[:-1]
     if not solved.steady:
-        dry = np.count_nonzero(np.isnan(results.head) & solved.study.limits.needed[solved.rows], axis=1)
-        cut_off = (cut_off + np.add.reduceat(dry * results.share, first)) / 2
+        cut_off = (cut_off + solved.mean_stranded()) / 2
     left = 1 - results.time[first] / np.maximum(np.tile(solved.study.durations, solved.shape[0]), 1)
     failed = np.where(results.outcome == Outcome.TOO_MANY_STEPS, STRANDED / 4, FAILED / 2) * (1 + np.maximum(left, 0))
+    failed[results.outcome == Outcome.STOPPED] = np.inf
     return np.where(results.outcome != Outcome.SOLVED, failed, total + STRANDED * cut_off)
 
 

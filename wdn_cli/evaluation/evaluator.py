@@ -5,21 +5,25 @@ import threading
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
 from wdn_cli.core import timing
-from wdn_cli.core.contract import Counters
+from wdn_cli.core.contract import Counters, Depth
 from wdn_cli.core.jit import compiled
 from wdn_cli.evaluation.branch_results import BranchResults
 from wdn_cli.evaluation.cash_flow import running_columns
-from wdn_cli.evaluation.constraints import violation
+from wdn_cli.evaluation.constraints import KNEE, violation
 from wdn_cli.evaluation.decision_points import lift_conditions
-from wdn_cli.evaluation.events import solve_if_needed
+from wdn_cli.evaluation.events import shortened, solve_if_needed
 from wdn_cli.evaluation.metrics import CALCULATIONS
 from wdn_cli.evaluation.metrics.calculation import Calculation, Solve
 from wdn_cli.hydraulics.engines import open_solver
-from wdn_cli.hydraulics.results import HydraulicResults, Solver
+from wdn_cli.hydraulics.events import is_event
+from wdn_cli.hydraulics.parameters import ParameterKind
+from wdn_cli.hydraulics.results import HydraulicResults, Outcome, Solver
+from wdn_cli.hydraulics.summary import Cutoffs
 from wdn_cli.planning.objectives import Objective
 from wdn_cli.planning.study import Study
 from wdn_cli.planning.variables import Column
@@ -27,8 +31,43 @@ from wdn_cli.planning.variables import Column
 VIOLATION, MARGIN = ("violation", "sum"), ("margin", "worst")
 _SLOTS = 2**16
 """The size of the cache. A branch takes the slot that its key gives, in place of whatever was there."""
+_SALT = 0x2545F4914F6CDD1D
+"""Its multiples make the keys of branches that were scored in part."""
 _CELLS = 2**18
 """Moments times links in one call to the solver: enough to hide the call, few enough to stay in the cache."""
+
+
+class Piece(NamedTuple):
+    """Some branches of some designs, to be scored. A pair is one of each."""
+
+    designs: np.ndarray
+    rows: np.ndarray
+    """[pair] its design."""
+    branches: np.ndarray
+    """[pair]"""
+    depth: Depth = Depth.COMPLETE
+    most_violation: np.ndarray | None = None
+    """[design] beyond which a solve may stop."""
+    most_energy_cost: np.ndarray | None = None
+    """[design] a day."""
+
+    def only(self, pairs: np.ndarray | slice) -> "Piece":
+        return self._replace(rows=self.rows[pairs], branches=self.branches[pairs])
+
+    def split(self, size: int) -> list["Piece"]:
+        count = len(self.rows)
+        return [self] if count <= size else [self.only(slice(at, at + size)) for at in range(0, count, size)]
+
+
+class Scored(NamedTuple):
+    """What came of a Piece."""
+
+    values: np.ndarray
+    """[pair, column]; the violation is infinite where a solve was stopped."""
+    solves: int
+    failed: int
+    units: float
+    """Its time, in `Evaluator.unit_seconds`."""
 
 
 class Evaluator:
@@ -57,6 +96,10 @@ class Evaluator:
         pairs = self.lanes // math.gcd(self.lanes, len(study.conditions)) if study.moments < self.lanes**2 else 1
         self.chunk = max(1, _CELLS // (study.moments * len(study.model.network.links) * pairs)) * pairs
         """The pairs in one call to the solver. They fill its lanes, unless one pair alone fills many."""
+        self.unit_seconds = self.solver.estimated_seconds
+        has_age = study.model.find(ParameterKind.WATER_AGE) >= 0
+        self.complete_from = Depth.COMPLETE if has_age else Depth.EVENTS if study.has_events else Depth.PERIODS
+        """The least depth that leaves nothing out."""
         self._keys, self._pending = np.zeros(_SLOTS, np.uint64), np.full(_SLOTS, -1, np.int32)
         self._known = np.empty((_SLOTS, len(self.columns)))
 
@@ -73,24 +116,39 @@ class Evaluator:
         if threads != self._threads:
             self._threads, self._pool = threads, ThreadPoolExecutor(threads) if threads > 1 else None
 
-    def score(self, designs: np.ndarray, keys: np.ndarray) -> dict[Column, np.ndarray]:
-        """Each column as [design, branch]."""
+    def branch_seconds(self, depth: Depth = Depth.COMPLETE) -> float:
+        """The estimated time of one branch in all its conditions, without samples."""
+        study, step = self.study, self.study.model.network.times.step
+        if depth >= Depth.EVENTS or not study.has_events:
+            return self.unit_seconds * study.moments
+        return self.unit_seconds * sum(1 + it.duration // step for it in study.conditions)
+
+    def score(
+        self, designs: np.ndarray, keys: np.ndarray, depth: Depth = Depth.COMPLETE,
+        most_violation: np.ndarray | None = None, most_energy_cost: np.ndarray | None = None,
+    ) -> dict[Column, np.ndarray]:  # fmt: skip
+        """Each column as [design, branch]. The last arguments are those of a Piece."""
+        if depth < self.complete_from:
+            depth = depth if self.study.has_events else Depth.EVENTS
+            keys = keys ^ np.uint64(_SALT * (1 + depth))
+        else:
+            depth = Depth.COMPLETE
         values, source, rows, branches = _look_up(keys, self._keys, self._pending, self._known)
         if len(rows):
-            size = min(self.chunk, -(-len(rows) // self._threads))
-            pieces = [(designs, rows[at : at + size], branches[at : at + size]) for at in range(0, len(rows), size)]
             try:
-                mapping = self._pool.map if self._pool and len(pieces) > 1 else map
-                results = list(mapping(self._score_piece, pieces))
+                results = self._score_pieces(Piece(designs, rows, branches, depth, most_violation, most_energy_cost))
             except BaseException:  # The look-up has stored keys whose values will now never come.
                 self._keys[self._pending >= 0], self._pending[:] = 0, -1
                 raise
-            found = results[0][0] if len(results) == 1 else np.concatenate([result[0] for result in results])
+            found = results[0].values if len(results) == 1 else np.concatenate([result.values for result in results])
             _fill_in(values, source, found, keys, rows, branches, self._pending, self._known)
-            self.counters.solves += sum(result[1] for result in results)
-            self.counters.failed_solves += sum(result[2] for result in results)
-            moments = sum(result[3] for result in results)
-            self.counters.estimated_seconds += timing.solving(len(self.columns), self.solver.estimated_seconds, moments)
+            if most_violation is not None:  # Another search may have a use for what was stopped.
+                stopped = keys[rows, branches][found[:, 0] == np.inf]
+                self._keys[stopped % np.uint64(_SLOTS)] = 0
+            self.counters.solves += sum(result.solves for result in results)
+            self.counters.failed_solves += sum(result.failed for result in results)
+            units = sum(result.units for result in results)
+            self.counters.estimated_seconds += timing.solving(len(self.columns), self.unit_seconds, units)
         return dict(zip(self.columns, values, strict=True))
 
     def solved(self, design: np.ndarray, branches: np.ndarray) -> Iterator[BranchResults]:
@@ -107,9 +165,23 @@ class Evaluator:
         states = np.concatenate([decode(np.array([b]), conditions[branches == b]) for b in np.unique(branches)])
         return BranchResults(self.study, branches, states, self.solver.solve(states), conditions)
 
-    def _score_piece(self, piece: tuple[np.ndarray, np.ndarray, np.ndarray]) -> tuple[np.ndarray, int, int, int]:
-        """[pair, column], then the counts of solves, of failed solves and of moments."""
-        counts = [0, 0]
+    def _score_pieces(self, piece: Piece) -> list[Scored]:
+        pieces = piece.split(min(self.chunk, -(-len(piece.rows) // self._threads)))
+        return list((self._pool.map if self._pool and len(pieces) > 1 else map)(self.score_piece, pieces))
+
+    def _cutoffs(self, piece: Piece) -> Cutoffs:
+        """For the piece's states."""
+        study, count = self.study, len(self.study.conditions)
+        most_breach, most_cost = np.full((2, len(piece.rows), count), np.inf)
+        if piece.most_violation is not None:  # Beyond the knee, a violation is less than the breach.
+            most_breach[:] = np.where(piece.most_violation < KNEE, piece.most_violation, np.inf)[piece.rows, None]
+        if piece.most_energy_cost is not None:
+            np.divide(piece.most_energy_cost[piece.rows, None], study.hours, out=most_cost, where=study.hours > 0)
+        return Cutoffs(study.limits.situation[piece.branches].ravel(), most_breach.ravel(), most_cost.ravel())
+
+    def score_piece(self, piece: Piece) -> Scored:
+        """From all the moments of its states, without the cache."""
+        study, counts = self.study, [0, 0]
 
         def solve(states: np.ndarray) -> HydraulicResults:
             results = self.solver.solve(states)
@@ -117,18 +189,29 @@ class Evaluator:
             counts[1] += len(results.time)
             return results
 
-        states = self.study.decoder.states(*piece)
-        if self.study.has_events:
-            solved, total = solve_if_needed(self.study, piece[2], states, solve)
+        states = study.decoder.states(piece.designs, piece.rows, piece.branches)
+        if piece.depth < Depth.COMPLETE:
+            counted = None if piece.depth == Depth.EVENTS else ~is_event(study.model, states)
+            states = shortened(study.model, states, piece.depth)
+            values, failed = self.measured(BranchResults(study, piece.branches, states, solve(states)), solve, counted)
+        elif study.has_events:
+            solved, total = solve_if_needed(study, piece.branches, states, solve)
             values, failed = self.measured(solved, solve)
             values[:, 0] = total
         else:
-            values, failed = self.measured(BranchResults(self.study, piece[2], states, solve(states)), solve)
-        return values, counts[0], failed, counts[1]
+            values, failed = self.measured(BranchResults(study, piece.branches, states, solve(states)), solve)
+        return Scored(values, counts[0], failed, counts[1])
 
-    def measured(self, solved: BranchResults, solve: Solve | None = None) -> tuple[np.ndarray, int]:
-        """[pair, column], and the number of states that failed. Their branches measure NaN."""
+    def measured(
+        self, solved: BranchResults, solve: Solve | None = None, counted: np.ndarray | None = None
+    ) -> tuple[np.ndarray, int]:
+        """[pair, column], and the number of states that failed. Their branches measure NaN.
+
+        If [state] `counted` is given, the limits of the other states are left out.
+        """
         total, least, broken = violation(solved)
+        if counted is not None:
+            total[~counted], least[:, ~counted], broken[~counted] = 0, np.inf, False
         values = np.empty((solved.shape[0], len(self.columns)))
         values[:, 0] = solved.over_conditions(total.reshape(solved.shape), "sum")
         values[:, 1] = solved.over_conditions(np.minimum(*least).reshape(solved.shape), "worst", np.minimum)
@@ -139,10 +222,10 @@ class Evaluator:
             values[:, place] = measure(solved)
         for place, sample in enumerate(self.samplers.values(), 2 + len(self.measures)):
             values[:, place] = sample(solved, solve or self.solver.solve)
-        failed = int(np.count_nonzero(broken))
-        if failed:
-            values[broken.reshape(solved.shape).any(axis=1), 1:] = np.nan
-        return values, failed
+        if not broken.any():
+            return values, 0
+        values[broken.reshape(solved.shape).any(axis=1), 1:] = np.nan
+        return values, int(np.count_nonzero(broken & (solved.results.outcome != Outcome.STOPPED)))
 
 
 def _measure(calculation: Calculation, objective: Objective, solved: BranchResults) -> np.ndarray:

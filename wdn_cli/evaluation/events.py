@@ -6,11 +6,13 @@ from typing import NamedTuple
 import numpy as np
 
 from wdn_cli.case.units import HOUR
+from wdn_cli.core.contract import Depth
 from wdn_cli.evaluation.branch_results import BranchResults
 from wdn_cli.evaluation.constraints import CONSTRAINTS, STRANDED, violation
 from wdn_cli.evaluation.metrics.calculation import Solve
 from wdn_cli.hydraulics.events import event_time, is_event, runs
 from wdn_cli.hydraulics.later_start import clock_text
+from wdn_cli.hydraulics.model import Model
 from wdn_cli.hydraulics.parameters import EventTime, ParameterKind
 from wdn_cli.hydraulics.results import HydraulicResults, Outcome, joined
 from wdn_cli.planning.study import Study
@@ -92,6 +94,16 @@ def worst_moment(solved: BranchResults, state: int) -> WorstMoment:
     return WorstMoment(branch.stage + 1, branch.id, condition.name, *times, node, pressure, f"{message}: {what}")
 
 
+def shortened(model: Model, states: np.ndarray, depth: Depth) -> np.ndarray:
+    """The states without water age. At the least depth, each event is also tried from its first start only."""
+    brief, events = states.copy(), is_event(model, states)
+    if depth == Depth.PERIODS:
+        brief[events, event_time(model, EventTime.EVERY)] = states[events, model.find(ParameterKind.DURATION)]
+    if (age := model.find(ParameterKind.WATER_AGE)) >= 0:
+        brief[:, age] = 0
+    return brief
+
+
 def solve_if_needed(
     study: Study, branches: np.ndarray, states: np.ndarray, solve: Solve
 ) -> tuple[BranchResults, np.ndarray]:
@@ -100,15 +112,12 @@ def solve_if_needed(
     A branch that fails without its events has each tried from its first start only, and no water age simulated. Its
     violation is above that of any branch that is solved in full, so that a search gains nothing by the omission.
     """
-    model, brief = study.model, states.copy()
-    events = is_event(model, states)
-    brief[events, event_time(model, EventTime.EVERY)] = states[events, model.find(ParameterKind.DURATION)]
-    shortened = events
-    if (age := model.find(ParameterKind.WATER_AGE)) >= 0:
-        brief[:, age], shortened = 0, events | (states[:, age] > 0)
+    model, brief = study.model, shortened(study.model, states, Depth.PERIODS)
+    events, age = is_event(model, states), model.find(ParameterKind.WATER_AGE)
+    is_brief = events | (states[:, age] > 0) if age >= 0 else events
     solved = BranchResults(study, branches, brief, solve(brief))
     ordinary = (violation(solved)[0] * ~events).reshape(solved.shape).sum(axis=1)
-    if (wanted := shortened & np.repeat(ordinary == 0, solved.shape[1])).any():
+    if (wanted := is_brief & np.repeat(ordinary == 0, solved.shape[1])).any():
         each = [solve(states[n : n + 1]) if wanted[n] else solved.results.of(n) for n in range(len(states))]
         solved = BranchResults(study, branches, np.where(wanted[:, None], states, brief), joined(each))
     further = violation(solved)[0].reshape(solved.shape).sum(axis=1)

@@ -1,11 +1,10 @@
-"""The solvers by name, and the features that the fast one does not support."""
+"""The solvers by name."""
 
-from collections.abc import Iterable
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
-from wdn_cli.case.faults import listed
 from wdn_cli.hydraulics.epanet.merging import MergingSolver, mergeable
 from wdn_cli.hydraulics.epanet.solver import EpanetSolver
 from wdn_cli.hydraulics.events import EventSolver, is_event
@@ -15,20 +14,33 @@ from wdn_cli.hydraulics.network import LinkKind
 from wdn_cli.hydraulics.parameters import Parameter, ParameterKind
 from wdn_cli.hydraulics.results import HydraulicResults, Solver
 
+_EXTENDED_KINDS = {
+    ParameterKind.DURATION, ParameterKind.START_LEVEL, ParameterKind.PUMP_MODEL, ParameterKind.STANDBY,
+}  # fmt: skip
+
 
 def open_solver(model: Model, engine: str) -> Solver:
-    """`engine` is "epanet" or "fast". Ask `unsupported_features` before choosing the second."""
+    """`engine` is "epanet" or "fast"."""
     if engine == "epanet":
         # The water in two pipes side by side has two ages, so they cannot be merged. An event has no ages.
         solver = _merging_solver(model) if model.find(ParameterKind.WATER_AGE) < 0 else EpanetSolver(model)
         return EventSolver(model, solver, _merging_solver(model)) if model.find(ParameterKind.EVENT) >= 0 else solver
     if engine != "fast":
         raise ValueError(f'there is no engine "{engine}"')
-    if reasons := unsupported_features(model, extended=False):
-        raise ValueError(f"the fast engine cannot solve this model: {'; '.join(reasons)}")
-    from wdn_cli.hydraulics.fast.solver import FastSolver
+    if suits_steady_solver(model):
+        from wdn_cli.hydraulics.fast.solver import FastSolver
 
-    return FastSolver(model)
+        return FastSolver(model)
+    from wdn_cli.hydraulics.fast.extended.solver import ExtendedSolver
+
+    return ExtendedSolver(model, partial(open_solver, model, "epanet"))
+
+
+def suits_steady_solver(model: Model) -> bool:
+    """Whether the quicker of the fast engine's two solvers covers the model."""
+    network, kinds = model.network, {parameter.kind for parameter in model.parameters}
+    has_valves = (network.link_kind == LinkKind.VALVE).any()
+    return not (kinds & _EXTENDED_KINDS or has_valves or network.loses_water or SteadyControls(model).unknown())
 
 
 def _merging_solver(model: Model) -> MergingSolver | EpanetSolver:
@@ -46,21 +58,3 @@ def solve_with_ages(model: Model, states: np.ndarray) -> HydraulicResults:
     states = states.copy()
     states[:, place] = ~is_event(model, states)
     return open_solver(model, "epanet").solve(states)
-
-
-def unsupported_features(model: Model, extended: bool) -> list[str]:
-    """Why the fast engine cannot solve this model; nothing if it can. `extended`: whether any state has a duration."""
-    network = model.network
-
-    def named(names: tuple[str, ...], chosen: Iterable[int]) -> str:
-        return listed(names[index] for index in chosen)
-
-    found = {
-        "the network has valves": named(network.links, np.flatnonzero(network.link_kind == LinkKind.VALVE)),
-        "the network has emitters": named(network.nodes, model.home[network.emitter]),
-        "the network has leaking pipes": named(network.links, np.flatnonzero(model.base.leaky)),
-        "controls switch links by a junction's pressure": named(network.links, SteadyControls(model).unknown()),
-    }
-    reasons = ["a condition runs over an extended period"] if extended else []
-    reasons += ["it cannot simulate water age"] * (extended and model.find(ParameterKind.WATER_AGE) >= 0)
-    return reasons + [f"{what} ({names})" for what, names in found.items() if names]

@@ -70,6 +70,19 @@ class EventChanges:
         changes = [(place, it.part) for it, place in model.parameters.items() if it.kind == ParameterKind.IN_EVENT]
         self.places, self._changed = np.array(changes, dtype=np.int64).reshape(-1, 2).T
         self._is_presence = np.array([kinds[place] == ParameterKind.PRESENCE for place in self._changed], dtype=bool)
+        self._duration, self._age = model.find(ParameterKind.DURATION), model.find(ParameterKind.WATER_AGE)
+        self._length, self._every = event_time(model, EventTime.LENGTH), event_time(model, EventTime.EVERY)
+
+    def periods(self, states: np.ndarray) -> np.ndarray:
+        """[state, parameter] without their events and their water age, which change nothing in the period."""
+        periods = states.copy()
+        periods[:, self.places] = np.nan
+        if self._every >= 0:
+            periods[:, self._duration] -= states[:, self._length]
+            periods[:, [self._length, self._every]] = 0
+        if self._age >= 0:
+            periods[:, self._age] = 0
+        return periods
 
     def applied(self, states: np.ndarray) -> np.ndarray:
         """[..., parameter] with each event's values in force. It opens no link that is absent or out of service."""
@@ -138,7 +151,7 @@ class EventSolver:
         starts, begun = self._reached(state), self._begun(state)
         loaded = self._events.solve(begun[None])
         if len(starts) < len(self._starts(state)):
-            return _failed(loaded, Outcome.UNBALANCED, self._starts(state)[len(starts)])
+            return failed_event(loaded, Outcome.UNBALANCED, self._starts(state)[len(starts)])
         try:
             return self._from_each(starts, state, begun)
         finally:
@@ -153,15 +166,8 @@ class EventSolver:
             # A copy frees the rest of the room, which is made for a run from the start of the period.
             found.append(run := self._events.solve(begun[None]).with_moments(np.copy))
             if run.outcome[0] != Outcome.SOLVED:
-                return _failed(run, Outcome(run.outcome[0]), second)
-            run.share[:] = np.diff(run.time, append=run.time[-1]) / state[self._length] if state[self._length] else 1
-        every = joined(found)
-        return every._replace(
-            outcome=every.outcome[:1],
-            overdraw=every.overdraw.max(keepdims=True),
-            start=every.start[[0, -1]],
-            share=every.share / len(found),
-        )
+                return failed_event(run, Outcome(run.outcome[0]), second)
+        return as_one_event(joined(found), state[self._length])
 
     def _starts(self, state: np.ndarray) -> range:
         return range(0, int(state[self._duration] - state[self._length]), int(state[self._every]))
@@ -223,7 +229,20 @@ def _setting(project: en.Project, index: int, is_pump: bool) -> Setting:
     return "CLOSED" if state == _CLOSED else "OPEN"
 
 
-def _failed(like: HydraulicResults, outcome: Outcome, second: int) -> HydraulicResults:
+def as_one_event(every: HydraulicResults, length: float) -> HydraulicResults:
+    """The results of an event of this length, from those of all its runs as states."""
+    steps = np.diff(every.time, append=0)
+    steps[every.start[1:] - 1] = 0
+    return every._replace(
+        outcome=every.outcome[:1],
+        overdraw=every.overdraw.max(keepdims=True),
+        start=every.start[[0, -1]],
+        share=(steps / length if length else np.ones(len(steps))) / len(every.outcome),
+    )
+
+
+def failed_event(like: HydraulicResults, outcome: Outcome, second: int) -> HydraulicResults:
+    """`like` is the results of any one state."""
     failed = like.with_moments(lambda rows: np.zeros_like(rows[:1]))
     failed.outcome[:], failed.time[:], failed.share[:], failed.head[:] = outcome, second, 1.0, np.nan
     return failed._replace(start=np.arange(2))

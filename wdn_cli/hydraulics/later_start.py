@@ -7,11 +7,15 @@ later start needs the links as the earlier actions have left them, and timers th
 import math
 import operator
 from collections import defaultdict
+from dataclasses import replace
 
 from wdn_cli.hydraulics.controls import CLOCKTIME, OR, TIME, Controls, Premise, Relation, Rule, Setting, Trigger
 from wdn_cli.hydraulics.inp.file import InpFile
 from wdn_cli.hydraulics.inp.text import Line, row
+from wdn_cli.hydraulics.model import Model
 from wdn_cli.hydraulics.network import Network
+from wdn_cli.hydraulics.network_reader import read_network
+from wdn_cli.hydraulics.parameters import ParameterKind
 
 DAY = 86400
 _ORDERS = {
@@ -110,6 +114,14 @@ def start_later(file: InpFile, network: Network, controls: Controls, start: int,
         _rotate_patterns(file, times.pattern_step, start)
     else:
         file.set_option("TIMES", "PATTERN START", clock_text(times.pattern_start + start))
+
+
+def later_model(model: Model, controls: Controls, start: int) -> Model:
+    """The model whose run begins `start` seconds into that of the given one. `controls` are the given one's."""
+    network, file = model.network, model.network.file.copy()
+    extended = model.find(ParameterKind.DURATION) >= 0 and start % network.times.step == 0
+    start_later(file, network, controls, start, extended)
+    return replace(model, network=replace(read_network(file, network.nodes, network.links), wagner=network.wagner))
 
 
 def set_statuses(file: InpFile, network: Network, settings: dict[str, Setting]) -> None:

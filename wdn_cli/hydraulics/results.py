@@ -13,6 +13,8 @@ class Outcome(IntEnum):
     """How the solve of a state ended."""
 
     SOLVED, ERROR, UNBALANCED, TOO_MANY_STEPS = range(4)
+    STOPPED = 4
+    """A search had no more use for it, as it had broken its limits by too much or cost too much."""
 
 
 class HydraulicResults(NamedTuple):
@@ -95,6 +97,22 @@ def joined(parts: Sequence[HydraulicResults]) -> HydraulicResults:
     outcome, overdraw, _, *moments = (np.concatenate(arrays) for arrays in zip(*parts, strict=True))
     start = np.cumsum(np.concatenate([[0], *(np.diff(part.start) for part in parts)]))
     return HydraulicResults(outcome, overdraw, start, *moments)
+
+
+def replaced(results: HydraulicResults, chosen: np.ndarray, others: HydraulicResults) -> HydraulicResults:
+    """Give the chosen states, which have one moment each, the moments of `others`, which may be more."""
+    results.outcome[chosen], results.overdraw[chosen] = others.outcome, others.overdraw
+    if results.age.shape[1] < others.age.shape[1]:
+        results = results._replace(age=np.full(results.head.shape, np.nan))
+    counts, rows = np.diff(results.start), chosen
+    if len(others.time) > len(chosen):
+        counts[chosen] = np.diff(others.start)
+        start = np.concatenate([[0], np.cumsum(counts)])
+        results = results.with_moments(lambda values: np.repeat(values, counts, axis=0))._replace(start=start)
+        rows = np.flatnonzero(np.repeat(np.isin(np.arange(len(counts)), chosen), counts))
+    for column, values in zip(results.by_moment, others.by_moment, strict=True):
+        column[rows] = values
+    return results
 
 
 class Solver(Protocol):

@@ -53,28 +53,37 @@ def set_works(file: InpFile, model: Model, state: np.ndarray, links: Collection[
             file.set_column(["TANKS"], 5, {name: _closing_diameter(network.units.metric, *map(float, sizes))})
 
 
-@lru_cache(maxsize=256)
-def _closing_diameter(metric: bool, floor: float, low: float, high: float, diameter: float) -> float:
-    """The diameter, changed in its last digits if need be, so that the tank takes no more water once it is full.
+@lru_cache(maxsize=1024)
+def closes_when_full(metric: bool, sizes: tuple[float, ...], curve: tuple[tuple[float, float], ...] = ()) -> bool:
+    """EPANET 2.3.5 rounds the full head of about one tank in fifteen to just below its top, and then never closes it.
 
-    EPANET 2.3.5 rounds the full head of about one tank in fifteen to just below its top, and then never closes it.
+    `sizes` are its floor, lowest and highest level, diameter and least volume, and `curve` its volumes, as in a file.
     """
+    floor, low, high, diameter, least_volume = sizes
+    points = "\n".join(f"volumes {level} {volume}" for level, volume in curve)
+    text = f"""[JUNCTIONS]
+        J 0
+        [RESERVOIRS]
+        R {floor + high + 100}
+        [TANKS]
+        T {floor} {high - (high - low) / 1000} {low} {high} {diameter} {least_volume} {"volumes" * bool(curve)}
+        [CURVES]
+        {points}
+        [PIPES]
+        P R J 100 {500 if metric else 20} 120
+        Q J T 100 {500 if metric else 20} 120
+        [TIMES]
+        Duration 2
+        [OPTIONS]
+        Units {"LPS" if metric else "GPM"}"""
+    return not solve_file(InpFile.parse(text.encode(), "tank"))[1].flow[-1, 1]
+
+
+def _closing_diameter(metric: bool, floor: float, low: float, high: float, diameter: float) -> float:
+    """The diameter, changed in its last digits if need be, so that the tank takes no more water once it is full."""
     for nudge in range(40):
         tried = float(f"{diameter * (1 + nudge * 1e-10):.12g}")
-        text = f"""[JUNCTIONS]
-            J 0
-            [RESERVOIRS]
-            R {floor + high + 100}
-            [TANKS]
-            T {floor} {high - (high - low) / 1000} {low} {high} {tried} 0
-            [PIPES]
-            P R J 100 {500 if metric else 20} 120
-            Q J T 100 {500 if metric else 20} 120
-            [TIMES]
-            Duration 2
-            [OPTIONS]
-            Units {"LPS" if metric else "GPM"}"""
-        if not solve_file(InpFile.parse(text.encode(), "tank"))[1].flow[-1, 1]:
+        if closes_when_full(metric, (floor, low, high, tried, 0.0)):
             return tried
     return diameter
 

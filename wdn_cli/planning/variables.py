@@ -16,8 +16,19 @@ SAME_SIZE = 0.99
 """A pipe of at least this share of another's diameter is not smaller: files round sizes when they convert units."""
 
 
-StateMeasure = Callable[[np.ndarray, HydraulicResults], np.ndarray]
-"""Gives [state] a number, from [state, parameter] states and their results."""
+class Solved(Protocol):
+    """What a decision may measure in some solved states. The results may be extremes in place of moments."""
+
+    states: np.ndarray
+    """[state, parameter]"""
+    results: HydraulicResults
+
+    def starts(self, link: int) -> np.ndarray:
+        """[state, (the most in one day, all)] how often the link opens. The period is taken to repeat."""
+
+
+StateMeasure = Callable[[Solved], np.ndarray]
+"""Gives [state] a number."""
 Column = tuple[str, str]
 """Names a number that is measured in each branch: what it is, and how its conditions were reduced."""
 

@@ -35,7 +35,7 @@ _WAIVE = 'add "waive: unreachable" to the limits'
 
 def case_warnings(problem: Problem, thorough: bool = False) -> list[Fault]:
     """With the problem's own notes. Only the `thorough` checks solve anything."""
-    found = [*problem.notes, *(fault for check in _CHECKS for fault in check(problem.study))]
+    found = [*problem.study.notes, *(fault for check in _CHECKS for fault in check(problem.study))]
     if thorough and not any(_unconnected(problem.study)):
         found += _out_of_reach(problem)
     return list(dict.fromkeys(found))

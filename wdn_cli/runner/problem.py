@@ -7,10 +7,9 @@ from functools import cached_property
 
 import numpy as np
 
-from wdn_cli.case.faults import Fault
 from wdn_cli.case.load import Case
 from wdn_cli.core import timing
-from wdn_cli.core.contract import Counters, DecisionPoints, Guide, PointScores, Ranking, ReducedProblem, Scores
+from wdn_cli.core.contract import Counters, DecisionPoints, Depth, Guide, PointScores, Ranking, ReducedProblem, Scores
 from wdn_cli.evaluation.cash_flow import CashFlow, DiscountFactors
 from wdn_cli.evaluation.decision_points import PointScorer
 from wdn_cli.evaluation.easing import eased_limits
@@ -18,8 +17,8 @@ from wdn_cli.evaluation.evaluator import MARGIN, VIOLATION, Evaluator
 from wdn_cli.evaluation.objectives import minimised
 from wdn_cli.evaluation.repair import Repair
 from wdn_cli.evaluation.space import space_of
+from wdn_cli.evaluation.summarised import can_summarise
 from wdn_cli.guidance.shortlist import Shortlister
-from wdn_cli.hydraulics.engines import unsupported_features
 from wdn_cli.planning.build import build_study
 from wdn_cli.planning.metrics import METRICS
 from wdn_cli.planning.objectives import Objective
@@ -27,6 +26,8 @@ from wdn_cli.planning.study import Study, View
 
 NEAR_LIMIT = 0.005
 """Metres. A design that the fast engine finds this close to a limit is solved again by EPANET."""
+_SURELY_INFEASIBLE = 1.0
+"""Metres of violation, which no difference between the engines explains."""
 _MOST_KEPT = 6
 """The problems that one thread keeps built."""
 
@@ -39,14 +40,8 @@ class Problem:
     ) -> None:
         """With `edges`, the worst scenario of each ranked objective is a further objective, after the case's own."""
         self.study, self.counters, self.rates = study, counters or Counters(), DiscountFactors(study)
-        reasons = [] if engine == "epanet" else unsupported_features(study.model, study.extended)
-        self.engine = "epanet" if reasons else engine
-        self.approximate = self.engine != "epanet"
+        self.engine, self.approximate = engine, engine != "epanet"
         self._eased: dict[bytes, Problem | None] = {}
-        self.notes = study.notes + [
-            Fault(study.case.where("search", "engine"), f"EPANET is used, not the fast engine: {reason}")
-            for reason in reasons
-        ]
         banded = [o for o in study.objectives if edges and o.futures == "rank" and len(study.tree.scenarios) > 1]
         self.objectives = study.objectives + [replace(objective, futures="worst") for objective in banded]
         self.objective_count = len(self.objectives)
@@ -55,20 +50,27 @@ class Problem:
         if study.spec.limits.min_robustness is not None:
             self.needed.append(Objective(METRICS["robustness"], "robustness"))
         self.judge = Evaluator(study, "epanet", self.needed, self.counters)
-        self.evaluator = (
-            self.judge if self.engine == "epanet" else Evaluator(study, self.engine, self.needed, self.counters)
-        )
+        self.evaluator = self._fast_evaluator() if self.approximate else self.judge
         ranked = tuple(place for place, objective in enumerate(self.objectives) if objective.futures == "rank")
         self.ranking = Ranking(ranked, study.tree.probabilities) if ranked else None
         self.space = space_of(study, self.rates)
+        tariff, pumps = study.tariff, study.model.network.pumps.values()
+        prices = [
+            tariff.fixed,
+            np.diff(tariff.paid),
+            *(it.price * study.model.network.patterns[it.price_pattern] for it in pumps),
+        ]
+        self._pays_for_use = any((price < 0).any() for price in prices)
+        """Whether energy has a negative price at times, so that a cost can fall as a period goes on."""
         self._repair = Repair(study.variables, study.tree)
         samples = len(study.samples) + 1 if self.evaluator.samplers else 1
         self._bookkeeping = timing.bookkeeping(len(study.capital_costs.items), len(study.tree.branches))
         self.estimated_seconds = (
-            self._bookkeeping
-            + self.evaluator.solver.estimated_seconds * study.moments * len(study.tree.branches) * samples
+            self._bookkeeping + self.evaluator.branch_seconds() * len(study.tree.branches) * samples
         )
-        lanes = -(-self.evaluator.lanes // len(study.conditions))
+        # Each lane of an extended period is refilled as its state ends, so a batch needs more states than lanes.
+        lanes = self.evaluator.lanes * (1 + (self.approximate and study.extended))
+        lanes = lanes if study.extended else -(-lanes // len(study.conditions))
         # A move solves only the branches that its variable acts on.
         moved = (
             self.estimated_seconds
@@ -77,6 +79,13 @@ class Problem:
         )
         wanted = int(np.clip(timing.BATCH / (moved + self._bookkeeping), 4 if moved < 0.01 else 1, 1024))
         self.batch = -(-wanted // lanes) * lanes
+
+    def _fast_evaluator(self) -> Evaluator:
+        if not can_summarise(self.study, self.needed):
+            return Evaluator(self.study, self.engine, self.needed, self.counters)
+        from wdn_cli.evaluation.summary_evaluator import SummaryEvaluator  # It imports the whole extended solver.
+
+        return SummaryEvaluator(self.study, self.needed, self.counters, self.judge)
 
     @cached_property
     def guide(self) -> Guide | None:
@@ -141,6 +150,9 @@ class Problem:
     def evaluate(self, designs: np.ndarray, ceiling: np.ndarray | None = None) -> Scores:
         return self._scores(self.evaluator, designs, ceiling)
 
+    def screen(self, designs: np.ndarray, depth: Depth, ceiling: np.ndarray, most_violation: np.ndarray) -> Scores:
+        return self._scores(self.evaluator, designs, ceiling, depth, most_violation)
+
     def confirm(self, designs: np.ndarray) -> Scores:
         return self._scores(self.judge, designs, None)
 
@@ -153,18 +165,32 @@ class Problem:
         margins = [columns[name] for name in evaluator.margin_columns]
         return scores, self._point_scorer.split(outcomes, columns[VIOLATION], margins, scores.violation)
 
-    def _scores(self, evaluator: Evaluator, designs: np.ndarray, ceiling: np.ndarray | None) -> Scores:
+    def _scores(
+        self, evaluator: Evaluator, designs: np.ndarray, ceiling: np.ndarray | None, depth: Depth = Depth.COMPLETE,
+        most_violation: np.ndarray | None = None,
+    ) -> Scores:  # fmt: skip
         study, first, rows = self.study, self.objectives[0], None
         self.counters.estimated_seconds += timing.scoring(len(designs), self._bookkeeping)
         money, carbon, keys = study.capital_costs.account(designs)
-        count = len(designs)
-        if ceiling is not None and first.metric.includes_works:
+        count, most_energy_cost = len(designs), None
+        if ceiling is not None and (first.metric.includes_works or most_violation is not None):
             works = CashFlow(study, self.rates, designs, money, carbon, {}).works.sum(axis=2)
-            rows = np.flatnonzero(first.overall(works, study.tree.probabilities) <= ceiling)
+            spare = ceiling - first.overall(works, study.tree.probabilities) * first.metric.includes_works
+            rows = np.flatnonzero((spare >= 0) | (not first.metric.includes_works))
             designs, money, carbon, keys = designs[rows], money[rows], carbon[rows], keys[rows]
-        cash_flow = CashFlow(study, self.rates, designs, money, carbon, evaluator.score(designs, keys))
-        scores = self._scores_of(cash_flow, evaluator)[0]
+            if most_violation is not None:
+                most_violation, most_energy_cost = most_violation[rows], self._most_energy_cost(spare[rows])
+        columns = evaluator.score(designs, keys, depth, most_violation, most_energy_cost)
+        scores = self._scores_of(CashFlow(study, self.rates, designs, money, carbon, columns), evaluator)[0]
+        if most_violation is not None:
+            scores.objectives[scores.violation == np.inf] = np.inf
         return scores if rows is None or len(rows) == count else scores.scattered(rows, count)
+
+    def _most_energy_cost(self, spare: np.ndarray) -> np.ndarray | None:
+        """A day's, for which the first objective has this much room. None if that depends on other branches."""
+        metric = self.objectives[0].metric
+        factor = self.rates.daily[0] if metric.includes_works else float(metric.name == "daily_energy_cost")
+        return spare / factor if factor and len(self.study.tree.branches) == 1 and not self._pays_for_use else None
 
     def _scores_of(self, cash_flow: CashFlow, evaluator: Evaluator) -> tuple[Scores, list[np.ndarray]]:
         """With each objective's [design, scenario]."""
@@ -180,6 +206,7 @@ class Problem:
         doubtful = np.zeros(count, dtype=bool)
         if evaluator is not self.judge:
             doubtful = np.abs(cash_flow.columns[MARGIN].min(axis=1)) < NEAR_LIMIT
+            doubtful &= violation < _SURELY_INFEASIBLE
         return Scores(objectives, violation, outcomes, doubtful), each
 
 

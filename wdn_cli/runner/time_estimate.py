@@ -7,7 +7,6 @@ import numpy as np
 
 from wdn_cli.core import timing
 from wdn_cli.core.contract import DESIGN
-from wdn_cli.hydraulics.engines import unsupported_features
 from wdn_cli.runner.problem import Problem, ProblemFactory
 from wdn_cli.runner.setup import cores, search_for
 
@@ -44,7 +43,7 @@ def forecast(problem: Problem, jobs: int | None) -> Forecast:
     solving = evaluations * each / count
     predicting = solving * timing.PREDICTING_SHARE * (search.algorithm.name == "auto" and problem.guide is not None)
     seconds = min(solving + predicting + timing.START_UP, search.seconds or np.inf)
-    could_gain = problem.engine == "epanet" and not unsupported_features(study.model, study.extended)
+    could_gain = problem.engine == "epanet"
     return Forecast(
         search.evaluations,
         count,

@@ -13,12 +13,8 @@ def _water_age(solved: BranchResults, how: str, threshold: float = 0.0) -> np.nd
 
     An age below the threshold counts as zero, and any other counts in full.
     """
-    study, age = solved.study, solved.results.age
-    delivered = np.maximum(solved.consumed, 0) * study.limits.consumers[solved.rows]
-    weighted = np.where(age < threshold, 0, age) * delivered
-    total, volume = (solved.mean(values.sum(axis=1, keepdims=True))[:, :, 0] for values in (weighted, delivered))
-    simulated = solved.states[:, study.model.find(ParameterKind.WATER_AGE)].reshape(solved.shape) > 0
-    value = solved.over_conditions(np.where(simulated, total / np.where(volume > 0, volume, 1), 0), how)
+    simulated = solved.states[:, solved.study.model.find(ParameterKind.WATER_AGE)].reshape(solved.shape) > 0
+    value = solved.over_conditions(np.where(simulated, solved.mean_age(threshold), 0), how)
     if how == "expected":  # Among the conditions that have an age.
         chance = solved.over_conditions(simulated.astype(float), how)
         return np.asarray(value / np.where(chance > 0, chance, 1))

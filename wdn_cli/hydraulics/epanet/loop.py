@@ -15,6 +15,7 @@ from wdn_cli.core.jit import compiled
 from wdn_cli.hydraulics import toolkit as en
 from wdn_cli.hydraulics.parameters import RUNNING
 from wdn_cli.hydraulics.results import HydraulicResults, Outcome
+from wdn_cli.hydraulics.step_caps import TINY_STEP, step_caps
 
 FUNCTIONS = (
     "EN_setlinkvalue", "EN_setnodevalue", "EN_setbasedemand", "EN_setcontrol", "EN_setcurvevalue", "EN_settankdata",
@@ -28,12 +29,10 @@ _GET_NODES, _GET_LINKS, _GET_NODE, _GET_LINK, _GET_STATISTIC, _ENABLE, _HANDLE, 
 NOTHING, SET_DIAMETER, SET_SETTING, SET_STATUS, SET_SPEED, SET_LIFT, SET_TIMER, SET_DUTY = range(8)
 SET_DEMAND, SET_ELEVATION, SET_TANK, SET_LEVEL, SET_DURATION, SET_START, SET_WAGNER = range(8, 15)
 """The codes of an Action. SET_SETTING sets EPANET's initial setting, which for a pipe is the roughness."""
-_SOLVED, _ERROR, _UNBALANCED, _TOO_MANY_STEPS = map(int, Outcome)
+_SOLVED, _ERROR, _UNBALANCED, _TOO_MANY_STEPS, _STOPPED = map(int, Outcome)
 _ILLEGAL_NUMBER, _FIRST_ERROR = 202, 100
 """EPANET's codes. Those below the first error are warnings."""
 _DAY = 86400
-_STEPS, _STEPS_PER_PERIOD, _STEPS_PER_TANK_DAY = 500, 10, 50
-"""Their sum caps the time steps of a state. Two small linked tanks can otherwise take 36,000 steps for one day."""
 _EMITTER_FLOW, _LEAKAGE_FLOW = 29, 30
 """From epanet2_enums.h."""
 _REPORT_STEP, _HYDRAULIC_TIME = 5, 11
@@ -42,10 +41,7 @@ _AS_FILE = -2.0
 """In place of the lift or the timer of a pump that follows the file's controls."""
 LEAST_LIFT = 1e-4
 """Metres. A lift of zero still passes water, which a pump at no speed would not."""
-_TINY_STEP, _TINY_STEPS_A_DAY = 5, 200
-"""Two full tanks that a pump keeps filling trade water in steps of a second or two, thousands of them. The networks
-that EPyT ships take at most two such steps."""
-_SEEPAGE = 2.9e-6
+SEEPAGE = 2.9e-6
 """m3/s. EPANET takes a smaller flow, such as a closed link lets through, for none, and leaves an empty tank open."""
 
 
@@ -301,9 +297,7 @@ def solve(workspace: Workspace, states: np.ndarray, done: int, results: Hydrauli
             call(api[_TIME], (handle, _REPORT_STEP, options.step))
             call(api[_TIME], (handle, _HYDRAULIC_TIME, begin))
         duration = states[state, options.duration_parameter] if options.duration_parameter >= 0 else 0.0
-        length = duration - max(begin, 0)
-        days = max(length / _DAY, 1.0)
-        most_steps = _STEPS + _STEPS_PER_PERIOD * length / options.step + _STEPS_PER_TANK_DAY * len(tanks) * days
+        most_steps, most_tiny = step_caps(duration - max(begin, 0), options.step, len(tanks))
         while result == _SOLVED:
             if moment == len(time):
                 return state
@@ -361,17 +355,17 @@ def solve(workspace: Workspace, states: np.ndarray, done: int, results: Hydrauli
                 call(api[_GET_NODE], (handle, nodes[tanks[tank]], en.MIN_VOLUME, at_values + 8))
                 held[tank] = max(values[0] - values[1], 0.0) * options.to_volume
             code = call(api[_NEXT], (handle, at_clock))
-            tiny += clock[0] <= _TINY_STEP < options.step
+            tiny += clock[0] <= TINY_STEP < options.step
             if code >= _FIRST_ERROR:
                 result = _ERROR
-            elif tiny > _TINY_STEPS_A_DAY * days or moment - start[state] > most_steps:
+            elif tiny > most_tiny or moment - start[state] > most_steps:
                 result = _TOO_MANY_STEPS
             elif clock[0] == 0 and time[moment - 1] < duration:
                 result = _UNBALANCED  # EPANET ends such a run early, with no sign but the time.
             share[moment - 1] = max(min(clock[0], duration - time[moment - 1]), 0.0) / duration
             # A tank under half a second from empty supplies the whole next step. Steps are whole seconds: allow two.
             for tank in range(len(tanks)):
-                supply = -demand[moment - 1, tanks[tank]] - _SEEPAGE
+                supply = -demand[moment - 1, tanks[tank]] - SEEPAGE
                 drawn += max(supply * max(clock[0] - 2, 0) - held[tank], 0.0)
             if clock[0] == 0:
                 break

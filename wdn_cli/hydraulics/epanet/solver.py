@@ -1,7 +1,6 @@
 """EPANET as an engine: turns a Model into the tables that the compiled loop works from."""
 
 import ctypes
-from dataclasses import replace
 from typing import assert_never
 
 import numpy as np
@@ -14,10 +13,9 @@ from wdn_cli.hydraulics.epanet.age import AgeSimulation
 from wdn_cli.hydraulics.epanet.loop import Action
 from wdn_cli.hydraulics.epanet.switches import Switches
 from wdn_cli.hydraulics.inp.quality import simulate_age
-from wdn_cli.hydraulics.later_start import start_later
+from wdn_cli.hydraulics.later_start import later_model
 from wdn_cli.hydraulics.model import Model
 from wdn_cli.hydraulics.network import LinkKind, NodeKind
-from wdn_cli.hydraulics.network_reader import read_network
 from wdn_cli.hydraulics.parameters import Element, EventTime, Parameter, ParameterKind, facts
 from wdn_cli.hydraulics.results import HydraulicResults
 
@@ -57,11 +55,7 @@ class EpanetSolver:
         """Choose the project for this state, and set what the compiled loop cannot."""
         start = int(state[self._start]) if self._start >= 0 and 0 < state[self._start] < 1e9 else 0
         if start not in self._simulations:
-            network, file = self.model.network, self.model.network.file.copy()
-            extended = self._duration >= 0 and start % network.times.step == 0
-            start_later(file, network, self._controls, start, extended)
-            later = replace(read_network(file, network.nodes, network.links), wagner=network.wagner)
-            self._simulations[start] = _Simulation(replace(self.model, network=later), start)
+            self._simulations[start] = _Simulation(later_model(self.model, self._controls, start), start)
         self._current, self._last = self._simulations[start], state[self._dividing]
         if self._current.switches.apply(state):
             self._current.workspace.options["ready"] = 0

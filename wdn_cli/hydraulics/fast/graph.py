@@ -2,6 +2,7 @@
 
 import heapq
 from collections import defaultdict, deque
+from collections.abc import Container
 from dataclasses import dataclass
 from itertools import count
 
@@ -18,7 +19,7 @@ class Edge:
     end: int
     links: list[int]
     guarded: bool
-    """Whether it may shut against the flow: a pump, a check valve, or a link to a tank."""
+    """Whether it may shut against the flow: a pump, a valve, a switched pipe, or a link to a tank."""
 
 
 @dataclass(frozen=True)
@@ -31,12 +32,14 @@ class Graph:
     pipes: list[Edge]
     pumps: list[Edge]
     """In the network's order."""
+    valves: list[Edge]
     branches: list[Edge]
     """The edges of trees, from the roots outwards and pointing that way."""
 
     @classmethod
-    def of(cls, network: Network) -> "Graph":
-        edges = _merge(network)
+    def of(cls, network: Network, switched: Container[int] = ()) -> "Graph":
+        """The `switched` pipes open and close during a run, so each stays an edge of its own in the core."""
+        edges = _merge(network, switched)
         # A tree's flows are known in advance only if its demands are.
         branches = [] if network.wagner else _prune(network, edges)
         outer = {edge.end for edge in branches}
@@ -47,17 +50,18 @@ class Graph:
         return cls(
             _eliminate(junctions, core),
             sources,
-            [edge for edge in core if edge.links[0] not in network.pumps],
+            [edge for edge in core if network.is_pipe[edge.links[0]]],
             [edge for edge in edges if edge.links[0] in network.pumps],
+            [edge for edge in edges if network.link_kind[edge.links[0]] == LinkKind.VALVE],
             branches,
         )
 
 
-def _merge(network: Network) -> list[Edge]:
+def _merge(network: Network, switched: Container[int]) -> list[Edge]:
     """Parallel pipes whose loss is one power of the flow are exactly one pipe."""
     edges: dict[object, Edge] = {}
     for link, (start, end) in enumerate(network.ends.tolist()):
-        plain = network.link_kind[link] == LinkKind.PIPE
+        plain = network.link_kind[link] == LinkKind.PIPE and link not in switched
         merges = plain and network.formula != "D-W" and network.minor_loss[link] == 0
         guarded = not plain or start in network.tanks or end in network.tanks
         edges.setdefault(frozenset((start, end)) if merges else link, Edge(start, end, [], guarded)).links.append(link)
@@ -69,10 +73,12 @@ def _prune(network: Network, edges: list[Edge]) -> list[Edge]:
     for index, edge in enumerate(edges):
         touching[edge.start].add(index)
         touching[edge.end].add(index)
+    fixed_demand = network.is_junction & ~network.emitter
+    fixed_demand[network.ends[network.leaky]] = False
     branches, waiting = [], deque(range(len(touching)))
     while waiting:
         node = waiting.popleft()
-        if len(touching[node]) == 1 and network.is_junction[node] and not edges[min(touching[node])].guarded:
+        if len(touching[node]) == 1 and fixed_demand[node] and not edges[min(touching[node])].guarded:
             index = touching[node].pop()
             edge = edges[index]
             edge.start, edge.end = edge.start + edge.end - node, node

@@ -1,12 +1,11 @@
-"""The one compiled function: a batch of states in, their results out."""
+"""The one compiled function for steady states without valves: a batch of states in, their results out."""
 
-import zlib
 from collections.abc import Callable
 from pathlib import Path
 
 import numpy as np
 
-from wdn_cli.core.jit import compiled
+from wdn_cli.core.jit import checksum_of, compiled
 from wdn_cli.hydraulics.fast import laws, newton, results, settings
 from wdn_cli.hydraulics.fast.simd import EVERY_LANE, LANES
 from wdn_cli.hydraulics.fast.tables import Tables
@@ -16,8 +15,6 @@ MOST_ITERATIONS = 60
 
 
 def _compile(checksum: int) -> Callable[..., int]:
-    """Numba's cache sees a change to this file or to a closure, so the closure holds a checksum of the other files."""
-
     @compiled
     def solve(
         tables: Tables, batch: np.ndarray, tail: np.ndarray, iterations: np.ndarray, solved: HydraulicResults
@@ -48,7 +45,7 @@ def _compile(checksum: int) -> Callable[..., int]:
             settings.set_sources(sources, nodes, patterns, states, row)
             settings.set_demands(options, demands, nodes, patterns, states, row)
             failed |= settings.set_outlets(options, outlets, nodes, states, row)
-            settings.set_pipes(options, links, edges, states, row)
+            settings.set_pipes(options, links, edges, states, row, EVERY_LANE)
             for index in range(len(pumps)):
                 pump, edge = pumps[index], edges[options.pipes + index]
                 settings.set_pump(pump, links[pump.link], edge, patterns, states, row)
@@ -89,4 +86,4 @@ def _compile(checksum: int) -> Callable[..., int]:
     return solve
 
 
-solve = _compile(zlib.crc32(b"".join(path.read_bytes() for path in sorted(Path(__file__).parent.glob("*.py")))))
+solve = _compile(checksum_of(Path(__file__).parent))

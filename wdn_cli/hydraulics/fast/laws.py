@@ -81,7 +81,7 @@ def flow_size(flow: Pack) -> Pack:
 
 
 @inlined
-def _chord(ratio: Pack, bend: Pack, loss: Pack, driving: Pack) -> Pack:
+def chord(ratio: Pack, bend: Pack, loss: Pack, driving: Pack) -> Pack:
     """The slope from the law's point at this flow to its point at the `driving` head, if the law were a parabola.
 
     It becomes the tangent as the two meet. Before that, it neither overshoots from a small flow nor creeps down from a
@@ -117,7 +117,7 @@ def linearise_pipe(formula: int, edge: Record, drop: Pack, active: int, first: b
     switched = switch_status(edge, active, flow, drop) if edge.guarded else 0
     ratio, bend = pipe_loss(formula, edge, flow_size(flow))
     loss, driving = ratio * single(flow), single(drop)
-    set_line(edge, active, flow, loss, ratio + bend if first else _chord(ratio, bend, loss, driving))
+    set_line(edge, active, flow, loss, ratio + bend if first else chord(ratio, bend, loss, driving))
     size = select(edge.open, abs(loss), 0.0)
     error = select(edge.open, larger(abs(loss - driving) - ROUNDING * size, 0), 0.0)
     return select(switched, 1.0, error) if switched else error, size
@@ -134,7 +134,7 @@ def pump_law(pump: Record, segments: np.ndarray, flow: Pack, drop: Pack) -> tupl
         loss, driving = ratio * flow, single(drop + get(pump.shutoff))
         if pump.exponent <= 1:
             return loss - get(pump.shutoff), ratio
-        return loss - get(pump.shutoff), _chord(ratio, ratio * (pump.exponent - 1), single(loss), driving)
+        return loss - get(pump.shutoff), chord(ratio, ratio * (pump.exponent - 1), single(loss), driving)
     speed = get(pump.speed)
     shutoff, slope = double(segments[pump.first].shutoff), double(segments[pump.first].slope)
     for index in range(pump.first + 1, pump.last):

@@ -22,6 +22,7 @@ from wdn_cli.hydraulics.fast.simd import (  # fmt: skip
     single,
     smaller,
     sqrt,
+    update,
 )
 
 FIRST_LOSS = 4.0
@@ -119,7 +120,8 @@ def set_pipe(options: Record, link: Record, edge: Record, states: np.ndarray, ro
 
 
 @inlined
-def set_pipes(options: Record, links: np.ndarray, edges: np.ndarray, states: np.ndarray, row: int) -> None:
+def set_pipes(options: Record, links: np.ndarray, edges: np.ndarray, states: np.ndarray, row: int, lanes: int) -> None:
+    """The resistances in every lane, and the first guess in `lanes`."""
     for index in range(len(edges)):
         edges[index].present = 0
         put(edges[index].total, 0.0)
@@ -144,9 +146,9 @@ def set_pipes(options: Record, links: np.ndarray, edges: np.ndarray, states: np.
         total = select(edge.present, single(get(edge.total)), 1.0)
         if options.formula != t.DARCY_WEISBACH:
             put(edge.resistance, 1 / total)
-        put(edge.conductance, select(edge.present, total * FIRST_LOSS**-0.5, edge.leak))
-        put(edge.offset, 0.0)
-        edge.open = edge.present
+        update(edge.conductance, lanes, select(edge.present, total * FIRST_LOSS**-0.5, edge.leak))
+        update(edge.offset, lanes, double(0.0))
+        edge.open = (edge.present & lanes) | (edge.open & ~lanes)
 
 
 @inlined

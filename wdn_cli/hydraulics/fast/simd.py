@@ -26,7 +26,7 @@ _INTEGERS = ir.VectorType(ir.IntType(32), LANES)
 
 def inlined(function: Function) -> Function:
     """Compile into the caller. Packs cannot be passed to or from Python."""
-    return cast(Function, register_jitable(error_model="numpy", forceinline=True)(function))
+    return cast(Function, register_jitable(error_model="numpy", forceinline=True, _nrt=False)(function))
 
 
 class _Pack(types.Type):

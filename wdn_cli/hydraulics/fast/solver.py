@@ -9,9 +9,9 @@ from wdn_cli.hydraulics.epanet.solver import EpanetSolver
 from wdn_cli.hydraulics.fast import kernel
 from wdn_cli.hydraulics.fast.controls import SteadyControls
 from wdn_cli.hydraulics.fast.simd import LANES
-from wdn_cli.hydraulics.fast.wiring import wire
+from wdn_cli.hydraulics.fast.wiring import Wiring
 from wdn_cli.hydraulics.model import Model
-from wdn_cli.hydraulics.results import HydraulicResults
+from wdn_cli.hydraulics.results import HydraulicResults, replaced
 
 
 class FastSolver:
@@ -25,7 +25,7 @@ class FastSolver:
 
     def __init__(self, model: Model) -> None:
         self.model, self._controls = model, SteadyControls(model)
-        self.tables = wire(self._controls.model)
+        self.tables = Wiring(self._controls.model).tables()
         self.handed_over = 0
         """How many states EPANET has had to solve."""
         self.iterations = np.zeros(0, np.int8)
@@ -58,19 +58,4 @@ class FastSolver:
             return results
         self.handed_over += unsolved
         chosen = np.flatnonzero(self.iterations == 0)
-        return _replace(results, chosen, self._epanet.solve(states[chosen]))
-
-
-def _replace(results: HydraulicResults, chosen: np.ndarray, others: HydraulicResults) -> HydraulicResults:
-    """Give the chosen states, which have one moment each, the moments of `others`, which may be more."""
-    results.outcome[chosen], results.overdraw[chosen] = others.outcome, others.overdraw
-    results = results._replace(age=np.full((len(results.time), others.age.shape[1]), np.nan))
-    counts, rows = np.diff(results.start), chosen
-    if len(others.time) > len(chosen):
-        counts[chosen] = np.diff(others.start)
-        start = np.concatenate([[0], np.cumsum(counts)])
-        results = results.with_moments(lambda values: np.repeat(values, counts, axis=0))._replace(start=start)
-        rows = np.flatnonzero(np.repeat(np.isin(np.arange(len(counts)), chosen), counts))
-    for column, values in zip(results.by_moment, others.by_moment, strict=True):
-        column[rows] = values
-    return results
+        return replaced(results, chosen, self._epanet.solve(states[chosen]))

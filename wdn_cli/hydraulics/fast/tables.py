@@ -17,7 +17,8 @@ POWER_CURVE, SEGMENTS, CONSTANT_POWER = range(3)
 _CACHE_LINE = 64
 
 
-def _record(**fields: Any) -> np.dtype:
+def record(**fields: Any) -> np.dtype:
+    """Padded to whole cache lines."""
     packed = np.dtype(list(fields.items()), align=True)
     formats, offsets = zip(*(packed.fields[name][:2] for name in fields), strict=True)  # type: ignore[index]
     size = -(-packed.itemsize // _CACHE_LINE) * _CACHE_LINE
@@ -25,16 +26,16 @@ def _record(**fields: Any) -> np.dtype:
     return np.dtype(layout, align=True)
 
 
-def table(record: np.dtype, count: int, /, **columns: Any) -> np.ndarray:
+def table(kind: np.dtype, count: int, /, **columns: Any) -> np.ndarray:
     """Records that start on a cache line, zero but for the given columns."""
-    memory = np.zeros(count * record.itemsize + _CACHE_LINE, np.uint8)
-    result = np.ndarray(count, record, memory, -memory.ctypes.data % _CACHE_LINE)
+    memory = np.zeros(count * kind.itemsize + _CACHE_LINE, np.uint8)
+    result = np.ndarray(count, kind, memory, -memory.ctypes.data % _CACHE_LINE)
     for name, values in columns.items():
         result[name] = values
     return result
 
 
-NODE = _record(
+NODE = record(
     head=DOUBLES,
     load=DOUBLES,  # The right-hand side of its equation.
     carried=DOUBLES,  # Its fixed demand and that of the trees that hang from it.
@@ -48,14 +49,14 @@ NODE = _record(
     empty=LANE_BITS,
     elevation=SETTING,
 )
-OUTLET = _record(
+OUTLET = record(
     # A pressure-driven demand, linearised: it draws offset + conductance * head.
     offset=DOUBLES,
     conductance=DOUBLES,
     threshold=DOUBLES,  # The head at which it starts to draw.
     node=INDEX,
 )
-EDGE = _record(
+EDGE = record(
     # A link, or parallel pipes as one, linearised: it carries offset + conductance * (head at start - head at end).
     offset=DOUBLES,
     conductance=SINGLES,
@@ -77,7 +78,7 @@ EDGE = _record(
     has_minor=np.bool_,
     leak=NUMBER,  # Its conductance when closed.
 )
-LINK = _record(
+LINK = record(
     share=SINGLES,  # Of its edge's flow, before dividing by the total.
     edge=INDEX,
     present=LANE_BITS,
@@ -91,7 +92,7 @@ LINK = _record(
     open=np.bool_,
     is_pump=np.bool_,
 )
-PUMP = _record(
+PUMP = record(
     speed=DOUBLES,
     shutoff=DOUBLES,
     flow=DOUBLES,  # At which it was last linearised.
@@ -108,12 +109,12 @@ PUMP = _record(
     rated_flow=SETTING,
     rated_head=SETTING,
 )
-WEIGHT = _record(value=DOUBLES)
+WEIGHT = record(value=DOUBLES)
 SEGMENT = np.dtype([("flow", NUMBER), ("shutoff", NUMBER), ("slope", NUMBER)], align=True)
-SOURCE = _record(node=INDEX, pattern=INDEX, level=SETTING, low=NUMBER, high=NUMBER, tank=np.bool_, spills=np.bool_)
+SOURCE = record(node=INDEX, pattern=INDEX, level=SETTING, low=NUMBER, high=NUMBER, tank=np.bool_, spills=np.bool_)
 DEMAND = np.dtype([("node", INDEX), ("pattern", INDEX), ("base", SETTING)], align=True)
-PATTERN = _record(factor=DOUBLES, first=INDEX, count=INDEX)
-OPTIONS = _record(
+PATTERN = record(factor=DOUBLES, first=INDEX, count=INDEX)
+OPTIONS = record(
     span=DOUBLES,  # From the pressure of no delivery to that of full delivery.
     formula=INDEX,
     free=np.int64,  # The number of nodes that are eliminated.

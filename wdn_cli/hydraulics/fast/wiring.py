@@ -1,7 +1,8 @@
 """Turns a Model into Tables, with EPANET's own constants brought from feet and cfs to SI."""
 
 import math
-from typing import assert_never
+from collections.abc import Container
+from typing import NamedTuple, assert_never
 
 import numpy as np
 
@@ -18,22 +19,31 @@ _FORMULAS = {"H-W": t.HAZEN_WILLIAMS, "D-W": t.DARCY_WEISBACH, "C-M": t.CHEZY_MA
 Setting = tuple[int, float]
 
 
-def wire(model: Model) -> t.Tables:
-    return _Wiring(model).tables()
+class PumpCurve(NamedTuple):
+    """A pump's head as a function of its flow, as EPANET draws it."""
+
+    form: int
+    exponent: float
+    point: tuple[float, float]
+    """A flow and a head that scale the curve. The iteration starts at that flow."""
+    highest: float
+    """The head at the curve's first point, over that of `point`."""
+    segments: list[tuple[float, float, float]]
+    """Rows of SEGMENT."""
 
 
-class _Wiring:
+class Wiring:
     """Builds the Tables of one model."""
 
-    def __init__(self, model: Model) -> None:
+    def __init__(self, model: Model, switched: Container[int] = ()) -> None:
         self.model, self.network = model, model.network
-        self.graph = graph = Graph.of(self.network)
+        self.graph = graph = Graph.of(self.network, switched)
         self.order = [*graph.columns, *graph.sources, *(edge.end for edge in graph.branches)]
         self.places = np.argsort(self.order).astype(t.INDEX)
         self.columns = [sorted(self.places[list(others)].tolist()) for others in graph.columns.values()]
         pairs = ((row, column) for row, others in enumerate(self.columns) for column in others)
         self.entries = {pair: entry for entry, pair in enumerate(pairs)}
-        self.edges = [*graph.pipes, *graph.pumps, *graph.branches]
+        self.edges = [*graph.pipes, *graph.pumps, *graph.valves, *graph.branches]
         units = self.network.units
         self.cfs = units.factor("flow") * _PER_CFS[list(FLOW_UNITS).index(units.flow)]
         """What EPANET takes for one cubic foot a second."""
@@ -74,10 +84,10 @@ class _Wiring:
             bounds=self._bounds(),
         )
 
-    def _setting(self, kind: ParameterKind, element: int, value: float, part: int = 0) -> Setting:
+    def setting(self, kind: ParameterKind, element: int, value: float, part: int = 0) -> Setting:
         return self.model.find(kind, element, part), value
 
-    def _pattern(self, pattern: int) -> int:
+    def pattern(self, pattern: int) -> int:
         return self.patterns.setdefault(int(pattern), len(self.patterns))
 
     def _options(self) -> np.ndarray:
@@ -89,7 +99,7 @@ class _Wiring:
             free=len(graph.columns),
             core=len(graph.columns) + len(graph.sources),
             pipes=len(graph.pipes),
-            looped=len(graph.pipes) + len(graph.pumps),
+            looped=len(graph.pipes) + len(graph.pumps) + len(graph.valves),
             driven=wagner is not None,
             start=self.model.find(ParameterKind.START),
             pattern_start=network.times.pattern_start,
@@ -98,12 +108,12 @@ class _Wiring:
             reynolds=4 / math.pi * FOOT / (self.cfs * 1.1e-5 * network.viscosity),
             exponent=wagner.exponent if wagner else 1,
             least_span=0.1001 * network.units.factor("pressure"),
-            zero=self._setting(ParameterKind.ZERO_PRESSURE, 0, wagner.zero if wagner else 0),
-            full=self._setting(ParameterKind.FULL_PRESSURE, 0, wagner.full if wagner else 1),
+            zero=self.setting(ParameterKind.ZERO_PRESSURE, 0, wagner.zero if wagner else 0),
+            full=self.setting(ParameterKind.FULL_PRESSURE, 0, wagner.full if wagner else 1),
         )
 
     def _nodes(self) -> np.ndarray:
-        elevations = [self._setting(ParameterKind.ELEVATION, node, self.network.elevation[node]) for node in self.order]
+        elevations = [self.setting(ParameterKind.ELEVATION, node, self.network.elevation[node]) for node in self.order]
         nodes, first = t.table(t.NODE, len(self.order), elevation=elevations), 0
         for node, others in zip(nodes, self.columns, strict=False):
             node["first"], node["last"] = first, first + len(others)
@@ -123,7 +133,8 @@ class _Wiring:
             entry=entries,
             shares_entry=~np.isin(np.arange(len(entries)), np.unique(entries, return_index=True)[1]),
             # The check valve behind a pump with a lift does that job alone.
-            one_way=(self.network.link_kind[links] != LinkKind.PIPE) & ~np.isin(links, list(self.model.lifts)),
+            one_way=np.isin(self.network.link_kind[links], (LinkKind.CHECK_VALVE, LinkKind.PUMP))
+            & ~np.isin(links, list(self.model.lifts)),
             guarded=[edge.guarded for edge in self.edges],
             has_minor=self.network.minor_loss[links] > 0,
             leak=[len(edge.links) * 1e-8 * self.cfs / FOOT for edge in self.edges],
@@ -163,30 +174,31 @@ class _Wiring:
             links["sign"][edge.links] = np.where(network.ends[edge.links, 0] == edge.start, 1, -1)
         return links
 
+    def pump_curve(self, points: np.ndarray, power: float = 0.0) -> PumpCurve:
+        """From [point, (flow, head)], or from the kW of a pump that has no points."""
+        flows, heads = points.T
+        if len(flows) == 0:  # Any point of the hyperbola will do.
+            return PumpCurve(t.CONSTANT_POWER, -1, (power / WEIGHT * self.cfs / FOOT**3 / 50, 50), 0, [])
+        if len(flows) == 1:
+            flows, heads = np.array([0, 1, 2]) * flows, np.array([1.33334, 1, 0]) * heads
+        if len(flows) == 3 and flows[0] == 0:
+            exponent = np.log((heads[0] - heads[2]) / (heads[0] - heads[1])) / np.log(flows[2] / flows[1])
+            return PumpCurve(t.POWER_CURVE, exponent, (flows[1], heads[1]), heads[0] / heads[1], [])
+        slopes = -np.diff(heads) / np.diff(flows)
+        segments = list(zip(flows, heads[:-1] + slopes * flows[:-1], slopes, strict=False))
+        return PumpCurve(t.SEGMENTS, 1, (flows.mean(), heads[0]), 1, segments)
+
     def _pumps(self) -> tuple[np.ndarray, np.ndarray]:
         pumps = t.table(t.PUMP, len(self.network.pumps))
         segments: list[tuple[float, float, float]] = []
         for record, (link, pump) in zip(pumps, self.network.pumps.items(), strict=True):
-            flows, heads = pump.curve.T
-            if len(flows) == 0:
-                # Any point of the hyperbola will do; this one is where the iteration starts.
-                record["form"], record["exponent"] = t.CONSTANT_POWER, -1
-                point = (pump.power / WEIGHT * self.cfs / FOOT**3 / 50, 50)
-            elif len(flows) == 1 or (len(flows) == 3 and flows[0] == 0):
-                if len(flows) == 1:
-                    flows, heads = np.array([0, 1, 2]) * flows, np.array([1.33334, 1, 0]) * heads
-                record["form"], point = t.POWER_CURVE, (flows[1], heads[1])
-                record["exponent"] = np.log((heads[0] - heads[2]) / (heads[0] - heads[1])) / np.log(flows[2] / flows[1])
-            else:
-                slopes = -np.diff(heads) / np.diff(flows)
-                record["form"], record["first"], point = t.SEGMENTS, len(segments), (flows.mean(), heads[0])
-                segments += zip(flows, heads[:-1] + slopes * flows[:-1], slopes, strict=False)
-                record["last"] = len(segments)
-            record["highest"] = heads[0] / point[1] if len(heads) else 0
+            record["form"], record["exponent"], point, record["highest"], own = self.pump_curve(pump.curve, pump.power)
+            record["first"], record["last"] = len(segments), len(segments) + len(own)
+            segments += own
             record["link"], record["lift"] = link, self.model.find(ParameterKind.LIFT, link)
-            record["pattern"], record["file_speed"] = self._pattern(pump.pattern), pump.speed * self.network.open[link]
-            record["rated_flow"] = self._setting(ParameterKind.DUTY_FLOW, self.model.duty_owner(link), point[0])
-            record["rated_head"] = self._setting(ParameterKind.DUTY_HEAD, self.model.duty_owner(link), point[1])
+            record["pattern"], record["file_speed"] = self.pattern(pump.pattern), pump.speed * self.network.open[link]
+            record["rated_flow"] = self.setting(ParameterKind.DUTY_FLOW, self.model.duty_owner(link), point[0])
+            record["rated_head"] = self.setting(ParameterKind.DUTY_HEAD, self.model.duty_owner(link), point[1])
         return pumps, np.array(segments, dtype=t.SEGMENT)
 
     def _sources(self) -> np.ndarray:
@@ -195,10 +207,10 @@ class _Wiring:
         spilling = {words[0].strip('"') for words in rows if len(words) > 8 and words[8].upper().startswith("YES")}
         sources = t.table(t.SOURCE, len(self.graph.sources), node=self.places[self.graph.sources])
         for record, node in zip(sources, self.graph.sources, strict=True):
-            record["pattern"] = self._pattern(network.head_pattern[node])
+            record["pattern"] = self.pattern(network.head_pattern[node])
             if tank := network.tanks.get(node):
                 record["tank"], record["spills"] = True, network.nodes[node] in spilling
-                record["level"] = self._setting(ParameterKind.TANK_LEVEL, node, tank.level)
+                record["level"] = self.setting(ParameterKind.TANK_LEVEL, node, tank.level)
                 record["low"], record["high"] = tank.min_level, tank.max_level
         return sources
 
@@ -206,8 +218,8 @@ class _Wiring:
         rows = [
             (
                 self.places[node],
-                self._pattern(demand.pattern),
-                self._setting(ParameterKind.DEMAND, node, demand.base, part),
+                self.pattern(demand.pattern),
+                self.setting(ParameterKind.DEMAND, node, demand.base, part),
             )
             for node, demands in enumerate(self.network.demands)
             for part, demand in enumerate(demands)
@@ -216,11 +228,14 @@ class _Wiring:
         return np.array(rows, dtype=t.DEMAND)
 
     def _bounds(self) -> np.ndarray:
-        return np.array([_bounds(parameter.kind) for parameter in self.model.parameters]).reshape(-1, 2).T.copy()
+        return np.array([self.bounds(parameter.kind) for parameter in self.model.parameters]).reshape(-1, 2).T.copy()
+
+    def bounds(self, kind: ParameterKind) -> tuple[float, float]:
+        return _steady_bounds(kind)
 
 
-def _bounds(kind: ParameterKind) -> tuple[float, float]:
-    """The values that the fast engine solves. A state with a parameter not strictly between these goes to EPANET."""
+def _steady_bounds(kind: ParameterKind) -> tuple[float, float]:
+    """The values that the steady solver takes. A state with a parameter not strictly between these goes to EPANET."""
     tiny = float(np.finfo(float).tiny)
     positive, not_negative, any_value, only_zero = (1e-12, 1e9), (-tiny, 1e9), (-1e9, 1e9), (-tiny, tiny)
     match kind:
@@ -245,7 +260,7 @@ def _bounds(kind: ParameterKind) -> tuple[float, float]:
         case ParameterKind.WATER_AGE:
             return only_zero
         case ParameterKind.START_LEVEL | ParameterKind.STOP_LEVEL:
-            return 0.0, 0.0  # No value: extended periods are left to EPANET, and so are valves.
+            return 0.0, 0.0  # No value: a model that has one goes to the extended solver.
         case ParameterKind.SETTING | ParameterKind.VALVE_DIAMETER:
             return 0.0, 0.0
         case _:

@@ -9,14 +9,13 @@ from wdn_cli.case.decisions import Tank
 from wdn_cli.case.schema import Materials
 from wdn_cli.formulas.carbon import tank_energy
 from wdn_cli.hydraulics.parameters import ParameterKind
-from wdn_cli.hydraulics.results import HydraulicResults
 from wdn_cli.planning.builder import StudyBuilder
 from wdn_cli.planning.catalogue import read_tanks, wants_carbon
 from wdn_cli.planning.decisions.kind import Description, Works
 from wdn_cli.planning.decisions.pipes import after_none
 from wdn_cli.planning.remaining import Keys, Remaining
 from wdn_cli.planning.resolver import Path
-from wdn_cli.planning.variables import Choice, DesignConstraint, DesignTotals, Effect, Option, Part, Variable
+from wdn_cli.planning.variables import Choice, DesignConstraint, DesignTotals, Effect, Option, Part, Solved, Variable
 
 ADDED_VOLUME, RESERVE = "added_volume", "reserve"
 _WEIGHT = 5.0
@@ -103,12 +102,10 @@ def _add_reserve(builder: StudyBuilder, path: Path, tank: int, levels: np.ndarra
     builder.design_constraints.append(DesignConstraint("tank_reserve", labels, below, 0.0, -_WEIGHT * unit))
 
 
-def _negated_level(
-    tank: int, floor: float, ordinary: np.ndarray, states: np.ndarray, results: HydraulicResults
-) -> np.ndarray:
+def _negated_level(tank: int, floor: float, ordinary: np.ndarray, solved: Solved) -> np.ndarray:
     """[state] minus the tank's lowest level, as a branch keeps the greatest value of its conditions."""
-    lowest = np.minimum.reduceat(results.head[:, tank], results.start[:-1]) - floor
-    return np.where(np.resize(ordinary, len(states)), -lowest, -np.inf)
+    lowest = np.minimum.reduceat(solved.results.head[:, tank], solved.results.start[:-1]) - floor
+    return np.where(np.resize(ordinary, len(lowest)), -lowest, -np.inf)
 
 
 def _below_reserve(

@@ -9,7 +9,7 @@ import numpy as np
 from wdn_cli.case.decisions import Generator
 from wdn_cli.hydraulics.network import Pump
 from wdn_cli.hydraulics.parameters import ABSENT, CLOSED, OPEN, RUNNING, Parameter, ParameterKind
-from wdn_cli.hydraulics.results import HydraulicResults, pump_power
+from wdn_cli.hydraulics.results import pump_power
 from wdn_cli.planning.builder import StudyBuilder
 from wdn_cli.planning.catalogue import read_generators
 from wdn_cli.planning.decisions.kind import DecisionKind, Description, Works
@@ -17,7 +17,7 @@ from wdn_cli.planning.decisions.pipes import after_none, ends
 from wdn_cli.planning.presence import Presence
 from wdn_cli.planning.remaining import Keys, Remaining, text
 from wdn_cli.planning.resolver import Path
-from wdn_cli.planning.variables import Choice, DesignConstraint, DesignTotals, Effect, Option, Part, Variable
+from wdn_cli.planning.variables import Choice, DesignConstraint, DesignTotals, Effect, Option, Part, Solved, Variable
 
 _POWER, _SUPPLIES = "power", "supplies:"
 _WEIGHT = 0.1
@@ -120,9 +120,9 @@ def _load(builder: StudyBuilder, link: int) -> _Load:
     )
 
 
-def _total_load(loads: list[_Load], states: np.ndarray, results: HydraulicResults) -> np.ndarray:
+def _total_load(loads: list[_Load], solved: Solved) -> np.ndarray:
     """[state] the kW of the pumps that the generator supplies. One with a lift is rated at its greatest flow."""
-    total = np.zeros(len(states))
+    states, results, total = solved.states, solved.results, np.zeros(len(solved.states))
     for load in loads:
         rating = load.ratings[states[:, load.model].astype(int) if load.model >= 0 else 0]
         if load.file_curve >= 0:

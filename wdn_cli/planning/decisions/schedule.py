@@ -10,7 +10,6 @@ import numpy as np
 from wdn_cli.case.decisions import Schedule
 from wdn_cli.hydraulics.network import Network
 from wdn_cli.hydraulics.parameters import ParameterKind
-from wdn_cli.hydraulics.results import HydraulicResults
 from wdn_cli.planning.builder import StudyBuilder
 from wdn_cli.planning.conditions import named
 from wdn_cli.planning.decisions.kind import DecisionKind, Description, Wording, Works
@@ -25,6 +24,7 @@ from wdn_cli.planning.variables import (
     Effect,
     Option,
     Part,
+    Solved,
     Variable,
     units_owned,
 )
@@ -86,13 +86,11 @@ def _timetable(builder: StudyBuilder, decision: Schedule, pump: int, step: int, 
             labels = [f"pump {builder.model_builder.links[link]}{where}" for link in units]
             starts = partial(_starts, builder.variables, steps, stock, len(units), column, taken)
             builder.design_constraints.append(DesignConstraint("max_starts", labels, starts, decision.max_starts, -1.0))
-            builder.measured[column] = partial(
-                _starts_as_it_is,
-                units,
-                given_back[0],
-                [n for n in extended if not builder.conditions[n].event],
-                len(builder.conditions),
-            )
+            days = [
+                max(it.duration / DAY, 1) if place in extended and not it.event else np.inf
+                for place, it in enumerate(builder.conditions)
+            ]
+            builder.measured[column] = partial(_starts_as_it_is, units, given_back[0], np.array(days))
 
 
 def _with_file_controls(first: Variable, elsewhere: list[Effect], given_back: list[int]) -> Variable:
@@ -183,22 +181,16 @@ def _starts(
     return starts
 
 
-def _starts_as_it_is(
-    units: list[int],
-    given_back: int,
-    extended: list[int],
-    conditions: int,
-    states: np.ndarray,
-    results: HydraulicResults,
-) -> np.ndarray:
-    """[state] the most starts a day that the file's own controls give a unit; zero where the schedule runs it."""
-    result = np.zeros(len(states))
-    for state in np.flatnonzero(states[:, given_back]).tolist():
-        own = results.of(state)
-        if state % conditions in extended and own.time[-1] > 0:
-            running = own.open[:-1, units]
-            result[state] = (running & ~np.roll(running, 1, axis=0)).sum(axis=0).max() / max(own.time[-1] / DAY, 1)
-    return result
+def _starts_as_it_is(units: list[int], given_back: int, days: np.ndarray, solved: Solved) -> np.ndarray:
+    """[state] the most starts a day that the file's own controls give a unit; zero where the schedule runs it.
+
+    `days` is by condition, and infinite for one that does not count.
+    """
+    if not (as_is := solved.states[:, given_back] > 0).any():
+        return np.zeros(len(as_is))
+    return np.asarray(
+        as_is * np.max([solved.starts(unit)[:, 1] for unit in units], axis=0) / np.resize(days, len(as_is))
+    )
 
 
 def _remaining(remaining: Remaining, decision: Schedule, keys: Keys) -> Iterator[Keys]:

@@ -14,15 +14,24 @@ from wdn_cli.hydraulics.controls import Controls, Setting
 from wdn_cli.hydraulics.model import LevelTrigger
 from wdn_cli.hydraulics.network import LinkKind, Network
 from wdn_cli.hydraulics.parameters import ParameterKind
-from wdn_cli.hydraulics.results import HydraulicResults
 from wdn_cli.planning.builder import StudyBuilder
 from wdn_cli.planning.decisions.kind import DecisionKind, Description, Works
 from wdn_cli.planning.decisions.pipes import openings
-from wdn_cli.planning.periods import DAY, from_when, read_periods, setting_name
+from wdn_cli.planning.periods import from_when, read_periods, setting_name
 from wdn_cli.planning.presence import Presence
 from wdn_cli.planning.remaining import Keys, Remaining
 from wdn_cli.planning.resolver import Path
-from wdn_cli.planning.variables import AS_IS, Column, DesignConstraint, DesignTotals, Effect, Option, Part, Variable
+from wdn_cli.planning.variables import (
+    AS_IS,
+    Column,
+    DesignConstraint,
+    DesignTotals,
+    Effect,
+    Option,
+    Part,
+    Solved,
+    Variable,
+)
 
 _SAFE_START = 0.7
 """The start level that is most likely to be feasible, as a share of the range: a full tank, but few starts."""
@@ -189,22 +198,9 @@ def with_file_controls(first: Variable) -> Variable:
     return replace(first, options=[*first.options, AS_IS], effects=effects, as_is=len(first.options))
 
 
-def _starts(link: int, counted: np.ndarray, states: np.ndarray, results: HydraulicResults) -> np.ndarray:
-    """[state] the most starts in any one day. The period is taken to repeat, so its last step leads to its first.
-
-    `counted` is by condition: the results of an event are many short runs.
-    """
-    first, last = results.start[:-1], results.start[1:] - 1
-    running = results.open[:, link]
-    before = np.roll(running, 1)
-    before[first] = running[np.maximum(last - 1, first)]
-    starting = running & ~before
-    starting[last] = False
-    (moments,) = np.nonzero(starting)
-    days = (results.time[moments] // DAY).astype(np.int64)
-    counts = np.zeros((len(states), days.max(initial=0) + 1))
-    np.add.at(counts, (np.searchsorted(first, moments, side="right") - 1, days), 1)
-    return counts.max(axis=1) * np.resize(counted, len(states))
+def _starts(link: int, counted: np.ndarray, solved: Solved) -> np.ndarray:
+    """[state] the most starts in any one day. `counted` is by condition: an event is many short runs."""
+    return np.asarray(solved.starts(link)[:, 0] * np.resize(counted, len(solved.states)))
 
 
 def _most(columns: list[Column], totals: DesignTotals) -> np.ndarray:

@@ -13,7 +13,6 @@ from wdn_cli.case.units import Quantity
 from wdn_cli.hydraulics.inp.valves import SETTING_DIMENSIONS, valve_types
 from wdn_cli.hydraulics.network import LinkKind
 from wdn_cli.hydraulics.parameters import Parameter, ParameterKind
-from wdn_cli.hydraulics.results import HydraulicResults
 from wdn_cli.planning.builder import StudyBuilder
 from wdn_cli.planning.catalogue import read_valves
 from wdn_cli.planning.decisions.kind import DecisionKind, Description, Works
@@ -32,6 +31,7 @@ from wdn_cli.planning.variables import (
     Effect,
     Option,
     Part,
+    Solved,
     Variable,
 )
 
@@ -174,7 +174,8 @@ def _add_purchases(
     return masters
 
 
-def _too_small(valve: int, pipe: int, states: np.ndarray, _: HydraulicResults) -> np.ndarray:
+def _too_small(valve: int, pipe: int, solved: Solved) -> np.ndarray:
+    states = solved.states
     return np.where(states[:, valve] > 0, 1 - states[:, valve] / states[:, pipe], 0)
 
 

@@ -11,7 +11,6 @@ from wdn_cli.case.faults import InputError, listed
 from wdn_cli.case.files import locate
 from wdn_cli.case.text import read_bytes
 from wdn_cli.evaluation.assessment import Assessor
-from wdn_cli.hydraulics.engines import unsupported_features
 from wdn_cli.hydraulics.network import Network
 from wdn_cli.hydraulics.validation import open_network
 from wdn_cli.runner.case_warnings import islands
@@ -61,9 +60,7 @@ def starter(network_name: str, out: Path, existing: bool | None = None, audit: P
     if trial is None or (existing is None and trial.flaws.unusable):
         trial = sizing(network, blank, out)
     study, problem = trial.problem.study, trial.problem
-    if len(network.links) * len(study.conditions) >= _FAST_FROM and not unsupported_features(
-        study.model, study.extended
-    ):
+    if len(network.links) * len(study.conditions) >= _FAST_FROM:
         problem = Problem(study, "fast")
     budget = min(default_evaluations(problem), max(int(float(f"{_SECONDS / problem.estimated_seconds:.1g}")), 50))
     if trial.draft.reinforcement:

@@ -3,7 +3,6 @@
 from pathlib import Path
 
 from wdn_cli.analysis.convergence import convergence_of
-from wdn_cli.hydraulics.engines import unsupported_features
 from wdn_cli.report.content import words
 from wdn_cli.results.run import Run
 
@@ -56,13 +55,13 @@ def evidence(run: Run) -> str:
 
 def next_run(run: Run, folder: str, out: str) -> tuple[str, str] | None:
     """The purpose and the command of the run to make next, if one is needed. The paths are as they must be typed."""
-    found, info, study = convergence_of(run), run.info, run.study
+    found, info = convergence_of(run), run.info
     if found.settled or found.unmeasured == "infeasible" or info["status"] != "finished":
         return None
     command = f"wdnopt run {folder} --out {out}"
     if found.unmeasured:
         return "Compare with another seed", f"{command} --seed {info['seed'] + 1}"
-    suits = info.get("engine") == "epanet" and not unsupported_features(study.model, study.extended)
+    suits = info.get("engine") == "epanet"
     return "Search for longer", f"{command} {_longer_budget(run)}{' --engine fast' * suits}"
 
 

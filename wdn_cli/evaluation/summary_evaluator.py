@@ -1,0 +1,93 @@
+"""An Evaluator for extended periods on the fast engine, which works from summaries."""
+
+from collections.abc import Iterable
+
+import numpy as np
+
+from wdn_cli.core import timing
+from wdn_cli.core.contract import Counters, Depth
+from wdn_cli.evaluation.branch_results import BranchResults
+from wdn_cli.evaluation.evaluator import Evaluator, Piece, Scored
+from wdn_cli.evaluation.summarised import SummarisedResults, bounds_of, meter_of
+from wdn_cli.hydraulics.events import is_event
+from wdn_cli.hydraulics.fast.extended.summariser import Summariser
+from wdn_cli.hydraulics.parameters import ParameterKind
+from wdn_cli.hydraulics.results import Outcome
+from wdn_cli.planning.objectives import Objective
+from wdn_cli.planning.study import Study
+
+_CELLS = 2**20
+"""States times their numbers in one call to the solver."""
+_AGED_CELLS = 2**24
+"""Moments times links that are held at a time for water age."""
+
+
+class SummaryEvaluator(Evaluator):
+    """For a study of which `can_summarise` is true. Its threads share each piece, inside the solver."""
+
+    def __init__(self, study: Study, objectives: Iterable[Objective], counters: Counters, judge: Evaluator) -> None:
+        """`judge` has the same objectives, and scores with EPANET what the fast engine cannot solve."""
+        super().__init__(study, "fast", objectives, counters)
+        model, self._judge = study.model, judge
+        self._summariser = Summariser(model, bounds_of(study), meter_of(study))
+        self.unit_seconds = self._summariser.iteration_seconds
+        numbers = len(model.parameters) + 4 * len(model.network.links)
+        self._piece_size = max(self.lanes, _CELLS // (numbers * len(study.conditions)))
+        self._age = model.find(ParameterKind.WATER_AGE)
+        steps = max(condition.duration for condition in study.conditions) / model.network.times.step
+        self._aged_at_once = int(np.clip(_AGED_CELLS / (steps * len(model.network.links)), 1, self.lanes))
+
+    def branch_seconds(self, depth: Depth = Depth.COMPLETE) -> float:
+        study, step = self.study, self.study.model.network.times.step
+        total = 0.0
+        for condition in study.conditions:
+            runs = (condition.duration - condition.event.length) / condition.event.every if condition.event else 1
+            if depth >= Depth.EVENTS or not condition.event:
+                total += runs * timing.ITERATIONS_A_START + condition.steps(step) * timing.ITERATIONS_A_MOMENT
+        aged = sum(it.steps(step) for it in study.conditions if not it.event) * (self._age >= 0)
+        return total * self.unit_seconds + aged * self.solver.estimated_seconds * (depth == Depth.COMPLETE)
+
+    def reset(self, threads: int) -> None:
+        super().reset(threads)
+        self._summariser.reset(threads, self._pool.map if self._pool else map)
+
+    def _score_pieces(self, piece: Piece) -> list[Scored]:
+        return [self._score_summaries(part) for part in piece.split(self._piece_size)]
+
+    def _score_summaries(self, piece: Piece) -> Scored:
+        study, count = self.study, len(self.study.conditions)
+        states = study.decoder.states(piece.designs, piece.rows, piece.branches)
+        conditions, with_events = np.tile(np.arange(count), len(piece.rows)), piece.depth >= Depth.EVENTS
+        summary = self._summariser.summarise(states, conditions, self._cutoffs(piece), with_events)
+        # Where the supply has already failed, EPANET could only confirm that the design is of no use.
+        unsolved = summary.unsolved & (summary.dry == 0)
+        summary.extremes.outcome[summary.unsolved & ~unsolved] = Outcome.UNBALANCED
+        solved = SummarisedResults(study, piece.branches, states, summary, self._summariser.counted_links)
+        seconds = self._add_ages(solved) if piece.depth == Depth.COMPLETE and self._age >= 0 else 0.0
+        counted = None if with_events or not study.has_events else ~is_event(study.model, states)
+        values, failed = self.measured(solved, counted=counted)
+        values[summary.doubtful.reshape(solved.shape).any(axis=1), 1] *= 0
+        if unsolved.any():
+            pairs = np.flatnonzero(unsolved.reshape(solved.shape).any(axis=1))
+            judged = self._judge.score_piece(piece.only(pairs))
+            values[pairs], seconds = judged.values, seconds + judged.units * self._judge.unit_seconds
+            failed += judged.failed
+        # Lanes are idle while the longest runs end.
+        longest = summary.iterations[np.tile([not it.event for it in study.conditions], len(piece.rows))].max(initial=0)
+        iterations = max(summary.iterations.sum() + self.lanes // 4 * longest, self.lanes * longest)
+        return Scored(values, len(states), failed, float(iterations + seconds / self.unit_seconds))
+
+    def _add_ages(self, solved: SummarisedResults) -> float:
+        """Of the pairs that are otherwise solved. Gives the estimated seconds."""
+        count, moments = solved.shape[1], 0
+        is_solved = (solved.results.outcome == Outcome.SOLVED).reshape(solved.shape).all(axis=1)
+        wanted = np.flatnonzero((solved.states[:, self._age] > 0) & np.repeat(is_solved, count))
+        for first in range(0, len(wanted), self._aged_at_once):
+            some = wanted[first : first + self._aged_at_once]
+            states, results = solved.states[some], self.solver.solve(solved.states[some])
+            solved.add_ages(
+                some, BranchResults(self.study, solved.branches[some // count], states, results, some % count)
+            )
+            idle = (self.lanes - len(some)) * np.diff(results.start).max() * timing.ITERATIONS_A_MOMENT
+            moments += len(results.time) + idle * self.unit_seconds / self.solver.estimated_seconds
+        return moments * self.solver.estimated_seconds

@@ -1,0 +1,1 @@
+"""The fast engine for extended periods, and for networks with valves, emitters, leaks or controls on pressure."""

@@ -1,0 +1,219 @@
+"""One iteration in every lane: the laws of valves, emitters and pumps that differ by lane, and the equations.
+
+Each `_linearise_` function finds an element's flow from its last straight line and the new heads, and sets the next
+line at that flow. It returns the error of the last line in metres. Statuses change only in the lanes of `may_switch`.
+"""
+
+import numpy as np
+
+from wdn_cli.case.units import FOOT
+from wdn_cli.hydraulics.fast import laws, newton
+from wdn_cli.hydraulics.fast.extended.kernel import records as r
+from wdn_cli.hydraulics.fast.extended.kernel.links import has, set_segment
+from wdn_cli.hydraulics.fast.extended.kernel.records import Tables
+from wdn_cli.hydraulics.fast.laws import FLOW_MARGIN, HEAD_MARGIN, chord, flow_size, set_line, switch_status
+from wdn_cli.hydraulics.fast.powers import power
+from wdn_cli.hydraulics.fast.reference import subroutine
+from wdn_cli.hydraulics.fast.simd import (  # fmt: skip
+    EVERY_LANE,
+    LANES,
+    Pack,
+    Record,
+    add,
+    bits,
+    double,
+    get,
+    inlined,
+    larger,
+    put,
+    select,
+    single,
+    smaller,
+    update,
+)
+
+TOLERANCE, RELATIVE_TOLERANCE, LEAST_TOLERANCE = 2e-3, 5e-4, 1e-6
+"""For the sum of all elements' errors: in metres, and as a part of the sum of all losses. No head is further off."""
+_HOLDING = 1e4
+"""m2/s. An active valve holds its node's head as a reservoir would through this conductance."""
+_FLOW_COST = 1000.0
+"""Metres of error for each m3/s by which a flow is wrong: the slope of a long pipe of 100 mm."""
+_OPEN_VALVE = 1e-6 / FOOT**2
+"""EPANET's loss for a unit of flow in a valve that has no minor loss."""
+_STALLING_GAIN = 5000.0
+"""Metres. A pump of constant power that would have to give this has nowhere to send its water."""
+
+
+@subroutine
+def solve_heads(tables: Tables) -> None:
+    network, operated, outflows = tables.network, tables.operated, tables.outflows
+    options, nodes, edges = network.options[0], network.nodes, network.edges
+    newton.assemble(options, edges, network.outlets, nodes, network.weights, network.fill)
+    for index in range(len(outflows)):
+        outflow = outflows[index]
+        add(nodes[outflow.node].load, -get(outflow.offset))
+        add(nodes[outflow.node].ground, double(get(outflow.conductance)))
+    for index in range(len(tables.pumps), options.looped - options.pipes):
+        valve = operated[index]
+        edge = edges[valve.edge]
+        holding = valve.active & valve.regulates & edge.open
+        if valve.kind <= r.PSV and holding:
+            node, conductance = (
+                nodes[edge.end if valve.kind == r.PRV else edge.start],
+                select(holding, double(_HOLDING), 0.0),
+            )
+            add(node.ground, conductance)
+            add(node.load, conductance * (get(valve.setting) + valve.datum))
+    newton.solve_heads(options, nodes, network.weights, network.neighbours, network.targets)
+
+
+@subroutine
+def linearise(tables: Tables, may_switch: int) -> tuple[int, int, int]:
+    """Returns the lanes whose errors are small, those where a status changed, and those whose values are finite."""
+    network, flows, operated, outflows = tables.network, tables.flows, tables.operated, tables.outflows
+    options, nodes, edges, outlets = network.options[0], network.nodes, network.edges, network.outlets
+    errors, losses, formula, switched = single(0.0), single(0.0), options.formula, 0
+    for index in range(options.pipes):
+        edge = edges[index]
+        drop = newton.drop_along(edge, nodes)
+        flow = get(edge.offset) + get(edge.conductance) * drop
+        if edge.guarded:
+            switched |= switch_status(edge, may_switch, flow, drop)
+        ratio, bend = laws.pipe_loss(formula, edge, flow_size(flow))
+        loss, driving = ratio * single(flow), single(drop)
+        put(flows[index].value, single(flow))
+        set_line(edge, EVERY_LANE, flow, loss, chord(ratio, bend, loss, driving))
+        size = select(edge.open, abs(loss), 0.0)
+        errors += select(edge.open, larger(abs(loss - driving) - laws.ROUNDING * size, 0), 0.0)
+        losses += size
+    for index in range(options.looped - options.pipes):
+        link = operated[index]
+        edge = edges[link.edge]
+        if edge.present:
+            before, drop = edge.open, newton.drop_along(edge, nodes)
+            if link.kind == r.PUMP:
+                errors += _linearise_pump(tables, index, edge, drop, may_switch)
+            else:
+                active = link.active
+                errors += _linearise_valve(tables, link, edge, drop, may_switch)
+                switched |= active ^ link.active
+            switched |= before ^ edge.open
+            losses += select(edge.open, single(abs(drop)), 0.0)
+    for index in range(len(outlets)):
+        errors += laws.linearise_outlet(options, outlets[index], nodes[outlets[index].node], EVERY_LANE)
+    for index in range(len(outflows)):
+        errors += _linearise_outflow(outflows[index], get(nodes[outflows[index].node].head))
+    small = bits(errors <= smaller(RELATIVE_TOLERANCE * losses + LEAST_TOLERANCE, TOLERANCE))
+    return small, switched, bits(errors < np.inf)
+
+
+@inlined
+def _linearise_pump(tables: Tables, index: int, edge: Record, drop: Pack, may_switch: int) -> Pack:
+    pump, link = tables.pumps[index], tables.operated[index]
+    flow, driving = get(edge.offset) + get(edge.conductance) * drop, drop + get(pump.top)
+    powered, segmented = pump.powered & edge.present, pump.segmented & edge.present
+    # EPANET shuts a pump above the head of its curve's first point, even if that point has some flow.
+    shut = segmented & bits(driving < -HEAD_MARGIN) if edge.one_way else 0
+    if powered:
+        rated = get(pump.rated_flow) * get(link.setting)
+        flow = select(powered, select(edge.open, larger(flow, 0.3 * get(pump.flow)), rated), flow)
+        pump.stalled |= powered & may_switch & bits(flow * _STALLING_GAIN < get(pump.factor))
+        driving = select(powered, select(pump.stalled, double(-1.0), 1.0), driving)
+    switch_status(edge, may_switch, select(shut | pump.stalled, -1.0, flow), driving)
+    put(pump.flow, flow)
+    put(tables.flows[link.edge].value, single(flow))
+    for lane in range(LANES if segmented else 0):
+        if has(segmented, lane):
+            set_segment(tables, pump, lane, link.setting[lane], pump.flow[lane])
+    factor, bend = get(pump.factor), get(pump.exponent) - 1
+    ratio = factor * power(flow_size(flow), bend) if edge.present & ~segmented else factor
+    lost = ratio * flow
+    loss = lost - get(pump.shutoff)
+    slope = chord(ratio, ratio * larger(bend, 0), single(lost), single(drop + get(pump.shutoff)))
+    if powered:
+        loss, slope = select(powered, -factor / flow, loss), select(powered, single(factor / (flow * flow)), slope)
+    set_line(edge, EVERY_LANE, flow, loss, slope)
+    return select(edge.open, larger(single(abs(loss - drop) - laws.ROUNDING * abs(lost)), 0), 0.0)
+
+
+@inlined
+def _linearise_valve(tables: Tables, valve: Record, edge: Record, drop: Pack, may_switch: int) -> Pack:
+    nodes, kind, setting = tables.network.nodes, valve.kind, get(valve.setting)
+    line = flow = get(edge.offset) + get(edge.conductance) * drop
+    regulates, minor = valve.regulates & may_switch, get(edge.minor)
+    if kind <= r.PSV:
+        # A PSV is a PRV with its heads negated and its ends exchanged. Each side has its excess over the setting.
+        target = setting + valve.datum
+        held = get(nodes[edge.end].head) - target if kind == r.PRV else target - get(nodes[edge.start].head)
+        flow = select(valve.active & valve.regulates & edge.open, line - _HOLDING * held, line)
+        _switch_pressure_valve(valve, edge, regulates, flow, held, drop)
+    elif kind == r.FCV:
+        unable = (
+            bits(drop < -HEAD_MARGIN) | bits(flow < -FLOW_MARGIN) | (valve.active & bits(drop < minor * flow * flow))
+        )
+        valve.active = (valve.active | (regulates & bits(flow >= setting))) & ~(regulates & unable)
+    else:
+        switch_status(edge, may_switch, flow, drop)
+    bend = minor * flow_size(flow)
+    ratio = select(minor > 0, bend, _OPEN_VALVE)
+    loss = ratio * flow
+    slope = chord(ratio, bend, single(loss), single(drop))
+    if kind == r.PBV:
+        breaks = valve.regulates & bits(setting > 0) & bits(abs(loss) <= setting)
+        loss, slope = select(breaks, setting, loss), select(breaks, _OPEN_VALVE, slope)
+    elif kind == r.GPV:
+        loss, slope = _general_loss(tables, valve, flow)
+    put(tables.flows[valve.edge].value, single(flow))
+    set_line(edge, EVERY_LANE, flow, loss, slope)
+    error = single(abs(loss - drop) - laws.ROUNDING * abs(loss))
+    if kind <= r.PSV or kind == r.FCV:  # The next solve takes the flow of an active valve as given.
+        active, given = valve.active & valve.regulates & edge.open, setting if kind == r.FCV else flow
+        update(edge.conductance, active, single(edge.leak))
+        update(edge.offset, active, given if kind == r.FCV else given - edge.leak * drop)
+        error = select(
+            active, single(_FLOW_COST * abs(given + (edge.leak * drop if kind == r.FCV else double(0.0)) - line)), error
+        )
+    return select(edge.open, larger(error, 0), 0.0)
+
+
+@inlined
+def _switch_pressure_valve(valve: Record, edge: Record, lanes: int, flow: Pack, held: Pack, drop: Pack) -> None:
+    """EPANET's rules. `held` is by how much the node that the valve regulates is on the wrong side of the setting."""
+    spare = held + drop  # What the other node has beyond the setting.
+    active, wide_open, shut = lanes & edge.open & valve.active, lanes & edge.open & ~valve.active, lanes & ~edge.open
+    closing = (active | wide_open) & bits(flow < -FLOW_MARGIN)
+    opening = active & bits(spare - get(edge.minor) * flow * flow < -HEAD_MARGIN)
+    opening |= shut & bits(spare < -HEAD_MARGIN) & bits(drop > HEAD_MARGIN)
+    holding = wide_open & bits(held >= HEAD_MARGIN)
+    holding |= shut & bits(spare >= -HEAD_MARGIN) & bits(held < -HEAD_MARGIN) & bits(drop > HEAD_MARGIN)
+    edge.open = (edge.open | opening | holding) & ~closing
+    valve.active = (valve.active | holding) & ~(opening | closing)
+
+
+@inlined
+def _general_loss(tables: Tables, valve: Record, flow: Pack) -> tuple[Pack, Pack]:
+    """The loss and the slope of a general purpose valve, on the straight piece of its curve that holds the flow."""
+    points, size, loss, slope = tables.points, abs(flow), double(0.0), double(0.0)
+    for index in range(valve.first, valve.last - 1):
+        point, following = points[index], points[index + 1]
+        rise = max((following.y - point.y) / (following.x - point.x), _OPEN_VALVE)
+        beyond = bits(size > point.x) if index > valve.first else EVERY_LANE
+        loss, slope = select(beyond, point.y + rise * (size - point.x), loss), select(beyond, rise, slope)
+    return select(flow < 0, -loss, loss), single(slope)
+
+
+@inlined
+def _linearise_outflow(outflow: Record, head: Pack) -> Pack:
+    """The line goes through the law's point at this flow, with the slope halfway to the point at this pressure."""
+    line = single(get(outflow.offset) + get(outflow.conductance) * head)
+    coefficient, exponent = get(outflow.coefficient), outflow.exponent
+    leaks = bits(coefficient > 0)
+    flow, pressure = larger(line, 0), select(leaks, larger(single(head - outflow.elevation), 0), 0.0)
+    needed = select(leaks & bits(flow > 0), power(larger(flow / coefficient, 1e-20), 1 / exponent), 0.0)
+    middle = (needed + pressure) * 0.5
+    conductance = select(middle > 0, exponent * coefficient * power(larger(middle, 1e-6), exponent - 1), 0.0)
+    put(outflow.conductance, conductance)
+    put(outflow.offset, double(flow) - double(conductance) * (double(needed) + outflow.elevation))
+    # A wrong pressure matters only as far as it makes the flow wrong.
+    gap = larger(abs(needed - pressure) - laws.ROUNDING * pressure, 0)
+    return gap * smaller(conductance * _FLOW_COST, 1) + _FLOW_COST * (flow - line)
