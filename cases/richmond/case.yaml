@@ -12,4 +12,4 @@ economics: {currency: GBP}
 
 objectives: [daily_energy_cost]
 
-search: {start: start.csv}
+search: {engine: fast}

@@ -244,6 +244,40 @@ class Reinforcement(Protocol):
         """The violation of the working set and the budgets, and the shortlist if there is one to make."""
 
 
+class OperationGuide(Protocol):
+    """The moves for a problem with one stage that decides how its pumps run over an extended period."""
+
+    @property
+    def kinds(self) -> int:
+        """How many kinds of move it has."""
+
+    @property
+    def size(self) -> int:
+        """How many variables a search must try one by one."""
+
+    @property
+    def linearises(self) -> bool:
+        """Whether some of them use sensitivities."""
+
+    def first_designs(self, rng: np.random.Generator) -> np.ndarray:
+        """Today's operation, and others that are likely to be feasible."""
+
+    def explicit(self, design: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+        """The nearest design that moves can start from: it leaves no pump to the file's controls."""
+
+    def fitted(self, designs: np.ndarray) -> np.ndarray:
+        """With the choices that follow from others, such as the size of a generator."""
+
+    def linearise(self, design: np.ndarray) -> dict[str, np.ndarray] | None:
+        """Its sensitivities, for `propose`; None if it cannot be solved."""
+
+    def propose(
+        self, rng: np.random.Generator, parents: np.ndarray, kinds: np.ndarray, gradient: np.ndarray,
+        linearised: dict[str, np.ndarray] | None,
+    ) -> np.ndarray:  # fmt: skip
+        """Each of [design, variable] after a move of its kind. `gradient` is [objective] what a unit of each costs."""
+
+
 @dataclass
 class Counters:
     """What a problem has done since it was last reset."""
@@ -288,6 +322,24 @@ class Problem(Protocol):
     def reinforcement(self) -> Reinforcement | None: ...
 
     @property
+    def operation(self) -> OperationGuide | None: ...
+
+    @property
+    def as_operated(self) -> np.ndarray:
+        """[0 or 1, variable] the network as it is, if operation is decided and nothing must be built.
+
+        No result may be worse, though a search cannot hold it: its options may lie beyond `Space.sizes`.
+        """
+
+    @property
+    def depths(self) -> list[Depth]:
+        """Those that each simulate more than the one before."""
+
+    @property
+    def deferred(self) -> np.ndarray:
+        """[objective] whether only the complete depth gives it."""
+
+    @property
     def reduced(self) -> ReducedProblem | None:
         """It counts on the same counters."""
 
@@ -304,6 +356,10 @@ class Problem(Protocol):
         """For scoring one design, with nothing in the cache."""
 
     @property
+    def confirming_seconds(self) -> float:
+        """The same, for `confirm`."""
+
+    @property
     def counters(self) -> Counters: ...
 
     def repaired(self, designs: np.ndarray) -> np.ndarray:
@@ -313,7 +369,7 @@ class Problem(Protocol):
         """Score [design, variable]. A design whose first objective is sure to exceed its `ceiling` is not solved."""
 
     def screen(self, designs: np.ndarray, depth: Depth, ceiling: np.ndarray, most_violation: np.ndarray) -> Scores:
-        """Score in part. A solve stops once the first objective or the violation is sure to exceed the design's bound."""
+        """Score in part. A solve stops once its first objective or its violation is sure to pass the design's bound."""
 
     def evaluate_by_point(self, designs: np.ndarray) -> tuple[Scores, PointScores]:
         """The same, with each point's part. Only for a problem that has `points`."""

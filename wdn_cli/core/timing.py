@@ -19,8 +19,9 @@ PREDICTING_SHARE = 0.5
 """What `auto` typically spends on sensitivities, as a share of its time on solves."""
 
 
-WITH_WATER_AGE = 3.0
-"""How many times as long a moment takes with water age: the hydraulics run twice, and the quality solver once."""
+LATER_MOMENT, AGED_MOMENT = 0.35, 0.7
+"""In EPANET, as shares of a first moment: one that starts from the flows of the last, and moving its water. For water
+age the hydraulics run twice."""
 
 
 def epanet_frame(links: int, pressure_driven: bool) -> float:
@@ -118,6 +119,16 @@ SEARCH_STEP = 5e-5
 """One call of an algorithm's step."""
 OPERATOR_CHOICE = 1e-5
 """Choosing the next operator of `auto`. It also keeps the time of a turn above zero."""
+
+
+def period_sensitivities(solving: float, moments: int, links: int) -> float:
+    """Solving a design's periods with all their moments, and linearising some of those."""
+    return 2e-3 + solving + moments * (6e-4 + 1e-6 * links)
+
+
+def period_moves(schedules: int, settings: int, pipes: int, effects: int) -> float:
+    """One batch of moves of each family, with the operator's own work. `effects` are those of all works on pipes."""
+    return 1e-3 + 4e-6 * schedules + 1e-4 * settings + pipes * (2e-4 + 1e-9 * effects) + 4e-9 * effects
 
 
 def annealing_moves(candidates: int, variables: int) -> float:

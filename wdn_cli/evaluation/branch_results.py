@@ -4,7 +4,7 @@ from functools import cached_property
 
 import numpy as np
 
-from wdn_cli.case.units import DAY
+from wdn_cli.case.units import DAY, HOUR
 from wdn_cli.core.jit import compiled
 from wdn_cli.formulas.delivery import consumed
 from wdn_cli.hydraulics.parameters import ABSENT, ParameterKind
@@ -191,6 +191,16 @@ class BranchResults:
         """[state] the nodes that need a supply and have none, as the mean over time."""
         dry = np.count_nonzero(np.isnan(self.results.head) & self.study.limits.needed[self.rows], axis=1)
         return np.add.reduceat(dry * self.results.share, self.results.start[:-1])
+
+    def hours_outside(self) -> np.ndarray:
+        """[state] that tanks spend beyond the limits on their levels, summed over those that are built."""
+        model, results = self.study.model, self.results
+        tanks = list(model.network.tanks)
+        least, most = (table[:, tanks][self.rows] for table in self.limits.levels(model.network))
+        level, first = self.pressure[:, tanks], results.start[:-1]
+        moves = np.maximum.reduceat(level, first) > np.minimum.reduceat(level, first)
+        outside = (((level < least) | (level > most)) & moves[self.owner]).sum(axis=1)
+        return np.add.reduceat(outside * results.share, first) * np.maximum.reduceat(results.time, first) / HOUR
 
     def starts(self, link: int) -> np.ndarray:
         """[state, (the most in one day, all)] how often the link opens. The last step leads to the first."""

@@ -12,14 +12,13 @@ from wdn_cli.formulas.breaches import add_breaches, count_stranded, layout
 from wdn_cli.formulas.delivery import delivered_share
 from wdn_cli.hydraulics.network import Network
 from wdn_cli.hydraulics.results import Outcome
+from wdn_cli.planning.limits import LEVEL_ROUNDING
 
 FAILED, STRANDED = 1e9, 1e5
 """The violation for a solve that fails at once, and for each consumer cut off throughout. Other breaches are less."""
 CUT_OFF = " is cut off from every source"
 KNEE = 1e3
 """Beyond this many metres a breach counts by its logarithm, as no real pressure falls so low."""
-_ROUNDING = 1e-8
-"""Metres. A tank that starts at its reserve is not below it, and one that starts and ends full has not fallen."""
 _LAYOUT_WEIGHT = 50
 """Metres of pressure that a missing link, or a further piece of the layout, is as bad as."""
 _FAILURES = {
@@ -89,18 +88,18 @@ def _curve_used(solved: BranchResults) -> Observed:
 
 
 def _fall(solved: BranchResults) -> Observed:
-    return _of_built_tanks(solved, solved.fall() - _ROUNDING, np.arange(len(solved.states)))
+    return _of_built_tanks(solved, solved.fall() - LEVEL_ROUNDING, np.arange(len(solved.states)))
 
 
 def _level(solved: BranchResults) -> Observed:
-    return _of_built_tanks(solved, solved.pressure + _ROUNDING, solved.owner)
+    return _of_built_tanks(solved, solved.pressure + LEVEL_ROUNDING, solved.owner)
 
 
 def _tank_margin(solved: BranchResults) -> Observed:
     tanks, margins = solved.study.model.network.tanks, np.full(solved.results.head.shape, np.nan)
     low, high = np.array([(tank.min_level, tank.max_level) for tank in tanks.values()]).T
     level = solved.pressure[:, list(tanks)]
-    margins[:, list(tanks)] = np.maximum(np.minimum(level - low, high - level), 0) + _ROUNDING
+    margins[:, list(tanks)] = np.maximum(np.minimum(level - low, high - level), 0) + LEVEL_ROUNDING
     return _of_built_tanks(solved, margins, solved.owner)
 
 
@@ -190,6 +189,8 @@ def violation(solved: BranchResults) -> tuple[np.ndarray, np.ndarray, np.ndarray
         total[:: solved.shape[1]] += _LAYOUT_WEIGHT * np.maximum(_layout(solved)[1][:, 0] - 1, 0)
     if not solved.steady:
         total += np.sqrt(results.overdraw)
+        # A full or an empty tank stays just beyond its limit, so only the time shows a search how far off it is.
+        total += solved.hours_outside() * (total > 0) if bounds.keys() & {"tank_margin", "tank_reserve"} else 0
     cut_off = stranded(solved)
     if total.max() > KNEE:
         total = np.minimum(total, KNEE * (1 + np.log(np.maximum(total / KNEE, 1))))

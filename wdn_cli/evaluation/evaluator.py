@@ -25,7 +25,7 @@ from wdn_cli.hydraulics.parameters import ParameterKind
 from wdn_cli.hydraulics.results import HydraulicResults, Outcome, Solver
 from wdn_cli.hydraulics.summary import Cutoffs
 from wdn_cli.planning.objectives import Objective
-from wdn_cli.planning.study import Study
+from wdn_cli.planning.study import MOMENTS_A_STEP, Study
 from wdn_cli.planning.variables import Column
 
 VIOLATION, MARGIN = ("violation", "sum"), ("margin", "worst")
@@ -97,6 +97,7 @@ class Evaluator:
         self.chunk = max(1, _CELLS // (study.moments * len(study.model.network.links) * pairs)) * pairs
         """The pairs in one call to the solver. They fill its lanes, unless one pair alone fills many."""
         self.unit_seconds = self.solver.estimated_seconds
+        self.moment_seconds = self.unit_seconds * (timing.LATER_MOMENT if engine == "epanet" else 1)
         has_age = study.model.find(ParameterKind.WATER_AGE) >= 0
         self.complete_from = Depth.COMPLETE if has_age else Depth.EVENTS if study.has_events else Depth.PERIODS
         """The least depth that leaves nothing out."""
@@ -119,9 +120,19 @@ class Evaluator:
     def branch_seconds(self, depth: Depth = Depth.COMPLETE) -> float:
         """The estimated time of one branch in all its conditions, without samples."""
         study, step = self.study, self.study.model.network.times.step
-        if depth >= Depth.EVENTS or not study.has_events:
+        if not study.extended:
             return self.unit_seconds * study.moments
-        return self.unit_seconds * sum(1 + it.duration // step for it in study.conditions)
+        counted = [it for it in study.conditions if depth >= Depth.EVENTS or not it.event]
+        runs = sum(condition.runs for condition in counted)
+        moments = runs + MOMENTS_A_STEP * sum(condition.steps(step) for condition in counted)
+        aged = MOMENTS_A_STEP * sum(it.steps(step) for it in counted if not it.event)
+        return self.unit_seconds * self._units(runs, moments, aged * (depth == self.complete_from == Depth.COMPLETE))
+
+    def _units(self, runs: float, moments: float, aged: float) -> float:
+        """The time of some runs that have so many moments in all, and so many with water age."""
+        if self.engine == "epanet":
+            return runs + timing.LATER_MOMENT * (moments - runs) + timing.AGED_MOMENT * aged
+        return moments + aged * timing.age_frame(len(self.study.model.network.nodes)) / self.solver.estimated_seconds
 
     def score(
         self, designs: np.ndarray, keys: np.ndarray, depth: Depth = Depth.COMPLETE,
@@ -181,12 +192,16 @@ class Evaluator:
 
     def score_piece(self, piece: Piece) -> Scored:
         """From all the moments of its states, without the cache."""
-        study, counts = self.study, [0, 0]
+        study, counts = self.study, [0, 0.0]
 
         def solve(states: np.ndarray) -> HydraulicResults:
             results = self.solver.solve(states)
             counts[0] += len(states)
-            counts[1] += len(results.time)
+            if len(results.time) == len(states):
+                counts[1] += len(states)
+            else:
+                runs = 1 + np.count_nonzero(np.diff(results.time) <= 0)
+                counts[1] += self._units(runs, len(results.time), np.count_nonzero(results.age[:, :1] >= 0))
             return results
 
         states = study.decoder.states(piece.designs, piece.rows, piece.branches)
@@ -200,7 +215,7 @@ class Evaluator:
             values[:, 0] = total
         else:
             values, failed = self.measured(BranchResults(study, piece.branches, states, solve(states)), solve)
-        return Scored(values, counts[0], failed, counts[1])
+        return Scored(values, int(counts[0]), failed, counts[1])
 
     def measured(
         self, solved: BranchResults, solve: Solve | None = None, counted: np.ndarray | None = None

@@ -29,20 +29,17 @@ def can_summarise(study: Study, objectives: Iterable[Objective]) -> bool:
 
 
 def bounds_of(study: Study) -> Bounds:
-    tables, network = study.limits.bounds, study.model.network
-    none = np.full(study.limits.needed.shape, np.nan)
-    low, high = np.zeros((2, len(network.nodes)))
-    for node, tank in network.tanks.items():
-        low[node], high[node] = tank.min_level, tank.max_level
-    margin = tables.get("tank_margin", none)
+    tables = study.limits.bounds
+    least, most = study.limits.levels(study.model.network)
     return Bounds(
         least_head=np.nan_to_num(tables["min_pressure"], nan=-np.inf),
         needed=study.limits.needed,
-        least_level=np.nan_to_num(np.fmax(tables.get("tank_reserve", none), low + margin), nan=-np.inf),
-        most_level=np.nan_to_num(high - margin, nan=np.inf),
+        least_level=least,
+        most_level=most,
         level_weight=float(CONSTRAINTS["tank_reserve"].weight),
         keeps_highest_heads="max_pressure" in tables,
         keeps_flows="max_velocity" in tables,
+        counts_starts=any(constraint.name == "max_starts" for constraint in study.design_constraints),
     )
 
 
@@ -96,6 +93,9 @@ class SummarisedResults(BranchResults):
 
     def mean_stranded(self) -> np.ndarray:
         return np.asarray(stranded(self) * self._summary.dry)
+
+    def hours_outside(self) -> np.ndarray:
+        return self._summary.outside
 
     def starts(self, link: int) -> np.ndarray:
         return self._summary.starts[:, self._counted[link]]

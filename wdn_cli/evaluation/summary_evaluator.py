@@ -31,6 +31,7 @@ class SummaryEvaluator(Evaluator):
         model, self._judge = study.model, judge
         self._summariser = Summariser(model, bounds_of(study), meter_of(study))
         self.unit_seconds = self._summariser.iteration_seconds
+        self.moment_seconds = self.unit_seconds * timing.ITERATIONS_A_MOMENT
         numbers = len(model.parameters) + 4 * len(model.network.links)
         self._piece_size = max(self.lanes, _CELLS // (numbers * len(study.conditions)))
         self._age = model.find(ParameterKind.WATER_AGE)
@@ -41,11 +42,10 @@ class SummaryEvaluator(Evaluator):
         study, step = self.study, self.study.model.network.times.step
         total = 0.0
         for condition in study.conditions:
-            runs = (condition.duration - condition.event.length) / condition.event.every if condition.event else 1
             if depth >= Depth.EVENTS or not condition.event:
-                total += runs * timing.ITERATIONS_A_START + condition.steps(step) * timing.ITERATIONS_A_MOMENT
+                total += condition.runs * timing.ITERATIONS_A_START + condition.steps(step) * timing.ITERATIONS_A_MOMENT
         aged = sum(it.steps(step) for it in study.conditions if not it.event) * (self._age >= 0)
-        return total * self.unit_seconds + aged * self.solver.estimated_seconds * (depth == Depth.COMPLETE)
+        return total * self.unit_seconds + self._units(0, aged, aged) * self.solver.estimated_seconds * (depth == Depth.COMPLETE)
 
     def reset(self, threads: int) -> None:
         super().reset(threads)
@@ -66,7 +66,7 @@ class SummaryEvaluator(Evaluator):
         seconds = self._add_ages(solved) if piece.depth == Depth.COMPLETE and self._age >= 0 else 0.0
         counted = None if with_events or not study.has_events else ~is_event(study.model, states)
         values, failed = self.measured(solved, counted=counted)
-        values[summary.doubtful.reshape(solved.shape).any(axis=1), 1] *= 0
+        values[summary.doubtful.reshape(solved.shape).any(axis=1) & (values[:, 0] == 0), 1] = 0
         if unsolved.any():
             pairs = np.flatnonzero(unsolved.reshape(solved.shape).any(axis=1))
             judged = self._judge.score_piece(piece.only(pairs))
@@ -79,7 +79,7 @@ class SummaryEvaluator(Evaluator):
 
     def _add_ages(self, solved: SummarisedResults) -> float:
         """Of the pairs that are otherwise solved. Gives the estimated seconds."""
-        count, moments = solved.shape[1], 0
+        count, moments = solved.shape[1], 0.0
         is_solved = (solved.results.outcome == Outcome.SOLVED).reshape(solved.shape).all(axis=1)
         wanted = np.flatnonzero((solved.states[:, self._age] > 0) & np.repeat(is_solved, count))
         for first in range(0, len(wanted), self._aged_at_once):
@@ -89,5 +89,5 @@ class SummaryEvaluator(Evaluator):
                 some, BranchResults(self.study, solved.branches[some // count], states, results, some % count)
             )
             idle = (self.lanes - len(some)) * np.diff(results.start).max() * timing.ITERATIONS_A_MOMENT
-            moments += len(results.time) + idle * self.unit_seconds / self.solver.estimated_seconds
+            moments += self._units(0, len(results.time), len(results.time)) + idle * self.unit_seconds / self.solver.estimated_seconds
         return moments * self.solver.estimated_seconds

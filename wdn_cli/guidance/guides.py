@@ -6,6 +6,7 @@ from wdn_cli.core.contract import Space
 from wdn_cli.evaluation.cash_flow import DiscountFactors
 from wdn_cli.evaluation.evaluator import Evaluator
 from wdn_cli.guidance.budgets import Budgets
+from wdn_cli.guidance.periods.guide import PeriodMoves
 from wdn_cli.guidance.sensitivities import SensitivityAnalyser
 from wdn_cli.guidance.shortlist import Shortlister
 from wdn_cli.guidance.spanning_trees import SpanningTreeDesigner
@@ -41,6 +42,16 @@ def guide_for(
     return HydraulicGuide(
         SensitivityAnalyser(evaluator, space, objectives, rates, variables), SpanningTreeDesigner(evaluator, space)
     )
+
+
+def operation_for(
+    evaluator: Evaluator, space: Space, objectives: list[Objective], rates: DiscountFactors
+) -> PeriodMoves | None:
+    """None unless the case has one stage, and decides when its pumps run."""
+    study = evaluator.study
+    if len(study.tree.years) > 1 or not any(variable.switches_pumps for variable in study.variables):
+        return None
+    return PeriodMoves(evaluator, space, objectives, rates)
 
 
 def reinforcement_for(

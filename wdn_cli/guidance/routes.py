@@ -169,7 +169,7 @@ def raise_promise(
 
 
 @compiled
-def _conveyance(
+def route_conveyance(
     links: Links, routes: Routes, blocked: np.ndarray, state: np.ndarray, route: int
 ) -> tuple[float, float]:
     """The flow under one metre of head, and the velocity in its fastest pipe for a unit flow along the route."""
@@ -229,7 +229,7 @@ def _add_line(
     moment: Moment, line: np.ndarray, ways: np.ndarray, around: float, old: np.ndarray, new: np.ndarray,
     effects: np.ndarray,
 ) -> None:  # fmt: skip
-    """Add to [limit] the effects of changing a line of routes. `old` and `new` are [route, 2] from `_conveyance`."""
+    """Add to [limit] the effects of changing a line of routes. `old` and `new` are [route, 2] from `route_conveyance`."""
     flow, drop, conveyance = np.empty(len(line)), np.empty(len(line)), np.empty(len(line))
     for place, route in enumerate(line):
         if np.isnan(moment.drop[route]):
@@ -271,7 +271,7 @@ def effects_of(
             old, new = np.empty((len(line), 2)), np.empty((len(line), 2))
             around = _around(moment, line) if ways[0] else -1.0
             for place, route in enumerate(line):
-                old[place, 0], old[place, 1] = _conveyance(links, routes, moment.blocked, state, route)
+                old[place, 0], old[place, 1] = route_conveyance(links, routes, moment.blocked, state, route)
         for effect in range(begin, end):
             parameter = layers.effects[effect, PARAMETER]
             if layers.last[parameter] <= effect and state[parameter] == layers.values[parameter]:
@@ -279,7 +279,7 @@ def effects_of(
                 changed[parameter] = layers.beneath[effect] if np.isnan(value) else value
         differs = False
         for place, route in enumerate(line):
-            new[place, 0], new[place, 1] = _conveyance(links, routes, moment.blocked, changed, route)
+            new[place, 0], new[place, 1] = route_conveyance(links, routes, moment.blocked, changed, route)
             differs |= new[place, 0] != old[place, 0]
         for effect in range(begin, end):
             changed[layers.effects[effect, PARAMETER]] = state[layers.effects[effect, PARAMETER]]

@@ -104,11 +104,12 @@ def replaced(results: HydraulicResults, chosen: np.ndarray, others: HydraulicRes
     results.outcome[chosen], results.overdraw[chosen] = others.outcome, others.overdraw
     if results.age.shape[1] < others.age.shape[1]:
         results = results._replace(age=np.full(results.head.shape, np.nan))
-    counts, rows = np.diff(results.start), chosen
+    rows = results.start[chosen]
     if len(others.time) > len(chosen):
-        counts[chosen] = np.diff(others.start)
+        counts, repeats = np.diff(results.start), np.ones(len(results.time), np.int64)
+        counts[chosen] = repeats[rows] = np.diff(others.start)
         start = np.concatenate([[0], np.cumsum(counts)])
-        results = results.with_moments(lambda values: np.repeat(values, counts, axis=0))._replace(start=start)
+        results = results.with_moments(lambda values: np.repeat(values, repeats, axis=0))._replace(start=start)
         rows = np.flatnonzero(np.repeat(np.isin(np.arange(len(counts)), chosen), counts))
     for column, values in zip(results.by_moment, others.by_moment, strict=True):
         column[rows] = values

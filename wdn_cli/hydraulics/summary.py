@@ -22,6 +22,7 @@ class Bounds(NamedTuple):
     """Whether a summary must have the highest head of each junction."""
     keeps_flows: bool
     """And the greatest flow in each pipe."""
+    counts_starts: bool
 
 
 class Cutoffs(NamedTuple):
@@ -68,6 +69,8 @@ class Summary(NamedTuple):
     peak: np.ndarray
     dry: np.ndarray
     """The share of the time for which a node that needs a supply has none."""
+    outside: np.ndarray
+    """The hours that tanks spend beyond the limits on their levels."""
     doubtful: np.ndarray
     """Whether only EPANET can say what happens, as when its rounding decides if an empty tank closes."""
     iterations: np.ndarray

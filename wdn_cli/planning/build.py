@@ -70,7 +70,7 @@ def build_study(
     return Study(
         case=case, tree=builder.tree, conditions=conditions, variables=builder.variables, model=model, loads=loads,
         limits=limits, tariff=tariff, objectives=objectives, design_constraints=design_constraints, decoder=decoder,
-        capital_costs=CapitalCosts(builder),
+        capital_costs=CapitalCosts(builder), timetables=builder.timetables,
         stations=builder.stations, efficiency=builder.efficiency, pump_units=builder.units, measured=builder.measured,
         sized=builder.sized, candidates=builder.candidates, laid=builder.laid, catalogues=builder.catalogues,
         decides_daily_pumping=builder.decides_daily_pumping, notes=notes, optima=optima,

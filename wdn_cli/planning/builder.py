@@ -13,7 +13,7 @@ from wdn_cli.planning.catalogue import Pipes, read_pipes
 from wdn_cli.planning.conditions import Condition
 from wdn_cli.planning.resolver import CaseResolver, Path
 from wdn_cli.planning.tree import Tree
-from wdn_cli.planning.variables import DesignConstraint, Effect, StateMeasure, Station, Variable
+from wdn_cli.planning.variables import DesignConstraint, Effect, StateMeasure, Station, Timetable, Variable
 
 
 @dataclass(eq=False)
@@ -27,6 +27,7 @@ class StudyBuilder:
     variables: list[Variable] = field(default_factory=list)
     design_constraints: list[DesignConstraint] = field(default_factory=list)
     stations: list[Station] = field(default_factory=list)
+    timetables: list[Timetable] = field(default_factory=list)
     efficiency: dict[int, float] = field(default_factory=dict)
     """For the pump links whose efficiency the case gives."""
     units: dict[int, list[int]] = field(default_factory=dict)

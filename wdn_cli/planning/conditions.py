@@ -48,6 +48,11 @@ class Condition:
             return f"{self.name} ({event.length / 3600:g} h, during {event.period})"
         return self.name + (f" ({self.duration / 3600:g} h)" if self.duration else "")
 
+    @property
+    def runs(self) -> int:
+        """One, or for an event the number of its starts."""
+        return -(-(self.duration - self.event.length) // self.event.every) if self.event else 1
+
     def steps(self, step: int) -> int:
         """The hydraulic steps of that length that are solved, over all the starts of an event."""
         if event := self.event:

@@ -10,6 +10,7 @@ from wdn_cli.case.faults import Fault, listed
 from wdn_cli.case.schema import ConditionLimits
 from wdn_cli.case.values import NodeLimit, PipeLimit
 from wdn_cli.hydraulics.model import Model
+from wdn_cli.hydraulics.network import Network
 from wdn_cli.planning.conditions import Condition
 from wdn_cli.planning.pump_curves import CurveEnds
 from wdn_cli.planning.resolver import CaseResolver, Path
@@ -31,6 +32,8 @@ _ENTRIES = {
     "source_volume": ("reservoir", "daily volume"),
 }
 """Each limit's kind of element, and its dimension. A line here gives a key of the case its table in `Limits.bounds`."""
+LEVEL_ROUNDING = 1e-8
+"""Metres. A tank that starts at its reserve is not below it, and one that starts and ends full has not fallen."""
 SUPPLY, PUMP_CURVE = "supply", "pump_curve"
 """Limits that every case has: no node is cut off, and no pump runs past the end of its curve."""
 
@@ -179,6 +182,16 @@ class Limits:
             if waived.limit != SUPPLY:
                 bounds[waived.limit][self.situation[waived.branch, waived.condition], waived.elements] = np.nan
         return replace(self, bounds=bounds)
+
+    def levels(self, network: Network) -> tuple[np.ndarray, np.ndarray]:
+        """[situation, node] the least and the most level that a tank may have at any moment; infinite where none."""
+        none, (low, high) = np.full(self.needed.shape, np.nan), np.zeros((2, len(network.nodes)))
+        for node, tank in network.tanks.items():
+            low[node], high[node] = tank.min_level, tank.max_level
+        margin = self.bounds.get("tank_margin", none) - LEVEL_ROUNDING
+        margin = np.where(margin > 0, margin, np.nan)
+        least = np.fmax(self.bounds.get("tank_reserve", none) - LEVEL_ROUNDING, low + margin)
+        return np.where(np.isnan(least), -np.inf, least), np.where(np.isnan(margin), np.inf, high - margin)
 
 
 _ALWAYS = ("consumers", "needed", "target", "required", "min_pressure")

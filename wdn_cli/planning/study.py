@@ -22,9 +22,9 @@ from wdn_cli.planning.loads import Loads
 from wdn_cli.planning.metrics import Metric
 from wdn_cli.planning.objectives import Objective
 from wdn_cli.planning.tree import Tree
-from wdn_cli.planning.variables import Column, DesignConstraint, StateMeasure, Station, Variable
+from wdn_cli.planning.variables import Column, DesignConstraint, StateMeasure, Station, Timetable, Variable
 
-_FRAMES_A_STEP = 1.2
+MOMENTS_A_STEP = 1.2
 """Controls, and tanks that fill or empty, add moments between the hydraulic steps."""
 
 
@@ -54,6 +54,7 @@ class Study:
     decoder: Decoder
     capital_costs: CapitalCosts
     stations: list[Station]
+    timetables: list[Timetable]
     efficiency: dict[int, float]
     """For the pump links whose efficiency the case gives."""
     pump_units: dict[int, list[int]]
@@ -103,7 +104,7 @@ class Study:
     def moments(self) -> int:
         """About how many moments one branch's conditions have."""
         step = self.model.network.times.step
-        return sum(1 + round(_FRAMES_A_STEP * condition.steps(step)) for condition in self.conditions)
+        return sum(1 + round(MOMENTS_A_STEP * condition.steps(step)) for condition in self.conditions)
 
     @cached_property
     def hours(self) -> np.ndarray:

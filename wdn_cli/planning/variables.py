@@ -3,7 +3,7 @@
 from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass
 from enum import Enum, auto
-from typing import NamedTuple, Protocol
+from typing import ClassVar, NamedTuple, Protocol
 
 import numpy as np
 
@@ -122,7 +122,7 @@ class Variable:
     unless: tuple[int, int] | None = None
     """An earlier variable, and the first of its options from which this one has no effect and no row."""
     drawn: int | None = None
-    """Where `as_is` is None: the option nearest to what the file draws, such as a new pipe's own diameter."""
+    """The option with a value that is nearest to the file, such as a new pipe's diameter or a control's level."""
     replacement: np.ndarray | None = None
     """[option] the diameter laid in place of the pipes, or NaN; given where no later search choice may reduce it."""
     repeats: bool = False
@@ -231,6 +231,21 @@ class DesignConstraint:
     bound: np.ndarray | float
     weight: float
     """Metres of pressure that one unit of breach is as bad as; negative where the bound is a ceiling."""
+    fit: Callable[[np.ndarray, np.ndarray], None] | None = None
+    """Given if one variable can always meet it without a solve. It takes [design, variable] designs of a case with one
+    stage and [design, parameter] a state of each, and gives that variable its cheapest sufficient option."""
+
+
+@dataclass(frozen=True, eq=False)
+class Timetable:
+    """The variables that say how many units of one pump run in each step of a day."""
+
+    DAY: ClassVar[int] = 86400
+    variables: list[int]
+    seconds: list[int]
+    """At which each step begins."""
+    units: list[int]
+    max_starts: int | None
 
 
 @dataclass(frozen=True, eq=False)

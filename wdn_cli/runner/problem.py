@@ -9,7 +9,7 @@ import numpy as np
 
 from wdn_cli.case.load import Case
 from wdn_cli.core import timing
-from wdn_cli.core.contract import Counters, DecisionPoints, Depth, Guide, PointScores, Ranking, ReducedProblem, Scores
+from wdn_cli.core.contract import Counters, DecisionPoints, Depth, Guide, OperationGuide, PointScores, Ranking, ReducedProblem, Scores
 from wdn_cli.evaluation.cash_flow import CashFlow, DiscountFactors
 from wdn_cli.evaluation.decision_points import PointScorer
 from wdn_cli.evaluation.easing import eased_limits
@@ -23,6 +23,7 @@ from wdn_cli.planning.build import build_study
 from wdn_cli.planning.metrics import METRICS
 from wdn_cli.planning.objectives import Objective
 from wdn_cli.planning.study import Study, View
+from wdn_cli.planning.variables import as_is_design
 
 NEAR_LIMIT = 0.005
 """Metres. A design that the fast engine finds this close to a limit is solved again by EPANET."""
@@ -51,6 +52,9 @@ class Problem:
             self.needed.append(Objective(METRICS["robustness"], "robustness"))
         self.judge = Evaluator(study, "epanet", self.needed, self.counters)
         self.evaluator = self._fast_evaluator() if self.approximate else self.judge
+        has_age = self.evaluator.complete_from == Depth.COMPLETE
+        self.depths = [Depth.PERIODS, *[Depth.EVENTS] * study.has_events, *[Depth.COMPLETE] * has_age]
+        self.deferred = np.array([objective.metric.needs == "quality" for objective in self.objectives])
         ranked = tuple(place for place, objective in enumerate(self.objectives) if objective.futures == "rank")
         self.ranking = Ranking(ranked, study.tree.probabilities) if ranked else None
         self.space = space_of(study, self.rates)
@@ -68,6 +72,7 @@ class Problem:
         self.estimated_seconds = (
             self._bookkeeping + self.evaluator.branch_seconds() * len(study.tree.branches) * samples
         )
+        self.confirming_seconds = self.judge.branch_seconds() * len(study.tree.branches) * samples
         # Each lane of an extended period is refilled as its state ends, so a batch needs more states than lanes.
         lanes = self.evaluator.lanes * (1 + (self.approximate and study.extended))
         lanes = lanes if study.extended else -(-lanes // len(study.conditions))
@@ -98,6 +103,18 @@ class Problem:
         from wdn_cli.guidance.guides import reinforcement_for
 
         return reinforcement_for(self.evaluator, self.space, self.objectives, self.rates)
+
+    @cached_property
+    def operation(self) -> OperationGuide | None:
+        from wdn_cli.guidance.guides import operation_for
+
+        return operation_for(self.evaluator, self.space, self.objectives, self.rates)
+
+    @cached_property
+    def as_operated(self) -> np.ndarray:
+        variables = self.study.variables
+        applies = any(it.switches_pumps for it in variables) and all(it.as_is is not None for it in variables)
+        return as_is_design(variables)[None][: int(applies)]
 
     @cached_property
     def _point_scorer(self) -> PointScorer:

@@ -181,6 +181,9 @@ def conclude(search: Search, progress: Progress) -> tuple[np.ndarray, int]:
     """The designs to report, each scored again by EPANET, and how many EPANET rejected."""
     problem, archive = search.problem(), progress.archive
     designs = archive.designs if len(archive) or not progress.nearest else progress.nearest.designs
+    if not progress.nearest:
+        pending = [it for paused in progress.islands for it in (search.algorithm.pending or _none)(paused.state)]
+        designs = np.concatenate([designs, problem.as_operated, *(design[None] for design in pending)])
     if not len(designs):
         return problem.space.safe[None], 0
     if problem.ranking and search.algorithm.front and archive.feasible:
@@ -196,7 +199,11 @@ def conclude(search: Search, progress: Progress) -> tuple[np.ndarray, int]:
         return designs[np.unique(np.linspace(0, len(designs) - 1, NEAREST).astype(int))], 0
     final = Archive.empty(designs.shape[1], problem.objective_count, archive.capacity)
     final.add(designs, scores.objectives, scores.violation)
-    return final.designs, int(np.count_nonzero(scores.violation)) * (archive.feasible and not progress.nearest)
+    return final.designs, int(np.count_nonzero(scores.violation[: len(archive)])) * (archive.feasible and not progress.nearest)
+
+
+def _none(_: State) -> list[np.ndarray]:
+    return []
 
 
 def add_designs(search: Search, progress: Progress, designs: np.ndarray) -> None:
@@ -307,7 +314,7 @@ def _advance(
     with threadpool_limits(1), install_timer("numba:compiler_lock", compiling.append):
         if not len(archive):
             island.evaluate(starts)
-            if grouped and index == 1:  # The islands share out the first designs, and this one goes to the first group.
+            if grouped and index == 1 and not problem.operation:  # The islands share out the first designs, and this one goes to the first group.
                 island.evaluate(problem.space.safe[None])
         for step in itertools.count():
             # The very first step is always taken, so that even the shortest run has something to show.

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from pydantic import BaseModel, ConfigDict
 
-from wdn_cli.core.contract import DESIGN, PointScores, Problem, Scores
+from wdn_cli.core.contract import DESIGN, Depth, PointScores, Problem, Scores
 from wdn_cli.search.archive import Archive
 from wdn_cli.search.state import State
 
@@ -93,6 +93,19 @@ class Island:
         self._archive(designs, scores)
         return by_point
 
+    def screen(self, designs: np.ndarray, depth: Depth, ceiling: np.ndarray, most_violation: np.ndarray) -> Scores:
+        """As `Problem.screen`, for designs that are repaired. Nothing is archived; see `add_confirmed`."""
+        count = max(0, min(len(designs), self.allowance))
+        self.count(count)
+        scores = self.problem.screen(designs[:count], Depth(depth), ceiling[:count], most_violation[:count])
+        return scores if count == len(designs) else scores.scattered(np.arange(count), len(designs))
+
+    def add_confirmed(self, designs: np.ndarray) -> bool:
+        """Archive them with EPANET's scores. Returns whether all are feasible."""
+        scores = self.problem.confirm(designs)
+        self._add(designs, scores)
+        return not scores.violation.any()
+
     def confirm_best(self) -> None:
         """Have EPANET score the best design in the first objective. No round may end without this.
 
@@ -162,5 +175,7 @@ class Algorithm:
     """For a problem with ranked objectives: the designs to report in place of the archive."""
     opening: Callable[[State], bool] | None = None
     """Whether an island has yet to begin its main search. Until it has, a lack of improvement shows nothing."""
+    pending: Callable[[State], list[np.ndarray]] | None = None
+    """Designs that an island takes for better than its archive, and that EPANET has yet to confirm."""
     runners_up: Callable[[State], list[np.ndarray]] | None = None
     """Good designs that an island keeps besides the archive, such as plans with other first stages."""

@@ -37,8 +37,6 @@ class EpanetSolver:
         self._controls, self._duration = first.switches.controls, model.find(ParameterKind.DURATION)
         self._start = model.find(ParameterKind.START) if self._controls.timed_links or self._duration >= 0 else -1
         self._age = model.find(ParameterKind.WATER_AGE)
-        if self._age >= 0:
-            self.estimated_seconds *= timing.WITH_WATER_AGE
         self._dividing = (
             np.union1d(first.switches.parameters, [self._start]) if self._start >= 0 else first.switches.parameters
         )

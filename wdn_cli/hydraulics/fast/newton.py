@@ -57,7 +57,7 @@ def assemble(
         put(weights[fill[index]].value, 0.0)
     for index in range(options.core):
         put(nodes[index].load, -get(nodes[index].carried))
-        if options.driven:
+        if nodes[index].grounded:
             put(nodes[index].ground, 0.0)
     for index in range(len(outlets)):
         outlet = outlets[index]
@@ -82,11 +82,11 @@ def solve_heads(
 
     Nothing is subtracted, so closed links beside wide pipes, fifteen orders of magnitude apart, lose no digits.
     """
-    step, driven = np.uint32(0), options.driven
+    step = np.uint32(0)
     for index in range(options.free):
         node = nodes[index]
-        first, last = node.first, node.last
-        pivot = ground = get(node.ground) if driven else double(0.0)
+        first, last, grounded = node.first, node.last, node.grounded
+        pivot = ground = get(node.ground) if grounded else double(0.0)
         for entry in range(first, last):
             pivot += get(weights[entry].value)
         inverse, load = 1 / pivot, get(node.load)
@@ -94,7 +94,7 @@ def solve_heads(
         for entry in range(first, node.free):
             part, other = get(weights[entry].value) * inverse, nodes[neighbours[entry]]
             add(other.load, part * load)
-            if driven:
+            if grounded:
                 add(other.ground, part * ground)
             for later in range(entry + np.uint32(1), last):
                 add(weights[targets[step]].value, part * get(weights[later].value))

@@ -47,6 +47,7 @@ NODE = record(
     fed=LANE_BITS,
     full=LANE_BITS,
     empty=LANE_BITS,
+    grounded=np.bool_,  # Whether `ground` can be above zero, by itself or through the nodes eliminated before it.
     elevation=SETTING,
 )
 OUTLET = record(

@@ -112,10 +112,16 @@ class Wiring:
             full=self.setting(ParameterKind.FULL_PRESSURE, 0, wagner.full if wagner else 1),
         )
 
+    def grounded(self) -> np.ndarray:
+        """[node of the network] whether a flow leaves there that depends on its own head alone."""
+        return np.full(len(self.network.nodes), self.network.wagner is not None)
+
     def _nodes(self) -> np.ndarray:
         elevations = [self.setting(ParameterKind.ELEVATION, node, self.network.elevation[node]) for node in self.order]
         nodes, first = t.table(t.NODE, len(self.order), elevation=elevations), 0
+        nodes["grounded"][self.places[self.grounded()]] = True
         for node, others in zip(nodes, self.columns, strict=False):
+            nodes["grounded"][others] |= node["grounded"]
             node["first"], node["last"] = first, first + len(others)
             node["free"] = first + sum(other < len(self.columns) for other in others)
             first += len(others)

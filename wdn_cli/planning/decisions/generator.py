@@ -9,7 +9,7 @@ import numpy as np
 from wdn_cli.case.decisions import Generator
 from wdn_cli.hydraulics.network import Pump
 from wdn_cli.hydraulics.parameters import ABSENT, CLOSED, OPEN, RUNNING, Parameter, ParameterKind
-from wdn_cli.hydraulics.results import pump_power
+from wdn_cli.hydraulics.results import HydraulicResults, pump_power
 from wdn_cli.planning.builder import StudyBuilder
 from wdn_cli.planning.catalogue import read_generators
 from wdn_cli.planning.decisions.kind import DecisionKind, Description, Works
@@ -84,7 +84,9 @@ def add(builder: StudyBuilder, decision: Generator, path: Path) -> None:
     builder.measured[column] = partial(_total_load, loads)
     lacking = partial(_lacking, column, [bought[branch] for branch in range(len(builder.tree.branches))], owned)
     labels = [f"kW that the generator at pump {label} lacks"]
-    builder.design_constraints.append(DesignConstraint("generator", labels, lacking, 0.0, -_WEIGHT))
+    has_ratings = len(bought[0]) == 1 and all(load.lift < 0 for load in loads)
+    fit = partial(_fit, loads, bought[0][0], owned) if has_ratings else None
+    builder.design_constraints.append(DesignConstraint("generator", labels, lacking, 0.0, -_WEIGHT, fit))
 
 
 def _load(builder: StudyBuilder, link: int) -> _Load:
@@ -120,13 +122,23 @@ def _load(builder: StudyBuilder, link: int) -> _Load:
     )
 
 
+def _fit(loads: list[_Load], variable: int, power: np.ndarray, designs: np.ndarray, states: np.ndarray) -> None:
+    """A generator that is not bought stays so, unless there is one already."""
+    needed = np.searchsorted(power, _load_of(loads, states, None) - _ROUNDING).clip(max=len(power) - 1)
+    designs[:, variable] = np.where((designs[:, variable] > 0) | (power[0] > 0), needed, 0)
+
+
 def _total_load(loads: list[_Load], solved: Solved) -> np.ndarray:
+    return _load_of(loads, solved.states, solved.results)
+
+
+def _load_of(loads: list[_Load], states: np.ndarray, results: HydraulicResults | None) -> np.ndarray:
     """[state] the kW of the pumps that the generator supplies. One with a lift is rated at its greatest flow."""
-    states, results, total = solved.states, solved.results, np.zeros(len(solved.states))
+    total = np.zeros(len(states))
     for load in loads:
         rating = load.ratings[states[:, load.model].astype(int) if load.model >= 0 else 0]
         if load.file_curve >= 0:
-            if load.lift >= 0:
+            if load.lift >= 0 and results:
                 flow, head = np.maximum.reduceat(results.flow[:, load.link], results.start[:-1]), states[:, load.lift]
             else:
                 flow, head = states[:, load.duty].T

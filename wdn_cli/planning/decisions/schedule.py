@@ -25,11 +25,12 @@ from wdn_cli.planning.variables import (
     Option,
     Part,
     Solved,
+    Timetable,
     Variable,
     units_owned,
 )
 
-DAY = 86400
+DAY = Timetable.DAY
 _MOST_SPANS = 4
 """The most periods of running that the report lists for one pump."""
 
@@ -81,6 +82,7 @@ def _timetable(builder: StudyBuilder, decision: Schedule, pump: int, step: int, 
                 steps.append(builder.add(replace(variable, as_is=len(units), unless=(steps[0], len(counts)))))
             else:
                 steps.append(builder.add(_with_file_controls(variable, elsewhere, given_back)))
+        builder.timetables.append(Timetable(steps, sorted(effects), units, decision.max_starts))
         if decision.max_starts is not None:
             where = f" in stage {stage + 1} {name}".rstrip() if len(builder.tree.branches) > 1 else ""
             labels = [f"pump {builder.model_builder.links[link]}{where}" for link in units]

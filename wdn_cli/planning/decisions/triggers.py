@@ -10,7 +10,7 @@ import numpy as np
 from wdn_cli.case.decisions import Triggers
 from wdn_cli.case.faults import listed
 from wdn_cli.case.values import MOST_OPTIONS
-from wdn_cli.hydraulics.controls import Controls, Setting
+from wdn_cli.hydraulics.controls import Controls, Setting, Trigger
 from wdn_cli.hydraulics.model import LevelTrigger
 from wdn_cli.hydraulics.network import LinkKind, Network
 from wdn_cli.hydraulics.parameters import ParameterKind
@@ -45,6 +45,8 @@ class _Grid(NamedTuple):
     tank: int
     levels: np.ndarray
     periods: list[int]
+    given: dict[str, float]
+    """The start and the stop level, where the file's simple controls have them."""
 
 
 def add(builder: StudyBuilder, decision: Triggers, path: Path) -> None:
@@ -72,7 +74,7 @@ def add(builder: StudyBuilder, decision: Triggers, path: Path) -> None:
         for unit in [unit for unit, original in enumerate(model_builder.original) if original == link]:
             trigger = LevelTrigger(tank, _running(network, controls, link), is_open)
             model_builder.triggers[model_builder.links[unit]] = trigger
-            _add_levels(builder, link, unit, _Grid(tank, levels, periods))
+            _add_levels(builder, link, unit, _Grid(tank, levels, periods, _given(network, controls, link, tank)))
             units.append(unit)
     if decision.max_starts is not None and units:
         columns = [("starts", model_builder.links[unit]) for unit in units]
@@ -140,6 +142,11 @@ def _levels(builder: StudyBuilder, decision: Triggers, tank: int, path: Path) ->
     return None
 
 
+def _given(network: Network, controls: Controls, link: int, tank: int) -> dict[str, float]:
+    on_tank = (it for it in controls.simple if it.link == network.links[link] and network.node_index.get(it.node) == tank)
+    return {"stop" if it.trigger == Trigger.ABOVE else "start": it.level * network.units.factor("length") for it in on_tank}
+
+
 def _running(network: Network, controls: Controls, link: int) -> Setting:
     """The link's status, speed or setting while it is on: what the file's controls give it, or else what it has."""
     name, pump = network.links[link], network.pumps.get(link)
@@ -184,6 +191,7 @@ def _add_levels(builder: StudyBuilder, link: int, unit: int, grid: _Grid) -> Non
                     "triggers", stage, name, taken, parts, options, "length", effects, lasts=False, master=master,
                     near=[("tank", grid.tank)], only_if=only_if or (), switches_pumps=True, zero_is_off=False,
                     safe=int(_SAFE_START * count) if stem == "start" else count - 1,
+                    drawn=int(np.argmin(np.abs(levels - grid.given[stem]))) if stem in grid.given else None,
                     not_below=len(builder.variables) - 1 if stem == "stop" else -1,
                 )  # fmt: skip
                 if len(builder.variables) == first:

@@ -7,7 +7,7 @@ import numpy as np
 
 from wdn_cli.core import timing
 from wdn_cli.core.contract import Problem
-from wdn_cli.search.auto import annealing, first_designs, genetic, reduced_problem, reinforcing, tree_annealing
+from wdn_cli.search.auto import annealing, first_designs, genetic, period_annealing, reduced_problem, reinforcing, tree_annealing
 from wdn_cli.search.auto.pareto_search import pareto_local_search
 from wdn_cli.search.auto.subtrees import recombine
 from wdn_cli.search.auto.trust_region import TrustRegion
@@ -76,6 +76,7 @@ class AutoState:
     population: genetic.Population | None = None
     trial: reinforcing.TrialState | None = None
     tree_chains: tree_annealing.TreeChains | None = None
+    period_chains: period_annealing.PeriodChains | None = None
 
 
 def step(island: Island, _: AutoSettings | None = None) -> None:
@@ -86,7 +87,9 @@ def step(island: Island, _: AutoSettings | None = None) -> None:
     island.typed_state = island.typed_state or unpack(AutoState, island.state)
     state: AutoState = island.typed_state
     problem = island.problem
-    if state.reduced:
+    if problem.operation:
+        state.period_chains = period_annealing.advance(island, state.period_chains)
+    elif state.reduced:
         state.reduced = reduced_problem.advance(island, state.reduced, state.batch, step)
     elif problem.reinforcement and not (state.trial and state.trial.trials):
         state.trial = reinforcing.advance(island, state.trial)
@@ -106,6 +109,8 @@ def step(island: Island, _: AutoSettings | None = None) -> None:
 
 def _begin(island: Island) -> AutoState:
     batch = min(island.problem.batch, max(island.allowance // _FEWEST_BATCHES, _SMALLEST_BATCH))
+    if island.problem.operation:
+        return AutoState(batch, 0.0)
     stride = first_designs.survey(island)
     state = AutoState(batch, stride, reduced=reduced_problem.begin(island))
     state.gains[Operator.TRUST_REGION] = _FIRST_GAIN * (island.problem.points is None)
@@ -167,11 +172,19 @@ def _shares(island: Island, state: AutoState) -> np.ndarray:
 
 def _undivided(problem: Problem) -> bool:
     """One population gets much further than four that share its evaluations."""
-    return problem.estimated_seconds > _EXPENSIVE and genetic.applies(problem)
+    return problem.estimated_seconds > _EXPENSIVE and genetic.applies(problem) and not problem.operation
 
 
 def _opening(state: State) -> bool:
-    return not state or not unpack(AutoState, state).turns.any()
+    if not state:
+        return True
+    typed = unpack(AutoState, state)
+    return not (typed.period_chains.runs if typed.period_chains else typed.turns.any())
+
+
+def _pending(state: State) -> list[np.ndarray]:
+    chains = unpack(AutoState, state).period_chains if state else None
+    return list(period_annealing.pending(chains)) if chains else []
 
 
 def _runners_up(state: State) -> list[np.ndarray]:
@@ -188,5 +201,6 @@ ALGORITHM = Algorithm(
     undivided=_undivided,
     edges=True,
     opening=_opening,
+    pending=_pending,
     runners_up=_runners_up,
 )

@@ -20,7 +20,7 @@ from wdn_cli.hydraulics.summary import Bounds
 _ROOM, _SPARE_ROOM, _MORE_ROOM = 1.5, 16, 4
 """A run gets rows for this multiple of its regular steps, plus these. If that is too few, it gets so many times more."""
 _NO_TABLE = np.zeros((0, 0))
-_NO_BOUNDS = Bounds(_NO_TABLE, np.zeros((0, 0), dtype=bool), _NO_TABLE, _NO_TABLE, 0.0, False, False)
+_NO_BOUNDS = Bounds(_NO_TABLE, np.zeros((0, 0), dtype=bool), _NO_TABLE, _NO_TABLE, 0.0, False, False, False)
 
 
 class ExtendedSolver:
@@ -36,8 +36,6 @@ class ExtendedSolver:
         network, is_steady = model.network, model.find(ParameterKind.DURATION) < 0
         numbers = 2 * len(network.nodes) + len(network.links)
         self.estimated_seconds = timing.extended_frame(self._simulator.iteration_seconds, numbers, is_steady)
-        if self._age >= 0:
-            self.estimated_seconds += timing.age_frame(len(network.nodes))
 
     @cached_property
     def _epanet(self) -> Solver:

@@ -140,7 +140,7 @@ class Summariser:
             rank = np.where(runs["outcome"] == r.STOPPED, r.RUNNING, runs["outcome"])
             worst = runs[np.lexsort((runs["begin"], -runs["dry"], -rank, runs["result"]))[first]]
             worst["iterations"], worst["time"] = np.add.reduceat(runs["iterations"], first), worst["begin"]
-            for name in ("overdraw", "doubtful"):
+            for name in ("overdraw", "outside", "doubtful"):
                 worst[name] = np.maximum.reduceat(runs[name], first)
         extremes.overdraw[:] = worst["overdraw"]
         unsolved, failed = worst["outcome"] == r.UNSOLVED, worst["outcome"] != r.SOLVED
@@ -149,7 +149,7 @@ class Summariser:
             worst["time"] * failed,
         )
         head[np.repeat(failed, 2)], extremes.leakage[1::2] = np.nan, worst["leakage"][:, None]
-        totals = (worst[name].copy() for name in ("power", "cost", "peak", "dry", "doubtful", "iterations"))
+        totals = (worst[name].copy() for name in ("power", "cost", "peak", "dry", "outside", "doubtful", "iterations"))
         return Summary(extremes, fall, np.stack([starts.max(axis=2), starts.sum(axis=2)], axis=2), *totals, unsolved)
 
 

@@ -44,6 +44,14 @@ class ExtendedWiring(Wiring):
             return super().bounds(ParameterKind.START)
         return super().bounds(ParameterKind.DEMAND if kind in _ALSO_SOLVED else kind)
 
+    def grounded(self) -> np.ndarray:
+        network = self.network
+        grounded = super().grounded() | network.emitter
+        grounded[network.ends[network.leaky]] = True
+        for link, valve in self.equipment.valves.items():
+            grounded[network.ends[link, int(valve.kind == r.PRV)]] |= valve.kind <= r.PSV
+        return grounded
+
     def extended_tables(self) -> r.Tables:
         control_wiring = ControlWiring(self, self.equipment, self.links)
         operated, sources = control_wiring.operated(), self._extended_sources()
@@ -51,7 +59,6 @@ class ExtendedWiring(Wiring):
         self._place_operated(network, operated)
         pumps, curves, segments = self._extended_pumps()
         outflows, parts = self._outflows()
-        network.options["driven"] |= len(outflows) > 0 or np.isin(operated["kind"], (r.PRV, r.PSV)).any()
         network.edges["forward"], network.edges["backward"] = (
             EVERY_LANE,
             np.where(network.edges["one_way"], 0, EVERY_LANE),
@@ -67,6 +74,7 @@ class ExtendedWiring(Wiring):
             lanes=t.table(r.LANE, LANES),
             states=np.tile(self.model.defaults, (LANES, 1)),
             flows=t.table(r.VALUE, edges),
+            pipe_values=t.table(r.PIPE_VALUES, r.BLOCK),
             greatest_flows=t.table(r.VALUE, edges),
             base_demands=t.table(r.VALUE, len(network.demands)),
             extremes=t.table(r.EXTREMES, nodes, first=first, last=last),

@@ -70,22 +70,12 @@ def solve_heads(tables: Tables) -> None:
 @subroutine
 def linearise(tables: Tables, may_switch: int) -> tuple[int, int, int]:
     """Returns the lanes whose errors are small, those where a status changed, and those whose values are finite."""
-    network, flows, operated, outflows = tables.network, tables.flows, tables.operated, tables.outflows
+    network, operated, outflows = tables.network, tables.operated, tables.outflows
     options, nodes, edges, outlets = network.options[0], network.nodes, network.edges, network.outlets
-    errors, losses, formula, switched = single(0.0), single(0.0), options.formula, 0
-    for index in range(options.pipes):
-        edge = edges[index]
-        drop = newton.drop_along(edge, nodes)
-        flow = get(edge.offset) + get(edge.conductance) * drop
-        if edge.guarded:
-            switched |= switch_status(edge, may_switch, flow, drop)
-        ratio, bend = laws.pipe_loss(formula, edge, flow_size(flow))
-        loss, driving = ratio * single(flow), single(drop)
-        put(flows[index].value, single(flow))
-        set_line(edge, EVERY_LANE, flow, loss, chord(ratio, bend, loss, driving))
-        size = select(edge.open, abs(loss), 0.0)
-        errors += select(edge.open, larger(abs(loss - driving) - laws.ROUNDING * size, 0), 0.0)
-        losses += size
+    errors, losses, switched = single(0.0), single(0.0), 0
+    for first in range(0, options.pipes, r.BLOCK):
+        error, loss, lanes = _linearise_pipes(tables, first, min(first + r.BLOCK, options.pipes), may_switch)
+        errors, losses, switched = errors + error, losses + loss, switched | lanes
     for index in range(options.looped - options.pipes):
         link = operated[index]
         edge = edges[link.edge]
@@ -105,6 +95,41 @@ def linearise(tables: Tables, may_switch: int) -> tuple[int, int, int]:
         errors += _linearise_outflow(outflows[index], get(nodes[outflows[index].node].head))
     small = bits(errors <= smaller(RELATIVE_TOLERANCE * losses + LEAST_TOLERANCE, TOLERANCE))
     return small, switched, bits(errors < np.inf)
+
+
+@inlined
+def _linearise_pipes(tables: Tables, first: int, last: int, may_switch: int) -> tuple[Pack, Pack, int]:
+    """Also returns the sum of their losses, and the lanes where a status changed.
+
+    The steps for one pipe depend on each other. In three short loops, the processor can overlap those of several pipes.
+    """
+    nodes, edges, flows, values = tables.network.nodes, tables.network.edges, tables.flows, tables.pipe_values
+    errors, losses, switched, formula = single(0.0), single(0.0), 0, tables.network.options[0].formula
+    begin, count = np.uint64(first), np.uint64(last - first)
+    for place in range(count):
+        edge = edges[begin + place]
+        drop = single(newton.drop_along(edge, nodes))
+        flow = single(get(edge.offset)) + get(edge.conductance) * drop
+        if edge.guarded:
+            switched |= switch_status(edge, may_switch, flow, drop)
+        put(flows[begin + place].value, flow)
+        put(values[place].drop, drop)
+    for place in range(count):
+        ratio, bend = laws.pipe_loss(formula, edges[begin + place], flow_size(get(flows[begin + place].value)))
+        put(values[place].ratio, ratio)
+        put(values[place].bend, bend)
+    for place in range(count):
+        edge, own, flow = edges[begin + place], values[place], get(flows[begin + place].value)
+        loss = get(own.ratio) * flow
+        conductance = 1 / larger(chord(get(own.ratio), get(own.bend), loss, get(own.drop)), laws.LEAST_SLOPE)
+        offset, size, error = flow - conductance * loss, abs(loss), abs(loss - get(own.drop))
+        if edge.open != EVERY_LANE:
+            conductance, offset = select(edge.open, conductance, edge.leak), select(edge.open, offset, 0.0)
+            size, error = select(edge.open, size, 0.0), select(edge.open, error, 0.0)
+        put(edge.conductance, conductance)
+        put(edge.offset, double(offset))
+        errors, losses = errors + larger(error - laws.ROUNDING * size, 0), losses + size
+    return errors, losses, switched
 
 
 @inlined

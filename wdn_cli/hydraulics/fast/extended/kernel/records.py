@@ -59,6 +59,7 @@ RUN = _row(
     peak=NUMBER,
     leakage=NUMBER,
     dry=NUMBER,  # The share of the time for which a node that needs a supply has none.
+    outside=NUMBER,  # The hours that tanks have spent beyond the limits on their levels.
     doubtful=FLAG,  # Whether EPANET's rounding decides what happens in it.
 )
 LANE = _row(
@@ -71,6 +72,7 @@ LANE = _row(
     controls=INTEGER,  # How many of `Tables.lane_controls` are in use.
     snapshot=INTEGER,  # How many it has written.
     limits=INTEGER,  # The row whose bounds it holds.
+    outside=INTEGER,  # The tanks that are beyond the limits on their levels at this moment.
     tiny_steps=INTEGER,
     most_steps=NUMBER,
     most_tiny_steps=NUMBER,
@@ -100,6 +102,9 @@ COMMON = record(
     weight=NUMBER,  # kN/m3.
 )
 VALUE = record(value=SINGLES)
+PIPE_VALUES = record(drop=SINGLES, ratio=SINGLES, bend=SINGLES)
+BLOCK = 16
+"""The pipes that go through each stage of their linearisation together."""
 EXTREMES = record(
     lowest=SINGLES,
     least=SINGLES,  # The head below which the node breaks its limit.
@@ -263,6 +268,8 @@ class Tables(NamedTuple):
     """[lane, parameter]"""
     flows: np.ndarray
     """[edge]"""
+    pipe_values: np.ndarray
+    """[pipe of a block]"""
     greatest_flows: np.ndarray
     base_demands: np.ndarray
     extremes: np.ndarray

@@ -21,7 +21,7 @@ def advance(tables: Tables, batch: Batch, lane: int) -> int:
         if summaries.breach_of(tables, batch, run, lane) > run.most_breach:
             return r.STOPPED
         power = summaries.meter_pumps(tables, lane)
-        if not is_last and run.snapshot < 0:
+        if batch.bounds.counts_starts and not is_last and run.snapshot < 0:
             summaries.count_starts(tables, batch, run, lane)
     step = 0 if is_last else _take_step(tables, batch, own, run, lane)
     seconds = max(min(step, run.end - run.time), 0)

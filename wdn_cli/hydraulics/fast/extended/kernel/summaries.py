@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from wdn_cli.case.units import HOUR
 from wdn_cli.hydraulics.fast.extended.kernel import records as r
 from wdn_cli.hydraulics.fast.extended.kernel.links import has, interpolate, with_lane
 from wdn_cli.hydraulics.fast.extended.kernel.records import Batch, Tables
@@ -74,7 +75,8 @@ def observe(tables: Tables, batch: Batch, lanes: int) -> None:
 def breach_of(tables: Tables, batch: Batch, run: Record, lane: int) -> float:
     """By how much the present moment breaks the limits that are watched."""
     common, bounds = tables.common[0], batch.bounds
-    breach = _CUT_OFF if has(common.dry, lane) else float(common.breach[lane] + math.sqrt(run.overdraw))
+    breach = _CUT_OFF if has(common.dry, lane) else float(common.breach[lane] + math.sqrt(run.overdraw) + run.outside)
+    tables.lanes[lane].outside = 0
     for index in range(len(tables.sources)):
         tank = tables.sources[index]
         if tank.tank and tank.lowest[lane] < tank.highest[lane]:  # One that is not built keeps its level.
@@ -83,6 +85,7 @@ def breach_of(tables: Tables, batch: Batch, run: Record, lane: int) -> float:
                 bounds.least_level[run.limits, tank.index] - level, level - bounds.most_level[run.limits, tank.index]
             )
             breach += bounds.level_weight * max(beyond, 0.0)
+            tables.lanes[lane].outside += beyond > 0
     return breach
 
 
@@ -92,9 +95,9 @@ def meter_pumps(tables: Tables, lane: int) -> float:
     network, total = tables.network, 0.0
     for index in range(len(tables.pumps)):
         link, pump = tables.operated[index], tables.pumps[index]
-        edge, flow, power = network.edges[link.edge], tables.flows[link.edge].value[lane], 0.0
-        if has(edge.open, lane) and flow > 0:
-            speed, curve = link.setting[lane], tables.curves[pump.curve[lane]]
+        edge, power = network.edges[link.edge], 0.0
+        if has(link.enabled, lane) and has(edge.open, lane) and tables.flows[link.edge].value[lane] > 0:
+            flow, speed, curve = tables.flows[link.edge].value[lane], link.setting[lane], tables.curves[pump.curve[lane]]
             pump.most_flow[lane] = max(pump.most_flow[lane], flow / speed)
             has_own = curve.efficiency < curve.efficiency_end
             first, last = (
@@ -132,6 +135,7 @@ def account(tables: Tables, batch: Batch, run: Record, lane: int, power: float, 
     common, prices, step = tables.common[0], batch.prices, batch.price_step
     run.power, run.peak = run.power + share * power, max(run.peak, power)
     run.leakage, run.dry = run.leakage + share * common.leakage[lane], run.dry + share * has(common.dry, lane)
+    run.outside += tables.lanes[lane].outside * seconds / HOUR
     for index in range(len(tables.sources)):
         tables.sources[index].mean_inflow[lane] += share * tables.sources[index].inflow[lane]
     begin, length = run.time, max(seconds, 1) if batch.averages_prices else 1
@@ -180,6 +184,6 @@ def write_summary(tables: Tables, batch: Batch, run: Record, lane: int) -> None:
         if run.snapshot < 0:
             results.demand[high, source.index] = source.mean_inflow[lane]
             batch.fall[run.result, source.index] = source.first_head[lane] - network.nodes[source.node].head[lane]
-    for index in range(len(tables.operated) if run.snapshot < 0 and run.moments > 1 else 0):
+    for index in range(len(tables.operated) if batch.bounds.counts_starts and run.snapshot < 0 and run.moments > 1 else 0):
         link = tables.operated[index]  # The period is taken to repeat, so its last step leads to its first.
         batch.starts[run.result, index, 0] += has(link.began_open & ~link.was_open, lane)

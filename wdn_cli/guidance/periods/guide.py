@@ -1,0 +1,122 @@
+"""The guide for a case with one stage that decides how its pumps run: where to start, and which moves to try."""
+
+from functools import cached_property
+
+import numpy as np
+
+from wdn_cli.core import timing
+from wdn_cli.core.contract import DESIGN, Space
+from wdn_cli.evaluation.cash_flow import ENERGY, ENERGY_COST, CashFlow, DiscountFactors
+from wdn_cli.evaluation.evaluator import Evaluator
+from wdn_cli.evaluation.objectives import minimised
+from wdn_cli.evaluation.summarised import meter_of
+from wdn_cli.guidance.periods import pipe_moves, schedules
+from wdn_cli.guidance.periods.pipe_effects import Linearised, PipeEffects
+from wdn_cli.guidance.periods.pump_moves import Duties, PumpMoves
+from wdn_cli.guidance.periods.settings import SettingMoves
+from wdn_cli.guidance.periods.today import todays_schedules
+from wdn_cli.planning.objectives import Objective
+from wdn_cli.planning.variables import as_is_design, in_order, ordered_pairs
+
+_MOST_PIPES = 30
+"""However many works on pipes are on offer, their sensitivities leave only about this many to try."""
+
+
+class PeriodMoves:
+    """Its kinds of move are those of schedules, then those of settings and equipment, of pipes, and of pumps."""
+
+    def __init__(self, evaluator: Evaluator, space: Space, objectives: list[Objective], rates: DiscountFactors) -> None:
+        self.evaluator, self.space, self.objectives, self.rates = evaluator, space, objectives, rates
+        study = self.study = evaluator.study
+        meter = meter_of(study)
+        self.groups = schedules.groups_of(study, study.timetables, meter.prices, meter.step)
+        scheduled = {index for timetable in study.timetables for index in timetable.variables}
+        free = [index for index in np.flatnonzero(space.sizes > 1).tolist() if index not in scheduled]
+        self.pipes = np.array([index for index in free if study.variables[index].pipe_work], dtype=np.int64)
+        self.settings = SettingMoves(study, space, [index for index in free if not study.variables[index].pipe_work])
+        self.pumps = PumpMoves(study)
+        self.linearises = bool(len(self.pipes) or self.pumps)
+        self.size = len(space.sizes) - max(len(self.pipes) - _MOST_PIPES, 0)
+        self._ends = np.cumsum([schedules.KINDS * bool(scheduled), len(self.settings.moves), pipe_moves.KINDS * bool(len(self.pipes)), bool(self.pumps)])
+        self.kinds = int(self._ends[-1])
+        self._pairs = ordered_pairs(study.variables)
+        self._fits = [constraint.fit for constraint in study.design_constraints if constraint.fit]
+
+    @cached_property
+    def _pipe_effects(self) -> PipeEffects:
+        return PipeEffects(self.evaluator, self.space, self.pipes)
+
+    def first_designs(self, rng: np.random.Generator) -> np.ndarray:
+        """Today's operation with the safest works and with none, and the safest operation."""
+        variables, today = self.study.variables, as_is_design(self.study.variables)
+        works = np.array([variable.lasts for variable in variables])
+        # What must be built starts from its safest option: the file may draw it as someone else's answer.
+        today = np.where([variable.as_is is None for variable in variables], self.space.safe, today)
+        explicit = todays_schedules(self.evaluator, self.settings.explicit(today), today)
+        designs = [explicit, np.where(works, self.space.safe, explicit), self.settings.explicit(self.space.safe)]
+        return self.fitted(np.array([schedules.within_starts(self.groups, it.astype(DESIGN), rng) for it in designs]))
+
+    def explicit(self, design: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+        scheduled = todays_schedules(self.evaluator, self.settings.explicit(design), design)
+        return self.fitted(schedules.within_starts(self.groups, scheduled, rng)[None])[0]
+
+    def fitted(self, designs: np.ndarray) -> np.ndarray:
+        designs = in_order(designs, self._pairs)
+        if self._fits:
+            rows = np.arange(len(designs))
+            states = self.study.decoder.states(designs, rows, np.zeros_like(rows), np.zeros(1, np.int64))
+            for fit in self._fits:
+                fit(designs, states)
+        return designs
+
+    def linearise(self, design: np.ndarray) -> dict[str, np.ndarray] | None:
+        found = self._pipe_effects.linearise(design)
+        return found._asdict() if found else None
+
+    def propose(
+        self, rng: np.random.Generator, parents: np.ndarray, kinds: np.ndarray, gradient: np.ndarray,
+        linearised: dict[str, np.ndarray] | None,
+    ) -> np.ndarray:  # fmt: skip
+        designs, family = parents.copy(), np.searchsorted(self._ends, kinds, side="right")
+        if (family == 0).any():
+            designs[family == 0] = schedules.changed(self.groups, parents[family == 0], kinds[family == 0], rng)
+        for row in np.flatnonzero(family == 1).tolist():
+            self.settings.moves[kinds[row] - self._ends[0]](rng, designs[row])
+        predictions = self._predictions(gradient, linearised) if (family == 2).any() else None
+        for row in np.flatnonzero(family == 2).tolist() if predictions else ():
+            designs[row, self.pipes] = pipe_moves.changed(predictions, designs[row, self.pipes], kinds[row] - self._ends[1], rng)
+        for row in np.flatnonzero(family == 3).tolist() if linearised else ():
+            self.pumps.change(rng, designs[row], linearised["design"], Duties(*linearised["duties"]), self._slopes @ gradient)
+        counts = np.bincount(family, minlength=3).tolist()[:3]
+        self.evaluator.counters.estimated_seconds += timing.period_moves(*counts, predictions.effects.size if predictions else 0)
+        return self.fitted(designs)
+
+    def _predictions(self, gradient: np.ndarray, linearised: dict[str, np.ndarray] | None) -> pipe_moves.Predictions:
+        """`gradient` is [objective] the change in the scalarised value for a unit of each."""
+        money, carbon, *energy = self._slopes @ gradient
+        allowed, (prices, embodied) = self.space.allowed[self.pipes], self._prices
+        price = np.where(allowed[:, : prices.shape[1]], money * prices + carbon * embodied, np.inf)
+        if linearised is None:
+            return pipe_moves.Predictions(price, np.zeros_like(price), np.zeros((*price.shape, 0), np.float32), np.zeros(0))
+        effects = self._pipe_effects.effects(Linearised(**linearised))
+        limits = np.ascontiguousarray(effects[:, :, 2:])
+        return pipe_moves.Predictions(price, effects[:, :, :2] @ energy, limits, linearised["margins"])
+
+    @cached_property
+    def _prices(self) -> np.ndarray:
+        """[(money, carbon), pipe variable, option]"""
+        prices = np.zeros((2, len(self.pipes), self.space.sizes[self.pipes].max()))
+        for row, index in enumerate(self.pipes.tolist()):
+            for part in self.study.variables[index].parts:
+                prices[0, row, : self.space.sizes[index]] += part.cost
+                prices[1, row, : self.space.sizes[index]] += part.carbon
+        return prices
+
+    @cached_property
+    def _slopes(self) -> np.ndarray:
+        """[(money, carbon, energy cost a day, energy a day), objective] the change for a unit of each."""
+        units = np.repeat(np.eye(5)[:, 1:].T[:, :, None], len(self.study.tree.branches), axis=2)
+        columns = dict.fromkeys(self.evaluator.columns, np.zeros_like(units[0])) | {ENERGY_COST: units[2], ENERGY: units[3]}
+        cash_flow = CashFlow(self.study, self.rates, np.tile(self.space.safe, (5, 1)), units[0], units[1], columns)
+        values = minimised(self.objectives, cash_flow)[0]
+        return np.maximum(np.nan_to_num(values[1:] - values[0], posinf=0), 0)

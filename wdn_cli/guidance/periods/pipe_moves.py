@@ -1,0 +1,85 @@
+"""Changes to the pipes that their predicted effects recommend. Each is completed so that the limits should hold."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from wdn_cli.core.jit import compiled
+
+RESIZE_FEW, RESIZE_MANY, REDUCE, REPLACE, RELIEVE, KINDS = range(6)
+"""The kinds of move: give some pipes their most economic size; make one smaller, on its own or with others to make up
+for it; and raise the margin of one limit."""
+_ENERGY_SPREAD = 0.35
+"""The deviation of the logarithm of the random factor on the value of energy, which allows for a wrong prediction."""
+_PRICE_SPREAD = 0.25
+"""The same for each pipe's price, while a move is being completed."""
+_RELIEF = (0.05, 3.0)
+"""The range of the metres that are asked for."""
+_MOST_ADDED = 40
+
+
+class Predictions(NamedTuple):
+    """For the variables that choose pipes. Each effect is the change from the design that was linearised."""
+
+    price: np.ndarray
+    """[variable, option] in the scalarised value; infinite for an option that may not be chosen."""
+    energy: np.ndarray
+    """[variable, option] the same, for the energy."""
+    effects: np.ndarray
+    """[variable, option, limit]"""
+    margins: np.ndarray
+    """[limit]"""
+
+
+def changed(predictions: Predictions, options: np.ndarray, kind: int, rng: np.random.Generator) -> np.ndarray:
+    """[variable] `options` after a move of this kind."""
+    rows, result = np.arange(len(options)), options.astype(np.int64)
+    value = predictions.price + predictions.energy * np.exp(rng.normal(0, _ENERGY_SPREAD))
+    gains = np.nan_to_num(value[rows, options] - value.min(axis=1), posinf=1e9)
+    margins = predictions.margins + predictions.effects[rows, options].sum(axis=0)
+    wanted, fixed = np.zeros(len(margins)), np.zeros(len(options), dtype=bool)
+    if rng.random() < 0.7:  # A limit that seems to be broken may only be badly predicted.
+        wanted = np.minimum(margins, 0)
+    if kind <= RESIZE_MANY and (count := np.count_nonzero(gains > 0)):
+        size = min(rng.geometric(0.5), count) if kind == RESIZE_FEW else int(np.ceil(count ** rng.random()))
+        chosen = rng.choice(len(gains), size, replace=False, p=np.sqrt(gains) / np.sqrt(gains).sum())
+        result[chosen] = value[chosen].argmin(axis=1)
+    elif kind <= REPLACE and (savings := predictions.price[rows, options] - predictions.price.min(axis=1)).any():
+        chances = np.sqrt(np.nan_to_num(savings, posinf=1e9))
+        pipe = rng.choice(len(options), p=chances / chances.sum())
+        cheaper = np.flatnonzero(predictions.price[pipe] < predictions.price[pipe, options[pipe]])
+        result[pipe] = cheaper[np.argmin(value[pipe, cheaper] + np.ptp(value[pipe, cheaper]) * rng.random(len(cheaper)) ** 0.5 * 0.1)] if rng.random() < 0.6 else rng.choice(cheaper)
+        if kind == REDUCE:
+            return result
+        fixed[pipe] = True
+    elif len(margins):
+        limit = np.argmin(margins + rng.exponential(1.0, len(margins)))
+        wanted[limit] = max(margins[limit], 0) + np.exp(rng.uniform(*np.log(_RELIEF)))
+    noise = np.exp(rng.normal(0, _PRICE_SPREAD, len(options)))
+    _complete(value, predictions.effects, predictions.margins - wanted, result, np.where(fixed, np.inf, noise))
+    return result
+
+
+@compiled
+def _complete(value: np.ndarray, effects: np.ndarray, margins: np.ndarray, options: np.ndarray, noise: np.ndarray) -> None:
+    """Make the change that removes most of the predicted breach for its cost, until there is none."""
+    margins = margins.copy()
+    for variable in range(len(options)):
+        for limit in range(len(margins)):
+            margins[limit] += effects[variable, options[variable], limit]
+    for _ in range(_MOST_ADDED):
+        broken, best, best_variable, best_option = np.flatnonzero(margins < -1e-3), 0.0, -1, 0
+        for variable in range(len(options) if len(broken) else 0):
+            now = options[variable]
+            for option in range(value.shape[1]):
+                gain = 0.0
+                for limit in broken:
+                    gain += min(effects[variable, option, limit] - effects[variable, now, limit], -margins[limit])
+                rating = gain / (max(value[variable, option] - value[variable, now], 1e-9) * noise[variable])
+                if gain > 1e-3 and rating > best:
+                    best, best_variable, best_option = rating, variable, option
+        if best_variable < 0:
+            return
+        for limit in range(len(margins)):
+            margins[limit] += effects[best_variable, best_option, limit] - effects[best_variable, options[best_variable], limit]
+        options[best_variable] = best_option

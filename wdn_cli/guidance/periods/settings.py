@@ -1,0 +1,155 @@
+"""Changes to trigger levels, valve settings, pumps, tanks and generators, with what must change along with each."""
+
+import math
+from collections import defaultdict
+from collections.abc import Callable
+
+import numpy as np
+
+from wdn_cli.core.contract import Space
+from wdn_cli.planning.study import Study
+from wdn_cli.planning.variables import is_active
+
+_SMALL_STEP, _LARGEST_STEP = 0.5, 0.4
+"""The deviation of a step lies between this many options and this share of all, evenly on a log scale."""
+_TWO_WORKS = 0.4
+"""The chance that a work is changed together with another in the same place."""
+
+
+class SettingMoves:
+    """The moves for all variables but pipes and schedules. Each changes a design in place."""
+
+    def __init__(self, study: Study, space: Space, chosen: list[int]) -> None:
+        self.study, self.space, self.variables = study, space, study.variables
+        self.works = [index for index in chosen if self.variables[index].lasts or self.variables[index].options[0] is None]
+        """What is bought, and the choices of what it serves."""
+        self.settings = [index for index in chosen if index not in self.works]
+        self.pairs = [(self.variables[index].not_below, index) for index in self.settings if self.variables[index].not_below >= 0]
+        self._by_options = [index for index in self.works for _ in range(round(space.sizes[index] ** 0.7))]
+        """The works, each the more often the more options it has."""
+        self._dependent = [index for index in chosen if self.variables[index].only_if or self.variables[index].master >= 0]
+        self._near: dict[object, list[int]] = defaultdict(list)
+        for index in chosen:
+            for place in self.variables[index].near:
+                self._near[place, index in self.works].append(index)
+        self.moves: list[Callable[[np.random.Generator, np.ndarray], None]] = []
+        self.moves += [self._one_setting, self._one_setting, self._two_settings, self._all_in_a_place] * bool(self.settings)
+        self.moves += [self._shift_pair, self._narrow_pair, self._exchange_pairs] * bool(self.pairs)
+        self.moves += [self._one_work, self._work_and_settings] * bool(self.works)
+
+    def explicit(self, design: np.ndarray) -> np.ndarray:
+        """With the nearest options in place of `as_is`, so that they can be changed one by one."""
+        result = design.copy()
+        for index in self.settings:
+            variable = self.variables[index]
+            if not is_active(variable, design) or self._leaves_it_to_the_file(index, design):
+                result[index] = variable.safe % len(variable.options) if variable.drawn is None else variable.drawn
+        return result
+
+    def _leaves_it_to_the_file(self, index: int, design: np.ndarray) -> bool:
+        return bool(design[index] > self._highest(index))
+
+    def _highest(self, index: int) -> int:
+        """Its last option that has a value."""
+        options = self.variables[index].options
+        is_as_is = index in self.settings and options[-1] is not None and options[-1].value is None
+        return min(len(options) - 1 - is_as_is, int(self.space.sizes[index]) - 1)
+
+    def _pick(self, rng: np.random.Generator, design: np.ndarray, among: list[int]) -> int:
+        """One that has an effect, if it can be found."""
+        for index in rng.choice(among, 10).tolist():
+            if is_active(self.variables[index], design):
+                break
+        return int(index)
+
+    def _stride(self, rng: np.random.Generator, index: int) -> int:
+        widest = max(_LARGEST_STEP * self._highest(index), _SMALL_STEP)
+        step = rng.normal() * _SMALL_STEP * (widest / _SMALL_STEP) ** rng.random()
+        return int(math.copysign(math.ceil(abs(step)), step))
+
+    def _add(self, design: np.ndarray, index: int, stride: int) -> None:
+        design[index] = min(max(design[index] + stride, 0), self._highest(index))
+
+    def _step(self, rng: np.random.Generator, design: np.ndarray, index: int) -> None:
+        before, highest = design[index], self._highest(index)
+        if self.variables[index].several_actions:  # Its options have no order, and doing nothing is worth a try.
+            design[index] = 0 if before and rng.random() < 0.25 else (before + rng.integers(1, max(highest, 1) + 1)) % (highest + 1)
+            return
+        stride = self._stride(rng, index)
+        self._add(design, index, stride if 0 <= before + np.sign(stride) <= highest else -stride)
+
+    def _beside(self, design: np.ndarray, index: int, works: bool) -> list[int]:
+        """The works or the settings that share a place with the variable and have an effect. It is among them."""
+        found = {other for place in self.variables[index].near for other in self._near[place, works]}
+        return [other for other in sorted(found) if is_active(self.variables[other], design)] or [index]
+
+    def _one_setting(self, rng: np.random.Generator, design: np.ndarray) -> None:
+        self._step(rng, design, self._pick(rng, design, self.settings))
+
+    def _two_settings(self, rng: np.random.Generator, design: np.ndarray) -> None:
+        self._step(rng, design, index := self._pick(rng, design, self.settings))
+        self._step(rng, design, int(rng.choice(self._beside(design, index, False))))
+
+    def _all_in_a_place(self, rng: np.random.Generator, design: np.ndarray) -> None:
+        """Such as all the levels on one tank, or all its start levels."""
+        index = self._pick(rng, design, self.settings)
+        stride, only_alike, setting = self._stride(rng, index), rng.random() < 0.5, self.variables[index].options[0]
+        for other in self._beside(design, index, False):
+            if not only_alike or self.variables[other].options[0] == setting:
+                self._add(design, other, stride)
+
+    def _pair(self, rng: np.random.Generator, design: np.ndarray, among: list[int] | None = None) -> tuple[int, int]:
+        uppers = [upper for _, upper in self.pairs if among is None or upper in among] or [self.pairs[0][1]]
+        upper = self._pick(rng, design, uppers)
+        return self.variables[upper].not_below, upper
+
+    def _shift_pair(self, rng: np.random.Generator, design: np.ndarray) -> None:
+        pair = self._pair(rng, design)
+        stride = self._stride(rng, pair[0])
+        for index in pair:
+            self._add(design, index, stride)
+
+    def _narrow_pair(self, rng: np.random.Generator, design: np.ndarray) -> None:
+        """Or widen it."""
+        lower, upper = self._pair(rng, design)
+        self._add(design, lower, stride := self._stride(rng, lower))
+        self._add(design, upper, -stride)
+
+    def _exchange_pairs(self, rng: np.random.Generator, design: np.ndarray) -> None:
+        """Two pumps on one tank exchange their levels, or one takes those of the other."""
+        one = self._pair(rng, design)
+        other = self._pair(rng, design, [it for it in self._beside(design, one[1], False) if it != one[1]])
+        own = design[list(one)]
+        for index, source in zip(one, other, strict=True):
+            design[index] = min(design[source], self._highest(index))
+        for index, option in zip(other, own.tolist() if rng.random() < 0.6 else (), strict=False):
+            design[index] = min(option, self._highest(index))
+
+    def _one_work(self, rng: np.random.Generator, design: np.ndarray) -> int:
+        idle = [index for index in self._dependent if not is_active(self.variables[index], design)]
+        self._step(rng, design, index := self._pick(rng, design, self._by_options))
+        if rng.random() < _TWO_WORKS and (others := [it for it in self._beside(design, index, True) if it != index]):
+            self._step(rng, design, int(rng.choice(others)))
+        self._give_values(rng, design, [other for other in idle if is_active(self.variables[other], design)])
+        return index
+
+    def _work_and_settings(self, rng: np.random.Generator, design: np.ndarray) -> None:
+        """A new pump may do best with other levels than the old one had."""
+        link = self.variables[self._one_work(rng, design)].parts[0].link
+        own = [index for index in self.settings if link >= 0 and self.variables[index].parts[0].link == link]
+        if own:
+            index = self._pick(rng, design, own)
+            stride = self._stride(rng, index)
+            for other in own:
+                self._add(design, other, stride * (self.variables[other].parts == self.variables[index].parts))
+
+    def _give_values(self, rng: np.random.Generator, design: np.ndarray, indices: list[int]) -> None:
+        """To variables that have just begun to have an effect: levels near those of another pump, or random options."""
+        for index in indices:
+            design[index] = rng.integers(self._highest(index) + 1)
+        for lower, upper in (pair for pair in self.pairs if pair[0] in indices and rng.random() < 0.8):
+            other = self._pair(rng, design, [it for it in self._beside(design, lower, False) if it != upper])
+            stride = self._stride(rng, lower)
+            for index, source in zip((lower, upper), other, strict=True):
+                design[index] = min(design[source], self._highest(index))
+                self._add(design, index, stride)

@@ -1,0 +1,90 @@
+"""Designs that a search has found feasible, and that wait for EPANET to confirm them.
+
+Over an extended period the two engines can switch a pump a few seconds apart, and a design at the edge of its limits
+then passes in one and fails in the other. EPANET is also far slower. So it gets a fixed share of the time, and spends it
+on the best candidates. Only the designs that it confirms enter the archive.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from wdn_cli.core.contract import DESIGN, Scores
+from wdn_cli.search.auto.scalarisation import Scalarisation
+from wdn_cli.search.island import Island
+
+_KEPT, _LAST_TRIES = 64, 4
+_SHARE, _FINAL_SHARE = 0.08, 0.5
+"""Of the estimated time, for EPANET: during the search, and near its end."""
+_MOST_CREDIT = 1.0
+"""Estimated seconds, unless two designs take more."""
+
+
+@dataclass
+class Candidates:
+    """The best first."""
+
+    designs: np.ndarray
+    objectives: np.ndarray
+    rejected: np.ndarray
+    """[design, variable] the last that EPANET found infeasible."""
+    credit: float = 0.0
+    """Estimated seconds that EPANET may still use."""
+
+    @classmethod
+    def empty(cls, variables: int, objectives: int) -> "Candidates":
+        return cls(np.empty((0, variables), DESIGN), np.empty((0, objectives)), np.empty((0, variables), DESIGN))
+
+
+def remember(island: Island, candidates: Candidates, scalarisation: Scalarisation, designs: np.ndarray, scores: Scores) -> None:
+    """Keep the feasible ones that would be a gain."""
+    feasible = scores.violation == 0
+    if not island.archive.feasible:  # It then holds the least infeasible designs.
+        island.archive.add(designs[~feasible], scores.objectives[~feasible], scores.violation[~feasible])
+    every = np.concatenate([candidates.designs, designs[feasible]])
+    objectives = np.concatenate([candidates.objectives, scores.objectives[feasible]])
+    _keep_useful(island, candidates, scalarisation, every, objectives)
+
+
+def _keep_useful(
+    island: Island, candidates: Candidates, scalarisation: Scalarisation, every: np.ndarray, objectives: np.ndarray
+) -> None:
+    values, archive = scalarisation.values(objectives), island.archive
+    useful = values < scalarisation.values(archive.objectives).min() if archive.feasible else values < np.inf
+    if len(island.problem.depths) == 1:
+        useful |= archive.admits(objectives)
+    # Designs with the same value differ only in what has no effect.
+    seen, kept = {design.tobytes() for design in candidates.rejected}, []
+    for row in np.flatnonzero(useful)[np.unique(values[useful], return_index=True)[1]].tolist():
+        kept += [row] * (every[row].tobytes() not in seen)
+    candidates.designs, candidates.objectives = every[kept[:_KEPT]], objectives[kept[:_KEPT]]
+
+
+def confirm_some(island: Island, candidates: Candidates, scalarisation: Scalarisation, is_final: bool) -> None:
+    """As many as the time since the last call has paid for."""
+    problem, counters = island.problem, island.problem.counters
+    since = counters.estimated_seconds - island.scratch.get(Candidates, 0.0)
+    candidates.credit += since * (_FINAL_SHARE if is_final or not island.archive.feasible else _SHARE)
+    candidates.credit = min(candidates.credit, max(_MOST_CREDIT, 2 * problem.confirming_seconds))
+    is_free = not problem.approximate and len(problem.depths) == 1
+    while len(candidates.designs) and (candidates.credit >= problem.confirming_seconds or is_free):
+        _confirm_first(island, candidates, scalarisation)
+    island.scratch[Candidates] = counters.estimated_seconds
+
+
+def confirm_best(island: Island, candidates: Candidates, scalarisation: Scalarisation) -> None:
+    """At the end of a run, whatever it costs: a few candidates, until one passes."""
+    for _ in range(_LAST_TRIES):
+        if not len(candidates.designs) or _confirm_first(island, candidates, scalarisation):
+            break
+
+
+def _confirm_first(island: Island, candidates: Candidates, scalarisation: Scalarisation) -> bool:
+    counters, design = island.problem.counters, candidates.designs[:1]
+    started, passes = counters.estimated_seconds, island.add_confirmed(design)
+    if not passes:
+        counters.rejected += island.problem.approximate
+        candidates.rejected = np.concatenate([design, candidates.rejected])[: 4 * _KEPT]
+    candidates.credit -= counters.estimated_seconds - started
+    _keep_useful(island, candidates, scalarisation, candidates.designs[1:], candidates.objectives[1:])
+    return passes
