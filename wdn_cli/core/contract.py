@@ -1,7 +1,7 @@
 """What a problem offers to a search. `runner` fills it in and `search` reads it, so neither imports the other."""
 
 from dataclasses import dataclass
-from enum import IntEnum
+from enum import IntFlag
 from typing import NamedTuple, Protocol
 
 import numpy as np
@@ -85,15 +85,15 @@ class Scores(NamedTuple):
         return Scores(*columns)
 
 
-class Depth(IntEnum):
-    """How much of a design is simulated. A search asks for more only while the design is still of interest."""
+class Scope(IntFlag):
+    """What is simulated of a design. A search asks for more only while the design is still of interest."""
 
     PERIODS = 0
-    """Its ordinary conditions. Water age counts as zero."""
+    """Its ordinary conditions, which every scope has. Without AGE, water age counts as zero."""
     EVENTS = 1
-    """Also each event from all its starts."""
-    COMPLETE = 2
-    """Also water age."""
+    """Each event from all its starts."""
+    AGE = 2
+    COMPLETE = 3
 
 
 class DecisionPoints(NamedTuple):
@@ -332,12 +332,12 @@ class Problem(Protocol):
         """
 
     @property
-    def depths(self) -> list[Depth]:
-        """Those that each simulate more than the one before."""
+    def scope(self) -> Scope:
+        """All that the problem has."""
 
     @property
     def deferred(self) -> np.ndarray:
-        """[objective] whether only the complete depth gives it."""
+        """[objective] whether it needs `Scope.AGE`."""
 
     @property
     def reduced(self) -> ReducedProblem | None:
@@ -368,7 +368,7 @@ class Problem(Protocol):
     def evaluate(self, designs: np.ndarray, ceiling: np.ndarray | None = None) -> Scores:
         """Score [design, variable]. A design whose first objective is sure to exceed its `ceiling` is not solved."""
 
-    def screen(self, designs: np.ndarray, depth: Depth, ceiling: np.ndarray, most_violation: np.ndarray) -> Scores:
+    def screen(self, designs: np.ndarray, scope: Scope, ceiling: np.ndarray, most_violation: np.ndarray) -> Scores:
         """Score in part. A solve stops once its first objective or its violation is sure to pass the design's bound."""
 
     def evaluate_by_point(self, designs: np.ndarray) -> tuple[Scores, PointScores]:

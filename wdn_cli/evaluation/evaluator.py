@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from wdn_cli.core import timing
-from wdn_cli.core.contract import Counters, Depth
+from wdn_cli.core.contract import Counters, Scope
 from wdn_cli.core.jit import compiled
 from wdn_cli.evaluation.branch_results import BranchResults
 from wdn_cli.evaluation.cash_flow import running_columns
@@ -45,7 +45,7 @@ class Piece(NamedTuple):
     """[pair] its design."""
     branches: np.ndarray
     """[pair]"""
-    depth: Depth = Depth.COMPLETE
+    scope: Scope = Scope.COMPLETE
     most_violation: np.ndarray | None = None
     """[design] beyond which a solve may stop."""
     most_energy_cost: np.ndarray | None = None
@@ -99,8 +99,8 @@ class Evaluator:
         self.unit_seconds = self.solver.estimated_seconds
         self.moment_seconds = self.unit_seconds * (timing.LATER_MOMENT if engine == "epanet" else 1)
         has_age = study.model.find(ParameterKind.WATER_AGE) >= 0
-        self.complete_from = Depth.COMPLETE if has_age else Depth.EVENTS if study.has_events else Depth.PERIODS
-        """The least depth that leaves nothing out."""
+        self.scope = Scope(Scope.EVENTS * study.has_events + Scope.AGE * has_age)
+        """All that the study has."""
         self._keys, self._pending = np.zeros(_SLOTS, np.uint64), np.full(_SLOTS, -1, np.int32)
         self._known = np.empty((_SLOTS, len(self.columns)))
 
@@ -117,16 +117,16 @@ class Evaluator:
         if threads != self._threads:
             self._threads, self._pool = threads, ThreadPoolExecutor(threads) if threads > 1 else None
 
-    def branch_seconds(self, depth: Depth = Depth.COMPLETE) -> float:
+    def branch_seconds(self, scope: Scope = Scope.COMPLETE) -> float:
         """The estimated time of one branch in all its conditions, without samples."""
         study, step = self.study, self.study.model.network.times.step
         if not study.extended:
             return self.unit_seconds * study.moments
-        counted = [it for it in study.conditions if depth >= Depth.EVENTS or not it.event]
+        counted = [it for it in study.conditions if Scope.EVENTS in scope or not it.event]
         runs = sum(condition.runs for condition in counted)
         moments = runs + MOMENTS_A_STEP * sum(condition.steps(step) for condition in counted)
         aged = MOMENTS_A_STEP * sum(it.steps(step) for it in counted if not it.event)
-        return self.unit_seconds * self._units(runs, moments, aged * (depth == self.complete_from == Depth.COMPLETE))
+        return self.unit_seconds * self._units(runs, moments, aged * (Scope.AGE in scope & self.scope))
 
     def _units(self, runs: float, moments: float, aged: float) -> float:
         """The time of some runs that have so many moments in all, and so many with water age."""
@@ -135,19 +135,18 @@ class Evaluator:
         return moments + aged * timing.age_frame(len(self.study.model.network.nodes)) / self.solver.estimated_seconds
 
     def score(
-        self, designs: np.ndarray, keys: np.ndarray, depth: Depth = Depth.COMPLETE,
+        self, designs: np.ndarray, keys: np.ndarray, scope: Scope = Scope.COMPLETE,
         most_violation: np.ndarray | None = None, most_energy_cost: np.ndarray | None = None,
     ) -> dict[Column, np.ndarray]:  # fmt: skip
         """Each column as [design, branch]. The last arguments are those of a Piece."""
-        if depth < self.complete_from:
-            depth = depth if self.study.has_events else Depth.EVENTS
-            keys = keys ^ np.uint64(_SALT * (1 + depth))
+        if self.scope in scope:
+            scope = Scope.COMPLETE
         else:
-            depth = Depth.COMPLETE
+            keys = keys ^ np.uint64(_SALT * (1 + int(scope & self.scope)))
         values, source, rows, branches = _look_up(keys, self._keys, self._pending, self._known)
         if len(rows):
             try:
-                results = self._score_pieces(Piece(designs, rows, branches, depth, most_violation, most_energy_cost))
+                results = self._score_pieces(Piece(designs, rows, branches, scope, most_violation, most_energy_cost))
             except BaseException:  # The look-up has stored keys whose values will now never come.
                 self._keys[self._pending >= 0], self._pending[:] = 0, -1
                 raise
@@ -205,9 +204,9 @@ class Evaluator:
             return results
 
         states = study.decoder.states(piece.designs, piece.rows, piece.branches)
-        if piece.depth < Depth.COMPLETE:
-            counted = None if piece.depth == Depth.EVENTS else ~is_event(study.model, states)
-            states = shortened(study.model, states, piece.depth)
+        if piece.scope != Scope.COMPLETE:
+            counted = None if Scope.EVENTS in piece.scope else ~is_event(study.model, states)
+            states = shortened(study.model, states, piece.scope)
             values, failed = self.measured(BranchResults(study, piece.branches, states, solve(states)), solve, counted)
         elif study.has_events:
             solved, total = solve_if_needed(study, piece.branches, states, solve)

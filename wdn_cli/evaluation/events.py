@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from wdn_cli.case.units import HOUR
-from wdn_cli.core.contract import Depth
+from wdn_cli.core.contract import Scope
 from wdn_cli.evaluation.branch_results import BranchResults
 from wdn_cli.evaluation.constraints import CONSTRAINTS, STRANDED, violation
 from wdn_cli.evaluation.metrics.calculation import Solve
@@ -94,12 +94,12 @@ def worst_moment(solved: BranchResults, state: int) -> WorstMoment:
     return WorstMoment(branch.stage + 1, branch.id, condition.name, *times, node, pressure, f"{message}: {what}")
 
 
-def shortened(model: Model, states: np.ndarray, depth: Depth) -> np.ndarray:
-    """The states without water age. At the least depth, each event is also tried from its first start only."""
+def shortened(model: Model, states: np.ndarray, scope: Scope) -> np.ndarray:
+    """The states without what the scope lacks. An event is then tried from its first start only."""
     brief, events = states.copy(), is_event(model, states)
-    if depth == Depth.PERIODS:
+    if Scope.EVENTS not in scope:
         brief[events, event_time(model, EventTime.EVERY)] = states[events, model.find(ParameterKind.DURATION)]
-    if (age := model.find(ParameterKind.WATER_AGE)) >= 0:
+    if Scope.AGE not in scope and (age := model.find(ParameterKind.WATER_AGE)) >= 0:
         brief[:, age] = 0
     return brief
 
@@ -112,7 +112,7 @@ def solve_if_needed(
     A branch that fails without its events has each tried from its first start only, and no water age simulated. Its
     violation is above that of any branch that is solved in full, so that a search gains nothing by the omission.
     """
-    model, brief = study.model, shortened(study.model, states, Depth.PERIODS)
+    model, brief = study.model, shortened(study.model, states, Scope.PERIODS)
     events, age = is_event(model, states), model.find(ParameterKind.WATER_AGE)
     is_brief = events | (states[:, age] > 0) if age >= 0 else events
     solved = BranchResults(study, branches, brief, solve(brief))

@@ -5,7 +5,7 @@ from collections.abc import Iterable
 import numpy as np
 
 from wdn_cli.core import timing
-from wdn_cli.core.contract import Counters, Depth
+from wdn_cli.core.contract import Counters, Scope
 from wdn_cli.evaluation.branch_results import BranchResults
 from wdn_cli.evaluation.evaluator import Evaluator, Piece, Scored
 from wdn_cli.evaluation.summarised import SummarisedResults, bounds_of, meter_of
@@ -38,14 +38,16 @@ class SummaryEvaluator(Evaluator):
         steps = max(condition.duration for condition in study.conditions) / model.network.times.step
         self._aged_at_once = int(np.clip(_AGED_CELLS / (steps * len(model.network.links)), 1, self.lanes))
 
-    def branch_seconds(self, depth: Depth = Depth.COMPLETE) -> float:
+    def branch_seconds(self, scope: Scope = Scope.COMPLETE) -> float:
         study, step = self.study, self.study.model.network.times.step
         total = 0.0
         for condition in study.conditions:
-            if depth >= Depth.EVENTS or not condition.event:
+            if Scope.EVENTS in scope or not condition.event:
                 total += condition.runs * timing.ITERATIONS_A_START + condition.steps(step) * timing.ITERATIONS_A_MOMENT
         aged = sum(it.steps(step) for it in study.conditions if not it.event) * (self._age >= 0)
-        return total * self.unit_seconds + self._units(0, aged, aged) * self.solver.estimated_seconds * (depth == Depth.COMPLETE)
+        return total * self.unit_seconds + self._units(0, aged, aged) * self.solver.estimated_seconds * (
+            Scope.AGE in scope
+        )
 
     def reset(self, threads: int) -> None:
         super().reset(threads)
@@ -57,13 +59,13 @@ class SummaryEvaluator(Evaluator):
     def _score_summaries(self, piece: Piece) -> Scored:
         study, count = self.study, len(self.study.conditions)
         states = study.decoder.states(piece.designs, piece.rows, piece.branches)
-        conditions, with_events = np.tile(np.arange(count), len(piece.rows)), piece.depth >= Depth.EVENTS
+        conditions, with_events = np.tile(np.arange(count), len(piece.rows)), Scope.EVENTS in piece.scope
         summary = self._summariser.summarise(states, conditions, self._cutoffs(piece), with_events)
         # Where the supply has already failed, EPANET could only confirm that the design is of no use.
         unsolved = summary.unsolved & (summary.dry == 0)
         summary.extremes.outcome[summary.unsolved & ~unsolved] = Outcome.UNBALANCED
         solved = SummarisedResults(study, piece.branches, states, summary, self._summariser.counted_links)
-        seconds = self._add_ages(solved) if piece.depth == Depth.COMPLETE and self._age >= 0 else 0.0
+        seconds = self._add_ages(solved) if Scope.AGE in piece.scope & self.scope else 0.0
         counted = None if with_events or not study.has_events else ~is_event(study.model, states)
         values, failed = self.measured(solved, counted=counted)
         values[summary.doubtful.reshape(solved.shape).any(axis=1) & (values[:, 0] == 0), 1] = 0
@@ -89,5 +91,8 @@ class SummaryEvaluator(Evaluator):
                 some, BranchResults(self.study, solved.branches[some // count], states, results, some % count)
             )
             idle = (self.lanes - len(some)) * np.diff(results.start).max() * timing.ITERATIONS_A_MOMENT
-            moments += self._units(0, len(results.time), len(results.time)) + idle * self.unit_seconds / self.solver.estimated_seconds
+            moments += (
+                self._units(0, len(results.time), len(results.time))
+                + idle * self.unit_seconds / self.solver.estimated_seconds
+            )
         return moments * self.solver.estimated_seconds

@@ -9,7 +9,17 @@ import numpy as np
 
 from wdn_cli.case.load import Case
 from wdn_cli.core import timing
-from wdn_cli.core.contract import Counters, DecisionPoints, Depth, Guide, OperationGuide, PointScores, Ranking, ReducedProblem, Scores
+from wdn_cli.core.contract import (
+    Counters,
+    DecisionPoints,
+    Guide,
+    OperationGuide,
+    PointScores,
+    Ranking,
+    ReducedProblem,
+    Scope,
+    Scores,
+)
 from wdn_cli.evaluation.cash_flow import CashFlow, DiscountFactors
 from wdn_cli.evaluation.decision_points import PointScorer
 from wdn_cli.evaluation.easing import eased_limits
@@ -52,8 +62,7 @@ class Problem:
             self.needed.append(Objective(METRICS["robustness"], "robustness"))
         self.judge = Evaluator(study, "epanet", self.needed, self.counters)
         self.evaluator = self._fast_evaluator() if self.approximate else self.judge
-        has_age = self.evaluator.complete_from == Depth.COMPLETE
-        self.depths = [Depth.PERIODS, *[Depth.EVENTS] * study.has_events, *[Depth.COMPLETE] * has_age]
+        self.scope = self.evaluator.scope
         self.deferred = np.array([objective.metric.needs == "quality" for objective in self.objectives])
         ranked = tuple(place for place, objective in enumerate(self.objectives) if objective.futures == "rank")
         self.ranking = Ranking(ranked, study.tree.probabilities) if ranked else None
@@ -167,8 +176,8 @@ class Problem:
     def evaluate(self, designs: np.ndarray, ceiling: np.ndarray | None = None) -> Scores:
         return self._scores(self.evaluator, designs, ceiling)
 
-    def screen(self, designs: np.ndarray, depth: Depth, ceiling: np.ndarray, most_violation: np.ndarray) -> Scores:
-        return self._scores(self.evaluator, designs, ceiling, depth, most_violation)
+    def screen(self, designs: np.ndarray, scope: Scope, ceiling: np.ndarray, most_violation: np.ndarray) -> Scores:
+        return self._scores(self.evaluator, designs, ceiling, scope, most_violation)
 
     def confirm(self, designs: np.ndarray) -> Scores:
         return self._scores(self.judge, designs, None)
@@ -183,7 +192,7 @@ class Problem:
         return scores, self._point_scorer.split(outcomes, columns[VIOLATION], margins, scores.violation)
 
     def _scores(
-        self, evaluator: Evaluator, designs: np.ndarray, ceiling: np.ndarray | None, depth: Depth = Depth.COMPLETE,
+        self, evaluator: Evaluator, designs: np.ndarray, ceiling: np.ndarray | None, scope: Scope = Scope.COMPLETE,
         most_violation: np.ndarray | None = None,
     ) -> Scores:  # fmt: skip
         study, first, rows = self.study, self.objectives[0], None
@@ -197,7 +206,7 @@ class Problem:
             designs, money, carbon, keys = designs[rows], money[rows], carbon[rows], keys[rows]
             if most_violation is not None:
                 most_violation, most_energy_cost = most_violation[rows], self._most_energy_cost(spare[rows])
-        columns = evaluator.score(designs, keys, depth, most_violation, most_energy_cost)
+        columns = evaluator.score(designs, keys, scope, most_violation, most_energy_cost)
         scores = self._scores_of(CashFlow(study, self.rates, designs, money, carbon, columns), evaluator)[0]
         if most_violation is not None:
             scores.objectives[scores.violation == np.inf] = np.inf

@@ -199,7 +199,9 @@ def conclude(search: Search, progress: Progress) -> tuple[np.ndarray, int]:
         return designs[np.unique(np.linspace(0, len(designs) - 1, NEAREST).astype(int))], 0
     final = Archive.empty(designs.shape[1], problem.objective_count, archive.capacity)
     final.add(designs, scores.objectives, scores.violation)
-    return final.designs, int(np.count_nonzero(scores.violation[: len(archive)])) * (archive.feasible and not progress.nearest)
+    return final.designs, int(np.count_nonzero(scores.violation[: len(archive)])) * (
+        archive.feasible and not progress.nearest
+    )
 
 
 def _none(_: State) -> list[np.ndarray]:
@@ -314,7 +316,9 @@ def _advance(
     with threadpool_limits(1), install_timer("numba:compiler_lock", compiling.append):
         if not len(archive):
             island.evaluate(starts)
-            if grouped and index == 1 and not problem.operation:  # The islands share out the first designs, and this one goes to the first group.
+            if (
+                grouped and index == 1 and not problem.operation
+            ):  # The islands share out the first designs, and this one goes to the first group.
                 island.evaluate(problem.space.safe[None])
         for step in itertools.count():
             # The very first step is always taken, so that even the shortest run has something to show.

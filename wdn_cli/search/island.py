@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from pydantic import BaseModel, ConfigDict
 
-from wdn_cli.core.contract import DESIGN, Depth, PointScores, Problem, Scores
+from wdn_cli.core.contract import DESIGN, PointScores, Problem, Scope, Scores
 from wdn_cli.search.archive import Archive
 from wdn_cli.search.state import State
 
@@ -93,11 +93,11 @@ class Island:
         self._archive(designs, scores)
         return by_point
 
-    def screen(self, designs: np.ndarray, depth: Depth, ceiling: np.ndarray, most_violation: np.ndarray) -> Scores:
+    def screen(self, designs: np.ndarray, scope: Scope, ceiling: np.ndarray, most_violation: np.ndarray) -> Scores:
         """As `Problem.screen`, for designs that are repaired. Nothing is archived; see `add_confirmed`."""
         count = max(0, min(len(designs), self.allowance))
         self.count(count)
-        scores = self.problem.screen(designs[:count], Depth(depth), ceiling[:count], most_violation[:count])
+        scores = self.problem.screen(designs[:count], Scope(scope), ceiling[:count], most_violation[:count])
         return scores if count == len(designs) else scores.scattered(np.arange(count), len(designs))
 
     def add_confirmed(self, designs: np.ndarray) -> bool:

@@ -37,7 +37,14 @@ class PeriodMoves:
         self.pumps = PumpMoves(study)
         self.linearises = bool(len(self.pipes) or self.pumps)
         self.size = len(space.sizes) - max(len(self.pipes) - _MOST_PIPES, 0)
-        self._ends = np.cumsum([schedules.KINDS * bool(scheduled), len(self.settings.moves), pipe_moves.KINDS * bool(len(self.pipes)), bool(self.pumps)])
+        self._ends = np.cumsum(
+            [
+                schedules.KINDS * bool(scheduled),
+                len(self.settings.moves),
+                pipe_moves.KINDS * bool(len(self.pipes)),
+                bool(self.pumps),
+            ]
+        )
         self.kinds = int(self._ends[-1])
         self._pairs = ordered_pairs(study.variables)
         self._fits = [constraint.fit for constraint in study.design_constraints if constraint.fit]
@@ -84,11 +91,17 @@ class PeriodMoves:
             self.settings.moves[kinds[row] - self._ends[0]](rng, designs[row])
         predictions = self._predictions(gradient, linearised) if (family == 2).any() else None
         for row in np.flatnonzero(family == 2).tolist() if predictions else ():
-            designs[row, self.pipes] = pipe_moves.changed(predictions, designs[row, self.pipes], kinds[row] - self._ends[1], rng)
+            designs[row, self.pipes] = pipe_moves.changed(
+                predictions, designs[row, self.pipes], kinds[row] - self._ends[1], rng
+            )
         for row in np.flatnonzero(family == 3).tolist() if linearised else ():
-            self.pumps.change(rng, designs[row], linearised["design"], Duties(*linearised["duties"]), self._slopes @ gradient)
+            self.pumps.change(
+                rng, designs[row], linearised["design"], Duties(*linearised["duties"]), self._slopes @ gradient
+            )
         counts = np.bincount(family, minlength=3).tolist()[:3]
-        self.evaluator.counters.estimated_seconds += timing.period_moves(*counts, predictions.effects.size if predictions else 0)
+        self.evaluator.counters.estimated_seconds += timing.period_moves(
+            *counts, predictions.effects.size if predictions else 0
+        )
         return self.fitted(designs)
 
     def _predictions(self, gradient: np.ndarray, linearised: dict[str, np.ndarray] | None) -> pipe_moves.Predictions:
@@ -97,7 +110,9 @@ class PeriodMoves:
         allowed, (prices, embodied) = self.space.allowed[self.pipes], self._prices
         price = np.where(allowed[:, : prices.shape[1]], money * prices + carbon * embodied, np.inf)
         if linearised is None:
-            return pipe_moves.Predictions(price, np.zeros_like(price), np.zeros((*price.shape, 0), np.float32), np.zeros(0))
+            return pipe_moves.Predictions(
+                price, np.zeros_like(price), np.zeros((*price.shape, 0), np.float32), np.zeros(0)
+            )
         effects = self._pipe_effects.effects(Linearised(**linearised))
         limits = np.ascontiguousarray(effects[:, :, 2:])
         return pipe_moves.Predictions(price, effects[:, :, :2] @ energy, limits, linearised["margins"])
@@ -116,7 +131,10 @@ class PeriodMoves:
     def _slopes(self) -> np.ndarray:
         """[(money, carbon, energy cost a day, energy a day), objective] the change for a unit of each."""
         units = np.repeat(np.eye(5)[:, 1:].T[:, :, None], len(self.study.tree.branches), axis=2)
-        columns = dict.fromkeys(self.evaluator.columns, np.zeros_like(units[0])) | {ENERGY_COST: units[2], ENERGY: units[3]}
+        columns = dict.fromkeys(self.evaluator.columns, np.zeros_like(units[0])) | {
+            ENERGY_COST: units[2],
+            ENERGY: units[3],
+        }
         cash_flow = CashFlow(self.study, self.rates, np.tile(self.space.safe, (5, 1)), units[0], units[1], columns)
         values = minimised(self.objectives, cash_flow)[0]
         return np.maximum(np.nan_to_num(values[1:] - values[0], posinf=0), 0)

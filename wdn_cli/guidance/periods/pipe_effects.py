@@ -94,7 +94,9 @@ class PipeEffects:
             weights[nodes[binding == moment], 2 + np.flatnonzero(binding == moment)] = 1
             per_metre = power[moment] / np.maximum(solved.duty[1][moment], 1) * np.count_nonzero(samples == moment)
             for side, sign in enumerate((-1, 1)):
-                np.add.at(weights[:, :2], pump_ends[:, side], sign * np.column_stack([per_metre * prices[moment], per_metre]))
+                np.add.at(
+                    weights[:, :2], pump_ends[:, side], sign * np.column_stack([per_metre * prices[moment], per_metre])
+                )
             for place, tank in enumerate(tanks):  # What enters a tank follows the heads at the far ends of its links.
                 links, sides = np.nonzero(self.lineariser.links.ends == tank)
                 far, weight = self.lineariser.links.ends[links, 1 - sides], windows[place, samples == moment].sum()
@@ -139,7 +141,9 @@ class PipeEffects:
         np.minimum.at(rival, np.append(start, end), least[np.append(end, start)])
         nodes = np.flatnonzero((least <= rival) & (least < np.inf))
         nodes = nodes[np.argsort(least[nodes], kind="stable")[:_PRESSURES]]
-        moments = np.array(list(dict.fromkeys(margins[:, nodes].argmin(axis=0).tolist()))[:_BINDING_MOMENTS], dtype=np.int64)
+        moments = np.array(
+            list(dict.fromkeys(margins[:, nodes].argmin(axis=0).tolist()))[:_BINDING_MOMENTS], dtype=np.int64
+        )
         chosen = moments[margins[np.ix_(moments, nodes)].argmin(axis=0)] if len(nodes) else moments
         return nodes, chosen, least[nodes]
 
@@ -152,7 +156,9 @@ class PipeEffects:
         state = int(np.argmax(self.study.hours * (self.study.durations > 0)))
         first, last = solved.results.start[state : state + 2]
         seconds = self.study.durations[state] / max(np.count_nonzero(solved.owner[samples] == state), 1)
-        reserve = solved.limits.bounds.get("tank_reserve", np.zeros(solved.limits.needed.shape))[solved.situation[state]]
+        reserve = solved.limits.bounds.get("tank_reserve", np.zeros(solved.limits.needed.shape))[
+            solved.situation[state]
+        ]
         windows, margins = np.zeros((len(network.tanks), len(samples))), np.zeros(len(network.tanks))
         for place, (node, tank) in enumerate(network.tanks.items()):
             level = solved.pressure[first:last, node]
@@ -161,7 +167,9 @@ class PipeEffects:
             diameter = solved.setting(ParameterKind.TANK_DIAMETER, [node], tank.diameter)[state, 0]
             windows[place] = (samples >= first + since) & (samples <= first + lowest)
             windows[place] *= weight * seconds / max(np.pi / 4 * diameter**2, 1)
-            margins[place] = weight * (level[lowest] - np.fmax(reserve[node], tank.min_level)) if np.ptp(level) else np.inf
+            margins[place] = (
+                weight * (level[lowest] - np.fmax(reserve[node], tank.min_level)) if np.ptp(level) else np.inf
+            )
         return list(network.tanks), windows, margins
 
 

@@ -48,7 +48,13 @@ def changed(predictions: Predictions, options: np.ndarray, kind: int, rng: np.ra
         chances = np.sqrt(np.nan_to_num(savings, posinf=1e9))
         pipe = rng.choice(len(options), p=chances / chances.sum())
         cheaper = np.flatnonzero(predictions.price[pipe] < predictions.price[pipe, options[pipe]])
-        result[pipe] = cheaper[np.argmin(value[pipe, cheaper] + np.ptp(value[pipe, cheaper]) * rng.random(len(cheaper)) ** 0.5 * 0.1)] if rng.random() < 0.6 else rng.choice(cheaper)
+        result[pipe] = (
+            cheaper[
+                np.argmin(value[pipe, cheaper] + np.ptp(value[pipe, cheaper]) * rng.random(len(cheaper)) ** 0.5 * 0.1)
+            ]
+            if rng.random() < 0.6
+            else rng.choice(cheaper)
+        )
         if kind == REDUCE:
             return result
         fixed[pipe] = True
@@ -61,7 +67,9 @@ def changed(predictions: Predictions, options: np.ndarray, kind: int, rng: np.ra
 
 
 @compiled
-def _complete(value: np.ndarray, effects: np.ndarray, margins: np.ndarray, options: np.ndarray, noise: np.ndarray) -> None:
+def _complete(
+    value: np.ndarray, effects: np.ndarray, margins: np.ndarray, options: np.ndarray, noise: np.ndarray
+) -> None:
     """Make the change that removes most of the predicted breach for its cost, until there is none."""
     margins = margins.copy()
     for variable in range(len(options)):
@@ -81,5 +89,7 @@ def _complete(value: np.ndarray, effects: np.ndarray, margins: np.ndarray, optio
         if best_variable < 0:
             return
         for limit in range(len(margins)):
-            margins[limit] += effects[best_variable, best_option, limit] - effects[best_variable, options[best_variable], limit]
+            margins[limit] += (
+                effects[best_variable, best_option, limit] - effects[best_variable, options[best_variable], limit]
+            )
         options[best_variable] = best_option

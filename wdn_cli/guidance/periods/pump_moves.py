@@ -55,12 +55,16 @@ class PumpMoves:
                 link = places[effect.parameter]
                 curves = np.array([_curve(study, link, number) for number in np.nan_to_num(effect.values).astype(int)])
                 prices = np.array([variable.parts[0].cost, variable.parts[0].carbon])
-                self._offers.append(_Offer(index, list(model.network.pumps).index(link), *curves.transpose(1, 0, 2), prices))
+                self._offers.append(
+                    _Offer(index, list(model.network.pumps).index(link), *curves.transpose(1, 0, 2), prices)
+                )
 
     def __bool__(self) -> bool:
         return bool(self._offers)
 
-    def change(self, rng: np.random.Generator, design: np.ndarray, held: np.ndarray, duties: Duties, slopes: np.ndarray) -> None:
+    def change(
+        self, rng: np.random.Generator, design: np.ndarray, held: np.ndarray, duties: Duties, slopes: np.ndarray
+    ) -> None:
         """Give one running pump of `design` another model. `duties` are those of the design `held`.
 
         `slopes` is what a unit of money, of carbon, of energy cost a day and of energy a day each costs.
@@ -86,6 +90,8 @@ def _curve(study: Study, link: int, number: int) -> np.ndarray:
     if bought := [None, *study.model.pump_models.values()][number]:
         pump = Pump(bought.curve, 0.0, 1.0, 0, efficiency, 0.0, 0)
         efficiency = efficiency if bought.efficiency is None else bought.efficiency
-    flows = np.linspace(0.02, 1.3, _FLOWS) * (pump.curve[-1, 0] * (1 + (len(pump.curve) == 1)) if len(pump.curve) else 0.2)
+    flows = np.linspace(0.02, 1.3, _FLOWS) * (
+        pump.curve[-1, 0] * (1 + (len(pump.curve) == 1)) if len(pump.curve) else 0.2
+    )
     shares = np.interp(flows, *efficiency.T) if isinstance(efficiency, np.ndarray) else np.full(_FLOWS, efficiency)
     return np.array([flows, pump.head(flows), np.maximum(shares, 0.01)])

@@ -168,7 +168,9 @@ def _move(groups: Groups, table: np.ndarray, kind: int, seed: np.ndarray) -> Non
                 _resize(table[target, :steps], groups.prices[target, :steps], -sign, seed)
     elif kind <= MOVE_SPELL:
         removes = kind == MOVE_SPELL or uniform(seed) < 0.5
-        length = _remove_spell(counts, sign, seed) if removes else _add_spell(counts, groups.most[group], first, short, sign)
+        length = (
+            _remove_spell(counts, sign, seed) if removes else _add_spell(counts, groups.most[group], first, short, sign)
+        )
         if kind == MOVE_SPELL:
             _add_spell(counts, groups.most[group], first, length, -sign)
         for _ in range(length if kind == BALANCED_SPELL else 0):
@@ -250,7 +252,9 @@ def _change(groups: Groups, designs: np.ndarray, kinds: np.ndarray, seed: np.nda
                 for step in range(groups.steps[group]):
                     is_new |= table[group, step] != before[group, step]
                 differs |= is_new
-                valid = valid and (not is_new or _write(groups, group, table[group, : groups.steps[group]], trial, seed))
+                valid = valid and (
+                    not is_new or _write(groups, group, table[group, : groups.steps[group]], trial, seed)
+                )
             if differs and valid:
                 for variable in range(len(design)):
                     design[variable] = trial[variable]

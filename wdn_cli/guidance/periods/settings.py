@@ -21,19 +21,27 @@ class SettingMoves:
 
     def __init__(self, study: Study, space: Space, chosen: list[int]) -> None:
         self.study, self.space, self.variables = study, space, study.variables
-        self.works = [index for index in chosen if self.variables[index].lasts or self.variables[index].options[0] is None]
+        self.works = [
+            index for index in chosen if self.variables[index].lasts or self.variables[index].options[0] is None
+        ]
         """What is bought, and the choices of what it serves."""
         self.settings = [index for index in chosen if index not in self.works]
-        self.pairs = [(self.variables[index].not_below, index) for index in self.settings if self.variables[index].not_below >= 0]
+        self.pairs = [
+            (self.variables[index].not_below, index) for index in self.settings if self.variables[index].not_below >= 0
+        ]
         self._by_options = [index for index in self.works for _ in range(round(space.sizes[index] ** 0.7))]
         """The works, each the more often the more options it has."""
-        self._dependent = [index for index in chosen if self.variables[index].only_if or self.variables[index].master >= 0]
+        self._dependent = [
+            index for index in chosen if self.variables[index].only_if or self.variables[index].master >= 0
+        ]
         self._near: dict[object, list[int]] = defaultdict(list)
         for index in chosen:
             for place in self.variables[index].near:
                 self._near[place, index in self.works].append(index)
         self.moves: list[Callable[[np.random.Generator, np.ndarray], None]] = []
-        self.moves += [self._one_setting, self._one_setting, self._two_settings, self._all_in_a_place] * bool(self.settings)
+        self.moves += [self._one_setting, self._one_setting, self._two_settings, self._all_in_a_place] * bool(
+            self.settings
+        )
         self.moves += [self._shift_pair, self._narrow_pair, self._exchange_pairs] * bool(self.pairs)
         self.moves += [self._one_work, self._work_and_settings] * bool(self.works)
 
@@ -73,7 +81,9 @@ class SettingMoves:
     def _step(self, rng: np.random.Generator, design: np.ndarray, index: int) -> None:
         before, highest = design[index], self._highest(index)
         if self.variables[index].several_actions:  # Its options have no order, and doing nothing is worth a try.
-            design[index] = 0 if before and rng.random() < 0.25 else (before + rng.integers(1, max(highest, 1) + 1)) % (highest + 1)
+            design[index] = (
+                0 if before and rng.random() < 0.25 else (before + rng.integers(1, max(highest, 1) + 1)) % (highest + 1)
+            )
             return
         stride = self._stride(rng, index)
         self._add(design, index, stride if 0 <= before + np.sign(stride) <= highest else -stride)

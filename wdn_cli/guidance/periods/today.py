@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from wdn_cli.core.contract import Depth
+from wdn_cli.core.contract import Scope
 from wdn_cli.evaluation.evaluator import Evaluator
 from wdn_cli.evaluation.events import shortened
 from wdn_cli.planning.variables import Timetable
@@ -20,16 +20,21 @@ def todays_schedules(evaluator: Evaluator, design: np.ndarray, today: np.ndarray
     ordinary = np.array([bool(condition.duration) and not condition.event for condition in study.conditions])
     number, branch = int(np.argmax(ordinary * (study.hours + 1))), np.argmax(study.tree.weights, keepdims=True)
     state = study.decoder.states(today[None], np.zeros(1, np.int64), branch, np.array([number]))
-    results = evaluator.solver.solve(shortened(study.model, state, Depth.EVENTS))
+    results = evaluator.solver.solve(shortened(study.model, state, Scope.EVENTS))
     evaluator.counters.estimated_seconds += evaluator.moment_seconds * evaluator.lanes * len(results.time)
     for timetable in left:
         seconds, step = np.array(timetable.seconds), Timetable.DAY // max(len(timetable.seconds), 1)
         step = int(np.diff(seconds).min(initial=step))
-        running = (results.speed[:, [list(study.model.network.pumps).index(it) for it in timetable.units]] > 0).sum(axis=1)
+        running = (results.speed[:, [list(study.model.network.pumps).index(it) for it in timetable.units]] > 0).sum(
+            axis=1
+        )
         if results.outcome[0]:
             mean = np.full(len(seconds), len(timetable.units) / 2)
         else:
-            pumped, begins = np.cumsum([0, *(running[:-1] * np.diff(results.time))]), (seconds - study.conditions[number].start) % Timetable.DAY
+            pumped, begins = (
+                np.cumsum([0, *(running[:-1] * np.diff(results.time))]),
+                (seconds - study.conditions[number].start) % Timetable.DAY,
+            )
             mean = (np.interp(begins + step, results.time, pumped) - np.interp(begins, results.time, pumped)) / step
         result[timetable.variables] = np.diff(np.round(np.cumsum(mean)), prepend=0)
     return result

@@ -143,8 +143,12 @@ def _levels(builder: StudyBuilder, decision: Triggers, tank: int, path: Path) ->
 
 
 def _given(network: Network, controls: Controls, link: int, tank: int) -> dict[str, float]:
-    on_tank = (it for it in controls.simple if it.link == network.links[link] and network.node_index.get(it.node) == tank)
-    return {"stop" if it.trigger == Trigger.ABOVE else "start": it.level * network.units.factor("length") for it in on_tank}
+    on_tank = (
+        it for it in controls.simple if it.link == network.links[link] and network.node_index.get(it.node) == tank
+    )
+    return {
+        "stop" if it.trigger == Trigger.ABOVE else "start": it.level * network.units.factor("length") for it in on_tank
+    }
 
 
 def _running(network: Network, controls: Controls, link: int) -> Setting:

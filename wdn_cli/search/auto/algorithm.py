@@ -7,7 +7,15 @@ import numpy as np
 
 from wdn_cli.core import timing
 from wdn_cli.core.contract import Problem
-from wdn_cli.search.auto import annealing, first_designs, genetic, period_annealing, reduced_problem, reinforcing, tree_annealing
+from wdn_cli.search.auto import (
+    annealing,
+    first_designs,
+    genetic,
+    period_annealing,
+    reduced_problem,
+    reinforcing,
+    tree_annealing,
+)
 from wdn_cli.search.auto.pareto_search import pareto_local_search
 from wdn_cli.search.auto.subtrees import recombine
 from wdn_cli.search.auto.trust_region import TrustRegion

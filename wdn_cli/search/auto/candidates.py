@@ -36,7 +36,9 @@ class Candidates:
         return cls(np.empty((0, variables), DESIGN), np.empty((0, objectives)), np.empty((0, variables), DESIGN))
 
 
-def remember(island: Island, candidates: Candidates, scalarisation: Scalarisation, designs: np.ndarray, scores: Scores) -> None:
+def remember(
+    island: Island, candidates: Candidates, scalarisation: Scalarisation, designs: np.ndarray, scores: Scores
+) -> None:
     """Keep the feasible ones that would be a gain."""
     feasible = scores.violation == 0
     if not island.archive.feasible:  # It then holds the least infeasible designs.
@@ -51,7 +53,7 @@ def _keep_useful(
 ) -> None:
     values, archive = scalarisation.values(objectives), island.archive
     useful = values < scalarisation.values(archive.objectives).min() if archive.feasible else values < np.inf
-    if len(island.problem.depths) == 1:
+    if not island.problem.scope:
         useful |= archive.admits(objectives)
     # Designs with the same value differ only in what has no effect.
     seen, kept = {design.tobytes() for design in candidates.rejected}, []
@@ -64,9 +66,9 @@ def confirm_some(island: Island, candidates: Candidates, scalarisation: Scalaris
     """As many as the time since the last call has paid for."""
     problem, counters = island.problem, island.problem.counters
     since = counters.estimated_seconds - island.scratch.get(Candidates, 0.0)
-    candidates.credit += since * (_FINAL_SHARE if is_final or not island.archive.feasible else _SHARE)
+    candidates.credit += since * (_FINAL_SHARE if is_final else _SHARE)
     candidates.credit = min(candidates.credit, max(_MOST_CREDIT, 2 * problem.confirming_seconds))
-    is_free = not problem.approximate and len(problem.depths) == 1
+    is_free = not problem.approximate and not problem.scope
     while len(candidates.designs) and (candidates.credit >= problem.confirming_seconds or is_free):
         _confirm_first(island, candidates, scalarisation)
     island.scratch[Candidates] = counters.estimated_seconds

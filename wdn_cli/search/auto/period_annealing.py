@@ -5,16 +5,16 @@ first, which stop once it has failed; then its events; and its water age only if
 Each chain tries several moves at once. It takes the best, and tries the other gains again on top of that one.
 """
 
+import os
 from dataclasses import dataclass
 
 import numpy as np
 
-from wdn_cli.core.contract import DESIGN, Depth, OperationGuide, Scores
+from wdn_cli.core.contract import DESIGN, OperationGuide, Scope, Scores
 from wdn_cli.search.auto.candidates import Candidates, confirm_best, confirm_some, remember
 from wdn_cli.search.auto.scalarisation import Scalarisation, scalarisation_for
 from wdn_cli.search.island import Island
 
-import os
 _P = lambda name, default: float(os.environ.get(name, default))
 _FIRST_TEMPERATURE, _LAST_TEMPERATURE = _P("T0", 0.5), _P("T1", 0.02)
 """As shares of the usual change that a move makes."""
@@ -35,8 +35,10 @@ _EVEN_SHARE = 0.5
 """Of the moves, which are shared evenly among the kinds. The rest go by what each kind has gained."""
 _CARRIED = 0.25
 """The share of a chain's moves that may go to gains of its last batch."""
-_DEEPER, _DEEPER_WITH_AGE = int(_P("D1", 3)), int(_P("D2", 8))
-"""The most candidates of a chain and batch whose events are simulated."""
+_MOST_AGED, _MOST_EVENTS = int(_P("D2", 12)), int(_P("D1", 3))
+"""The most candidates of a chain and a batch whose water age is simulated, and whose events are."""
+_AGE_HOPE = 2.0
+"""How many times as much a move may gain in water age."""
 _STALE, _STALE_CHANGES = 500, 25
 """After this many moves, or changes to this many variables, the sensitivities are found again."""
 _OPENING = 0.15
@@ -93,6 +95,7 @@ def advance(island: Island, chains: PeriodChains | None) -> PeriodChains:
         _restart(island, guide, chains)
     if guide.linearises and _is_stale(chains):
         chains.linearised, chains.linearised_at = guide.linearise(chains.designs[0]) or chains.linearised, chains.moves
+        chains.scalarisation = scalarisation_for(island, chains.runs, chains.objectives)
     _try_moves(island, guide, chains)
     confirm_some(island, chains.candidates, chains.scalarisation, is_final=island.progress > 0.9)
     return chains
@@ -115,7 +118,7 @@ def _begin(island: Island, guide: OperationGuide) -> PeriodChains:
     given = [guide.explicit(design, island.rng) for design in archive.designs[:1]]
     designs = problem.repaired(np.array([*given, *guide.first_designs(island.rng)], dtype=DESIGN))
     unlimited = np.full(len(designs), np.inf)
-    scores = island.screen(designs, Depth.EVENTS, unlimited, unlimited)
+    scores = island.screen(designs, Scope.EVENTS, unlimited, unlimited)
     best = np.lexsort((scores.objectives[:, 0], scores.violation))[:1]
     count = 1 if guide.linearises else max(_batch(island) // _TRIES, 1)
     count = min(count, int(_P("CH", 16)))
@@ -133,13 +136,15 @@ def _begin(island: Island, guide: OperationGuide) -> PeriodChains:
 def _batch(island: Island) -> int:
     """Designs at a time."""
     problem = island.problem
-    return int(np.clip(_P("BATCH", 0.008) // (problem.estimated_seconds * problem.batch), 1, 8)) * problem.batch
+    return (
+        int(np.clip(_P("BATCH", 0.008) / (problem.estimated_seconds * problem.batch), 1.5, 8) * 2) * problem.batch // 2
+    )
 
 
 def _rescore(island: Island, chains: PeriodChains) -> None:
-    """At the depth that the chains' weights need."""
+    """At the scope that the chains' weights need."""
     unlimited = np.full(len(chains.designs), np.inf)
-    scores = island.screen(chains.designs, chains.scalarisation.depth, unlimited, unlimited)
+    scores = island.screen(chains.designs, chains.scalarisation.scope, unlimited, unlimited)
     chains.objectives, chains.violation = scores.objectives, scores.violation
     chains.carried, chains.carriers = chains.carried[:0], chains.carriers[:0]
 
@@ -154,7 +159,12 @@ def _restart(island: Island, guide: OperationGuide, chains: PeriodChains) -> Non
         count, chains.linearised_at = len(chains.penalty), -np.inf
         order = np.lexsort((chains.scalarisation.values(chains.objectives), chains.violation > _NEARLY_FEASIBLE))
         kept = np.repeat(order[0], count)
-        chains.designs, chains.objectives, chains.violation = chains.designs[kept], chains.objectives[kept], chains.violation[kept]
+        chains.designs, chains.objectives, chains.violation = (
+            chains.designs[kept],
+            chains.objectives[kept],
+            chains.violation[kept],
+        )
+        chains.scalarisation = scalarisation_for(island, chains.runs, chains.objectives)
         chains.candidates.designs, chains.candidates.objectives = chains.designs[:0], chains.objectives[:0]
 
 
@@ -166,19 +176,23 @@ def _best_of(island: Island, scalarisation: Scalarisation) -> np.ndarray:
 
 def _energies(chains: PeriodChains, objectives: np.ndarray, violation: np.ndarray, owners: np.ndarray) -> np.ndarray:
     """A design that has no objectives is worse than all that have, and better the less its violation is."""
-    values = chains.scalarisation.values(objectives) + chains.usual * chains.penalty[owners] * np.minimum(violation, 1e30)
+    values = chains.scalarisation.values(objectives) + chains.usual * chains.penalty[owners] * np.minimum(
+        violation, 1e30
+    )
     return np.where(np.isfinite(values) & (violation < np.inf), values, 1e9 * (1 + np.log1p(violation)))
 
 
 def _try_moves(island: Island, guide: OperationGuide, chains: PeriodChains) -> None:
     rng, problem, count, scalarisation = island.rng, island.problem, len(chains.designs), chains.scalarisation
-    tries = max(min(_batch(island) // count, _TRIES * 4), 1)
+    tries = max(min(_batch(island) // count, _TRIES * 6), 1)
     owners, every = np.repeat(np.arange(count), tries), np.arange(count)
     rates = chains.gained / chains.tried + 1e-12
     kinds = rng.choice(guide.kinds, len(owners), p=_EVEN_SHARE / guide.kinds + (1 - _EVEN_SHARE) * rates / rates.sum())
     gradient = scalarisation.gradient(chains.objectives[0])
     designs = guide.propose(rng, chains.designs[owners], kinds, gradient, chains.linearised)
-    places = chains.carriers * tries + np.arange(len(chains.carriers)) - np.searchsorted(chains.carriers, chains.carriers)
+    places = (
+        chains.carriers * tries + np.arange(len(chains.carriers)) - np.searchsorted(chains.carriers, chains.carriers)
+    )
     designs[places], kinds[places] = chains.carried, -1
     designs = problem.repaired(designs)
 
@@ -190,7 +204,9 @@ def _try_moves(island: Island, guide: OperationGuide, chains: PeriodChains) -> N
     before = np.nan_to_num(scalarisation.values(chains.objectives), posinf=np.nan)
     _learn(chains, kinds, changes, np.abs(scalarisation.values(scores.objectives) - before[owners]))
     accepted = final & (new <= thresholds) & (changes < np.inf)
-    remember(island, chains.candidates, scalarisation, designs[accepted], Scores(*(column[accepted] for column in scores)))
+    remember(
+        island, chains.candidates, scalarisation, designs[accepted], Scores(*(column[accepted] for column in scores))
+    )
     _accept(guide, chains, designs, scores, changes.reshape(count, tries), accepted.reshape(count, tries))
 
     growth = np.where(chains.violation > 0, _PENALTY_RISE, -_PENALTY_FALL) * tries
@@ -198,7 +214,16 @@ def _try_moves(island: Island, guide: OperationGuide, chains: PeriodChains) -> N
     _cool(island, guide, chains, len(owners))
     if os.environ.get("DBG") and int(chains.moves // _P("DBG", 0)) != int((chains.moves - len(owners)) // _P("DBG", 0)):
         b = np.argmin(energies)
-        print(island.index, f"m {chains.moves:.0f} run {chains.runs} ph {chains.phase:.2f} usual {chains.usual:.2g} pen {np.median(chains.penalty):.3g} acc {accepted.mean():.2f} stop {np.isinf(scores.violation).mean():.2f} feas {(chains.violation == 0).mean():.2f}", chains.objectives[b], f"{chains.violation[b]:.3g}", island.archive.objectives[0], len(island.archive), (100 * rates / rates.sum()).astype(int), flush=True)
+        print(
+            island.index,
+            f"m {chains.moves:.0f} run {chains.runs} ph {chains.phase:.2f} usual {chains.usual:.2g} pen {np.median(chains.penalty):.3g} acc {accepted.mean():.2f} stop {np.isinf(scores.violation).mean():.2f} feas {(chains.violation == 0).mean():.2f}",
+            chains.objectives[b],
+            f"{chains.violation[b]:.3g}",
+            island.archive.objectives[0],
+            len(island.archive),
+            (100 * rates / rates.sum()).astype(int),
+            flush=True,
+        )
 
 
 def _screen(
@@ -206,40 +231,39 @@ def _screen(
 ) -> tuple[Scores, np.ndarray, np.ndarray]:
     """The scores and energies, and which are final. Only each chain's most promising candidates go deeper."""
     problem, scalarisation, hope = island.problem, chains.scalarisation, _HOPE * chains.usual
-    parents = chains.objectives[owners]
+    parents, scope = chains.objectives[owners], Scope(scalarisation.scope)
     values = scalarisation.values(parents)
     bounded = np.isfinite(values) & (chains.usual > 0)
     room = np.where(bounded, thresholds - np.where(bounded, values, 0), np.inf)
     ceiling = scalarisation.ceiling(parents, room + hope * scalarisation.weights[1:].any())
     per_metre = np.maximum(chains.usual * chains.penalty[owners], 1e-300)
-    scores = island.screen(designs, Depth.PERIODS, ceiling, (room + hope) / per_metre)
-    is_new = (designs != chains.designs[owners]).any(axis=1)
-    depths, final = [depth for depth in problem.depths[1:] if depth <= scalarisation.depth], is_new
-    if not depths:
-        return scores, _energies(chains, scores.objectives, scores.violation, owners), final
-
-    def energies() -> np.ndarray:
-        return _energies(chains, scores.objectives, scores.violation, owners)
-
-    # What a candidate may gain in water age is not known yet, so each is given a random part of the most that it can.
-    best_case = energies()
-    scores.objectives[:, problem.deferred] = np.where(bounded[:, None], parents, 0)[:, problem.deferred]
-    hoped = np.minimum(np.subtract(energies(), best_case, where=bounded & np.isfinite(best_case), out=np.zeros(len(owners))), hope)
-    hoped = np.nan_to_num(hoped) * island.rng.random(len(owners))
-    rank = np.where(is_new & np.isfinite(scores.objectives[:, 0]), energies() - hoped - thresholds, np.inf)
-    deeper = _DEEPER_WITH_AGE if depths[-1] == Depth.COMPLETE else _DEEPER
-    rows = np.argsort(rank.reshape(len(chains.designs), -1), axis=1, kind="stable")[:, :deeper]
-    rows = (rows + np.searchsorted(owners, np.arange(len(rows)))[:, None]).ravel()
-    rows = rows[rank[rows] <= 0]
-    for depth in depths:
-        spare = (thresholds[rows] + hoped[rows] - energies()[rows]) / per_metre[rows] + scores.violation[rows]
-        found = problem.screen(designs[rows], depth, ceiling[rows], np.where(bounded[rows], spare, np.inf))
-        if depth < Depth.COMPLETE:
-            found.objectives[:, problem.deferred] = scores.objectives[rows][:, problem.deferred]
-        for column, deep in zip(scores, found, strict=True):
-            column[rows] = deep
-        final, rows = np.isin(np.arange(len(owners)), rows), rows[energies()[rows] - hoped[rows] <= thresholds[rows]]
-    return scores, energies(), final | (is_new & ~np.isfinite(scores.objectives[:, 0]))
+    scores = island.screen(designs, Scope.PERIODS, ceiling, (room + hope) / per_metre)
+    final = (designs != chains.designs[owners]).any(axis=1)
+    energies = _energies(chains, scores.objectives, scores.violation, owners)
+    unfinished, hoped = final & np.isfinite(scores.objectives[:, 0]), np.zeros(len(owners))
+    if Scope.AGE in scope:  # What a candidate gains in age is not known yet, so each gets a random part of the most.
+        scores.objectives[:, problem.deferred] = np.where(bounded[:, None], parents, 0)[:, problem.deferred]
+        best_case, energies = energies, _energies(chains, scores.objectives, scores.violation, owners)
+        np.subtract(energies, best_case, out=hoped, where=bounded & unfinished)
+        hoped = np.minimum(hoped, _AGE_HOPE * hope) * island.rng.random(len(owners)) ** 2
+    for part, most in ((Scope.AGE, _MOST_AGED), (Scope.EVENTS, _MOST_EVENTS)):
+        if part not in scope:
+            continue
+        ranks = np.where(unfinished & final, energies - hoped - thresholds, np.inf).reshape(len(chains.designs), -1)
+        rows = (
+            np.argsort(ranks, axis=1, kind="stable")[:, :most] + ranks.shape[1] * np.arange(len(ranks))[:, None]
+        ).ravel()
+        rows = rows[ranks.ravel()[rows] <= 0]
+        spare = (thresholds[rows] + hoped[rows] - energies[rows]) / per_metre[rows] + scores.violation[rows]
+        found = problem.screen(designs[rows], part, ceiling[rows], np.where(bounded[rows], spare, np.inf))
+        given = problem.deferred if part == Scope.AGE else ~problem.deferred
+        scores.objectives[rows] = np.where(
+            given | np.isinf(found.objectives), found.objectives, scores.objectives[rows]
+        )
+        scores.violation[rows] = np.maximum(scores.violation[rows], found.violation)
+        final &= ~unfinished | np.isin(np.arange(len(owners)), rows)
+        energies, hoped = _energies(chains, scores.objectives, scores.violation, owners), np.zeros(len(owners))
+    return scores, energies, final
 
 
 def _learn(chains: PeriodChains, kinds: np.ndarray, changes: np.ndarray, sizes: np.ndarray) -> None:

@@ -8,15 +8,17 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from wdn_cli.core.contract import Depth
+from wdn_cli.core.contract import Scope
 from wdn_cli.search.island import Island
 
 _OFFSET = 0.003
 """A share of an objective's greatest value, which is added before the logarithm is taken."""
+_AGE_OFFSET = 0.1
+"""A share of the chains' own water age."""
 _LEAST_RANGE = 0.15
 """Of a logarithm. A front that is narrower than this is only taken to be young."""
 _CONCENTRATION = 2.0
-_MINOR = 0.4
+_MINOR = 0.2
 """The weight of the first objective where the others lead."""
 
 
@@ -26,8 +28,8 @@ class Scalarisation:
 
     weights: np.ndarray
     offsets: np.ndarray
-    depth: int
-    """The least `Depth` that gives all the objectives that count."""
+    scope: int
+    """The `Scope` that gives all the objectives that count."""
 
     def values(self, objectives: np.ndarray) -> np.ndarray:
         """[design]; infinite where an objective is."""
@@ -38,7 +40,9 @@ class Scalarisation:
 
     def gradient(self, objectives: np.ndarray) -> np.ndarray:
         """[objective] at one design."""
-        return np.asarray(self.weights / np.maximum(np.where(np.isfinite(objectives), objectives, 0) + self.offsets, self.offsets / 2))
+        return np.asarray(
+            self.weights / np.maximum(np.where(np.isfinite(objectives), objectives, 0) + self.offsets, self.offsets / 2)
+        )
 
     def ceiling(self, objectives: np.ndarray, room: np.ndarray) -> np.ndarray:
         """[design] the first objective at which the value has risen by `room`."""
@@ -54,11 +58,16 @@ def scalarisation_for(island: Island, run: int, own: np.ndarray) -> Scalarisatio
     size = np.abs(known).max(axis=0)
     offsets = np.where(known.min(axis=0) < 0, 2 * size, _OFFSET * size) + (size == 0)
     ranges = np.maximum(np.ptp(np.log(known + offsets), axis=0), _LEAST_RANGE)
-    ranges = np.where(problem.deferred, -np.log(_OFFSET), ranges)  # Water age may well fall to zero.
+    # Water age may well fall to zero, so its offset follows it down.
+    least = np.where(np.isfinite(own), own, np.inf).min(axis=0)
+    offsets = np.where(problem.deferred & (least > 0), np.minimum(offsets, _AGE_OFFSET * least), offsets)
+    ranges = np.where(problem.deferred, -np.log(_OFFSET), ranges)
     number = island.index + (run - 1) * island.islands + int(__import__("os").environ.get("PREF", 0))
     weights = (_preferences(count, number) if run and count > 1 else np.eye(count)[0]) / ranges
     needs_all = (weights[problem.deferred] > 0).any() or not problem.deferred.any()
-    return Scalarisation(weights / weights.sum(), offsets, int(Depth.COMPLETE if needs_all else Depth.EVENTS))
+    return Scalarisation(
+        weights / weights.sum(), offsets, int(problem.scope & (Scope.COMPLETE if needs_all else Scope.EVENTS))
+    )
 
 
 def _preferences(count: int, number: int) -> np.ndarray:

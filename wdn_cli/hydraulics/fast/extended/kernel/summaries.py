@@ -97,7 +97,11 @@ def meter_pumps(tables: Tables, lane: int) -> float:
         link, pump = tables.operated[index], tables.pumps[index]
         edge, power = network.edges[link.edge], 0.0
         if has(link.enabled, lane) and has(edge.open, lane) and tables.flows[link.edge].value[lane] > 0:
-            flow, speed, curve = tables.flows[link.edge].value[lane], link.setting[lane], tables.curves[pump.curve[lane]]
+            flow, speed, curve = (
+                tables.flows[link.edge].value[lane],
+                link.setting[lane],
+                tables.curves[pump.curve[lane]],
+            )
             pump.most_flow[lane] = max(pump.most_flow[lane], flow / speed)
             has_own = curve.efficiency < curve.efficiency_end
             first, last = (
@@ -184,6 +188,8 @@ def write_summary(tables: Tables, batch: Batch, run: Record, lane: int) -> None:
         if run.snapshot < 0:
             results.demand[high, source.index] = source.mean_inflow[lane]
             batch.fall[run.result, source.index] = source.first_head[lane] - network.nodes[source.node].head[lane]
-    for index in range(len(tables.operated) if batch.bounds.counts_starts and run.snapshot < 0 and run.moments > 1 else 0):
+    for index in range(
+        len(tables.operated) if batch.bounds.counts_starts and run.snapshot < 0 and run.moments > 1 else 0
+    ):
         link = tables.operated[index]  # The period is taken to repeat, so its last step leads to its first.
         batch.starts[run.result, index, 0] += has(link.began_open & ~link.was_open, lane)
