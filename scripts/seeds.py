@@ -15,7 +15,6 @@ from wdn_cli import api
 from wdn_cli.analysis.no_regret.findings import read_no_regret
 from wdn_cli.search.hypervolume import hypervolume_ratio
 
-JOBS = 2
 _SPREAD, _HYPERVOLUME, _SHARE_MET = 0.005, 0.98, 0.9
 
 
@@ -34,12 +33,12 @@ GOALS = {
 }
 
 
-def compare_seeds(name: str, goal: Goal, folder: Path) -> bool:
+def compare_seeds(name: str, goal: Goal, folder: Path, jobs: int) -> bool:
     fronts, firm = [], defaultdict(set)
     for seed in range(1, goal.seeds + 1):
         settings = ("evaluations=null", f"time={goal.seconds}", f"seed={seed}", "engine=fast")
         case = shipped(name).changed(*(f"search.{setting}" for setting in settings))
-        run = api.run(case, folder / name.removesuffix(".yaml") / str(seed), jobs=JOBS, force=True)
+        run = api.run(case, folder / name.removesuffix(".yaml") / str(seed), jobs=jobs, force=True)
         fronts.append(np.column_stack([run.objectives[o.name] * o.sign for o in run.study.objectives])[run.feasible])
         tested = read_no_regret(run)
         for work in tested.works if tested else ():
@@ -65,6 +64,7 @@ def main() -> None:
     parser.add_argument("names", nargs="*", help=f"some of {', '.join(GOALS)}")
     parser.add_argument("--seeds", type=int, help="in place of each case's own number")
     parser.add_argument("--seconds", type=float, help="in place of each case's own time")
+    parser.add_argument("--jobs", type=int, default=2, help="the cores of each run")
     parser.add_argument("--out", type=Path, help="keep the run folders here")
     options = parser.parse_args()
     columns = ("Runs", "Best", "Median", "Worst", "Spread", "Least hypervolume", "Firm works", "Contradicted")
@@ -75,6 +75,7 @@ def main() -> None:
                 name,
                 Goal(options.seeds or goal.seeds, options.seconds or goal.seconds, goal.cost),
                 options.out or Path(scratch),
+                options.jobs,
             )
             for name, goal in GOALS.items()
             if name in (options.names or GOALS)

@@ -1,6 +1,7 @@
 """What `auto` does with a tree of futures, against enumeration and the structure that the case spells out."""
 
 import itertools
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -112,3 +113,15 @@ def test_a_ranked_objective_is_searched_on_its_worst_scenario_too_and_reported_o
     assert [objective.name for objective in run.study.objectives] == ["cost", "min_surplus"]
     assert rows_of(run.folder / "convergence.csv")[-1].keys() >= {"best_cost", "best_min_surplus"}
     assert (run.folder / "report.html").is_file()
+
+
+def test_a_large_first_stage_that_outweighs_the_rest_is_also_a_problem_of_its_own():
+    case = api.load(Path(__file__).parents[2] / "cases" / "many-objective" / "case.yaml")
+    problem = ProblemFactory(case)()
+    reduced, first = problem.reduced, problem.points.of_variable == 0
+    design = reduced.problem.space.safe - np.arange(first.sum(), dtype=DESIGN) % 2
+    whole = reduced.expanded(design, problem.space.safe)
+    assert (whole[~first] == problem.space.safe[~first]).all()
+    first_part = problem.evaluate_by_point(whole[None])[1].objectives[0, 0, 0]
+    assert reduced.problem.evaluate(design[None]).objectives.tolist() == [[pytest.approx(first_part)]]
+    assert ProblemFactory(case.changed("economics.discount_rate=0.02"))().reduced is None

@@ -9,7 +9,7 @@ from tests.search.test_auto_trees import island_of
 from wdn_cli import api
 from wdn_cli.core.contract import DESIGN
 from wdn_cli.runner.problem import ProblemFactory
-from wdn_cli.search.auto import tree_annealing, tree_moves
+from wdn_cli.search.auto import lifts, tree_annealing, tree_moves
 from wdn_cli.search.auto.first_stages import FirstStages
 
 NETWORK = """
@@ -46,11 +46,22 @@ future:
 SIZES = (0.1, 0.15, 0.2)
 
 
+PRICED = CASE.replace("efficiency: 0.75}", "efficiency: 0.75, cost: 50 * head}")
+FRONT = (
+    CASE.replace("{min_pressure: 20}", "{min_pressure: 20, desired_pressure: 30}")
+    + "objectives: [cost, pressure_deficit]"
+)
+
+
+def problem_of(tmp_path, case):
+    (tmp_path / "network.inp").write_text(NETWORK, "utf-8")
+    (tmp_path / "case.yaml").write_text(case, "utf-8")
+    return ProblemFactory(api.load(tmp_path / "case.yaml"))()
+
+
 @pytest.fixture
 def problem(tmp_path):
-    (tmp_path / "network.inp").write_text(NETWORK, "utf-8")
-    (tmp_path / "case.yaml").write_text(CASE, "utf-8")
-    return ProblemFactory(api.load(tmp_path / "case.yaml"))()
+    return problem_of(tmp_path, CASE)
 
 
 def by_hand(trunk, west, east):
@@ -73,18 +84,69 @@ def test_the_parts_of_the_scores_add_up_and_one_subtree_does_not_touch_another(p
     assert problem.points.probability == pytest.approx([1, 0.3, 0.7])
     assert parts.objectives.sum(axis=2) == pytest.approx(scores.objectives)
     assert parts.violation.sum(axis=1) == pytest.approx(scores.violation)
-    assert (parts.objectives[0, 0] == parts.objectives[1, 0]).tolist() == [False, True]
+    assert (parts.objectives[0, 0] == parts.objectives[1, 0]).tolist() == [True, False, True]
     assert (parts.violation > 0).tolist() == [[False] * 3, [False] * 3, [True] * 3]
     assert ((parts.margins[:2, :, 0] >= 0) & (parts.margins[:2, :, 0] < 1)).all()
 
 
+def kept_from(problem, designs):
+    island, tables = island_of(problem), tree_moves.tables_of(problem.space, problem.points)
+    kept = FirstStages.empty(problem.space.safe, problem.objective_count, 3)
+    for design in np.array(designs, DESIGN):
+        kept.add(island, tables, design[None], island.evaluate_by_point(design[None]))
+    return kept
+
+
 def test_a_plan_collects_the_better_subtrees_and_lifts_of_another_with_its_first_stage(problem):
-    best, island = np.array(by_hand(1, 0, 0), DESIGN), island_of(problem)
-    designs = np.array([best + [0, 2, 0, 0, 0, 0], best + [0, 0, 2, 9, 0, 0], by_hand(2, 0, 0)], DESIGN)  # noqa: RUF005
-    kept, tables = FirstStages.empty(best), tree_moves.tables_of(problem.space, problem.points)
-    for design, value in zip(designs, problem.evaluate(designs).objectives[:, 0], strict=True):
-        kept.add(island, tables, design[None], np.array([value]))
-    assert kept.designs[kept.values < np.inf].tolist() == [best.tolist(), by_hand(2, 0, 0)]
+    best = np.array(by_hand(1, 0, 0))
+    wasteful = best + np.array([[0, 2, 0, 0, 0, 0], [0, 0, 2, 9, 0, 0]])
+    assert kept_from(problem, [*wasteful, by_hand(2, 0, 0)]).best_plans.tolist() == [best.tolist(), by_hand(2, 0, 0)]
+
+
+def test_a_plan_takes_the_feasible_subtree_of_an_infeasible_design(problem):
+    best = np.array(by_hand(1, 0, 0))
+    wasteful, failing = best + np.array([[0, 2, 0, 0, 0, 0], [0, 0, 0, 0, 0, -5]])
+    assert kept_from(problem, [wasteful, failing]).best_plans.tolist() == [best.tolist()]
+
+
+def test_a_pump_that_serves_both_stages_ties_each_subtree_to_the_first_lift(tmp_path):
+    problem, best = problem_of(tmp_path, PRICED), np.array(by_hand(1, 0, 0))
+    kept = kept_from(problem, best + np.array([[0, 2, 0, 0, 0, 0], [0, 0, 2, 30, 0, 0], [0, 1, 1, 0, 0, 0]]))
+    assert kept.best_plans[0, 2:].tolist() == best[2:].tolist()
+    assert kept.values[0] == pytest.approx(problem.evaluate(kept.best_plans).objectives[0, 0])
+
+
+def test_each_weighting_gets_the_best_of_all_combinations_of_the_parts_seen(tmp_path):
+    problem, extra = problem_of(tmp_path, FRONT), [(0, 9, 3), (4, 0, 10), (10, 5, 0), (7, 10, 6)]
+    base = np.array(by_hand(1, 1, 1))
+    kept = kept_from(problem, [base + np.array([0, 0, 0, *more]) for more in extra])
+    every = np.array([[0, 0, 0, *more] for more in itertools.product(*zip(*extra, strict=True))]) + base
+    least = (problem.evaluate(every.astype(DESIGN)).objectives @ kept.weights.T).min(axis=0)
+    assert (problem.evaluate(kept.designs[0]).objectives * kept.weights).sum(axis=1) == pytest.approx(least)
+    assert len(np.unique(kept.designs[0], axis=0)) > 1
+
+
+def test_the_first_stages_of_an_earlier_checkpoint_are_kept_with_their_fits(problem):
+    designs = np.array([by_hand(1, 0, 0), by_hand(2, 0, 0), [0] * 6], DESIGN)
+    earlier = FirstStages(designs, np.array([1.0, 2.0, np.inf]), np.array([3.0, 5.0, 0.0]))
+    kept = earlier.completed(island_of(problem), tree_moves.tables_of(problem.space, problem.points))
+    assert kept.best_plans.tolist() == designs[:2].tolist()
+    assert kept.fits[:2].tolist() == [3, 5]
+
+
+@pytest.mark.parametrize(
+    ("after", "steps"),
+    [
+        ([10.5, 0.1, 3.3], [-3, 0]),  # The daily limit has three steps of the first lift to spare.
+        ([10.5, 0.1, -0.05], [0, 1]),  # One step of the second lift gives 0.1 for 2, and one of the first costs 10.
+        ([10.5, 0.1, -1.9], [2, 0]),  # Nine steps of the second would cost 18.
+        ([10.5, -1.2, 0.8], [-1, 3]),  # The second needs three steps, which give 0.3 to the daily limit.
+    ],
+)
+def test_lifts_meet_a_binding_daily_limit_at_the_least_price(after, steps):
+    slopes, prices, found = np.array([[1.0, 1.0], [0.5, 0.1]]), np.array([10.0, 2.0]), np.empty(2, np.int64)
+    lifts._fit(np.array([10.5, 0.1, 0.3]), np.array(after), slopes, prices, -1, 0, True, found)
+    assert found.tolist() == steps
 
 
 @pytest.mark.parametrize("seed", range(3))

@@ -93,19 +93,22 @@ class DecisionPoints(NamedTuple):
     """[point]"""
     probability: np.ndarray
     """[point]"""
-    scenarios: np.ndarray
-    """[point, scenario] whether the scenario passes through the point."""
     of_variable: np.ndarray
     """[variable] the point at which it is decided."""
     lift_condition: np.ndarray
     """[variable] for a lift, the column of `PointScores.margins` for its condition; otherwise -1."""
+    lasting: np.ndarray
+    """[variable] whether it may change the part of the objectives that a later point has."""
+    additive: bool
+    """Whether every objective is a mean or a sum over the scenarios."""
 
 
 class PointScores(NamedTuple):
     """The scores of some designs, split so that subtrees can be compared apart from each other."""
 
     objectives: np.ndarray
-    """[design, objective, scenario] its part of the objective. For a worst case or a tail, it is that of the mean."""
+    """[design, objective, point] its part, which depends only on its own variables and on the earlier lasting ones.
+    The parts add up to the objective; for a worst case or a tail, they add up to the mean."""
     violation: np.ndarray
     """[design, point] in the branches that follow the point directly."""
     margins: np.ndarray
@@ -249,7 +252,11 @@ class ReducedProblem(NamedTuple):
 
     problem: "Problem"
     source: np.ndarray
-    """[variable of the whole problem] the variable whose option it takes."""
+    """[variable of the whole problem] the variable whose option it takes, or -1."""
+
+    def expanded(self, designs: np.ndarray, others: np.ndarray) -> np.ndarray:
+        """Its designs as those of the whole problem. A variable without a source takes its option in `others`."""
+        return np.where(self.source >= 0, designs[..., self.source], others)
 
 
 class Problem(Protocol):

@@ -176,5 +176,10 @@ SPLITTING = 4e-4
 """Splitting a batch's scores by decision point."""
 
 
+def plan_merging(pairs: int, variables: int) -> float:
+    """Comparing pairs of plans subtree by subtree."""
+    return 2e-5 + pairs * (5e-8 + 1e-9 * variables)
+
+
 def tree_moves(chains: int, variables: int) -> float:
     return 2e-4 + chains * (5e-6 + 2e-8 * variables)

@@ -27,6 +27,8 @@ from wdn_cli.planning.study import Study, View
 
 NEAR_LIMIT = 0.005
 """Metres. A design that the fast engine finds this close to a limit is solved again by EPANET."""
+_DOMINANT, _LARGE_STAGE = 0.8, 20
+"""The first stage is also searched alone if it has this share of the discounted years, and more variables than this."""
 _MOST_KEPT = 6
 """The problems that one thread keeps built."""
 
@@ -92,7 +94,7 @@ class Problem:
 
     @cached_property
     def _point_scorer(self) -> PointScorer:
-        return PointScorer(self.study, self.objectives)
+        return PointScorer(self.study, self.objectives, self.rates)
 
     @property
     def points(self) -> DecisionPoints | None:
@@ -103,10 +105,12 @@ class Problem:
 
     @cached_property
     def reduced(self) -> ReducedProblem | None:
-        """The same case with the highest growth for certain, where growth is uncertain."""
+        """The same case with the highest growth for certain; or, where growth is certain, its first stage alone."""
         study, tree = self.study, self.study.tree
-        if len(tree.scenarios) == 1 or all(branch.severest for branch in tree.branches) or study.optima is not None:
+        if len(tree.scenarios) == 1 or study.optima is not None:
             return None
+        if all(branch.severest for branch in tree.branches):
+            return self._first_stage_alone()
         small = build_study(study.case, View(stages=len(tree.years), severest=True))
         counterparts = {(branch.stage, branch.events): index for index, branch in enumerate(small.tree.branches)}
         source = np.zeros(len(study.variables), dtype=np.int64)
@@ -115,6 +119,23 @@ class Problem:
                 counterparts[branch.stage, branch.events]
             )
         return ReducedProblem(Problem(small, self.engine, counters=self.counters), source)
+
+    def _first_stage_alone(self) -> ReducedProblem | None:
+        """For the least cost, where the first stage is large and discounting leaves little weight to the rest."""
+        study, first = self.study, self.objectives[0]
+        own = [index for index, variable in enumerate(study.variables) if variable.stage == 0]
+        dominant = self.rates.daily[0] > _DOMINANT * self.rates.daily.sum() and len(study.tree.years) > 1
+        if not (dominant and len(own) > _LARGE_STAGE and first.metric.includes_works) or first.metric.needs:
+            return None
+        if self.reinforcement or not self.guide:
+            return None
+        small = build_study(study.case, View(stages=1))
+        if [variable.searched for variable in small.variables] != self.space.sizes[own].tolist():
+            return None
+        source = np.full(len(study.variables), -1)
+        source[own] = np.arange(len(own))
+        alone = Problem(replace(small, objectives=small.objectives[:1]), self.engine, counters=self.counters)
+        return ReducedProblem(alone, source)
 
     def eased(self, nearest: np.ndarray) -> "Problem | None":
         if nearest.tobytes() not in self._eased:
@@ -149,9 +170,10 @@ class Problem:
         self.counters.estimated_seconds += timing.scoring(len(designs), self._bookkeeping) + timing.SPLITTING
         money, carbon, keys = self.study.capital_costs.account(designs)
         columns = evaluator.score(designs, keys)
-        scores, outcomes = self._scores_of(CashFlow(self.study, self.rates, designs, money, carbon, columns), evaluator)
+        cash_flow = CashFlow(self.study, self.rates, designs, money, carbon, columns)
+        scores, outcomes = self._scores_of(cash_flow, evaluator)
         margins = [columns[name] for name in evaluator.margin_columns]
-        return scores, self._point_scorer.split(outcomes, columns[VIOLATION], margins, scores.violation)
+        return scores, self._point_scorer.split(cash_flow, outcomes, columns[VIOLATION], margins, scores.violation)
 
     def _scores(self, evaluator: Evaluator, designs: np.ndarray, ceiling: np.ndarray | None) -> Scores:
         study, first, rows = self.study, self.objectives[0], None

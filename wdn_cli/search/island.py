@@ -85,12 +85,18 @@ class Island:
         self._archive(designs[:count], scores)
         return scores if count == len(designs) else scores.scattered(np.arange(count), len(designs))
 
-    def evaluate_by_point(self, designs: np.ndarray) -> PointScores:
-        """The same, split by decision point. The caller must see that the allowance covers them."""
+    def evaluate_by_point(self, designs: np.ndarray, front: bool = True) -> PointScores:
+        """The same, split by decision point. The caller must see that the allowance covers them.
+
+        Without `front`, only a design that is the best so far in the first objective is archived.
+        """
         designs = self.problem.repaired(designs)
         self.count(len(designs))
         scores, by_point = self.problem.evaluate_by_point(designs)
-        self._archive(designs, scores)
+        if front or not self.archive.feasible:
+            self._archive(designs, scores)
+        elif (best := (scores.objectives[:, 0] < self.archive.objectives[0, 0]) & (scores.violation == 0)).any():
+            self._archive(designs[best], Scores(*(column[best] for column in scores)))
         return by_point
 
     def confirm_best(self) -> None:

@@ -10,6 +10,7 @@ from wdn_cli.core.contract import Problem
 from wdn_cli.search.auto import annealing, first_designs, genetic, reduced_problem, reinforcing, tree_annealing
 from wdn_cli.search.auto.pareto_search import pareto_local_search
 from wdn_cli.search.auto.subtrees import recombine
+from wdn_cli.search.auto.tree_chains import TreeChains
 from wdn_cli.search.auto.trust_region import TrustRegion
 from wdn_cli.search.auto.trust_region_starts import first_search, next_search, take_step
 from wdn_cli.search.auto.weights import gain
@@ -37,6 +38,8 @@ _TREE_CLAIM = 2.0
 """Tree annealing gets at least this many times the time of the operators before it."""
 _LEAST_SHARE = 0.15
 """Of the time, for the operators that gain least, together."""
+_BESIDE_A_LEADER = 0.2
+"""Once tree annealing leads, the shares of all the other operators are multiplied by this."""
 _LARGEST_GAIN = 0.05
 """One early success must not claim the rest of the run."""
 _MEMORY, _SHORTEST_MEMORY = 0.08, 0.5
@@ -69,13 +72,15 @@ class AutoState:
     best: np.ndarray | None = None
     """The island's best design when the last round ended."""
     reduced: reduced_problem.ReducedSearch | None = None
+    reduced_best: np.ndarray | None = None
+    """The best design of a reduced problem that lacks some variables."""
     first_region: TrustRegion | None = None
     whole_region: TrustRegion | None = None
     subtree_region: TrustRegion | None = None
     chains: annealing.Chains | None = None
     population: genetic.Population | None = None
     trial: reinforcing.TrialState | None = None
-    tree_chains: tree_annealing.TreeChains | None = None
+    tree_chains: TreeChains | None = None
 
 
 def step(island: Island, _: AutoSettings | None = None) -> None:
@@ -87,6 +92,8 @@ def step(island: Island, _: AutoSettings | None = None) -> None:
     state: AutoState = island.typed_state
     problem = island.problem
     if state.reduced:
+        if len(found := state.reduced.archive) and problem.reduced and (problem.reduced.source < 0).any():
+            state.reduced_best = found.designs[0]
         state.reduced = reduced_problem.advance(island, state.reduced, state.batch, step)
     elif problem.reinforcement and not (state.trial and state.trial.trials):
         state.trial = reinforcing.advance(island, state.trial)
@@ -99,6 +106,8 @@ def step(island: Island, _: AutoSettings | None = None) -> None:
     else:
         if state.best is not None and not island.evaluations:
             recombine(island, state.best)  # In the last round, each island may have improved another subtree.
+        if state.reduced_best is not None and not island.evaluations:
+            reduced_problem.graft(island, state.reduced_best)
         _take_turn(island, state)
         if problem.space.branching and problem.objective_count == 1 and len(island.archive):
             state.best = island.archive.designs[0]
@@ -162,7 +171,10 @@ def _shares(island: Island, state: AutoState) -> np.ndarray:
     shares = possible * np.maximum(claims / claims.sum(), _LEAST_SHARE / max(possible.sum() - 1, 1))
     pareto = _PARETO_SHARE_WITH_GENETIC if genetic_applies else _PARETO_SHARE + island.progress
     pareto = _PARETO_SHARE_IN_A_TREE if staged else max(pareto, 1 - (1 / _SETTLED_GAIN) * gains.sum())
-    return np.append(shares / shares.sum(), pareto * (problem.objective_count > 1 and feasible))
+    shares = np.append(shares / shares.sum(), pareto * (problem.objective_count > 1 and feasible))
+    if staged and feasible and tree_annealing.leads(island, state.tree_chains):
+        shares[np.arange(len(shares)) != Operator.TREE_ANNEALING] *= _BESIDE_A_LEADER
+    return shares
 
 
 def _undivided(problem: Problem) -> bool:
@@ -176,7 +188,7 @@ def _opening(state: State) -> bool:
 
 def _runners_up(state: State) -> list[np.ndarray]:
     chains = unpack(AutoState, state).tree_chains if state else None
-    return list(chains.first_stages.designs[chains.first_stages.values < np.inf]) if chains else []
+    return list(chains.first_stages.best_plans) if chains else []
 
 
 ALGORITHM = Algorithm(

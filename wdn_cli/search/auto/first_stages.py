@@ -1,85 +1,230 @@
-"""The best plan found for each of the most promising first stages.
+"""The best plans found for each of the most promising first stages.
 
 A first stage can be compared fairly only once its later stages are fitted to it, so each is kept until better ones
-push it out. Given the first stage, the subtrees are independent, and its plan collects the best of each.
+push it out. It has one plan for each of some fixed weighted sums. Every candidate with that first stage is offered to
+all of them, part by part, so a search for one end of the front also serves the rest.
 """
 
 from dataclasses import dataclass
+from functools import cache
 
 import numpy as np
 
+from wdn_cli.core import timing
+from wdn_cli.core.contract import PointScores
+from wdn_cli.core.jit import compiled
+from wdn_cli.search.auto.merging import Plans, matching_rows, merge
 from wdn_cli.search.auto.tree_moves import Tables
+from wdn_cli.search.hypervolume import CORNER
 from wdn_cli.search.island import Island
 
-_CAPACITY = 32
-_MEAN_RANK = 5.0
-"""Of the first stage that is drawn to be worked on."""
-_UNFITTED = 0.01
-"""The share of its value that a plan is expected to gain by being fitted. It falls with each fit."""
+_CAPACITY, _CAPACITY_FOR_A_FRONT = 32, 48
+_WEIGHTINGS, _DIRECTIONS = 32, 32
+_LEAST_WEIGHT = 2e-3
+"""Of every weighting but the first. Without it, a plan would pay any price for the last trace of another objective."""
+_MEAN_RANK, _MEAN_RANK_ON_A_FRONT = 4.0, 2.0
+"""Of the first stage that is drawn to be worked on: by the first objective, and in one direction of a front."""
+_NARROWING = 0.7
+"""The share by which those ranks fall over the budget."""
+_UNFITTED = 0.005
+"""The share of its values that a plan is expected to gain by being fitted. It falls with each fit, and as the budget
+is spent."""
+_SURE = 1e-7
+"""A smaller share of an objective may be only a difference of rounding, or between the engines."""
+_MIXED = 4
+"""For how many first stages the plans between the fixed weightings are put together at a time."""
 
 
 @dataclass
 class FirstStages:
-    """Its arrays are by first stage."""
+    """Its arrays are by first stage, except `weights`."""
 
     designs: np.ndarray
+    """As in `Plans`. The first weighting is the first objective alone."""
     values: np.ndarray
-    """The first objective; infinite in a row that is not in use."""
+    """The least first objective; infinite in a row that is not in use."""
     fits: np.ndarray
     """How often it has been drawn."""
+    parts: np.ndarray | None = None
+    weights: np.ndarray | None = None
+    """These two are as in `Plans`. Without them, as in an earlier checkpoint, each first stage has one design."""
 
     @classmethod
-    def empty(cls, design: np.ndarray) -> "FirstStages":
-        return cls(np.tile(design, (_CAPACITY, 1)), np.full(_CAPACITY, np.inf), np.zeros(_CAPACITY))
+    def empty(cls, design: np.ndarray, objectives: int, points: int) -> "FirstStages":
+        capacity, weights = _CAPACITY if objectives == 1 else _CAPACITY_FOR_A_FRONT, _weightings(objectives)
+        parts = np.zeros((capacity, len(weights), objectives, points))
+        designs = np.tile(design, (capacity, len(weights), 1))
+        return cls(designs, np.full(capacity, np.inf), np.zeros(capacity), parts, weights.copy())
 
-    def draw(self, rng: np.random.Generator) -> np.ndarray | None:
-        """A plan to work on. Good ones are drawn more often, and so are those that have been fitted least."""
-        used = np.flatnonzero(self.values < np.inf)
+    def completed(self, island: Island, tables: Tables) -> "FirstStages":
+        """Itself; or, if it has no parts, a new one of the same first stages, which it scores."""
+        if self.parts is not None:
+            return self
+        result = self.empty(self.designs[0], island.problem.objective_count, len(tables.points.parent))
+        designs = self.best_plans[np.argsort(self.values[self._used])][: island.allowance // 2]
+        if len(designs):
+            result.add(island, tables, designs, island.evaluate_by_point(designs))
+            rows = result._rows_of(tables, self.designs)
+            known = (rows >= 0) & (self.values < np.inf)
+            result.fits[rows[known]] = self.fits[known]
+        return result
+
+    @property
+    def best_plans(self) -> np.ndarray:
+        """[first stage in use, variable] by the first objective."""
+        return self.designs[self._used] if self.parts is None else self.designs[self._used, 0]
+
+    @property
+    def _used(self) -> np.ndarray:
+        return np.flatnonzero(self.values < np.inf)
+
+    @property
+    def _plans(self) -> Plans:
+        assert self.parts is not None
+        assert self.weights is not None
+        return Plans(self.designs, self.parts, self.weights)
+
+    def draw(
+        self, rng: np.random.Generator, first_alone: bool, progress: float
+    ) -> tuple[np.ndarray, np.ndarray | None, np.ndarray]:
+        """A plan to work on, one for the same weights with another first stage if there is one, and the weights.
+
+        Good first stages are drawn more often, the more so as the budget is spent. So are those fitted least.
+        """
+        used, (_, parts, weights) = self._used, self._plans
+        totals = parts[used].sum(axis=3)
+        hopes = totals - _UNFITTED * (1 - progress) * np.abs(totals) / (1 + self.fits[used, None, None])
+        if first_alone:
+            distances, mean_rank = hopes[:, :1, 0], _MEAN_RANK
+        else:
+            direction = np.abs(rng.normal(size=totals.shape[2]))
+            best, span = _ranges(totals, weights)
+            distances, mean_rank = (((hopes - best) / span - CORNER) / direction).max(axis=2), _MEAN_RANK_ON_A_FRONT
+        order = np.argsort(distances.min(axis=1), kind="stable")
+        place = order[int(rng.exponential(mean_rank * (1 - _NARROWING * progress))) % len(used)]
+        column = rng.choice(np.flatnonzero(distances[place] == distances[place].min()))
+        self.fits[used[place]] += 1
+        others = used[order[order != place]]
+        donor = self.designs[others[int(rng.exponential(_MEAN_RANK)) % len(others)], column] if len(others) else None
+        return self.designs[used[place], column], donor, weights[column]
+
+    def improve(self, island: Island, tables: Tables, designs: np.ndarray, scores: PointScores) -> np.ndarray:
+        """Take the better parts of these designs, feasible or not. Gives [design] its row, or -1 if it has none."""
+        rows, plans, used = self._rows_of(tables, designs), self._plans, self._used
+        merge(tables.points, plans, rows, designs, scores.objectives, scores.violation)
+        self.values[used] = plans.parts[used, 0, 0].sum(axis=1)
+        island.charge(timing.plan_merging(int((rows >= 0).sum()) * len(plans.weights), designs.shape[1]))
+        return rows
+
+    def add(self, island: Island, tables: Tables, designs: np.ndarray, scores: PointScores) -> None:
+        """The same, and a new first stage takes the place of a worse one."""
+        plans, totals = self._plans, scores.objectives.sum(axis=2)
+        unknown = self.improve(island, tables, designs, scores) < 0
+        new = np.flatnonzero(unknown & ~scores.violation.any(axis=1) & np.isfinite(totals).all(axis=1))
+        if not len(new):
+            return
+        new = new[np.argsort(totals[new, 0], kind="stable")]
+        new = new[np.unique(designs[new][:, tables.works.row(0)], axis=0, return_index=True)[1]]
+        used = self._used
+        rivals = np.concatenate([plans.parts[used].sum(axis=3), np.repeat(totals[new, None], len(plans.weights), 1)])
+        best, span = _ranges(rivals, plans.weights)
+        plans.weights[1:] = _weightings(len(span))[1:] / span
+        kept = _most_promising((rivals - best) / span)[: len(self.values)]
+        entering = new[kept[kept >= len(used)] - len(used)]
+        rows = np.setdiff1d(np.arange(len(self.values)), used[kept[kept < len(used)]])[: len(entering)]
+        plans.designs[rows], plans.parts[rows] = designs[entering, None], scores.objectives[entering, None]
+        self.values[rows], self.fits[rows] = totals[entering, 0], 0
+        self.improve(island, tables, designs, scores)
+
+    def exchange(self, island: Island, tables: Tables, count: int) -> None:
+        """Score up to `count` designs: plans that would enter the archive, and some of the archive's own.
+
+        Other operators and other islands may have found those.
+        """
+        archive, rng = island.archive, island.rng
+        others = rng.permutation(len(archive) - 1)[: count // 4] + 1
+        designs = np.concatenate([archive.designs[:1], archive.designs[others], self._gains(island, tables)])[:count]
+        self.add(island, tables, designs, island.evaluate_by_point(designs))
+
+    def _gains(self, island: Island, tables: Tables) -> np.ndarray:
+        """Plans that the archive would admit: the best in the first objective, then others in a random order."""
+        used, plans, rng = self._used, self._plans, island.rng
         if not len(used):
-            return None
-        hopes = self.values[used] - _UNFITTED * np.abs(self.values[used]) / (1 + self.fits[used])
-        row = used[np.argsort(hopes, kind="stable")[int(rng.exponential(_MEAN_RANK)) % len(used)]]
-        self.fits[row] += 1
-        design: np.ndarray = self.designs[row]
-        return design
+            return self.best_plans
+        used = used[np.argsort(self.values[used], kind="stable")]
+        designs, parts = plans.designs[used], plans.parts[used]
+        if len(plans.weights) > 1:
+            rows = self._rows_of(tables, island.archive.designs[rng.integers(len(island.archive), size=_MIXED)])
+            between = self._between(island, tables, np.unique(rows[rows >= 0]))
+            designs, parts = np.concatenate([designs, between.designs]), np.concatenate([parts, between.parts])
+        totals = parts.sum(axis=3).reshape(-1, parts.shape[2])
+        admitted = np.flatnonzero(island.archive.admits(totals + _SURE * np.abs(totals)))
+        distinct = admitted[np.sort(np.unique(totals[admitted].sum(axis=1), return_index=True)[1])]
+        return designs.reshape(len(totals), -1)[np.append(distinct[:1], rng.permutation(distinct[1:]))]
 
-    def add(self, island: Island, tables: Tables, designs: np.ndarray, values: np.ndarray) -> None:
-        """Take in feasible plans. It may score up to four designs for each."""
-        works = tables.works.row(0)
-        known: dict[int, np.ndarray | None] = {}
-        for design, value in zip(designs[np.argsort(values, kind="stable")], np.sort(values), strict=True):
-            same = (self.designs[:, works] == design[works]).all(axis=1) & (self.values < np.inf)
-            if not same.any() and value < self.values.max():
-                row = int(np.argmax(self.values))
-                self.designs[row], self.values[row], self.fits[row], known[row] = design, value, 0, None
-            elif same.any() and (design != self.designs[np.argmax(same)]).any():
-                known.setdefault(int(np.argmax(same)), design)
-        if pairs := {row: design for row, design in known.items() if design is not None}:
-            self._combine(island, tables, np.array(list(pairs)), np.array(list(pairs.values())))
+    def _between(self, island: Island, tables: Tables, rows: np.ndarray) -> Plans:
+        """For these first stages, the best that their parts can give for some random weights."""
+        designs, parts, weights = self._plans
+        count = len(weights)
+        share = island.rng.random((count, 1))
+        mixed = weights[island.rng.integers(1, count, (2, count))]
+        result = Plans(designs[rows], parts[rows], share * mixed[0] + (1 - share) * mixed[1])
+        given = parts[rows].reshape(-1, *parts.shape[2:])
+        merge(
+            tables.points, result, np.repeat(np.arange(len(rows)), count), designs[rows].reshape(-1, designs.shape[2]),
+            given, np.zeros((len(given), parts.shape[3])),
+        )  # fmt: skip
+        island.charge(timing.plan_merging(len(given) * count, designs.shape[2]))
+        return result
 
-    def _combine(self, island: Island, tables: Tables, rows: np.ndarray, others: np.ndarray) -> None:
-        """Give these plans each subtree of the `others` that is better and follows the same works."""
-        points, own, count = tables.points, self.designs[rows], len(rows)
-        differs = np.zeros((count, len(points.parent)), bool)
-        plan, variable = np.nonzero((own != others) & (points.lift_condition < 0))
-        differs[plan, points.of_variable[variable]] = True
-        differs[:, np.setdiff1d(np.arange(1, len(points.parent)), points.parent)] = True  # Their lifts may differ.
-        # For each point, the first on its path at which the plans part; -1 if they have not parted yet.
-        parting = np.full(differs.shape, -1)
-        for point in range(1, len(points.parent)):
-            above = parting[:, points.parent[point]]
-            parting[:, point] = np.where(above >= 0, above, np.where(differs[:, point], point, -1))
-        common = parting[:, points.of_variable] < 0
-        scores = island.evaluate_by_point(np.concatenate([own, np.where(common, own, others)]))
-        values = np.nan_to_num(scores.objectives[:, 0], nan=0) @ points.scenarios.T
-        better = values[count:] < values[:count]
-        plan, failing = np.nonzero(scores.violation[count:])
-        better[plan, parting[plan, failing]] &= parting[plan, failing] < 0
-        taken = np.take_along_axis(better, parting, axis=1) & (parting >= 0)
-        combined = np.where(taken[:, points.of_variable], others, own)
-        candidates = np.stack([combined, np.where(common, others, combined)])
-        scores = island.evaluate_by_point(np.concatenate(candidates))
-        values = np.where(scores.violation.any(axis=1), np.inf, scores.objectives[:, 0].sum(axis=1)).reshape(2, count)
-        for designs, new in zip(candidates, values, strict=True):
-            better = new < self.values[rows]
-            self.designs[rows[better]], self.values[rows[better]] = designs[better], new[better]
+    def _rows_of(self, tables: Tables, designs: np.ndarray) -> np.ndarray:
+        return matching_rows(self.designs[:, 0].copy(), self.values < np.inf, designs, tables.works.row(0))
+
+
+@cache
+def _weightings(objectives: int) -> np.ndarray:
+    """[weighting, objective] for scaled objectives: each one alone, and then a fixed sample of mixtures."""
+    if objectives == 1:
+        return np.ones((1, 1))
+    mixtures = np.random.default_rng(0).dirichlet(np.ones(objectives), _WEIGHTINGS)
+    weights = np.concatenate([np.eye(objectives), mixtures[objectives:]])
+    weights[1:] += _LEAST_WEIGHT
+    return weights
+
+
+@cache
+def _directions(objectives: int) -> np.ndarray:
+    return np.abs(np.random.default_rng(0).normal(size=(_DIRECTIONS if objectives > 1 else 1, objectives)))
+
+
+def _ranges(totals: np.ndarray, weights: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """[objective] the least value and the range, over the plans that are best for some weighting."""
+    plans = totals.reshape(-1, totals.shape[2])
+    front = plans[np.argmin(plans @ weights.T, axis=0)]
+    best, span = front.min(axis=0), np.ptp(front, axis=0)
+    return best, np.where(span > _SURE * np.abs(best), span, np.where(best != 0, np.abs(best), 1))
+
+
+def _most_promising(scaled: np.ndarray) -> np.ndarray:
+    """From [first stage, weighting, objective], the first stages by their best rank in any direction of the front."""
+    distances = np.column_stack([scaled[:, 0, 0], _distances(scaled, _directions(scaled.shape[2]))])
+    ranks = np.argsort(np.argsort(distances, axis=0, kind="stable"), axis=0).astype(float)
+    ranks[:, 0] *= _MEAN_RANK_ON_A_FRONT / _MEAN_RANK
+    return np.lexsort((ranks.mean(axis=1), ranks.min(axis=1)))
+
+
+@compiled
+def _distances(scaled: np.ndarray, directions: np.ndarray) -> np.ndarray:
+    """[first stage, direction] minus how far its plans reach along that ray from the hypervolume's reference point.
+
+    Unlike a weighted sum, this Chebyshev distance also values the non-convex regions of a front.
+    """
+    result = np.full((len(scaled), len(directions)), np.inf)
+    for row in range(len(scaled)):
+        for ray in range(len(directions)):
+            for column in range(scaled.shape[1]):
+                worst = -np.inf
+                for objective in range(scaled.shape[2]):
+                    worst = max(worst, (scaled[row, column, objective] - CORNER) / directions[ray, objective])
+                result[row, ray] = min(result[row, ray], worst)
+    return result

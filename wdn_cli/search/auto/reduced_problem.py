@@ -3,6 +3,8 @@
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 
+import numpy as np
+
 from wdn_cli.search.archive import Archive
 from wdn_cli.search.island import Island
 from wdn_cli.search.state import State, pack
@@ -33,12 +35,19 @@ def begin(island: Island) -> ReducedSearch | None:
     return ReducedSearch(archive, int(_SHARE * island.allowance))
 
 
+def graft(island: Island, design: np.ndarray) -> None:
+    """Try a design of the reduced problem with the best design's options for the variables that it lacks."""
+    reduced = island.problem.reduced
+    if reduced and len(island.archive):
+        island.evaluate(reduced.expanded(design, island.archive.designs[0])[None])
+
+
 def advance(island: Island, search: ReducedSearch, batch: int, step: Callable[[Island], None]) -> ReducedSearch | None:
     """Take one `step` on the reduced problem, or hand over a batch of its designs. None once all are handed over."""
     reduced, counters, found = island.problem.reduced, island.problem.counters, search.archive
     assert reduced
     if island.progress >= _SHARE or search.evaluations_left <= 0:
-        island.evaluate(found.designs[:batch, reduced.source])
+        island.evaluate(reduced.expanded(found.designs[:batch], island.problem.space.safe))
         search.archive = Archive(found.designs[batch:], found.objectives[batch:], found.violation[batch:], _CAPACITY)
         return search if len(search.archive) else None
     started = counters.estimated_seconds
@@ -55,6 +64,8 @@ def advance(island: Island, search: ReducedSearch, batch: int, step: Callable[[I
     search.credit += _SCORING * (counters.estimated_seconds - started)
     if search.credit > 0 and len(found):
         started = counters.estimated_seconds
-        island.evaluate(found.designs[island.rng.integers(len(found)), reduced.source][None])
+        island.evaluate(
+            reduced.expanded(found.designs[island.rng.integers(len(found))], island.problem.space.safe)[None]
+        )
         search.credit -= counters.estimated_seconds - started
     return search

@@ -22,6 +22,10 @@ _SCALE_RATE, _LARGEST_CHANGE = 0.05, 5
 """The weight of each step in a point's running mean of changes, and the multiple of it at which a change is cut."""
 _PENALTY_RISE, _PENALTY_FALL, _PENALTY_RANGE = 1.05, 0.98, (0.02, 1e6)
 """The factors for each step, and the range as multiples of the point's scale."""
+_PENALTY_WITH_LIFTS = 1.0
+"""The least penalty at a point whose lifts can meet its limits. With less, a chain would save by not pumping."""
+_LIFT_TEMPERATURE = 0.3
+"""For a move of a lift, as a share of the chain's. A lift that wanders makes every move of a pipe harder to judge."""
 
 
 class Tables(NamedTuple):
@@ -30,7 +34,6 @@ class Tables(NamedTuple):
     points: DecisionPoints
     below: Lists
     """[point] itself and all the points that follow it."""
-    scenarios: Lists
     works: Lists
     """[point] its variables that have a choice and are not lifts."""
     lifts: Lists
@@ -42,6 +45,8 @@ class Tables(NamedTuple):
     capacity: np.ndarray
     sweep: np.ndarray
     """[stage] the most variables at one of its points. A lift counts half, as it also follows."""
+    activity: np.ndarray
+    """[point] the chance of a move there in a step of its stage. A point with few variables needs few moves."""
 
 
 class Moves(NamedTuple):
@@ -84,12 +89,12 @@ def tables_of(space: Space, points: DecisionPoints) -> Tables:
     for variables in works:
         place = {variable: number for number, variable in enumerate(variables)}
         neighbours += [[place[n] for n in space.neighbours.row(v).tolist() if n in place] for v in variables]
-    scenarios = [np.flatnonzero(row).tolist() for row in points.scenarios]
     counts = np.array([len(own) + len(more) / 2 for own, more in zip(works, lifts, strict=True)])
     sweep = np.array([counts[points.stage == stage].max() + 1e-3 for stage in range(points.stage[-1] + 1)])
+    activity = (counts + 1e-3) / sweep[points.stage]
     return Tables(
-        points, Lists.of(below), Lists.of(scenarios), Lists.of(works), Lists.of(lifts), Lists.of(neighbours),
-        space.sizes, space.siblings, space.substitutes, space.capacity, sweep,
+        points, Lists.of(below), Lists.of(works), Lists.of(lifts), Lists.of(neighbours),
+        space.sizes, space.siblings, space.substitutes, space.capacity, sweep, activity,
     )  # fmt: skip
 
 
@@ -105,6 +110,8 @@ def propose(
             lifts = tables.lifts.items[tables.lifts.start[point] : tables.lifts.start[point + 1]]
             works = 0 if lifts_only[chain] else tables.works.start[point + 1] - tables.works.start[point]
             if points.stage[point] != stages[chain] or not (works or len(lifts)):
+                continue
+            if not lifts_only[chain] and uniform(seed) >= tables.activity[point]:
                 continue
             if len(lifts) and (not works or uniform(seed) < _LIFT_SHARE):
                 variable = lifts[int(uniform(seed) * len(lifts))]
@@ -179,6 +186,7 @@ def accept(
 ) -> None:  # fmt: skip
     """The Metropolis test for each move, on its own subtree alone. It also adapts the scales and the penalties."""
     points, below, taken = tables.points, tables.below, np.zeros(made.kind.shape[1], np.bool_)
+    works, lifts = tables.works.start, tables.lifts.start
     for chain in range(len(designs)):
         scale, penalty, weights = thermal.scale[chain], thermal.penalty[chain], thermal.weights[chain]
         taken[:] = False
@@ -186,13 +194,13 @@ def accept(
             if made.kind[chain, point] == NO_MOVE:
                 continue
             change = breach = cost = 0.0
-            for item in range(tables.scenarios.start[point], tables.scenarios.start[point + 1]):
+            for item in range(below.start[point], below.start[point + 1]):
                 for objective in range(len(weights)):
-                    at = (chain, objective, tables.scenarios.items[item])
+                    at = (chain, objective, below.items[item])
                     change += (
                         weights[objective] * (new.objectives[at] - old.objectives[at]) if weights[objective] else 0.0
                     )
-            unknown = scale[point] == 0 or made.kind[chain, point] == moves.STEP
+            unknown = scale[point] == 0 or made.kind[chain, point] == moves.STEP or works[point] == works[point + 1]
             if unknown and 0 < abs(change) < np.inf:
                 seen = min(abs(change), _LARGEST_CHANGE * scale[point]) if scale[point] else abs(change)
                 scale[point] += (_SCALE_RATE if scale[point] else 1) * (seen - scale[point])
@@ -204,7 +212,8 @@ def accept(
             if np.isnan(change) or scale[point] == 0:
                 accepted = breach <= 0
             else:
-                accepted = change + cost <= -thermal.temperature[chain] * scale[point] * np.log(uniform(seed))
+                share = _LIFT_TEMPERATURE if made.kind[chain, point] == LIFT_MOVE else 1.0
+                accepted = change + cost <= -share * thermal.temperature[chain] * scale[point] * np.log(uniform(seed))
             for item in range(below.start[point], below.start[point + 1] if accepted else 0):
                 taken[below.items[item]] = True
         for variable in range(designs.shape[1]):
@@ -212,4 +221,5 @@ def accept(
                 designs[chain, variable] = candidates[chain, variable]
         for point in range(len(taken)):
             factor = _PENALTY_RISE if (new if taken[point] else old).violation[chain, point] > 0 else _PENALTY_FALL
-            penalty[point] = min(max(penalty[point] * factor, _PENALTY_RANGE[0]), _PENALTY_RANGE[1])
+            least = _PENALTY_WITH_LIFTS if lifts[point + 1] > lifts[point] else _PENALTY_RANGE[0]
+            penalty[point] = min(max(penalty[point] * factor, least), _PENALTY_RANGE[1])
