@@ -89,7 +89,7 @@ class Scope(IntFlag):
     """What is simulated of a design. A search asks for more only while the design is still of interest."""
 
     PERIODS = 0
-    """Its ordinary conditions, which every scope has. Without AGE, water age counts as zero."""
+    """Its ordinary conditions, which every scope has. Without AGE, water age is a rough estimate, or zero."""
     EVENTS = 1
     """Each event from all its starts."""
     AGE = 2

@@ -39,6 +39,7 @@ def bounds_of(study: Study) -> Bounds:
         level_weight=float(CONSTRAINTS["tank_reserve"].weight),
         keeps_highest_heads="max_pressure" in tables,
         keeps_flows="max_velocity" in tables,
+        age_threshold=next((float(it.threshold or 0) for it in study.objectives if it.metric.needs == "quality"), -1.0),
         counts_starts=any(constraint.name == "max_starts" for constraint in study.design_constraints),
     )
 
@@ -101,7 +102,8 @@ class SummarisedResults(BranchResults):
         return self._summary.starts[:, self._counted[link]]
 
     def mean_age(self, threshold: float) -> np.ndarray:
-        ages = np.zeros(len(self.states))
+        """An estimate, except for the states whose ages were added."""
+        ages = self._summary.age.copy()
         for states, aged in self._aged:
             ages[states] = aged.mean_age(threshold)[:, 0]
         return ages.reshape(self.shape)

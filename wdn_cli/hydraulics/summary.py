@@ -23,6 +23,8 @@ class Bounds(NamedTuple):
     keeps_flows: bool
     """And the greatest flow in each pipe."""
     counts_starts: bool
+    age_threshold: float
+    """Seconds, below which water counts as new; negative if no estimate of the age is wanted."""
 
 
 class Cutoffs(NamedTuple):
@@ -71,6 +73,8 @@ class Summary(NamedTuple):
     """The share of the time for which a node that needs a supply has none."""
     outside: np.ndarray
     """The hours that tanks spend beyond the limits on their levels."""
+    age: np.ndarray
+    """An estimate of the mean age of the water that is delivered."""
     doubtful: np.ndarray
     """Whether only EPANET can say what happens, as when its rounding decides if an empty tank closes."""
     iterations: np.ndarray

@@ -35,6 +35,9 @@ class Candidates:
     def empty(cls, variables: int, objectives: int) -> "Candidates":
         return cls(np.empty((0, variables), DESIGN), np.empty((0, objectives)), np.empty((0, variables), DESIGN))
 
+    def forget(self) -> None:
+        self.designs, self.objectives = self.designs[:0], self.objectives[:0]
+
 
 def remember(
     island: Island, candidates: Candidates, scalarisation: Scalarisation, designs: np.ndarray, scores: Scores

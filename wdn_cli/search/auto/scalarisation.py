@@ -13,13 +13,14 @@ from wdn_cli.search.island import Island
 
 _OFFSET = 0.003
 """A share of an objective's greatest value, which is added before the logarithm is taken."""
-_AGE_OFFSET = 0.1
-"""A share of the chains' own water age."""
+_AGE_OFFSET, _AGE_OFFSETS = 0.1, (0.1, 150.0)
+"""The offset of water age, as a share of the chains' own; and its range in seconds. An estimate has the greatest."""
 _LEAST_RANGE = 0.15
 """Of a logarithm. A front that is narrower than this is only taken to be young."""
-_CONCENTRATION = 2.0
-_MINOR = 0.2
-"""The weight of the first objective where the others lead."""
+_FIRST_WEIGHTS = (1.0, 0.08, 1.0, 0.25)
+"""Of the first objective, where each other has 1; but in the first turn they have none."""
+_CONCENTRATION = 4.0
+"""Of the Dirichlet distribution of the random factors on the weights in later turns."""
 
 
 @dataclass
@@ -50,7 +51,7 @@ class Scalarisation:
         return np.where(room < 20, first * np.exp(np.minimum(room / self.weights[0], 20)) - self.offsets[0], np.inf)
 
 
-def scalarisation_for(island: Island, run: int, own: np.ndarray) -> Scalarisation:
+def scalarisation_for(island: Island, run: int, own: np.ndarray, with_age: bool) -> Scalarisation:
     """For this run of the island's chains, which have [chain, objective] objectives."""
     problem, count = island.problem, island.problem.objective_count
     known = np.concatenate([island.archive.objectives, own])
@@ -60,18 +61,19 @@ def scalarisation_for(island: Island, run: int, own: np.ndarray) -> Scalarisatio
     ranges = np.maximum(np.ptp(np.log(known + offsets), axis=0), _LEAST_RANGE)
     # Water age may well fall to zero, so its offset follows it down.
     least = np.where(np.isfinite(own), own, np.inf).min(axis=0)
-    offsets = np.where(problem.deferred & (least > 0), np.minimum(offsets, _AGE_OFFSET * least), offsets)
+    offsets = np.where(problem.deferred, np.clip(_AGE_OFFSET * least, *_AGE_OFFSETS) if with_age else _AGE_OFFSETS[1], offsets)
     ranges = np.where(problem.deferred, -np.log(_OFFSET), ranges)
     number = island.index + (run - 1) * island.islands + int(__import__("os").environ.get("PREF", 0))
     weights = (_preferences(count, number) if run and count > 1 else np.eye(count)[0]) / ranges
-    needs_all = (weights[problem.deferred] > 0).any() or not problem.deferred.any()
-    return Scalarisation(
-        weights / weights.sum(), offsets, int(problem.scope & (Scope.COMPLETE if needs_all else Scope.EVENTS))
-    )
+    # A limit on water age always needs it, as it has no estimate.
+    needs_age = (with_age and (weights[problem.deferred] > 0).any()) or not problem.deferred.any()
+    return Scalarisation(weights / weights.sum(), offsets, int(problem.scope & (Scope.COMPLETE if needs_age else Scope.EVENTS)))
 
 
 def _preferences(count: int, number: int) -> np.ndarray:
-    """In turn: the first objective alone, all alike, mainly the others, and one of a fixed random sequence."""
-    first, drawn = np.eye(count)[0], np.random.default_rng(number).dirichlet(np.full(count, _CONCENTRATION))
-    turns = [first, np.ones(count), 1 - (1 - _MINOR) * first, drawn]
-    return turns[number % len(turns)] if number < 2 * len(turns) or number % 8 == 0 else drawn
+    """In turn: the first objective alone, then with ever less weight beside the others; then from a fixed sequence."""
+    drawn = np.random.default_rng(number).dirichlet(np.full(count, _CONCENTRATION))
+    turn = number % (len(_FIRST_WEIGHTS) + 1)
+    if number < len(_FIRST_WEIGHTS) or turn == 0:
+        drawn = np.ones(count)
+    return np.append(drawn[0] * _FIRST_WEIGHTS[turn], drawn[1:] * (turn > 0)) if turn < len(_FIRST_WEIGHTS) else drawn

@@ -18,9 +18,10 @@ from wdn_cli.hydraulics.results import HydraulicResults, Solver, joined, replace
 from wdn_cli.hydraulics.summary import Bounds
 
 _ROOM, _SPARE_ROOM, _MORE_ROOM = 1.5, 16, 4
-"""A run gets rows for this multiple of its regular steps, plus these. If that is too few, it gets so many times more."""
+"""A run gets rows for this multiple of what the last ones needed, plus these.
+If that is too few, it runs again with so many times more."""
 _NO_TABLE = np.zeros((0, 0))
-_NO_BOUNDS = Bounds(_NO_TABLE, np.zeros((0, 0), dtype=bool), _NO_TABLE, _NO_TABLE, 0.0, False, False, False)
+_NO_BOUNDS = Bounds(_NO_TABLE, np.zeros((0, 0), dtype=bool), _NO_TABLE, _NO_TABLE, 0.0, False, False, False, -1.0)
 
 
 class ExtendedSolver:
@@ -32,6 +33,7 @@ class ExtendedSolver:
         self.model, self._simulator, self._open_epanet = model, Simulator(model, {}), open_epanet
         self.handed_over = 0
         """How many states EPANET has had to solve."""
+        self._room = _ROOM
         self._age = model.find(ParameterKind.WATER_AGE)
         network, is_steady = model.network, model.find(ParameterKind.DURATION) < 0
         numbers = 2 * len(network.nodes) + len(network.links)
@@ -79,7 +81,7 @@ class ExtendedSolver:
         network, given = self.model.network, runs.copy()
         steps = (runs["end"] - runs["begin"]) / network.times.step
         runs["room"], runs["result"] = (
-            np.where(steps > 0, more * (_ROOM * steps + _SPARE_ROOM), 1),
+            np.where(steps > 0, more * (self._room * steps + _SPARE_ROOM), 1),
             np.arange(len(runs)),
         )
         runs["first_moment"] = np.cumsum(runs["room"]) - runs["room"]
@@ -89,6 +91,8 @@ class ExtendedSolver:
         self._simulator.simulate(
             r.Batch(runs, states, snapshots, results, _NO_TABLE, nothing, _NO_BOUNDS, nothing, 1, False, False)
         )
+        if (long := (runs["outcome"] == r.SOLVED) & (steps > _SPARE_ROOM)).any():
+            self._room = max(_ROOM, _ROOM * (runs["moments"][long] / steps[long]).max())
         results.outcome[:], results.overdraw[:] = runs["outcome"], runs["overdraw"]
         results.start[1:] = np.cumsum(np.where(runs["outcome"] == r.SOLVED, runs["moments"], 1))
         for rows in results.by_moment if results.start[-1] < len(results.time) else ():

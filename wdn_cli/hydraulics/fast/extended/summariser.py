@@ -132,7 +132,8 @@ class Summariser:
         )  # fmt: skip
         days = int(runs["end"].max(initial=0)) // r.DAY + 1 if (runs["snapshot"] < 0).all() else 1
         fall, starts = np.zeros((count, nodes)), np.zeros((count, len(self.counted_links), days))
-        batch = r.Batch(runs, states, snapshots, extremes, fall, starts, self._bounds, *meter[1:], True)
+        bounds = self._bounds if (runs["snapshot"] < 0).all() else self._bounds._replace(age_threshold=-1.0)
+        batch = r.Batch(runs, states, snapshots, extremes, fall, starts, bounds, *meter[1:], True)
         self._simulator.simulate(batch)
         worst = runs
         if len(runs) > count:  # An event is stopped if any run is, and else fails with the first run that does.
@@ -149,7 +150,9 @@ class Summariser:
             worst["time"] * failed,
         )
         head[np.repeat(failed, 2)], extremes.leakage[1::2] = np.nan, worst["leakage"][:, None]
-        totals = (worst[name].copy() for name in ("power", "cost", "peak", "dry", "outside", "doubtful", "iterations"))
+        totals = (
+            worst[name].copy() for name in ("power", "cost", "peak", "dry", "outside", "age", "doubtful", "iterations")
+        )
         return Summary(extremes, fall, np.stack([starts.max(axis=2), starts.sum(axis=2)], axis=2), *totals, unsolved)
 
 

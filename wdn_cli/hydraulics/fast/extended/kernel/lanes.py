@@ -4,7 +4,7 @@ from collections.abc import Callable
 from pathlib import Path
 
 from wdn_cli.core.jit import checksum_of, compiled
-from wdn_cli.hydraulics.fast.extended.kernel import flows, laws, loading, moments, stepping, summaries
+from wdn_cli.hydraulics.fast.extended.kernel import flows, laws, loading, mixing, moments, stepping, summaries
 from wdn_cli.hydraulics.fast.extended.kernel import records as r
 from wdn_cli.hydraulics.fast.extended.kernel.controls import obey_pressures
 from wdn_cli.hydraulics.fast.extended.kernel.links import has
@@ -40,6 +40,8 @@ def _refill(tables: Tables, batch: Batch, idle: int, following: int) -> tuple[in
         flows.set_directions(tables, 0)
         if batch.summarises:
             summaries.reset(tables, batch, loaded)
+        if batch.bounds.age_threshold >= 0:
+            mixing.reset(tables, loaded)
     return loaded, following
 
 
@@ -58,6 +60,8 @@ def _finish_moments(tables: Tables, batch: Batch, lanes: int) -> int:
         summaries.observe(tables, batch, lanes)
     else:
         moments.write_moments(tables, batch, lanes)
+    if batch.bounds.age_threshold >= 0:
+        mixing.note_open(tables)
     for lane in range(LANES):
         if has(lanes, lane):
             run = batch.runs[tables.lanes[lane].run]
@@ -67,6 +71,8 @@ def _finish_moments(tables: Tables, batch: Batch, lanes: int) -> int:
                 batch.results.outcome[run.result] = r.STOPPED
             elif run.outcome == r.SOLVED and batch.summarises:
                 summaries.write_summary(tables, batch, run, lane)
+    if batch.bounds.age_threshold >= 0:
+        mixing.mix(tables, lanes & ~ended, batch.bounds.age_threshold)
     flows.set_directions(tables, lanes)
     return ended
 

@@ -60,6 +60,7 @@ RUN = _row(
     leakage=NUMBER,
     dry=NUMBER,  # The share of the time for which a node that needs a supply has none.
     outside=NUMBER,  # The hours that tanks have spent beyond the limits on their levels.
+    age=NUMBER,  # An estimate; see `mixing.py`.
     doubtful=FLAG,  # Whether EPANET's rounding decides what happens in it.
 )
 LANE = _row(
@@ -81,6 +82,9 @@ LANE = _row(
 COMMON = record(
     breach=SINGLES,  # Metres below the least heads at this moment, summed over nodes.
     leakage=SINGLES,
+    seconds=SINGLES,  # Of the step that has just been taken.
+    aged=DOUBLES,  # The volume delivered so far, times its estimated age.
+    delivered=DOUBLES,
     scratch=DOUBLES,
     rows=INTEGERS,  # With `lanes`: the row in which each lane that is being written has its moment.
     lanes=INTEGERS,
@@ -113,6 +117,10 @@ EXTREMES = record(
     first=t.INDEX,  # The node's demands, up to `last`.
     last=t.INDEX,
 )
+MIXTURE = record(age=SINGLES, volume=SINGLES, aged=SINGLES)
+"""The water at a node. The volume that arrives in a step, and that times its age, are zero between steps."""
+PIPE_WATER = record(first=SINGLES, second=SINGLES, half=SINGLES, open=LANE_BITS)
+"""The ages in the two halves of an edge, and the volume of each."""
 LOSSES = record(shortfall=SINGLES, leakage=SINGLES)
 OUTFLOW = record(
     # An emitter or a leak: it draws coefficient * pressure ** exponent, linearised as offset + conductance * head.
@@ -276,6 +284,11 @@ class Tables(NamedTuple):
     """[node of the solver]"""
     highest_heads: np.ndarray
     losses: np.ndarray
+    mixtures: np.ndarray
+    pipe_water: np.ndarray
+    """[edge]"""
+    lengths: np.ndarray
+    """[link] zero where it holds no water."""
     outflows: np.ndarray
     outflow_parts: np.ndarray
     sources: np.ndarray

@@ -25,6 +25,7 @@ def advance(tables: Tables, batch: Batch, lane: int) -> int:
             summaries.count_starts(tables, batch, run, lane)
     step = 0 if is_last else _take_step(tables, batch, own, run, lane)
     seconds = max(min(step, run.end - run.time), 0)
+    tables.common[0].seconds[lane] = seconds
     if batch.summarises:
         summaries.account(tables, batch, run, lane, power, seconds)
     else:

@@ -163,6 +163,7 @@ def write_summary(tables: Tables, batch: Batch, run: Record, lane: int) -> None:
         2 * run.result + 1,
     )
     head, flow, places, keeps_highest = results.head, results.flow, network.places, batch.bounds.keeps_highest_heads
+    run.age = tables.common[0].aged[lane] / max(tables.common[0].delivered[lane], 1e-9)
     for node in range(len(places)):
         place = places[node]
         lowest = float(extremes[place].lowest[lane])
