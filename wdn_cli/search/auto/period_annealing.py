@@ -30,6 +30,7 @@ _TRIES, _MOST_CHAINS = int(_P("TR", 8)), int(_P("CH", 16))
 """A chain makes at least this many moves at once."""
 _PENALTY_STEP, _PENALTY_RANGE = _P("PS", 0.004), (0.05, 1e5)
 """The change in the logarithm of the penalty for each move, and its range in usual changes for each metre."""
+_FIRST_PENALTY = 10.0
 _MEMORY = 0.999
 """For each move, the share that is kept of the usual change and of each kind's record."""
 _EVEN_SHARE = 0.5
@@ -131,7 +132,7 @@ def _begin(island: Island, guide: OperationGuide) -> PeriodChains:
     count = 1 if guide.linearises else min(max(_batch(island) // _TRIES, 1), _MOST_CHAINS)
     unknown = np.full((len(designs), problem.objective_count), np.inf)
     chains = PeriodChains(
-        designs, unknown, unknown, unknown[:, 0], unknown[:, 0], np.ones(count), scalarisation_for(island, 0, unknown, False),
+        designs, unknown, unknown, unknown[:, 0], unknown[:, 0], np.full(count, _FIRST_PENALTY), scalarisation_for(island, 0, unknown, False),
         Candidates.empty(designs.shape[1], problem.objective_count), np.ones(guide.kinds), np.zeros(guide.kinds),
         designs[:0], np.zeros(0, np.int64),
     )  # fmt: skip

@@ -57,7 +57,8 @@ class Equipment:
             """By EPANET's index, as is the next."""
             self.links = {project.index("link", name): link for link, name in enumerate(network.links)}
             self.emitter_exponent: float = project.get("getoption", _EMITTER_EXPONENT)
-            per_pressure = factor("pressure") ** -self.emitter_exponent
+            # Whatever the unit of pressure, the coefficients are for metres in a metric file, and else for psi.
+            per_pressure = factor("pressure", "m" if network.units.metric else "psi") ** -self.emitter_exponent
             self.emitters = project.values("node", en.EMITTER)[nodes] * factor("flow") * per_pressure
             self.first_ages = project.values("node", _INITIAL_QUALITY)[nodes] * _HOUR
             self.age_tolerance: float = project.get("getoption", _QUALITY_TOLERANCE) * _HOUR

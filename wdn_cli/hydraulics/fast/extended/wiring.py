@@ -199,7 +199,7 @@ class ExtendedWiring(Wiring):
         for link in np.flatnonzero(network.leaky & network.is_pipe).tolist():
             ends = [node for node in network.ends[link].tolist() if network.is_junction[node]]
             scale = _LEAK * self.cfs * network.length[link] / network.units.factor("length") / max(len(ends), 1)
-            area, expansion = network.leaks[link] * scale / (FOOT**2 * math.sqrt(FOOT), FOOT**1.5)
+            area, expansion = network.leaks[link] * scale / FOOT**2.5
             presence = self.setting(ParameterKind.PRESENCE, owners.get(link, link), OPEN)
             for exponent, coefficient in ((0.5, area), (1.5, expansion)):
                 for node in ends if coefficient else ():
