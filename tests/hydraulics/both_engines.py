@@ -50,7 +50,9 @@ def compare(problem, designs):
     differs = (fast.violation == 0) != (exact.violation == 0)
     counts["other verdict"] = np.count_nonzero(differs)
     counts["other verdict, as EPANET failed"] = np.count_nonzero(differs & ~np.isfinite(exact.objectives[:, 0]))
-    counts["other verdict, known to be doubtful"] = np.count_nonzero(differs & fast.doubtful & np.isfinite(exact.objectives[:, 0]))
+    counts["other verdict, known to be doubtful"] = np.count_nonzero(
+        differs & fast.doubtful & np.isfinite(exact.objectives[:, 0])
+    )
     for design in designs:
         states = study.decoder.states(design[None], np.zeros_like(branches), branches)
         before = problem.evaluator.solver.handed_over

@@ -271,6 +271,12 @@ class OperationGuide(Protocol):
     def fitted(self, designs: np.ndarray) -> np.ndarray:
         """With the choices that follow from others, such as the size of a generator."""
 
+    def replanning_seconds(self, number: int) -> float:
+        """An estimate for the call of `replanned` that has this number; infinite if it cannot be called."""
+
+    def replanned(self, rng: np.random.Generator, design: np.ndarray, number: int) -> np.ndarray:
+        """[design, variable] the design with the best schedules for one station. Later calls look harder."""
+
     def linearise(self, design: np.ndarray) -> dict[str, np.ndarray] | None:
         """Its sensitivities, for `propose`; None if it cannot be solved."""
 

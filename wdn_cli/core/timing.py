@@ -10,14 +10,18 @@ BATCH = 0.002
 LONGEST_DEFAULT_RUN = 240.0
 """The most that a run takes if its case gives no budget."""
 
-# These three are only for the forecast that a user is shown.
+REPLANNING_SHARE = 0.5
+"""The time that `auto` gives to planning a station's day again, relative to that for its moves."""
+
+# These four are only for the forecast that a user is shown.
 START_UP = 2
 """Starting the workers and loading the compiled code."""
 FAST_ENGINE_GAIN = 6
 """How many times faster a whole run is with the fast engine; see docs/performance.md."""
 PREDICTING_SHARE = 0.5
 """What `auto` typically spends on sensitivities, as a share of its time on solves."""
-
+LATER_STAGES_SHARE = 1.0
+"""What it spends on events and water age, as a share of its time on ordinary periods."""
 
 LATER_MOMENT, AGED_MOMENT = 0.35, 0.7
 """In EPANET, as shares of a first moment: one that starts from the flows of the last, and moving its water. For water
@@ -124,6 +128,11 @@ OPERATOR_CHOICE = 1e-5
 def period_sensitivities(solving: float, moments: int, links: int) -> float:
     """Solving a design's periods with all their moments, and linearising some of those."""
     return 2e-3 + solving + moments * (6e-4 + 1e-6 * links)
+
+
+def beam_step(runs: int, each_iteration: float) -> float:
+    """Taking some partial schedules one step further, and choosing among them."""
+    return 3e-4 + (runs + 16) * (5e-7 + ITERATIONS_A_START * each_iteration)
 
 
 def period_moves(schedules: int, settings: int, pipes: int, effects: int) -> float:

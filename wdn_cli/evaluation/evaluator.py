@@ -4,14 +4,14 @@ import math
 import threading
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
-from functools import partial
-from typing import NamedTuple
+from functools import cached_property, partial
+from typing import NamedTuple, cast
 
 import numpy as np
 
 from wdn_cli.core import timing
 from wdn_cli.core.contract import Counters, Scope
-from wdn_cli.core.jit import compiled
+from wdn_cli.evaluation.branch_cache import BranchCache
 from wdn_cli.evaluation.branch_results import BranchResults
 from wdn_cli.evaluation.cash_flow import running_columns
 from wdn_cli.evaluation.constraints import KNEE, violation
@@ -20,17 +20,15 @@ from wdn_cli.evaluation.events import shortened, solve_if_needed
 from wdn_cli.evaluation.metrics import CALCULATIONS
 from wdn_cli.evaluation.metrics.calculation import Calculation, Solve
 from wdn_cli.hydraulics.engines import open_solver
-from wdn_cli.hydraulics.events import is_event
+from wdn_cli.hydraulics.events import ProjectSolver, is_event
 from wdn_cli.hydraulics.parameters import ParameterKind
 from wdn_cli.hydraulics.results import HydraulicResults, Outcome, Solver
-from wdn_cli.hydraulics.summary import Cutoffs
+from wdn_cli.hydraulics.summary import Cutoff
 from wdn_cli.planning.objectives import Objective
 from wdn_cli.planning.study import MOMENTS_A_STEP, Study
 from wdn_cli.planning.variables import Column
 
 VIOLATION, MARGIN = ("violation", "sum"), ("margin", "worst")
-_SLOTS = 2**16
-"""The size of the cache. A branch takes the slot that its key gives, in place of whatever was there."""
 _SALT = 0x2545F4914F6CDD1D
 """Its multiples make the keys of branches that were scored in part."""
 _CELLS = 2**18
@@ -101,8 +99,7 @@ class Evaluator:
         has_age = study.model.find(ParameterKind.WATER_AGE) >= 0
         self.scope = Scope(Scope.EVENTS * study.has_events + Scope.AGE * has_age)
         """All that the study has."""
-        self._keys, self._pending = np.zeros(_SLOTS, np.uint64), np.full(_SLOTS, -1, np.int32)
-        self._known = np.empty((_SLOTS, len(self.columns)))
+        self._cache = BranchCache(len(self.columns))
 
     @property
     def solver(self) -> Solver:
@@ -113,7 +110,7 @@ class Evaluator:
         return solver
 
     def reset(self, threads: int) -> None:
-        self._keys[:], self._pending[:] = 0, -1
+        self._cache.clear()
         if threads != self._threads:
             self._threads, self._pool = threads, ThreadPoolExecutor(threads) if threads > 1 else None
 
@@ -143,18 +140,18 @@ class Evaluator:
             scope = Scope.COMPLETE
         else:
             keys = keys ^ np.uint64(_SALT * (1 + int(scope & self.scope)))
-        values, source, rows, branches = _look_up(keys, self._keys, self._pending, self._known)
+        looked = self._cache.look_up(keys)
+        values, _, rows, branches = looked
         if len(rows):
             try:
                 results = self._score_pieces(Piece(designs, rows, branches, scope, most_violation, most_energy_cost))
-            except BaseException:  # The look-up has stored keys whose values will now never come.
-                self._keys[self._pending >= 0], self._pending[:] = 0, -1
+            except BaseException:
+                self._cache.abandon()
                 raise
             found = results[0].values if len(results) == 1 else np.concatenate([result.values for result in results])
-            _fill_in(values, source, found, keys, rows, branches, self._pending, self._known)
+            self._cache.fill_in(looked, keys, found)
             if most_violation is not None:  # Another search may have a use for what was stopped.
-                stopped = keys[rows, branches][found[:, 0] == np.inf]
-                self._keys[stopped % np.uint64(_SLOTS)] = 0
+                self._cache.forget(keys[rows, branches][found[:, 0] == np.inf])
             self.counters.solves += sum(result.solves for result in results)
             self.counters.failed_solves += sum(result.failed for result in results)
             units = sum(result.units for result in results)
@@ -179,28 +176,36 @@ class Evaluator:
         pieces = piece.split(min(self.chunk, -(-len(piece.rows) // self._threads)))
         return list((self._pool.map if self._pool and len(pieces) > 1 else map)(self.score_piece, pieces))
 
-    def _cutoffs(self, piece: Piece) -> Cutoffs:
-        """For the piece's states."""
-        study, count = self.study, len(self.study.conditions)
-        most_breach, most_cost = np.full((2, len(piece.rows), count), np.inf)
-        if piece.most_violation is not None:  # Beyond the knee, a violation is less than the breach.
-            most_breach[:] = np.where(piece.most_violation < KNEE, piece.most_violation, np.inf)[piece.rows, None]
-        if piece.most_energy_cost is not None:
-            np.divide(piece.most_energy_cost[piece.rows, None], study.hours, out=most_cost, where=study.hours > 0)
-        return Cutoffs(study.limits.situation[piece.branches].ravel(), most_breach.ravel(), most_cost.ravel())
+    def _cutoff(self, piece: Piece) -> Cutoff | None:
+        """For EPANET. It comes from the whole batch, so that it does not depend on how threads divide that."""
+        study, most = self.study, piece.most_violation
+        if most is None or most.max() >= KNEE or self.engine != "epanet" or not study.extended or self.samplers:
+            return None
+        return None if study.has_events and Scope.EVENTS in piece.scope else Cutoff(self._least_head, float(most.max()))
+
+    @cached_property
+    def _least_head(self) -> np.ndarray:
+        """[node] what holds in every ordinary period."""
+        limits = self.study.limits
+        periods = limits.situation[:, [it.duration > 0 and not it.event for it in self.study.conditions]].ravel()
+        least = np.where(limits.needed, np.nan_to_num(limits.bounds["min_pressure"], nan=-np.inf), -np.inf)
+        return np.asarray(least[periods].min(axis=0) if len(periods) else np.zeros(0))
 
     def score_piece(self, piece: Piece) -> Scored:
         """From all the moments of its states, without the cache."""
-        study, counts = self.study, [0, 0.0]
+        study, counts, cutoff = self.study, [0, 0.0], self._cutoff(piece)
 
         def solve(states: np.ndarray) -> HydraulicResults:
-            results = self.solver.solve(states)
+            results = cast(ProjectSolver, self.solver).solve(states, cutoff) if cutoff else self.solver.solve(states)
             counts[0] += len(states)
-            if len(results.time) == len(states):
+            if not study.extended:
                 counts[1] += len(states)
             else:
-                runs = 1 + np.count_nonzero(np.diff(results.time) <= 0)
-                counts[1] += self._units(runs, len(results.time), np.count_nonzero(results.age[:, :1] >= 0))
+                runs = 1 + int(np.count_nonzero(np.diff(results.time) <= 0))
+                # A period that failed has only the time at which it did.
+                ended = results.time[results.start[:-1]][results.outcome != Outcome.SOLVED].sum()
+                moments = len(results.time) + MOMENTS_A_STEP * float(ended) / study.model.network.times.step
+                counts[1] += self._units(runs, moments, int(np.count_nonzero(results.age[:, :1] >= 0)))
             return results
 
         states = study.decoder.states(piece.designs, piece.rows, piece.branches)
@@ -247,41 +252,3 @@ def _measure(calculation: Calculation, objective: Objective, solved: BranchResul
         return calculation.above(solved, objective.column[1], objective.threshold)
     assert calculation.measure
     return calculation.measure(solved, objective.column[1])
-
-
-@compiled
-def _look_up(
-    keys: np.ndarray, stored: np.ndarray, pending: np.ndarray, known: np.ndarray
-) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
-    """[column, design, branch] as far as it is known; where each other value will come from; the pairs to solve."""
-    values, source = np.empty((known.shape[1], keys.shape[0], keys.shape[1])), np.empty(keys.shape, np.int32)
-    rows, branches, count = np.empty(keys.size, np.int64), np.empty(keys.size, np.int64), 0
-    # Design by design, so that a state is like the one before it.
-    for row in range(keys.shape[0]):
-        for branch in range(keys.shape[1]):
-            slot = np.int64(keys[row, branch] % np.uint64(_SLOTS))
-            if stored[slot] != keys[row, branch]:
-                stored[slot], pending[slot] = keys[row, branch], count
-                rows[count], branches[count] = row, branch
-                count += 1
-            source[row, branch] = pending[slot]
-            for column in range(known.shape[1] if pending[slot] < 0 else 0):
-                values[column, row, branch] = known[slot, column]
-    return values, source, rows[:count], branches[:count]
-
-
-@compiled
-def _fill_in(
-    values: np.ndarray, source: np.ndarray, found: np.ndarray, keys: np.ndarray, rows: np.ndarray,
-    branches: np.ndarray, pending: np.ndarray, known: np.ndarray,
-) -> None:  # fmt: skip
-    for pair in range(len(rows)):
-        slot = np.int64(keys[rows[pair], branches[pair]] % np.uint64(_SLOTS))
-        if pending[slot] == pair:
-            pending[slot] = -1
-            for column in range(found.shape[1]):
-                known[slot, column] = found[pair, column]
-    for row in range(source.shape[0]):
-        for branch in range(source.shape[1]):
-            for column in range(found.shape[1] if source[row, branch] >= 0 else 0):
-                values[column, row, branch] = found[source[row, branch], column]

@@ -16,7 +16,8 @@ _LIMITS = {
     "source_flow", "source_volume", "daily_volume", "min_connections", "pump_curve",
 }  # fmt: skip
 _METRICS = {
-    "cost", "carbon", "daily_energy_cost", "cost_with_regret", "pressure_deficit", "leakage", "water_age", "min_surplus",
+    "cost", "carbon", "daily_energy_cost", "cost_with_regret", "pressure_deficit", "leakage", "water_age",
+    "min_surplus",
 }  # fmt: skip
 """The limits and the metrics that a summary has enough for."""
 

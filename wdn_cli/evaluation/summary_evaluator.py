@@ -7,12 +7,14 @@ import numpy as np
 from wdn_cli.core import timing
 from wdn_cli.core.contract import Counters, Scope
 from wdn_cli.evaluation.branch_results import BranchResults
+from wdn_cli.evaluation.constraints import KNEE
 from wdn_cli.evaluation.evaluator import Evaluator, Piece, Scored
 from wdn_cli.evaluation.summarised import SummarisedResults, bounds_of, meter_of
 from wdn_cli.hydraulics.events import is_event
 from wdn_cli.hydraulics.fast.extended.summariser import Summariser
 from wdn_cli.hydraulics.parameters import ParameterKind
 from wdn_cli.hydraulics.results import Outcome
+from wdn_cli.hydraulics.summary import Cutoffs
 from wdn_cli.planning.objectives import Objective
 from wdn_cli.planning.study import Study
 
@@ -29,8 +31,8 @@ class SummaryEvaluator(Evaluator):
         """`judge` has the same objectives, and scores with EPANET what the fast engine cannot solve."""
         super().__init__(study, "fast", objectives, counters)
         model, self._judge = study.model, judge
-        self._summariser = Summariser(model, bounds_of(study), meter_of(study))
-        self.unit_seconds = self._summariser.iteration_seconds
+        self.summariser = Summariser(model, bounds_of(study), meter_of(study))
+        self.unit_seconds = self.summariser.iteration_seconds
         self.moment_seconds = self.unit_seconds * timing.ITERATIONS_A_MOMENT
         numbers = len(model.parameters) + 4 * len(model.network.links)
         self._piece_size = max(self.lanes, _CELLS // (numbers * len(study.conditions)))
@@ -51,20 +53,30 @@ class SummaryEvaluator(Evaluator):
 
     def reset(self, threads: int) -> None:
         super().reset(threads)
-        self._summariser.reset(threads, self._pool.map if self._pool else map)
+        self.summariser.reset(threads, self._pool.map if self._pool else map)
 
     def _score_pieces(self, piece: Piece) -> list[Scored]:
         return [self._score_summaries(part) for part in piece.split(self._piece_size)]
+
+    def _cutoffs(self, piece: Piece) -> Cutoffs:
+        """For the piece's states."""
+        study, count = self.study, len(self.study.conditions)
+        most_breach, most_cost = np.full((2, len(piece.rows), count), np.inf)
+        if piece.most_violation is not None:  # Beyond the knee, a violation is less than the breach.
+            most_breach[:] = np.where(piece.most_violation < KNEE, piece.most_violation, np.inf)[piece.rows, None]
+        if piece.most_energy_cost is not None:
+            np.divide(piece.most_energy_cost[piece.rows, None], study.hours, out=most_cost, where=study.hours > 0)
+        return Cutoffs(study.limits.situation[piece.branches].ravel(), most_breach.ravel(), most_cost.ravel())
 
     def _score_summaries(self, piece: Piece) -> Scored:
         study, count = self.study, len(self.study.conditions)
         states = study.decoder.states(piece.designs, piece.rows, piece.branches)
         conditions, with_events = np.tile(np.arange(count), len(piece.rows)), Scope.EVENTS in piece.scope
-        summary = self._summariser.summarise(states, conditions, self._cutoffs(piece), with_events)
+        summary = self.summariser.summarise(states, conditions, self._cutoffs(piece), with_events)
         # Where the supply has already failed, EPANET could only confirm that the design is of no use.
         unsolved = summary.unsolved & (summary.dry == 0)
         summary.extremes.outcome[summary.unsolved & ~unsolved] = Outcome.UNBALANCED
-        solved = SummarisedResults(study, piece.branches, states, summary, self._summariser.counted_links)
+        solved = SummarisedResults(study, piece.branches, states, summary, self.summariser.counted_links)
         seconds = self._add_ages(solved) if Scope.AGE in piece.scope & self.scope else 0.0
         counted = None if with_events or not study.has_events else ~is_event(study.model, states)
         values, failed = self.measured(solved, counted=counted)

@@ -2,11 +2,10 @@
 
 import numpy as np
 
-from wdn_cli.core.contract import Space
+from wdn_cli.core.contract import OperationGuide, Space
 from wdn_cli.evaluation.cash_flow import DiscountFactors
 from wdn_cli.evaluation.evaluator import Evaluator
 from wdn_cli.guidance.budgets import Budgets
-from wdn_cli.guidance.periods.guide import PeriodMoves
 from wdn_cli.guidance.sensitivities import SensitivityAnalyser
 from wdn_cli.guidance.shortlist import Shortlister
 from wdn_cli.guidance.spanning_trees import SpanningTreeDesigner
@@ -46,11 +45,13 @@ def guide_for(
 
 def operation_for(
     evaluator: Evaluator, space: Space, objectives: list[Objective], rates: DiscountFactors
-) -> PeriodMoves | None:
+) -> OperationGuide | None:
     """None unless the case has one stage, and decides when its pumps run."""
     study = evaluator.study
     if len(study.tree.years) > 1 or not any(variable.switches_pumps for variable in study.variables):
         return None
+    from wdn_cli.guidance.periods.guide import PeriodMoves  # It imports the whole extended solver.
+
     return PeriodMoves(evaluator, space, objectives, rates)
 
 

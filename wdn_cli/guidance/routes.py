@@ -229,7 +229,7 @@ def _add_line(
     moment: Moment, line: np.ndarray, ways: np.ndarray, around: float, old: np.ndarray, new: np.ndarray,
     effects: np.ndarray,
 ) -> None:  # fmt: skip
-    """Add to [limit] the effects of changing a line of routes. `old` and `new` are [route, 2] from `route_conveyance`."""
+    """Add to [limit] the effects of changing a line of routes. `old` and `new` are [route, 2] `route_conveyance`."""
     flow, drop, conveyance = np.empty(len(line)), np.empty(len(line)), np.empty(len(line))
     for place, route in enumerate(line):
         if np.isnan(moment.drop[route]):

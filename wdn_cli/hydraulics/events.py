@@ -17,6 +17,7 @@ from wdn_cli.hydraulics.model import Model
 from wdn_cli.hydraulics.network import LinkKind
 from wdn_cli.hydraulics.parameters import RUNNING, EventTime, ParameterKind
 from wdn_cli.hydraulics.results import HydraulicResults, Outcome, Solver, joined
+from wdn_cli.hydraulics.summary import NO_CUTOFF, Cutoff
 
 _LINK_STATE, _CLOSED, _ACTIVE, _GENERAL_PURPOSE_VALVE = 16, 2, 4, 8
 """From epanet2_enums.h. Unlike the status, the state tells a closed link from one that a full tank holds shut."""
@@ -30,6 +31,9 @@ class ProjectSolver(Solver, Protocol):
     @property
     def switches(self) -> Switches:
         """Those of the project that holds the state that was solved last."""
+
+    def solve(self, states: np.ndarray, cutoff: Cutoff = NO_CUTOFF) -> HydraulicResults:
+        """A period that passes the cutoff ends there, as STOPPED."""
 
 
 class Reached(NamedTuple):
@@ -116,10 +120,10 @@ class EventSolver:
         self._last: tuple[bytes, list[Reached]] = (b"", [])
         """The events of one design follow each other, and most have the same period."""
 
-    def solve(self, states: np.ndarray) -> HydraulicResults:
+    def solve(self, states: np.ndarray, cutoff: Cutoff = NO_CUTOFF) -> HydraulicResults:
         events = is_event(self.model, states)
         if not events.any():
-            return self._periods.solve(states)
+            return self._periods.solve(states, cutoff)
         pairs = zip(states, events, strict=True)
         return joined([self._event(state) if event else self._periods.solve(state[None]) for state, event in pairs])
 

@@ -38,6 +38,18 @@ class Cutoffs(NamedTuple):
     """Of energy, an hour, as the mean over the whole period."""
 
 
+class Cutoff(NamedTuple):
+    """When EPANET's loop may stop any extended period of one call."""
+
+    least_head: np.ndarray
+    """[node]; minus infinity where there is no limit."""
+    most_breach: float
+    """As in `Cutoffs`."""
+
+
+NO_CUTOFF = Cutoff(np.zeros(0), np.inf)
+
+
 class Meter(NamedTuple):
     """What gives the energy of pumps and its cost."""
 

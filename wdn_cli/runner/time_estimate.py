@@ -6,9 +6,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from wdn_cli.core import timing
-from wdn_cli.core.contract import DESIGN
+from wdn_cli.core.contract import DESIGN, OperationGuide, Scope
 from wdn_cli.runner.problem import Problem, ProblemFactory
 from wdn_cli.runner.setup import cores, search_for
+
+_SAMPLE_SECONDS = 0.2
+"""To aim for in timing the moves of one batch."""
 
 
 @dataclass(frozen=True)
@@ -25,29 +28,47 @@ class Forecast:
 
 
 def forecast(problem: Problem, jobs: int | None) -> Forecast:
-    """From the time that a few designs take. Many of a search's designs need less, so it is only rough."""
-    study, space = problem.study, problem.space
-    search, count = search_for(ProblemFactory(study.case, study.spec.search.engine)), cores(jobs)
+    """From the time that a few typical designs take. It is only rough."""
+    search, count = search_for(ProblemFactory(problem.study.case, problem.study.spec.search.engine)), cores(jobs)
+    is_auto = search.algorithm.name == "auto"
+    if is_auto and problem.operation:
+        each, pace = _operation_seconds(problem, problem.operation)
+        predicting = 0.0
+    else:
+        each = _seconds_of_large_options(problem)
+        pace, predicting = each / problem.estimated_seconds, timing.PREDICTING_SHARE * (is_auto and bool(problem.guide))
+    solving = min((search.evaluations or np.inf) * each, (search.estimated_seconds or np.inf) * pace) / count
+    seconds = min(solving * (1 + predicting) + timing.START_UP, search.seconds or np.inf)
+    saving = min(solving, seconds) * (1 - 1 / timing.FAST_ENGINE_GAIN) * (problem.engine == "epanet")
+    return Forecast(search.evaluations, count, seconds, saving, search.estimated_seconds)
+
+
+def _seconds_of_large_options(problem: Problem) -> float:
+    """For one design. Large works are the ones that are likely to be solved to the end."""
+    space, account = problem.space, problem.study.capital_costs.account
     designs = np.random.default_rng(0).integers(space.sizes // 2, space.sizes, (problem.batch, len(space.sizes)))
-    keys = study.capital_costs.account(designs.astype(DESIGN))[2]
-    if problem.estimated_seconds < 1:
-        problem.evaluator.score(
-            space.safe[None], study.capital_costs.account(space.safe[None])[2]
-        )  # Loads the compiled code.
+    designs = designs.astype(DESIGN)
+    keys = account(designs)[2]
+    if problem.estimated_seconds < 1:  # Load the compiled code.
+        problem.evaluator.score(space.safe[None], account(space.safe[None])[2])
     started = time.perf_counter()
-    problem.evaluator.score(designs.astype(DESIGN), keys)
-    each = (time.perf_counter() - started) / len(designs)
-    evaluations = search.evaluations or np.inf
-    if search.estimated_seconds:
-        evaluations = min(evaluations, search.estimated_seconds / problem.estimated_seconds)
-    solving = evaluations * each / count
-    predicting = solving * timing.PREDICTING_SHARE * (search.algorithm.name == "auto" and problem.guide is not None)
-    seconds = min(solving + predicting + timing.START_UP, search.seconds or np.inf)
-    could_gain = problem.engine == "epanet"
-    return Forecast(
-        search.evaluations,
-        count,
-        seconds,
-        min(solving, seconds) * (1 - 1 / timing.FAST_ENGINE_GAIN) if could_gain else 0.0,
-        search.estimated_seconds,
-    )
+    problem.evaluator.score(designs, keys)
+    return (time.perf_counter() - started) / len(designs)
+
+
+def _operation_seconds(problem: Problem, guide: OperationGuide) -> tuple[float, float]:
+    """For one evaluation, and for one estimated second. Random operation fails at once, so it times moves instead."""
+    rng, counters = np.random.default_rng(0), problem.counters
+    first = problem.repaired(guide.first_designs(rng))
+    unlimited = np.full(len(first), np.inf)
+    best = first[np.argmin(problem.screen(first, Scope.PERIODS, unlimited, unlimited).violation)]
+    count = int(np.clip(_SAMPLE_SECONDS / problem.estimated_seconds, 1, 4) * problem.batch)
+    parents, unlimited, gradient = np.tile(best, (count, 1)), np.full(count, np.inf), np.eye(problem.objective_count)[0]
+    for _ in range(1 + problem.approximate):  # The first turn loads the compiled code.
+        started, estimated = time.perf_counter(), counters.estimated_seconds
+        designs = problem.repaired(guide.propose(rng, parents, rng.integers(guide.kinds, size=count), gradient, None))
+        problem.screen(designs, Scope.PERIODS, unlimited, unlimited)
+        seconds, estimated = time.perf_counter() - started, counters.estimated_seconds - estimated
+    has_replanning = guide.replanning_seconds(0) < np.inf
+    more = 1 + timing.REPLANNING_SHARE * has_replanning + timing.LATER_STAGES_SHARE * bool(problem.scope)
+    return seconds / count * more, seconds / estimated

@@ -10,7 +10,9 @@ from wdn_cli.evaluation.cash_flow import ENERGY, ENERGY_COST, CashFlow, Discount
 from wdn_cli.evaluation.evaluator import Evaluator
 from wdn_cli.evaluation.objectives import minimised
 from wdn_cli.evaluation.summarised import meter_of
+from wdn_cli.evaluation.summary_evaluator import SummaryEvaluator
 from wdn_cli.guidance.periods import pipe_moves, schedules
+from wdn_cli.guidance.periods.beam import BeamSearch, planned_condition
 from wdn_cli.guidance.periods.pipe_effects import Linearised, PipeEffects
 from wdn_cli.guidance.periods.pump_moves import Duties, PumpMoves
 from wdn_cli.guidance.periods.settings import SettingMoves
@@ -18,6 +20,8 @@ from wdn_cli.guidance.periods.today import todays_schedules
 from wdn_cli.planning.objectives import Objective
 from wdn_cli.planning.variables import as_is_design, in_order, ordered_pairs
 
+_FIRST_WIDTH, _WIDENING, _MOST_WIDENINGS = 40, 2, 6
+"""Of the beam for one pump; the factor for each further turn; and how often that applies."""
 _MOST_PIPES = 30
 """However many works on pipes are on offer, their sensitivities leave only about this many to try."""
 
@@ -76,6 +80,27 @@ class PeriodMoves:
                 fit(designs, states)
         return designs
 
+    @cached_property
+    def _beam(self) -> BeamSearch | None:
+        condition = planned_condition(self.study) if self.study.timetables else None
+        if condition is None or not isinstance(self.evaluator, SummaryEvaluator):
+            return None
+        return BeamSearch(self.evaluator, self.groups, condition)
+
+    def replanning_seconds(self, number: int) -> float:
+        return self._beam.seconds(*self._turn(number)) if self._beam else np.inf
+
+    def replanned(self, rng: np.random.Generator, design: np.ndarray, number: int) -> np.ndarray:
+        assert self._beam
+        return self._beam.schedules(rng, design, *self._turn(number))
+
+    def _turn(self, number: int) -> tuple[int, int]:
+        """The group and the width of the beam. Where there are several groups, each depends on the others."""
+        count = len(self.groups.most)
+        turns, group = divmod(number, count)
+        width = _FIRST_WIDTH * int(self.groups.most[group]) ** 2 * _WIDENING ** min(turns / count**2, _MOST_WIDENINGS)
+        return group, int(width)
+
     def linearise(self, design: np.ndarray) -> dict[str, np.ndarray] | None:
         found = self._pipe_effects.linearise(design)
         return found._asdict() if found else None
@@ -89,19 +114,19 @@ class PeriodMoves:
             designs[family == 0] = schedules.changed(self.groups, parents[family == 0], kinds[family == 0], rng)
         for row in np.flatnonzero(family == 1).tolist():
             self.settings.moves[kinds[row] - self._ends[0]](rng, designs[row])
-        predictions = self._predictions(gradient, linearised) if (family == 2).any() else None
-        for row in np.flatnonzero(family == 2).tolist() if predictions else ():
-            designs[row, self.pipes] = pipe_moves.changed(
-                predictions, designs[row, self.pipes], kinds[row] - self._ends[1], rng
-            )
-        for row in np.flatnonzero(family == 3).tolist() if linearised else ():
-            self.pumps.change(
-                rng, designs[row], linearised["design"], Duties(*linearised["duties"]), self._slopes @ gradient
-            )
-        counts = np.bincount(family, minlength=3).tolist()[:3]
-        self.evaluator.counters.estimated_seconds += timing.period_moves(
-            *counts, predictions.effects.size if predictions else 0
-        )
+        effects = 0
+        if (family == 2).any():
+            predictions = self._predictions(gradient, linearised)
+            effects = predictions.effects.size
+            for row in np.flatnonzero(family == 2).tolist():
+                kind = kinds[row] - self._ends[1]
+                designs[row, self.pipes] = pipe_moves.changed(predictions, designs[row, self.pipes], kind, rng)
+        if linearised:
+            duties = Duties(*linearised["duties"])
+            for row in np.flatnonzero(family == 3).tolist():
+                self.pumps.change(rng, designs[row], linearised["design"], duties, self._slopes @ gradient)
+        counts = np.bincount(family, minlength=3).tolist()
+        self.evaluator.counters.estimated_seconds += timing.period_moves(counts[0], counts[1], counts[2], effects)
         return self.fitted(designs)
 
     def _predictions(self, gradient: np.ndarray, linearised: dict[str, np.ndarray] | None) -> pipe_moves.Predictions:

@@ -114,7 +114,7 @@ class PipeEffects:
                 change[:, 2 + len(nodes) + place] += weight * ((start == tank).astype(float) - (end == tank))
             slopes += change
             shares.append((np.minimum(conductance * resistance, 1), np.abs(drop * drop * conductance) + 1e-12))
-        share = np.average(*np.array(shares).transpose(1, 0, 2)[:1], axis=0, weights=np.array(shares)[:, 1])
+        share = np.average(np.array(shares)[:, 0], axis=0, weights=np.array(shares)[:, 1])
         running = np.maximum(hours @ (solved.duty[0] > 0), 1e-9)
         duties = Duties(
             hours @ solved.duty[0] / running, hours @ solved.duty[1] / running, systems[0] / np.maximum(systems[1], 1),

@@ -40,8 +40,8 @@ def changed(predictions: Predictions, options: np.ndarray, kind: int, rng: np.ra
     wanted, fixed = np.zeros(len(margins)), np.zeros(len(options), dtype=bool)
     if rng.random() < 0.7:  # A limit that seems to be broken may only be badly predicted.
         wanted = np.minimum(margins, 0)
-    if kind <= RESIZE_MANY and (count := np.count_nonzero(gains > 0)):
-        size = min(rng.geometric(0.5), count) if kind == RESIZE_FEW else int(np.ceil(count ** rng.random()))
+    if kind <= RESIZE_MANY and (count := int(np.count_nonzero(gains > 0))):
+        size = min(int(rng.geometric(0.5)), count) if kind == RESIZE_FEW else int(np.ceil(count ** rng.random()))
         chosen = rng.choice(len(gains), size, replace=False, p=np.sqrt(gains) / np.sqrt(gains).sum())
         result[chosen] = value[chosen].argmin(axis=1)
     elif kind <= REPLACE and (savings := predictions.price[rows, options] - predictions.price.min(axis=1)).any():
@@ -81,8 +81,8 @@ def _complete(
             now = options[variable]
             for option in range(value.shape[1]):
                 gain = 0.0
-                for limit in broken:
-                    gain += min(effects[variable, option, limit] - effects[variable, now, limit], -margins[limit])
+                for row in broken:
+                    gain += min(effects[variable, option, row] - effects[variable, now, row], -margins[row])
                 rating = gain / (max(value[variable, option] - value[variable, now], 1e-9) * noise[variable])
                 if gain > 1e-3 and rating > best:
                     best, best_variable, best_option = rating, variable, option

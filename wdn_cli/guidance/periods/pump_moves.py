@@ -55,9 +55,9 @@ class PumpMoves:
                 link = places[effect.parameter]
                 curves = np.array([_curve(study, link, number) for number in np.nan_to_num(effect.values).astype(int)])
                 prices = np.array([variable.parts[0].cost, variable.parts[0].carbon])
-                self._offers.append(
-                    _Offer(index, list(model.network.pumps).index(link), *curves.transpose(1, 0, 2), prices)
-                )
+                flows, heads, efficiencies = curves.transpose(1, 0, 2)
+                place = list(model.network.pumps).index(link)
+                self._offers.append(_Offer(index, place, flows, heads, efficiencies, prices))
 
     def __bool__(self) -> bool:
         return bool(self._offers)

@@ -92,7 +92,7 @@ def within_starts(groups: Groups, design: np.ndarray, rng: np.random.Generator) 
     result, seed = design.copy(), seed_from(rng)
     for group, steps in enumerate(groups.steps.tolist()):
         counts = design[groups.variables[group, : groups.timetables[group], :steps]].sum(axis=0, dtype=np.int64)
-        while not _write(groups, group, counts, result, seed):
+        while not write_counts(groups, group, counts, result, seed):
             edges = np.flatnonzero(counts != np.roll(counts, 1))
             lengths = np.diff(edges, append=edges[0] + steps)
             first, length = edges[np.argmin(lengths)], lengths.min()
@@ -191,7 +191,7 @@ def _move(groups: Groups, table: np.ndarray, kind: int, seed: np.ndarray) -> Non
 
 
 @compiled
-def _write(groups: Groups, group: int, counts: np.ndarray, design: np.ndarray, seed: np.ndarray) -> bool:
+def write_counts(groups: Groups, group: int, counts: np.ndarray, design: np.ndarray, seed: np.ndarray) -> bool:
     """Put the counts in the design, if they can be shared among the pumps with no more starts than each may have."""
     size, pumps, limit = len(counts), groups.most[group], groups.max_starts[group]
     starts, lowest, rises = np.zeros(pumps, np.int64), 0, 0
@@ -253,7 +253,7 @@ def _change(groups: Groups, designs: np.ndarray, kinds: np.ndarray, seed: np.nda
                     is_new |= table[group, step] != before[group, step]
                 differs |= is_new
                 valid = valid and (
-                    not is_new or _write(groups, group, table[group, : groups.steps[group]], trial, seed)
+                    not is_new or write_counts(groups, group, table[group, : groups.steps[group]], trial, seed)
                 )
             if differs and valid:
                 for variable in range(len(design)):

@@ -38,7 +38,7 @@ class SettingMoves:
         for index in chosen:
             for place in self.variables[index].near:
                 self._near[place, index in self.works].append(index)
-        self.moves: list[Callable[[np.random.Generator, np.ndarray], None]] = []
+        self.moves: list[Callable[[np.random.Generator, np.ndarray], object]] = []
         self.moves += [self._one_setting, self._one_setting, self._two_settings, self._all_in_a_place] * bool(
             self.settings
         )

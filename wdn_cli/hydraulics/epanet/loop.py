@@ -16,6 +16,7 @@ from wdn_cli.hydraulics import toolkit as en
 from wdn_cli.hydraulics.parameters import RUNNING
 from wdn_cli.hydraulics.results import HydraulicResults, Outcome
 from wdn_cli.hydraulics.step_caps import TINY_STEP, step_caps
+from wdn_cli.hydraulics.summary import Cutoff
 
 FUNCTIONS = (
     "EN_setlinkvalue", "EN_setnodevalue", "EN_setbasedemand", "EN_setcontrol", "EN_setcurvevalue", "EN_settankdata",
@@ -267,7 +268,17 @@ def _mark_fed(
 
 
 @compiled
-def solve(workspace: Workspace, states: np.ndarray, done: int, results: HydraulicResults) -> int:
+def _breach(head: np.ndarray, least_head: np.ndarray) -> float:
+    """Metres, summed over the nodes that have a limit; infinite if one of those is cut off."""
+    total = 0.0
+    for node in range(len(least_head)):
+        if least_head[node] > -np.inf:
+            total += np.inf if np.isnan(head[node]) else max(least_head[node] - head[node], 0.0)
+    return total
+
+
+@compiled
+def solve(workspace: Workspace, states: np.ndarray, done: int, results: HydraulicResults, cutoff: Cutoff) -> int:
     """Fill the results from state `done` on. Returns the first state that found no room."""
     # Each use of a tuple's array counts a reference, so the arrays are taken out once, before the loops.
     api, options, actions, applied = workspace.api, workspace.options[0], workspace.actions, workspace.applied
@@ -277,7 +288,7 @@ def solve(workspace: Workspace, states: np.ndarray, done: int, results: Hydrauli
     share, head, demand, shortfall = results.share, results.head, results.demand, results.shortfall
     flow, speed, leakage, is_open = results.flow, results.speed, results.leakage, results.open
     handle, to_length, to_flow = api[_HANDLE], options.to_length, options.to_flow
-    at_values, at_clock = values.ctypes.data, clock.ctypes.data
+    at_values, at_clock, (least_head, most_breach) = values.ctypes.data, clock.ctypes.data, cutoff
     for state in range(done, len(states)):
         moment = start[state]
         if moment == len(time):
@@ -324,6 +335,9 @@ def solve(workspace: Workspace, states: np.ndarray, done: int, results: Hydrauli
                 head[moment, node] = values[nodes[node] - 1] * to_length if fed[node] else np.nan
             if not np.isfinite(total):
                 result = _ERROR
+                break
+            if most_breach < np.inf and duration > 0 and _breach(head[moment], least_head) + drawn**0.5 > most_breach:
+                result = _STOPPED
                 break
             call(api[_GET_NODES], (handle, en.DEMAND, at_values))
             for node in range(len(nodes)):

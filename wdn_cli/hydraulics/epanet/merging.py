@@ -17,6 +17,7 @@ from wdn_cli.hydraulics.network import LinkKind
 from wdn_cli.hydraulics.network_reader import read_network
 from wdn_cli.hydraulics.parameters import CLOSED, OPEN, Element, Parameter, ParameterKind, facts
 from wdn_cli.hydraulics.results import HydraulicResults
+from wdn_cli.hydraulics.summary import NO_CUTOFF, Cutoff
 
 _POWERS = {"H-W": (4.871 / 1.852, 1.0), "C-M": (5.333 / 2, -1.0)}
 """Of the diameter and of the roughness, in the flow that a pipe carries under a given head loss."""
@@ -99,9 +100,9 @@ class MergingSolver:
     def switches(self) -> Switches:
         return self.solver.switches
 
-    def solve(self, states: np.ndarray) -> HydraulicResults:
+    def solve(self, states: np.ndarray, cutoff: Cutoff = NO_CUTOFF) -> HydraulicResults:
         merged, shares = _merge(states, self.sources, self.routes)
-        results = self.solver.solve(merged)
+        results = self.solver.solve(merged, cutoff)
         flow, is_open = _share_out(results.flow, results.open, results.start, self.kept, self.routes, shares)
         return results._replace(flow=flow, open=is_open)
 

@@ -18,6 +18,7 @@ from wdn_cli.hydraulics.model import Model
 from wdn_cli.hydraulics.network import LinkKind, NodeKind
 from wdn_cli.hydraulics.parameters import Element, EventTime, Parameter, ParameterKind, facts
 from wdn_cli.hydraulics.results import HydraulicResults
+from wdn_cli.hydraulics.summary import NO_CUTOFF, Cutoff
 
 _NO_NAME = ctypes.create_string_buffer(1)
 _EMITTER_BACKFLOW = 24
@@ -58,7 +59,7 @@ class EpanetSolver:
         if self._current.switches.apply(state):
             self._current.workspace.options["ready"] = 0
 
-    def solve(self, states: np.ndarray) -> HydraulicResults:
+    def solve(self, states: np.ndarray, cutoff: Cutoff = NO_CUTOFF) -> HydraulicResults:
         network = self.model.network
         sizes = (len(network.nodes), len(network.links), len(network.pumps), network.wagner is not None)
         room = len(states)
@@ -75,7 +76,7 @@ class EpanetSolver:
         for end in sorted({*ends, *(state + 1 for state in aged)}) if aged else ends:
             if divided:
                 self._prepare(states[done])
-            while (done := loop.solve(self._current.workspace, states[:end], done, results)) < end:
+            while (done := loop.solve(self._current.workspace, states[:end], done, results, cutoff)) < end:
                 results = results.with_moments(lambda rows: np.concatenate([rows, rows]))
             if end - 1 in aged and self._current.age:
                 ages[end - 1] = self._current.age.ages(states[end - 1], results.of(end - 1))

@@ -41,7 +41,7 @@ class _ReferenceModel(models.PrimitiveModel):
 class _Fields(AttributeTemplate):
     key = _Reference
 
-    def generic_resolve(self, kind: _Reference, name: str) -> Any:
+    def generic_resolve(self, kind: _Reference, name: str) -> Any:  # type: ignore[override]
         member = kind.target[kind.target.fields.index(name)]
         return _Reference(member) if isinstance(member, types.BaseNamedTuple) else member
 
@@ -58,5 +58,5 @@ def _reference(context: Any, value: Any) -> Any:
     return _Reference(value)(value), lambda target, builder, _, values: cgutils.alloca_once_value(builder, values[0])
 
 
-reference: Callable[[Tuple], Tuple] = _reference
+reference: Callable[[Tuple], Tuple] = _reference  # type: ignore[assignment]
 """`reference(tuple)` has the same fields, and is valid until the function that made it returns."""

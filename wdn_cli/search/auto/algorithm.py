@@ -17,6 +17,7 @@ from wdn_cli.search.auto import (
     tree_annealing,
 )
 from wdn_cli.search.auto.pareto_search import pareto_local_search
+from wdn_cli.search.auto.period_chains import PeriodChains
 from wdn_cli.search.auto.subtrees import recombine
 from wdn_cli.search.auto.tree_chains import TreeChains
 from wdn_cli.search.auto.trust_region import TrustRegion
@@ -88,7 +89,7 @@ class AutoState:
     chains: annealing.Chains | None = None
     population: genetic.Population | None = None
     trial: reinforcing.TrialState | None = None
-    period_chains: period_annealing.PeriodChains | None = None
+    period_chains: PeriodChains | None = None
     tree_chains: TreeChains | None = None
 
 

@@ -1,8 +1,8 @@
 """Designs that a search has found feasible, and that wait for EPANET to confirm them.
 
 Over an extended period the two engines can switch a pump a few seconds apart, and a design at the edge of its limits
-then passes in one and fails in the other. EPANET is also far slower. So it gets a fixed share of the time, and spends it
-on the best candidates. Only the designs that it confirms enter the archive.
+then passes in one and fails in the other. EPANET is also far slower. So it gets a fixed share of the time, and spends
+it on the best candidates. Only the designs that it confirms enter the archive.
 """
 
 from dataclasses import dataclass

@@ -61,13 +61,17 @@ def scalarisation_for(island: Island, run: int, own: np.ndarray, with_age: bool)
     ranges = np.maximum(np.ptp(np.log(known + offsets), axis=0), _LEAST_RANGE)
     # Water age may well fall to zero, so its offset follows it down.
     least = np.where(np.isfinite(own), own, np.inf).min(axis=0)
-    offsets = np.where(problem.deferred, np.clip(_AGE_OFFSET * least, *_AGE_OFFSETS) if with_age else _AGE_OFFSETS[1], offsets)
+    offsets = np.where(
+        problem.deferred, np.clip(_AGE_OFFSET * least, *_AGE_OFFSETS) if with_age else _AGE_OFFSETS[1], offsets
+    )
     ranges = np.where(problem.deferred, -np.log(_OFFSET), ranges)
-    number = island.index + (run - 1) * island.islands + int(__import__("os").environ.get("PREF", 0))
+    number = island.index + (run - 1) * island.islands
     weights = (_preferences(count, number) if run and count > 1 else np.eye(count)[0]) / ranges
     # A limit on water age always needs it, as it has no estimate.
     needs_age = (with_age and (weights[problem.deferred] > 0).any()) or not problem.deferred.any()
-    return Scalarisation(weights / weights.sum(), offsets, int(problem.scope & (Scope.COMPLETE if needs_age else Scope.EVENTS)))
+    return Scalarisation(
+        weights / weights.sum(), offsets, int(problem.scope & (Scope.COMPLETE if needs_age else Scope.EVENTS))
+    )
 
 
 def _preferences(count: int, number: int) -> np.ndarray:

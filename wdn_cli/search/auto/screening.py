@@ -53,7 +53,9 @@ class Screened(NamedTuple):
     """Whether it went through all the stages."""
 
 
-def energy(scalarisation: Scalarisation, objectives: np.ndarray, violation: np.ndarray, per_metre: np.ndarray) -> np.ndarray:
+def energy(
+    scalarisation: Scalarisation, objectives: np.ndarray, violation: np.ndarray, per_metre: np.ndarray
+) -> np.ndarray:
     """A design that has no objectives is worse than all that have, and better the less its violation is."""
     values = scalarisation.values(objectives) + per_metre * np.minimum(violation, 1e30)
     return np.where(np.isfinite(values) & (violation < np.inf), values, _UNSOLVED * (1 + np.log1p(violation)))
@@ -76,12 +78,15 @@ def screen(island: Island, designs: np.ndarray, is_new: np.ndarray, standard: St
 
     estimates = scores.objectives.copy()
     if Scope.AGE in scope:
-        # The real age is taken to change as its estimate does. Each candidate also gets a random part of a greater gain.
-        best_case, offsets = energies() - scalarisation.values(estimates) + scalarisation.values(estimates * ~problem.deferred), scalarisation.offsets
+        # The real age is taken to change as its estimate does. Each candidate also gets a random part of a larger gain.
+        best_case = energies() - scalarisation.values(estimates) + scalarisation.values(estimates * ~problem.deferred)
+        offsets = scalarisation.offsets
         guesses = (standard.objectives + offsets) * (estimates + offsets) / (standard.estimates + offsets) - offsets
         scores.objectives[:, problem.deferred] = np.where(bounded[:, None], guesses, 0)[:, problem.deferred].clip(0)
         hoped = np.subtract(energies(), best_case, out=np.zeros(len(designs)), where=bounded & is_solved)
-        is_alike = np.abs(scalarisation.values(estimates) - scalarisation.values(standard.estimates)) < _ALIKE * standard.usual
+        is_alike = (
+            np.abs(scalarisation.values(estimates) - scalarisation.values(standard.estimates)) < _ALIKE * standard.usual
+        )
         hoped = np.minimum(hoped, _AGE_HOPE * hope) * island.rng.random(len(designs)) ** 2 * ~is_alike
         rows = _best(np.where(is_new & is_solved, energies() - hoped - thresholds, np.inf), standard.chains, _MOST_AGED)
         found = problem.screen(designs[rows], Scope.AGE, unlimited[rows], unlimited[rows])

@@ -65,8 +65,9 @@ class AgeSolver:
         for node in network.tanks:
             held[:, node] = self._volumes(state, node, np.array([results.head[0, node], np.inf]))
         layout = _Layout(
-            links, network.ends[links], (np.pi / 4 * diameter**2 * self._lengths)[links], network.node_kind.astype(np.int64),
-            held[0], held[1], equipment.first_ages, max(equipment.quality_step, 1), equipment.age_tolerance,
+            links, network.ends[links], (np.pi / 4 * diameter**2 * self._lengths)[links],
+            network.node_kind.astype(np.int64), held[0], held[1], equipment.first_ages, max(equipment.quality_step, 1),
+            equipment.age_tolerance,
         )  # fmt: skip
         _transport(layout, self._pool, results.time, results.flow, results.demand, results.age)
 

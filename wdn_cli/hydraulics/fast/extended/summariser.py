@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from wdn_cli.case.units import HOUR
 from wdn_cli.hydraulics.events import is_event
 from wdn_cli.hydraulics.fast.extended.kernel import records as r
 from wdn_cli.hydraulics.fast.extended.simulator import Simulator
@@ -83,6 +84,33 @@ class Summariser:
         summary.iterations[known] = 0
         return summary
 
+    def first_snapshot(self, state: np.ndarray) -> np.ndarray:
+        """How the state stands at its start. It begins with the level of each tank and reservoir."""
+        runs = self._simulator.runs(state[None])
+        runs["end"] = runs["every"] = runs["snapshots"] = 1
+        self._run(state[None], runs, snapshots := np.zeros((1, self._simulator.snapshot_size)))
+        return np.asarray(snapshots[0])
+
+    def continue_from(
+        self, states: np.ndarray, rows: np.ndarray, snapshots: np.ndarray, begin: int, seconds: int,
+        where: tuple[int, int, float],
+    ) -> tuple[np.ndarray, np.ndarray]:  # fmt: skip
+        """Run these rows of `states` for a while, each from its snapshot. Gives their costs and their new snapshots.
+
+        `where` is the condition, the situation and the most breach. The cost of a run that passes that is infinite.
+        """
+        count, runs = len(rows), np.zeros(len(rows), r.RUN)
+        runs["state"], runs["begin"], runs["end"], runs["pauses"] = rows, begin, begin + seconds, True
+        runs["result"] = runs["snapshot"] = runs["first_snapshot"] = np.arange(count)
+        runs["prices"], runs["limits"], runs["most_breach"], runs["most_cost"] = *where, np.inf
+        results, snapshots = HydraulicResults.allocate(count, 0, 0, 0, 0, False), snapshots.copy()
+        bounds = self._bounds._replace(keeps_highest_heads=False, keeps_flows=False, age_threshold=-1.0)
+        unused = (np.zeros((0, 0)), np.zeros((0, 0, 0)))
+        _, prices, step, averages = self._meter
+        batch = r.Batch(runs, states, snapshots, results, *unused, bounds, prices, step, averages, True)
+        self._simulator.simulate(batch)
+        return np.where(runs["outcome"] == r.SOLVED, runs["cost"] * seconds / HOUR, np.inf), snapshots
+
     def _add_events(self, states: np.ndarray, cutoffs: Cutoffs, wanted: list[int], each: list[_Kept]) -> list[int]:
         """Put these events in the place of their periods. Gives those that were known."""
         simulator, keys = (
@@ -150,10 +178,9 @@ class Summariser:
             worst["time"] * failed,
         )
         head[np.repeat(failed, 2)], extremes.leakage[1::2] = np.nan, worst["leakage"][:, None]
-        totals = (
-            worst[name].copy() for name in ("power", "cost", "peak", "dry", "outside", "age", "doubtful", "iterations")
-        )
-        return Summary(extremes, fall, np.stack([starts.max(axis=2), starts.sum(axis=2)], axis=2), *totals, unsolved)
+        names = ("power", "cost", "peak", "dry", "outside", "age", "doubtful", "iterations")
+        starts = np.stack([starts.max(axis=2), starts.sum(axis=2)], axis=2)
+        return Summary(extremes, fall, starts, unsolved=unsolved, **{name: worst[name].copy() for name in names})
 
 
 def _some(cutoffs: Cutoffs, states: list[int]) -> Cutoffs:

@@ -1,6 +1,5 @@
 """Turns a Model into the Tables of the extended solver."""
 
-import math
 from collections import defaultdict
 
 import numpy as np
@@ -164,7 +163,7 @@ class ExtendedWiring(Wiring):
     def _extended_pumps(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """With their curves, and the segments of those."""
         model, pumps = self.model, t.table(r.PUMP_STATE, len(self.network.pumps))
-        curves: list[tuple] = [(0,) * len(r.CURVE)]
+        curves: list[tuple] = [(0,) * len(r.CURVE.names or ())]
         segments: list[tuple[float, float, float]] = []
 
         def add(points: np.ndarray, power: float = 0.0, efficiency: np.ndarray | None = None) -> int:

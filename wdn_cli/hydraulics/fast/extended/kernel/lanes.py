@@ -69,7 +69,7 @@ def _finish_moments(tables: Tables, batch: Batch, lanes: int) -> int:
             ended |= (run.outcome != r.RUNNING) << lane
             if run.outcome == r.STOPPED:
                 batch.results.outcome[run.result] = r.STOPPED
-            elif run.outcome == r.SOLVED and batch.summarises:
+            elif run.outcome == r.SOLVED and batch.summarises and not run.pauses:
                 summaries.write_summary(tables, batch, run, lane)
     if batch.bounds.age_threshold >= 0:
         mixing.mix(tables, lanes & ~ended, batch.bounds.age_threshold)

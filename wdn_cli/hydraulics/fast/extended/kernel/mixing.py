@@ -12,7 +12,7 @@ from wdn_cli.hydraulics.fast.reference import subroutine
 from wdn_cli.hydraulics.fast.simd import add, bits, double, get, larger, put, select, single, smaller, update
 
 _RAMP_FROM, _RAMP = 0.75, 0.35
-"""As shares of the threshold: the age from which water begins to count, and how much older it is when it counts fully."""
+"""As shares of the threshold: the age at which water begins to count, and how much later it counts fully."""
 
 
 @subroutine

@@ -48,6 +48,7 @@ RUN = _row(
     prices=INTEGER,  # Its row in `Batch.prices`.
     most_breach=NUMBER,
     most_cost=NUMBER,
+    pauses=FLAG,  # Whether it ends with a snapshot, in place of its last moment and its summary.
     # What the run gives back.
     outcome=INTEGER,
     time=INTEGER,

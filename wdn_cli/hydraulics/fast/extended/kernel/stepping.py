@@ -42,6 +42,9 @@ def advance(tables: Tables, batch: Batch, lane: int) -> int:
     if run.moments == run.room:
         return r.NO_ROOM
     run.time += step
+    if run.pauses and run.time >= run.end:
+        _write_snapshot(tables, batch, run.first_snapshot, lane, 0)
+        return r.SOLVED
     if run.time >= own.report:
         own.report += own.report_step
     begin_moment(tables, lane, run.time)
@@ -56,6 +59,7 @@ def _take_step(tables: Tables, batch: Batch, own: Record, run: Record, lane: int
     to_pattern, to_report = (own.period + 1) * tables.network.options[0].pattern_step - time, own.report - time
     step = min(common.step, to_pattern if to_pattern > 0 else common.step, to_report if to_report > 0 else common.step)
     step = step_to_control(tables, lane, time, tanks.step_to_limit(tables, lane, step))
+    step = min(step, run.end - time) if run.pauses else step
     for number in range(own.snapshot, run.snapshots):
         if number * run.every >= time + step:
             break
@@ -65,7 +69,7 @@ def _take_step(tables: Tables, batch: Batch, own: Record, run: Record, lane: int
         seconds = step - taken
         if own.has_rules:
             seconds = min(seconds, common.rule_step - (time + taken) % common.rule_step)
-        run.doubtful |= tanks.fill(tables, lane, seconds)
+        run.doubtful |= tanks.fill(tables, lane, seconds, time + taken + seconds - run.begin)
         taken += seconds
         if own.has_rules and fire_rules(tables, lane, time + taken - seconds + 1, time + taken):
             break

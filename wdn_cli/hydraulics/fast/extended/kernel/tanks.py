@@ -6,6 +6,9 @@ from wdn_cli.hydraulics.fast.extended.kernel.records import Tables
 from wdn_cli.hydraulics.fast.reference import subroutine
 from wdn_cli.hydraulics.fast.simd import Record
 
+_DOUBT, _DRIFT = 0.02, 1e-5
+"""By how much the engines may differ on when a tank runs empty: seconds, and a share of the time so far."""
+
 
 @subroutine
 def volume_at(tables: Tables, tank: Record, lane: int, level: float) -> float:
@@ -62,22 +65,22 @@ def overdraw(tables: Tables, lane: int, seconds: int) -> float:
 
 
 @subroutine
-def fill(tables: Tables, lane: int, seconds: int) -> bool:
-    """Let the inflows run for so long. Returns whether a tank ran empty.
+def fill(tables: Tables, lane: int, seconds: int, elapsed: int) -> bool:
+    """Let the inflows run for so long, until `elapsed` into the run. Returns whether EPANET may do otherwise.
 
-    As in EPANET, it closes only if the rounding of the step took it past its lowest level. If not, it supplies the
-    whole next step. A small error in the flows can change that rounding.
+    As in EPANET, a tank that runs empty closes only if the rounding of the step took it past its lowest level.
+    If not, it supplies the whole next step. A small error in the flows can change that rounding.
     """
-    sources, least, emptied = tables.sources, tables.common[0].least_flow, False
+    sources, least, doubtful = tables.sources, tables.common[0].least_flow, False
     for index in range(len(sources)):
         tank = sources[index]
         if tank.tank:
             inflow = tank.inflow[lane]
             volume = tank.volume[lane] + inflow * seconds
-            emptied |= inflow < -least and volume + inflow <= tank.empty[lane]
+            doubtful |= inflow < -least and abs(volume - tank.empty[lane]) < -inflow * (_DOUBT + _DRIFT * elapsed)
             if volume + inflow >= tank.full[lane]:
                 volume = tank.full[lane]
             elif volume - inflow <= tank.empty[lane]:
                 volume = tank.empty[lane]
             set_volume(tables, tank, lane, volume, tank.closes)
-    return emptied
+    return doubtful

@@ -1,0 +1,143 @@
+"""The chains of period annealing: their state, where each run of them starts, and the weights that it has."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from wdn_cli.core.contract import DESIGN, OperationGuide, Scope
+from wdn_cli.search.auto.candidates import Candidates, confirm_best, remember
+from wdn_cli.search.auto.scalarisation import Scalarisation, scalarisation_for
+from wdn_cli.search.auto.screening import energy
+from wdn_cli.search.island import Island
+
+AGE_FROM = 0.5
+"""The phase from which a run simulates water age, which takes three times as long. Until then it has an estimate."""
+_BATCH_SECONDS, _BATCHES = 0.008, (1.5, 8)
+"""The time to aim for, and the range of the multiple of the problem's own batch."""
+TRIES, _MOST_CHAINS = 8, 16
+"""A chain makes at least this many moves at once."""
+_FIRST_PENALTY = 10.0
+
+
+@dataclass
+class PeriodChains:
+    """The state of the operator. Its arrays are by chain, unless they say otherwise."""
+
+    designs: np.ndarray
+    objectives: np.ndarray
+    estimates: np.ndarray
+    """The objectives that the periods alone give."""
+    violation: np.ndarray
+    event_violation: np.ndarray
+    """The part of that which is in events."""
+    penalty: np.ndarray
+    """In usual changes for each metre of violation."""
+    scalarisation: Scalarisation
+    candidates: Candidates
+    tried: np.ndarray
+    """[kind of move] lately."""
+    gained: np.ndarray
+    carried: np.ndarray
+    """[design, variable] candidates for the next batch."""
+    carriers: np.ndarray
+    """[design] their chains."""
+    usual: float = 0.0
+    """The usual change in the scalarised value."""
+    phase: float = 0.0
+    """From 0 to 1 in each run."""
+    progress: float = 0.0
+    """That of the search, when the phase was last advanced."""
+    runs: int = 0
+    moves: float = 0.0
+    """Of all chains together."""
+    linearised: dict[str, np.ndarray] | None = None
+    linearised_at: float = -np.inf
+    """The `moves` then."""
+    replanned: int = 0
+    """How many times a station's day has been planned again."""
+    replanning_credit: float = 0.0
+    """The estimated seconds that this may still use."""
+
+    def keep(self, rows: np.ndarray) -> None:
+        """Each chain becomes a copy of the one in its place of `rows`."""
+        self.designs, self.objectives, self.violation = self.designs[rows], self.objectives[rows], self.violation[rows]
+        self.estimates = self.estimates[rows]
+        self.event_violation, self.carried, self.carriers = (
+            self.event_violation[rows],
+            self.carried[:0],
+            self.carriers[:0],
+        )
+
+    def energies(self) -> np.ndarray:
+        """[design] with one penalty for all, so that they can be compared."""
+        per_metre = np.full(len(self.designs), self.usual * np.median(self.penalty))
+        return energy(self.scalarisation, self.objectives, self.violation, per_metre)
+
+
+def batch_of(island: Island) -> int:
+    """Designs at a time."""
+    problem = island.problem
+    return (
+        int(2 * np.clip(_BATCH_SECONDS / (problem.estimated_seconds * problem.batch), *_BATCHES)) * problem.batch // 2
+    )
+
+
+def begin(island: Island, guide: OperationGuide) -> PeriodChains:
+    """All the chains start from the best of today's operation, the safest one, and what the archive holds."""
+    problem = island.problem
+    given = [guide.explicit(design, island.rng) for design in island.archive.designs[:1]]
+    designs = problem.repaired(np.array([*given, *guide.first_designs(island.rng)], dtype=DESIGN))
+    count = 1 if guide.linearises else min(max(batch_of(island) // TRIES, 1), _MOST_CHAINS)
+    unknown = np.full((len(designs), problem.objective_count), np.inf)
+    chains = PeriodChains(
+        designs, unknown, unknown, unknown[:, 0], unknown[:, 0], np.full(count, _FIRST_PENALTY),
+        scalarisation_for(island, 0, unknown, False),
+        Candidates.empty(designs.shape[1], problem.objective_count), np.ones(guide.kinds),
+        np.zeros(guide.kinds), designs[:0], np.zeros(0, np.int64),
+    )  # fmt: skip
+    rescore(island, chains)
+    chains.keep(np.repeat(np.lexsort((chains.objectives[:, 0], chains.violation))[0], count))
+    weigh(island, chains)
+    return chains
+
+
+def rescore(island: Island, chains: PeriodChains) -> None:
+    """The chains' own designs, in the scope that their weights need."""
+    unlimited, scope = np.full(len(chains.designs), np.inf), Scope(chains.scalarisation.scope)
+    scores = island.screen(chains.designs, scope, unlimited, unlimited)
+    periods = island.problem.screen(chains.designs, Scope.PERIODS, unlimited, unlimited)
+    aged = island.problem.screen(chains.designs, scope & Scope.AGE, unlimited, unlimited)
+    chains.objectives, chains.estimates, chains.violation = scores.objectives, periods.objectives, scores.violation
+    is_solved = scores.violation < np.inf
+    chains.event_violation = np.subtract(scores.violation, aged.violation, out=unlimited, where=is_solved).clip(0)
+    remember(island, chains.candidates, chains.scalarisation, chains.designs, scores)
+
+
+def weigh(island: Island, chains: PeriodChains) -> None:
+    """Bring the weights up to date with the archive, the run and its phase."""
+    for _ in range(2):  # The weight of water age depends on the chains' own.
+        scope = chains.scalarisation.scope
+        chains.scalarisation = scalarisation_for(island, chains.runs, chains.objectives, chains.phase >= AGE_FROM)
+        if chains.scalarisation.scope == scope:
+            break
+        chains.candidates.forget()
+        rescore(island, chains)
+
+
+def restart(island: Island, guide: OperationGuide, chains: PeriodChains) -> None:
+    """With several objectives, the next run has other weights, and starts from the best design for those."""
+    archive, count = island.archive, len(chains.designs)
+    if island.problem.objective_count > 1 and chains.runs:
+        confirm_best(island, chains.candidates, chains.scalarisation)
+    chains.runs, chains.phase = chains.runs + 1, 0.0
+    if island.problem.objective_count == 1:
+        return
+    chains.candidates.forget()
+    best = np.argsort(
+        scalarisation_for(island, chains.runs, chains.objectives, True).values(archive.objectives), kind="stable"
+    )
+    chains.scalarisation = scalarisation_for(island, chains.runs, chains.objectives, False)
+    given = [guide.explicit(archive.designs[row], island.rng)[None] for row in best[: int(archive.feasible)]]
+    chains.designs, chains.linearised_at = np.concatenate([chains.designs, *given]), -np.inf
+    rescore(island, chains)
+    chains.keep(np.repeat(np.argmin(chains.energies()), count))
