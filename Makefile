@@ -2,10 +2,12 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/$(if $(filter Windows_NT,$(OS)),Scripts,bin)
 LOWEST ?= .venv-lowest
+# PUBLIC is a folder with the networks that are not shipped; see docs/search.md.
+WITH_PUBLIC := $(if $(PUBLIC),--public $(PUBLIC))
 READY := $(VENV)/installed
 DEV_READY := $(VENV)/installed-dev
 
-.PHONY: demo test lint test-lowest bench bench-peer bench-search bench-seeds reproduce sweep docs
+.PHONY: demo test lint test-lowest test-generic bench bench-engines bench-peer bench-search bench-seeds reproduce sweep docs
 
 demo: $(READY) ## Plan a town that may grow in four directions
 	$(BIN)/wdnopt run cases/expansion/case.yaml --engine fast --evaluations 100000 --out runs/demo --force
@@ -20,6 +22,9 @@ test-lowest: $(DEV_READY) ## The tests on the lowest version of each dependency 
 	NUMBA_CACHE_DIR=$(abspath $(LOWEST))/numba-cache $(LOWEST)/$(notdir $(BIN))/python -m pytest -n auto \
 		-W ignore::DeprecationWarning
 
+test-generic: $(DEV_READY) ## The fast engine's tests, compiled for a processor without AVX
+	NUMBA_CPU_NAME=generic $(BIN)/pytest tests/hydraulics/test_fast.py tests/hydraulics/test_extended.py
+
 lint: $(DEV_READY)
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
@@ -27,13 +32,16 @@ lint: $(DEV_READY)
 	$(BIN)/lint-imports
 
 bench: $(DEV_READY) ## Speed and memory, as ratios to peers in the same run
-	$(BIN)/python -m scripts.speed
+	$(BIN)/python -m scripts.speed $(WITH_PUBLIC)
+
+bench-engines: $(DEV_READY) ## The fast engine against EPANET, on every network of EPyT and on random designs
+	$(BIN)/python -m scripts.engines $(WITH_PUBLIC)
 
 bench-peer: $(DEV_READY) ## The time to a result, beside pymoo's NSGA-II around EPyT
 	$(BIN)/python -m scripts.time_to_result
 
 bench-search: $(DEV_READY) ## Search quality against published results and other algorithms
-	$(BIN)/python -m scripts.search_quality
+	$(BIN)/python -m scripts.search_quality $(WITH_PUBLIC)
 	$(BIN)/python -m scripts.existing_networks
 
 bench-seeds: $(DEV_READY) ## Whether the advice on a tree of futures is the same for any seed

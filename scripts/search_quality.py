@@ -10,7 +10,7 @@ import moocore
 import numpy as np
 
 from scripts import peers
-from scripts.trials import front, heading, row, shipped, sizing, trial
+from scripts.trials import CASES, front, heading, row, shipped, sizing, trial
 from wdn_cli import api
 from wdn_cli.case.load import Case
 from wdn_cli.runner.problem import ProblemFactory
@@ -111,11 +111,14 @@ def targets(public: Path | None) -> Iterator[Target]:
     yield own("contingency", *covers((12_030_030.5, 1.87)), 180)
     yield own("phasing", *worst_surplus(395_400, 1.6), 600, 3, 2)
     yield own("phasing/adaptive.yaml", *below_fixed("phasing/high-growth.yaml", 120, 0.03), 600, stops=False)
+    yield own("richmond/schedule.yaml", *at_most(90.02), 300, 5, 4, "fast")
+    yield own("richmond", *at_most(95.14), 300, 5, 4, "fast")
+    yield own("anytown", *at_most(36_400_000), 600, 5, 5, "fast")
     if public:
         yield Target("modena", api.load(public / "modena.yaml"), *at_most(2_560_000), 300, 3, 2)
         yield Target("ky4-plan", api.load(public / "ky4-plan.yaml"), *at_most(1_099_657), 120, 5, 4, "fast")
         yield Target("exeter", api.load(public / "exeter.yaml"), *at_most(16_272_180), 120, 5, 4)
-        yield Target("van-zyl", api.load(public / "van-zyl.yaml"), *at_most(344.43), 120, 3, 2)
+        yield from operated_targets(public)
         cases = {name: shipped(f"{name}/resilience.yaml") for name in ("two-loop", "hanoi", "new-york", "balerma")}
         cases |= {name: api.load(public / f"{name}-resilience.yaml") for name in ("fossolo", "modena")}
         for name, code, ratio, seconds, engine in (
@@ -131,6 +134,20 @@ def targets(public: Path | None) -> Iterator[Target]:
         ):
             goal = published_front(public / "fronts" / f"{code}.csv", ratio)
             yield Target(f"{name} front", cases[name], *goal, seconds, engine=engine)
+
+
+def operated_targets(public: Path) -> Iterator[Target]:
+    network = f"network={(public / 'networks/anytown-modified.inp').resolve().as_posix()}"
+    for name, cost in (("one-start", 390_021), ("two-starts", 360_680), ("case", 357_552)):
+        case = api.load(CASES / f"anytown-modified/{name}.yaml", settings=[network])
+        yield Target(f"anytown-modified/{name}".removesuffix("/case"), case, *at_most(cost), 60, 5, 4, "fast")
+    for name, cost, seconds in (
+        ("anytown-modified", 357_552, 60),
+        ("van-zyl", 325.14, 10),
+        ("richmond-skeleton", 10_906, 60),
+    ):
+        label = f"{name} with a tank margin" if name == "anytown-modified" else name
+        yield Target(label, api.load(public / f"{name}.yaml"), *at_most(cost), seconds, 5, 4, "fast")
 
 
 def reach(target: Target) -> bool:

@@ -20,6 +20,7 @@ import psutil
 
 import wdn_cli
 from scripts import peers
+from scripts.operated import operated_cases, searched_design, typical_designs
 from scripts.trials import CASES, heading, row, shipped, sizing, trial
 from wdn_cli.case.load import Case
 from wdn_cli.runner.problem import Problem, ProblemFactory
@@ -31,6 +32,8 @@ TINY = 100
 """Links."""
 LEAST_USE_OF_TWO_CORES = 0.85
 """Of what a second core gains the bare loop. Where that doubles the rate, the bound is 1.7 times one core."""
+_LEAST_DESIGNS = 60
+"""A whole run lasts as long as EPANET needs for this many designs."""
 missed: list[str] = []
 
 
@@ -123,6 +126,38 @@ def fast_engine(name: str, case: Case, seconds: float, repeats: int) -> None:
     )  # fmt: skip
 
 
+def extended_periods(name: str, case: Case, seconds: float, repeats: int) -> None:
+    """The designs are near one that a short search found, since a random one fails within minutes."""
+    problem = ProblemFactory(case, "fast")()
+    base = searched_design(case)
+    designs = typical_designs(problem, base, 4 * problem.evaluator.lanes)
+    states = problem.study.decoder.states(designs, np.arange(len(designs)), np.zeros(len(designs), np.int64))
+
+    def exact() -> None:
+        for state in states[::4]:
+            problem.judge.solver.solve(state[None])
+
+    def fast() -> None:
+        problem.reset()
+        problem.evaluate(designs)
+
+    def whole_run(engine: str) -> float:
+        progress = trial(case, [f"time={length}", f"engine={engine}", "islands=1"], 1, start=base)[1]
+        return progress.evaluations / progress.seconds
+
+    exact(), fast()  # Loads their compiled code.
+    length = max(seconds / 2, _LEAST_DESIGNS * problem.confirming_seconds)
+    slow, quick, before, after = interleaved(
+        repeats, partial(rate, exact, len(states[::4]), seconds / 20), partial(rate, fast, len(designs), seconds / 20),
+        partial(whole_run, "epanet"), partial(whole_run, "fast"),
+    )  # fmt: skip
+    row(
+        name, *(f"{1e3 / np.median(rates):,.2f}" for rates in (slow, quick)),
+        judged(f"{name}: fast periods", np.median(quick / slow), 10),
+        judged(f"{name}: fast run of periods", np.median(after / before), 6),
+    )  # fmt: skip
+
+
 def command(*arguments: object) -> tuple[float, float]:
     """Seconds, and the peak megabytes of the process."""
     started, peak = time.perf_counter(), 0
@@ -169,7 +204,8 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--seconds", type=float, default=4.5, help="of each whole run with EPANET")
     parser.add_argument("--repeats", type=int, default=3, help="of each measurement; the median counts")
-    parser.add_argument("--part", choices=("epanet", "fast", "memory"), help="only one of the three tables")
+    parser.add_argument("--part", choices=("epanet", "fast", "periods", "memory"), help="only one of the tables")
+    parser.add_argument("--public", type=Path, help="a folder with d-town/d-town.inp")
     options = parser.parse_args()
     cases = {"Hanoi": shipped("hanoi"), "Balerma": shipped("balerma")}
     cases["KL"] = sizing("asce-tf-wdst/KL.inp", "in", "{min_pressure: 40}")
@@ -185,6 +221,12 @@ def main() -> None:
         heading("The fast engine", "Case", "EPANET, µs a state", "Fast", "Ratio (10 or more)", "Whole run (5 or more)")
         for name, case in (cases | {"Phasing": shipped("phasing"), "Expansion": shipped("expansion")}).items():
             fast_engine(name, case, options.seconds, options.repeats)
+    if options.part in (None, "periods"):
+        columns = ("Network", "EPANET, ms a design", "Fast", "Ratio (10 or more)", "Whole run (6 or more)")
+        heading("The fast engine over extended periods", *columns)
+        for name, case in operated_cases(options.public, week_alone=True).items():
+            if name != "L-TOWN":  # Its case is another kind of search.
+                extended_periods(name, case, options.seconds, options.repeats)
     if options.part in (None, "memory"):
         start_and_memory()
     if missed:

@@ -3,6 +3,7 @@
 import platform
 import tempfile
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from pathlib import Path
 
 import joblib
@@ -33,11 +34,17 @@ def sizing(network: str, unit: str, limits: str, more: str = "") -> Case:
 
 
 def trial(
-    case: Case, settings: Sequence[str], jobs: int, done: Callable[[Progress], bool] | None = None
+    case: Case,
+    settings: Sequence[str],
+    jobs: int,
+    done: Callable[[Progress], bool] | None = None,
+    start: np.ndarray | None = None,
 ) -> tuple[Search, Progress]:
-    """A search from nothing, until its budget is spent or it is `done`. Starting the workers is not timed."""
+    """A search, until its budget is spent or it is `done`. Starting the workers is not timed."""
     case = case.changed("search.evaluations=null", *(f"search.{setting}" for setting in settings))
     search = search_for(ProblemFactory(case, case.spec.search.engine))
+    if start is not None:
+        search = replace(search, starts=start[None])
     progress = begin(search)
     for _ in rounds(search, progress, jobs, lambda: bool(done and progress.archive.feasible and done(progress))):
         pass

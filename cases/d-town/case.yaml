@@ -48,6 +48,4 @@ economics:
 
 objectives: [cost, carbon, {metric: water_age, threshold: 48 h}]
 
-search:
-  start: start.csv  # A feasible design that was made for this case; see README.md.
-  evaluations: 60
+search: {engine: fast}

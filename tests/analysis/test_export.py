@@ -56,10 +56,11 @@ def test_plain_epanet_gives_the_assessed_pressures_of_a_shipped_case(path, tmp_p
     monkeypatch.setattr("wdn_cli.analysis.export.design.workbook", lambda *_, **__: b"")
     for sheet in ("works_table", "projects_table", "cash_flow_table"):
         monkeypatch.setattr(f"wdn_cli.analysis.export.design.{sheet}", lambda *_: [])
-    problem = problem_for(path, "objectives=[cost]", *SHORTER.get(path.parent.name, []))
+    start = [f"search.start={file.as_posix()}" for file in path.parent.glob("start.csv")]
+    problem = problem_for(path, "objectives=[cost]", *start, *SHORTER.get(path.parent.name, []))
     found, designs = [], (problem.space.safe, random_design(problem, 0))
     # A case has a starting design where EPANET cannot solve most others.
-    for design in starting_designs(problem.study) if (path.parent / "start.csv").exists() else designs:
+    for design in starting_designs(problem.study) if start else designs:
         export_design(problem.study, design, "1", tmp_path, force=True, most=6)
         found += gaps(problem.study, design, tmp_path)
     assert max(found) < 0.01

@@ -103,9 +103,9 @@ def _compare(study, case, draw, folder):
         found = product.assess(case, table, afresh=draw.exported)
         outcome.differences = differences(study, expected, found)
         steady = not any(condition.get("duration") for condition in study.conditions)
-        if not outcome.differences and steady and (fast := product.fast_results(case, table)):
+        if not outcome.differences and steady:
             outcome.checks.append("fast engine")
-            outcome.differences = _compare_fast(study, fast, expected, found)
+            outcome.differences = _compare_fast(study, product.fast_results(case, table), expected, found)
         if not outcome.differences and draw.exported:
             outcome.checks.append("export")
             outcome.differences = _compare_export(

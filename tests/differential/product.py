@@ -57,10 +57,8 @@ def export(case, table, folder):
 
 
 def fast_results(case, table):
-    """The fast engine's verdict and heads, or None if it does not apply. A verdict left to EPANET is None."""
+    """The fast engine's verdict and heads. A verdict left to EPANET is None."""
     problem = ProblemFactory(case, "fast")()
-    if problem.engine != "fast":
-        return None
     study, design = problem.study, _design(problem.study, table)
     scores = problem.evaluate(design[None])
     results = Results(None if scores.doubtful[0] else bool(scores.violation[0] == 0))

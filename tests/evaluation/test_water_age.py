@@ -112,10 +112,11 @@ def test_ages_repeat_to_the_bit_and_leave_the_hydraulics_alone(tmp_path):
     np.testing.assert_array_equal(solve_with_ages(plain.model, states).age, results.of(0).age)
 
 
-def test_the_fast_engine_says_that_it_cannot(tmp_path):
+def test_the_fast_engine_gives_epanets_age(tmp_path):
     problem = problem_for(write_case(tmp_path, f"{ONE_DAY}objectives: water_age\nsearch: {{engine: fast}}", ONE_PIPE))
-    assert problem.engine == "epanet"
-    assert any("water age" in note.message for note in problem.notes)
+    design = problem.space.safe[None]
+    assert problem.engine == "fast" and problem.confirm(design).objectives[0, 0] > 0
+    assert problem.evaluate(design).objectives == pytest.approx(problem.confirm(design).objectives, rel=0.01)
 
 
 def test_a_study_of_flexibility_can_hold_the_age(tmp_path):
@@ -126,7 +127,7 @@ def test_a_study_of_flexibility_can_hold_the_age(tmp_path):
 
 
 def test_a_limit_that_the_run_is_too_short_to_reach_is_pointed_out(tmp_path):
-    (note,) = problem_for(write_case(tmp_path, f"{ONE_DAY}limits: {{max_age: 3 d}}", ONE_PIPE)).notes
+    (note,) = problem_for(write_case(tmp_path, f"{ONE_DAY}limits: {{max_age: 3 d}}", ONE_PIPE)).study.notes
     assert "longer duration" in note.message
 
 

@@ -4,7 +4,7 @@ import pytest
 from tests.hydraulics.random_networks import network_of, random_model, random_states
 from wdn_cli.case.files import epyt_folder
 from wdn_cli.hydraulics import toolkit
-from wdn_cli.hydraulics.engines import open_solver, unsupported_features
+from wdn_cli.hydraulics.engines import open_solver, suits_steady_solver
 from wdn_cli.hydraulics.epanet.solver import EpanetSolver
 from wdn_cli.hydraulics.fast import kernel
 from wdn_cli.hydraulics.inp.file import InpFile
@@ -64,7 +64,7 @@ def tightly(model, states):
             results = solver.solve(states)
         elif (left := results.outcome != Outcome.SOLVED).any():
             again = solver.solve(states[left])
-            for name in ("outcome", "head", "demand", "shortfall", "flow", "speed"):
+            for name in ("outcome", "head", "demand", "shortfall", "flow", "speed", "leakage"):
                 getattr(results, name)[left] = getattr(again, name)
     return results
 
@@ -129,14 +129,14 @@ def test_random_designs_agree_with_epanet(name, count, wagner):
     assert compare(model, states) >= 0.9 * count
 
 
-def test_every_epyt_network_that_it_accepts_agrees_with_epanet():
+def test_every_epyt_network_for_the_steady_solver_agrees_with_epanet():
     compared = []
     for path in sorted(NETWORKS.rglob("*.inp")):
         if "broken" in path.name or (file := InpFile.parse(path.read_bytes(), path.name)).rows("VALVES"):
             continue
         network = read_network(file)
         model = ModelBuilder(network, network.wagner).finish()
-        if not unsupported_features(model, extended=False) and compare(model, model.defaults[None]):
+        if suits_steady_solver(model) and compare(model, model.defaults[None]):
             compared.append(path.stem)
     assert {"Anytown", "KL", "Net1", "Net3", "RuralNetwork", "ky1", "ky14"} <= set(compared)
 
@@ -198,9 +198,9 @@ def test_states_that_it_cannot_solve_get_epanets_frames():
     states = np.array([[0.2, 0], [0, 0], [0.2, 7200], [np.nan, 0], [0.1, 0]])
     solver = open_solver(model, "fast")
     fast, exact = solver.solve(states), EpanetSolver(model).solve(states)
-    assert solver.handed_over == 3
+    assert solver.handed_over == 2
     assert fast.outcome.tolist() == [Outcome.SOLVED, Outcome.ERROR, Outcome.SOLVED, Outcome.ERROR, Outcome.SOLVED]
-    for state in (1, 2, 3):
+    for state in (1, 3):
         assert_same(fast.of(state), exact.of(state))
     np.testing.assert_allclose(fast.head, exact.head, atol=0.002)
 
@@ -220,22 +220,26 @@ def test_an_empty_batch_has_no_frames():
 
 
 @pytest.mark.parametrize(
-    ("more", "parameters", "reason"),
+    "more",
     [
-        ("[VALVES]\nv a c 100 PRV 20", [], "the network has valves (v)"),
-        ("[EMITTERS]\nb 0.5", [], "the network has emitters (b)"),
-        ("[LEAKAGE]\nab 1 0", [], "the network has leaking pipes (ab)"),
-        ("[LEAKAGE]\nab 0 1", [], "the network has leaking pipes (ab)"),
-        ("[CONTROLS]\nLINK p CLOSED IF NODE a ABOVE 90", [], "controls switch links by a junction's pressure (p)"),
-        ("[CONTROLS]\nLINK p OPEN IF NODE a BELOW 90\nLINK p CLOSED AT TIME 0", [], "(p)"),
+        *(f"[VALVES]\nv a c 100 {valve}" for valve in ("PRV 20", "PSV 45", "PBV 3", "FCV 4", "TCV 30")),
+        "[VALVES]\nv a c 100 GPV loss\n[CURVES]\nloss 0 0\nloss 5 1\nloss 20 9",
+        "[VALVES]\nv a c 100 PCV 40 2",
+        "[EMITTERS]\nb 0.5",
+        "[LEAKAGE]\nab 100 0",
+        "[LEAKAGE]\nab 0 1",
+        "[CONTROLS]\nLINK p CLOSED IF NODE a ABOVE 10",
+        "[CONTROLS]\nLINK p OPEN IF NODE a BELOW 90\nLINK p CLOSED AT TIME 0",
     ],
 )
-def test_an_obstacle_is_named_with_its_elements(more, parameters, reason):
-    model = town(*parameters, more=more)
-    (found,) = unsupported_features(model, extended=False)
-    assert found.endswith(reason)
-    with pytest.raises(ValueError, match="the fast engine cannot"):
-        open_solver(model, "fast")
+def test_valves_outflows_and_controls_on_pressure_go_to_the_extended_solver(more):
+    model = town(more=more)
+    solver = open_solver(model, "fast")
+    fast, exact = solver.solve(model.defaults[None]), tightly(model, model.defaults[None])
+    assert not suits_steady_solver(model) and solver.handed_over == 0
+    np.testing.assert_allclose(fast.head, exact.head, atol=0.002, rtol=0)
+    np.testing.assert_allclose(fast.flow, exact.flow, atol=2e-5)
+    np.testing.assert_allclose(fast.leakage, exact.leakage, atol=2e-6)
 
 
 @pytest.mark.parametrize(
@@ -256,7 +260,7 @@ def test_an_obstacle_is_named_with_its_elements(more, parameters, reason):
 def test_controls_that_are_known_in_advance_are_no_obstacle(more):
     model = town(more=more)
     assert compare(model, model.defaults[None]) == 1
-    assert unsupported_features(model, extended=True) == ["a condition runs over an extended period"]
+    assert suits_steady_solver(model)
 
 
 def test_links_follow_each_state_s_start_and_tank_level():

@@ -72,7 +72,6 @@ TANK = Case(
     "{kind: tank, sites: [C], catalogue: [{volume: 78.5398, cost: 1}], elevation: [41], height: 4, initial_level: [3],"
     " riser: {length: 50, catalogue: [{diameter: 150, cost: 1, roughness: 120}]}}",
     "conditions: [{name: day, duration: 2 h}]",
-    fast=False,
 )
 STEADY_TANK = Case({"": TANK.edits[""].partition("[TIMES]")[0]}, TANK.decision)
 PRESSURE_DRIVEN = Case(
@@ -85,7 +84,6 @@ TRIGGERS = Case(
     + ", {kind: triggers, links: [P], tank: C, step: 0.5, levels: {min: 3, max: 3.5}}",
     TANK.keys,
     option=0,
-    fast=False,
 )
 VALVE = Case(
     {"AB A B": "AB A X", "[RESERVOIRS]": "X 10 0\n[RESERVOIRS]", "": "[VALVES]\nV X B 200 PRV 30 0"},
@@ -114,7 +112,7 @@ CASES = {
         {}, "{kind: pump, pumps: [P], flow: [25], head: [50], cost: 900}", fast=False, moves_pressures=False
     ),
     ParameterKind.PUMP_MODEL: Case(
-        DUTY.edits, "{kind: pump, pumps: [P], catalogue: [{model: M, flow: 25, head: 50, cost: 1}]}", fast=False
+        DUTY.edits, "{kind: pump, pumps: [P], catalogue: [{model: M, flow: 25, head: 50, cost: 1}]}"
     ),
     ParameterKind.STANDBY: Case(
         {},
@@ -127,7 +125,6 @@ CASES = {
         "{kind: schedule, pumps: [P], step: 12 h}",
         "conditions: [{name: day, duration: 1 h}]",
         option=0,
-        fast=False,
     ),
     ParameterKind.DEMAND: Case(
         {"B 10 20": "B 10 30", "C 15 10": "C 15 15"}, keys="conditions: [{name: peak, multiplier: 1.5}]"
@@ -135,16 +132,13 @@ CASES = {
     ParameterKind.ELEVATION: STEADY_TANK,
     ParameterKind.TANK_DIAMETER: TANK,
     ParameterKind.TANK_LEVEL: STEADY_TANK,
-    ParameterKind.DURATION: Case(
-        {"": "[TIMES]\nDuration 2"}, keys="conditions: [{name: day, duration: 2 h}]", fast=False
-    ),
+    ParameterKind.DURATION: Case({"": "[TIMES]\nDuration 2"}, keys="conditions: [{name: day, duration: 2 h}]"),
     ParameterKind.START: Case({"use 1 1.4 0.6": "use 1.4"}, keys="conditions: [{name: noon, start: 1 h}]"),
     ParameterKind.ZERO_PRESSURE: PRESSURE_DRIVEN,
     ParameterKind.FULL_PRESSURE: PRESSURE_DRIVEN,
     ParameterKind.WATER_AGE: Case(
         {"": "[TIMES]\nDuration 2"},
         keys="conditions: [{name: day, duration: 2 h}]\nobjectives: water_age",
-        fast=False,
         moves_pressures=False,
     ),
 }
@@ -190,10 +184,9 @@ def test_a_parameter_is_set_exported_and_replanned(kind, tmp_path):
     epanet = open_solver(model, "epanet")
     results = epanet.solve(states)
     assert_close(hourly(model, results), expected)
-    if not model.valve_sites:  # The fast engine takes no network with valves.
-        fast = open_solver(model, "fast")
-        assert_close(hourly(model, fast.solve(states)), expected)
-        assert fast.handed_over == (not case.fast)
+    fast = open_solver(model, "fast")
+    assert_close(hourly(model, fast.solve(states)), expected)
+    assert fast.handed_over == (not case.fast)
 
     # The case must depend on this very kind, or it would pass if nothing handled it.
     places = [place for parameter, place in model.parameters.items() if parameter.kind == kind]

@@ -28,6 +28,7 @@ class Toy:
     guide: None = None
     points: None = None
     reinforcement: None = None
+    operation: None = None
     reduced: ReducedProblem | None = None
     counters: Counters = field(default_factory=Counters)
     asked: int = 0
@@ -40,6 +41,7 @@ class Toy:
         price = self.lengths[:, None] * (1 + np.arange(sizes.max())) ** 1.5
         none = Lists.of([[]] * count)
         safe, whole = (sizes - 1).astype(DESIGN), Lists.of([list(range(count))])
+        self.as_operated = np.empty((0, count), DESIGN)
         self.space = Space(
             sizes,
             price,

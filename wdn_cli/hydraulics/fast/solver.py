@@ -17,7 +17,7 @@ from wdn_cli.hydraulics.results import HydraulicResults, replaced
 class FastSolver:
     """Solves steady states, and hands those that it cannot solve to EPANET.
 
-    It is for a model in which `engines.unsupported_features` finds nothing.
+    It is for a model for which `engines.suits_steady_solver` holds.
     """
 
     lanes = LANES

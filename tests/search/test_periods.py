@@ -1,0 +1,127 @@
+"""The search of cases that decide how their pumps run."""
+
+import itertools
+
+import numpy as np
+import pytest
+
+from tests.small_runs import result_of, rows_of
+from wdn_cli import api
+from wdn_cli.core.contract import DESIGN
+from wdn_cli.planning.build import build_study
+from wdn_cli.runner.problem import Problem, ProblemFactory
+from wdn_cli.runner.setup import search_for
+from wdn_cli.runner.time_estimate import forecast
+from wdn_cli.search.driver import begin, rounds
+
+STATION = """
+[JUNCTIONS]
+a 0 0
+b 0 22 day
+[RESERVOIRS]
+r 0
+[TANKS]
+t 30 3 0.5 6 16 0
+[PIPES]
+at a t 300 250 120
+tb t b 300 250 120
+[PUMPS]
+p r a HEAD curve
+q r a HEAD curve
+[CURVES]
+curve 25 35
+[PATTERNS]
+day 0.5 0.5 1.4 1.2 1.5 0.9
+[CONTROLS]
+LINK p OPEN IF NODE t BELOW 4
+LINK p CLOSED IF NODE t ABOVE 5
+LINK q OPEN IF NODE t BELOW 2.5
+LINK q CLOSED IF NODE t ABOVE 4
+[TIMES]
+Duration 24
+Pattern Timestep 4
+[OPTIONS]
+Units LPS
+"""
+SCHEDULE, TRIGGERS = (
+    "{kind: schedule, pumps: all, step: %s, max_starts: %d}",
+    "{kind: triggers, links: [p, q], step: 0.5}",
+)
+
+
+def write_case(folder, decision, search="{}"):
+    (folder / "station.inp").write_text(STATION, encoding="utf-8")
+    text = f"network: station.inp\ndecisions: [{decision}]\nlimits: {{min_pressure: 20, tank_recovery: 0}}\n"
+    text += 'economics: {tariff: {"04:00": 0.12, "08:00": 0.3, "16:00": 0.2, "20:00": 0.08}}\n'
+    (folder / "case.yaml").write_text(f"{text}objectives: [daily_energy_cost]\nsearch: {search}", encoding="utf-8")
+    return folder / "case.yaml"
+
+
+def problem_of(path):
+    return Problem(build_study(api.load(path)), "fast")
+
+
+def least_cost_of_all(problem, options):
+    """By EPANET."""
+    scores = problem.confirm(problem.repaired(np.array(list(itertools.product(*options)), dtype=DESIGN)))
+    return scores.objectives[scores.violation == 0, 0].min()
+
+
+def searched(path, engine):
+    search = search_for(ProblemFactory(api.load(path), engine))
+    progress = begin(search)
+    for _ in rounds(search, progress, 1):
+        pass
+    assert progress.archive.feasible
+    return progress.archive.objectives[0, 0]
+
+
+@pytest.mark.parametrize("max_starts", [1, 3])
+def test_the_best_of_all_schedules_is_found_by_the_beam_and_on_both_engines(tmp_path, max_starts):
+    path = write_case(tmp_path, SCHEDULE % ("4 h", max_starts), "{evaluations: 3000, islands: 1}")
+    problem = problem_of(path)
+    least = least_cost_of_all(problem, [range(2)] * 12)
+    planned = problem.confirm(problem.operation.replanned(np.random.default_rng(0), problem.space.safe, 4))
+    assert planned.objectives[planned.violation == 0, 0].min() == pytest.approx(least)
+    assert [searched(path, engine) for engine in ("epanet", "fast")] == pytest.approx([least, least])
+
+
+def test_the_best_of_all_triggers_is_found(tmp_path):
+    path = write_case(tmp_path, TRIGGERS.replace("0.5", "1"), "{evaluations: 4000, islands: 1}")
+    problem = problem_of(path)
+    assert searched(path, "fast") == pytest.approx(least_cost_of_all(problem, map(range, problem.space.sizes)))
+
+
+@pytest.mark.parametrize("max_starts", [1, 2, 4])
+def test_no_move_starts_a_pump_too_often(tmp_path, max_starts):
+    problem, rng = problem_of(write_case(tmp_path, SCHEDULE % ("1 h", max_starts))), np.random.default_rng(max_starts)
+    guide = problem.operation
+    designs, most = np.repeat(guide.first_designs(rng), 30, axis=0), 0
+    for _ in range(60):
+        designs = guide.propose(rng, designs, rng.integers(guide.kinds, size=len(designs)), np.ones(1), None)
+        running = designs.reshape(-1, 2, 24)
+        most = max(most, (running > np.roll(running, 1, axis=2)).sum(axis=2).max())
+    assert most == max_starts and len(np.unique(designs, axis=0)) > 60
+
+
+@pytest.mark.parametrize("decision", [SCHEDULE % ("12 h", 1), TRIGGERS])
+def test_the_shortest_run_is_no_worse_than_the_file_s_own_controls(tmp_path, decision):
+    path = write_case(tmp_path, decision, "{evaluations: 4}")
+    today = Problem(build_study(api.load(path, settings=["decisions=null"])))
+    scores = today.confirm(np.zeros((1, 0), DESIGN))
+    api.run(path, tmp_path / "out", jobs=1)
+    assert scores.violation[0] == 0
+    assert float(rows_of(tmp_path / "out/pareto.csv")[0]["daily_energy_cost"]) <= scores.objectives[0, 0] + 0.01
+
+
+def test_the_result_is_the_same_on_one_core_and_on_two(tmp_path):
+    path = write_case(tmp_path, SCHEDULE % ("1 h", 2), "{evaluations: 6000, engine: fast}")
+    for jobs in (1, 2):
+        api.run(path, tmp_path / str(jobs), jobs=jobs)
+    assert result_of(tmp_path / "1") == result_of(tmp_path / "2")
+
+
+def test_the_forecast_times_designs_that_last_the_day(tmp_path):
+    problem = problem_of(write_case(tmp_path, SCHEDULE % ("1 h", 2), "{evaluations: 1000}"))
+    forecast(problem, 1)
+    assert problem.counters.failed_solves < problem.counters.solves / 10
