@@ -60,7 +60,7 @@ def _loaded(keys: dict[str, object], tables: Iterable[Path] = ()) -> Case:
 def _pipes_and_triggers(
     network: str, links: list[str], diameters: tuple[int, ...], step: float, pressure: float
 ) -> Case:
-    """A day, in which any pipe may be duplicated or replaced and these links may get other levels. Prices are made up."""
+    """A day, with works on any pipe and other levels for these links. The prices are made up."""
     catalogue = [{"diameter": size, "cost": round(20 * (size / diameters[0]) ** 1.5)} for size in diameters]
     keys = {
         "network": f"epyt:{network}",

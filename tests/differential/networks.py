@@ -14,7 +14,7 @@ class DrawnNetwork:
     def __init__(self, rng):
         self.rng, self.sections = rng, defaultdict(list)
         self.richness = rng.choice([0, 0.6, 1, 1, 1.4])
-        """Scales the chance of the features that the fast engine's steady solver lacks, so that some networks have none."""
+        """Scales the chance of valves, outflows and controls on pressure, so that some networks have none."""
         self.junctions, self.consumers, self.reservoirs, self.tanks, self.area = [], [], [], [], []
         self.pipes, self.check_valves, self.pumps, self.valves, self.area_pipes = [], [], [], {}, []
         self.spare = []
