@@ -46,9 +46,10 @@ def guide_for(
 def operation_for(
     evaluator: Evaluator, space: Space, objectives: list[Objective], rates: DiscountFactors
 ) -> OperationGuide | None:
-    """None unless the case has one stage, and decides when its pumps run."""
+    """None unless the case decides when its pumps run. With several stages, that must be most of its variables."""
     study = evaluator.study
-    if len(study.tree.years) > 1 or not any(variable.switches_pumps for variable in study.variables):
+    switching = sum(variable.switches_pumps for variable in study.variables)
+    if not switching or (len(study.tree.years) > 1 and 2 * switching < len(study.variables)):
         return None
     from wdn_cli.guidance.periods.guide import PeriodMoves  # It imports the whole extended solver.
 

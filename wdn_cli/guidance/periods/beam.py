@@ -51,11 +51,7 @@ class BeamSearch:
 
     def __init__(self, evaluator: SummaryEvaluator, groups: Groups, condition: int) -> None:
         self.evaluator, self.study, self.groups, self.condition = evaluator, evaluator.study, groups, condition
-        study, self.branch = self.study, int(np.argmax(self.study.tree.weights))
-        self.situation = int(study.limits.situation[self.branch, condition])
-        self.sources = np.flatnonzero(~study.model.network.is_junction)
-        none = np.full(study.limits.needed.shape, np.nan)
-        self.recovery = study.limits.bounds.get("tank_recovery", none)[self.situation, self.sources]
+        self.sources = np.flatnonzero(~self.study.model.network.is_junction)
 
     def seconds(self, group: int, width: int) -> float:
         """An estimate for one call of `schedules`."""
@@ -67,11 +63,14 @@ class BeamSearch:
         groups, study, summariser = self.groups, self.study, self.evaluator.summariser
         steps, most = int(groups.steps[group]), int(groups.most[group])
         step, limit, seed = Timetable.DAY // steps, most * groups.max_starts[group], seed_from(rng)
+        branch = min(study.variables[groups.variables[group, 0, 0]].taken)
+        situation = int(study.limits.situation[branch, self.condition])
+        recovery = study.limits.bounds.get("tank_recovery", np.full(study.limits.needed.shape, np.nan))
         constant = np.tile(design, (most + 1, 1))
         for count, each in enumerate(constant):
             write_counts(groups, group, np.full(steps, count), each, seed)
         rows = np.arange(len(constant))
-        states = study.decoder.states(constant, rows, np.full_like(rows, self.branch), np.array([self.condition]))
+        states = study.decoder.states(constant, rows, np.full_like(rows, branch), np.array([self.condition]))
         first = summariser.first_snapshot(states[0])
         beam = _Beam(np.zeros((1, 0), np.int8), np.zeros(1, np.int64), np.zeros(1), first[None])
         bins = _FEWEST_BINS + int(width / _WIDTH_PER_BIN * rng.uniform(0.5, 1.5))
@@ -80,7 +79,7 @@ class BeamSearch:
             rises = beam.rises[parents] + (np.maximum(counts - beam.counts[parents, -1], 0) if number else 0)
             closing = np.maximum(beam.counts[parents, 0] - counts, 0) if number else 0
             parents, counts, rises = (values[rises + closing <= limit] for values in (parents, counts, rises))
-            where = (self.condition, self.situation, _MOST_BREACH)
+            where = (self.condition, situation, _MOST_BREACH)
             cost, snapshots = summariser.continue_from(
                 states, counts, beam.snapshots[parents], number * step, step, where
             )
@@ -92,7 +91,7 @@ class BeamSearch:
             if len(beam.cost) > width and number + 1 < steps:
                 beam = beam.rows(np.lexsort((rng.random(len(beam.cost)), self._ranks(beam, bins)))[:width])
         fall = first[: len(self.sources)] - beam.snapshots[:, : len(self.sources)]
-        lacking = np.fmax(fall - self.recovery - _MOST_BREACH, 0).sum(axis=1)
+        lacking = np.fmax(fall - recovery[situation, self.sources] - _MOST_BREACH, 0).sum(axis=1)
         found: list[np.ndarray] = []
         for row in np.lexsort((beam.cost, lacking))[:_TRIED].tolist():
             counts, trial = np.roll(beam.counts[row], study.conditions[self.condition].start // step), design.copy()

@@ -36,8 +36,9 @@ class PeriodMoves:
         self.groups = schedules.groups_of(study, study.timetables, meter.prices, meter.step)
         scheduled = {index for timetable in study.timetables for index in timetable.variables}
         free = [index for index in np.flatnonzero(space.sizes > 1).tolist() if index not in scheduled]
-        self.pipes = np.array([index for index in free if study.variables[index].pipe_work], dtype=np.int64)
-        self.settings = SettingMoves(study, space, [index for index in free if not study.variables[index].pipe_work])
+        pipes = {index for index in free if study.variables[index].pipe_work and not study.variables[index].stage}
+        self.pipes = np.array(sorted(pipes), dtype=np.int64)
+        self.settings = SettingMoves(study, space, [index for index in free if index not in pipes])
         self.pumps = PumpMoves(study)
         self.linearises = bool(len(self.pipes) or self.pumps)
         self.size = len(space.sizes) - max(len(self.pipes) - _MOST_PIPES, 0)

@@ -44,7 +44,7 @@ class Linearised(NamedTuple):
 
 
 class PipeEffects:
-    """Predicts the effects of the variables that choose pipes, in a case with one stage."""
+    """Predicts the effects of the variables that choose pipes in the first stage."""
 
     def __init__(self, evaluator: Evaluator, space: Space, variables: np.ndarray) -> None:
         self.evaluator, self.study, self.variables = evaluator, evaluator.study, variables
@@ -62,16 +62,17 @@ class PipeEffects:
         """[item, option]"""
 
     def linearise(self, design: np.ndarray) -> Linearised | None:
-        """None if the design cannot be solved."""
+        """None if the design cannot be solved. In a tree it takes one branch, which varies with the design."""
         study, evaluator = self.study, self.evaluator
-        states = study.decoder.states(design[None], np.zeros(1, np.int64), self.branch)
+        branch = np.array([design.sum(dtype=np.int64) % len(study.tree.branches)])
+        states = study.decoder.states(design[None], np.zeros(1, np.int64), branch)
         if (age := study.model.find(ParameterKind.WATER_AGE)) >= 0:
             states[:, age] = 0
         if study.has_events:
             every = event_time(study.model, EventTime.EVERY)
             starts = study.durations / np.maximum(states[:, every], 1)
             states[:, every] *= starts // _EVENT_STARTS // 6 * 6 + np.where(starts > _EVENT_STARTS, 5, 1)
-        solved = BranchResults(study, self.branch, states, results := evaluator.solver.solve(states))
+        solved = BranchResults(study, branch, states, results := evaluator.solver.solve(states))
         moments = len(results.time) + (evaluator.lanes - 1) * max(study.durations) / study.model.network.times.step
         evaluator.counters.estimated_seconds += timing.period_sensitivities(
             moments * evaluator.moment_seconds, _SAMPLES + _BINDING_MOMENTS, len(study.model.network.links)
