@@ -158,3 +158,17 @@ def test_tree_annealing_alone_finds_the_best_pipes_with_their_least_lifts(proble
         chains = tree_annealing.advance(island, chains)
     best = designs[np.argmin(np.where(scores.violation == 0, scores.objectives[:, 0], np.inf))]
     assert island.archive.designs[0].tolist() == best.tolist()
+
+
+@pytest.mark.parametrize("futures", ["expected", "worst"])
+@pytest.mark.parametrize("sized", ["all", "[2, 3]"])
+def test_tree_annealing_alone_reaches_both_ends_of_a_front(tmp_path, futures, sized):
+    case = FRONT.replace("pressure_deficit]", f"{{metric: pressure_deficit, futures: {futures}}}]")
+    problem = problem_of(tmp_path, case.replace("pipes: all", f"pipes: {sized}"))
+    trunks, left_out = (range(3), 0) if sized == "all" else ([1], 1)
+    designs = np.array([by_hand(*sizes)[left_out:] for sizes in itertools.product(trunks, range(3), range(3))], DESIGN)
+    scores, island, chains = problem.evaluate(designs), island_of(problem), None
+    for _ in range(150):
+        chains = tree_annealing.advance(island, chains)
+    least = scores.objectives[scores.violation == 0, 0].min()
+    assert island.archive.objectives.min(axis=0) == pytest.approx([least, 0])
