@@ -248,7 +248,7 @@ class Reinforcement(Protocol):
 
 
 class OperationGuide(Protocol):
-    """The moves for a problem with one stage that decides how its pumps run over an extended period."""
+    """The moves for a problem that decides how its pumps run over an extended period."""
 
     @property
     def kinds(self) -> int:
@@ -261,6 +261,10 @@ class OperationGuide(Protocol):
     @property
     def linearises(self) -> bool:
         """Whether some of them use sensitivities."""
+
+    @property
+    def is_staged(self) -> bool:
+        """Whether the problem has several stages."""
 
     def first_designs(self, rng: np.random.Generator) -> np.ndarray:
         """Today's operation, and others that are likely to be feasible."""

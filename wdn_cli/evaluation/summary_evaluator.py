@@ -20,6 +20,8 @@ from wdn_cli.planning.study import Study
 
 _CELLS = 2**20
 """States times their numbers in one call to the solver."""
+_SHORT, _EMPTY = 6, 1e-3
+"""The most time steps in a short period; and the metres above its lowest level at which a tank counts as empty."""
 _AGED_CELLS = 2**24
 """Moments times links that are held at a time for water age."""
 
@@ -38,6 +40,8 @@ class SummaryEvaluator(Evaluator):
         self._piece_size = max(self.lanes, _CELLS // (numbers * len(study.conditions)))
         self._age = model.find(ParameterKind.WATER_AGE)
         steps = max(condition.duration for condition in study.conditions) / model.network.times.step
+        step = model.network.times.step
+        self._is_short = np.array([0 < it.duration <= _SHORT * step and not it.event for it in study.conditions])
         self._aged_at_once = int(np.clip(_AGED_CELLS / (steps * len(model.network.links)), 1, self.lanes))
 
     def branch_seconds(self, scope: Scope = Scope.COMPLETE) -> float:
@@ -78,6 +82,7 @@ class SummaryEvaluator(Evaluator):
         summary.extremes.outcome[summary.unsolved & ~unsolved] = Outcome.UNBALANCED
         solved = SummarisedResults(study, piece.branches, states, summary, self.summariser.counted_links)
         seconds = self._add_ages(solved) if Scope.AGE in piece.scope & self.scope else 0.0
+        seconds += self._check_emptying(solved, conditions)
         counted = None if with_events or not study.has_events else ~is_event(study.model, states)
         values, failed = self.measured(solved, counted=counted)
         values[summary.doubtful.reshape(solved.shape).any(axis=1) & (values[:, 0] == 0), 1] = 0
@@ -90,6 +95,24 @@ class SummaryEvaluator(Evaluator):
         longest = summary.iterations[np.tile([not it.event for it in study.conditions], len(piece.rows))].max(initial=0)
         iterations = max(summary.iterations.sum() + self.lanes // 4 * longest, self.lanes * longest)
         return Scored(values, len(states), failed, float(iterations + seconds / self.unit_seconds))
+
+    def _check_emptying(self, solved: SummarisedResults, conditions: np.ndarray) -> float:
+        """Take the overdraw from EPANET where a tank empties in a short period. Gives the estimated seconds.
+
+        The rounding of one step decides whether such a tank closes, and the engines round differently in about a
+        quarter of the cases. Among the many fires of a tree, that would nearly always happen somewhere.
+        """
+        results, tanks = solved.results, self.study.model.network.tanks
+        if not self._is_short.any() or not tanks:
+            return 0.0
+        lowest = np.array([tank.min_level for tank in tanks.values()]) + _EMPTY
+        empties = (solved.pressure[::2, list(tanks)] < lowest).any(axis=1) & self._is_short[conditions]
+        passes = ((results.overdraw == 0) & (results.outcome == Outcome.SOLVED)).reshape(solved.shape).all(axis=1)
+        if not len(states := np.flatnonzero(empties & np.repeat(passes, solved.shape[1]))):
+            return 0.0
+        exact = self._judge.solver.solve(solved.states[states])
+        results.overdraw[states] = exact.overdraw
+        return self._judge.unit_seconds * (len(states) + timing.LATER_MOMENT * len(exact.time))
 
     def _add_ages(self, solved: SummarisedResults) -> float:
         """Of the pairs that are otherwise solved. Gives the estimated seconds."""

@@ -1,4 +1,4 @@
-"""The guide for a case with one stage that decides how its pumps run: where to start, and which moves to try."""
+"""The guide for a case that decides how its pumps run: where to start, and which moves to try."""
 
 from functools import cached_property
 
@@ -40,6 +40,7 @@ class PeriodMoves:
         self.pipes = np.array(sorted(pipes), dtype=np.int64)
         self.settings = SettingMoves(study, space, [index for index in free if index not in pipes])
         self.pumps = PumpMoves(study)
+        self.is_staged = len(study.tree.years) > 1
         self.linearises = bool(len(self.pipes) or self.pumps)
         self.size = len(space.sizes) - max(len(self.pipes) - _MOST_PIPES, 0)
         self._ends = np.cumsum(
@@ -100,7 +101,7 @@ class PeriodMoves:
         count = len(self.groups.most)
         turns, group = divmod(number, count)
         width = _FIRST_WIDTH * int(self.groups.most[group]) ** 2 * _WIDENING ** min(turns / count**2, _MOST_WIDENINGS)
-        return group, int(width)
+        return group, int(width / len(self.study.tree.branches))
 
     def linearise(self, design: np.ndarray) -> dict[str, np.ndarray] | None:
         found = self._pipe_effects.linearise(design)

@@ -9,11 +9,11 @@ from typing import NamedTuple
 import numpy as np
 
 from wdn_cli.core import timing
-from wdn_cli.core.contract import DESIGN, Space
+from wdn_cli.core.contract import DESIGN, Scope, Space
 from wdn_cli.core.jit import compiled
 from wdn_cli.evaluation.branch_results import BranchResults
 from wdn_cli.evaluation.constraints import CONSTRAINTS
-from wdn_cli.evaluation.evaluator import Evaluator
+from wdn_cli.evaluation.evaluator import MARGIN, Evaluator
 from wdn_cli.guidance.linearisation import Lineariser, Links
 from wdn_cli.guidance.periods.pump_moves import Duties
 from wdn_cli.guidance.routes import Routes, route_conveyance, routes_of
@@ -62,9 +62,9 @@ class PipeEffects:
         """[item, option]"""
 
     def linearise(self, design: np.ndarray) -> Linearised | None:
-        """None if the design cannot be solved. In a tree it takes one branch, which varies with the design."""
+        """None if the design cannot be solved. In a tree it takes one branch."""
         study, evaluator = self.study, self.evaluator
-        branch = np.array([design.sum(dtype=np.int64) % len(study.tree.branches)])
+        branch = self._nearest_to_its_limits(design)
         states = study.decoder.states(design[None], np.zeros(1, np.int64), branch)
         if (age := study.model.find(ParameterKind.WATER_AGE)) >= 0:
             states[:, age] = 0
@@ -122,6 +122,13 @@ class PipeEffects:
             running / max(hours.sum(), 1e-9), hours @ (solved.power * prices), hours @ solved.power,
         )  # fmt: skip
         return Linearised(design.copy(), share, slopes, np.concatenate([pressures, levels]), np.array(duties))
+
+    def _nearest_to_its_limits(self, design: np.ndarray) -> np.ndarray:
+        """The branch with the least margin."""
+        if len(self.study.tree.branches) == 1:
+            return self.branch
+        keys = self.study.capital_costs.account(design[None])[2]
+        return np.argmin(np.nan_to_num(self.evaluator.score(design[None], keys, Scope.PERIODS)[MARGIN]), axis=1)
 
     def effects(self, linearised: Linearised) -> np.ndarray:
         """[variable, option, column of `slopes`] the change from the design that was linearised."""

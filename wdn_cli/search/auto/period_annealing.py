@@ -17,6 +17,8 @@ _FIRST_TEMPERATURE, _LAST_TEMPERATURE = 0.5, 0.02
 """As shares of the usual change that a move makes."""
 _SWEEPS, _LENGTHENING = 60, 1.5
 """The moves for each variable and chain in a run; and with one objective, the factor for each further run."""
+_STAGED_LENGTH = 0.5
+"""For a tree, most of whose variables count for little."""
 _OPENING = 0.15
 """With several objectives, the first run is for the first objective alone, and has this share of the length."""
 _PENALTY_STEP, _PENALTY_RANGE = 0.004, (0.05, 1e5)
@@ -98,18 +100,26 @@ def _try_moves(island: Island, guide: OperationGuide, chains: PeriodChains) -> N
     designs[places], kinds[places] = chains.carried, -1
     designs = island.problem.repaired(designs)
 
-    temperature = chains.usual * _FIRST_TEMPERATURE * (_LAST_TEMPERATURE / _FIRST_TEMPERATURE) ** chains.phase
+    # In a tree, a move of a first work changes far more than one of a late schedule.
+    scales = np.where((chains.sizes[kinds] > 0) & (kinds >= 0) & guide.is_staged, chains.sizes[kinds], chains.usual)
+    temperature = scales * _FIRST_TEMPERATURE * (_LAST_TEMPERATURE / _FIRST_TEMPERATURE) ** chains.phase
     per_metre, is_new = chains.usual * chains.penalty, (designs != parents).any(axis=1)
     energies = energy(scalarisation, chains.objectives, chains.violation, per_metre)[owners]
     thresholds = energies + temperature * rng.exponential(size=len(owners))
     objectives, events = chains.objectives[owners], chains.event_violation[owners]
+    largest = np.maximum(np.where(kinds < 0, chains.sizes.max() * guide.is_staged, scales), chains.usual)
     standard = Standard(
-        scalarisation, chains.usual, count, objectives, chains.estimates[owners], events, per_metre[owners], thresholds
+        scalarisation, largest, count, objectives, chains.estimates[owners], events, per_metre[owners], thresholds
     )
     found = screen(island, designs, is_new, standard)
     changes = np.where(is_new, found.energies - energies, np.inf)
     before = np.nan_to_num(scalarisation.values(objectives), posinf=np.nan)
-    _learn(chains, kinds, changes, np.abs(scalarisation.values(found.scores.objectives) - before))
+    _learn(
+        chains,
+        kinds,
+        np.maximum(changes, -HOPE * np.where(largest > 0, largest, 1)),
+        np.abs(scalarisation.values(found.scores.objectives) - before),
+    )
     accepted = found.is_final & (found.energies <= thresholds) & (changes < np.inf)
     remember(
         island, chains.candidates, scalarisation, designs[accepted], Scores(*(it[accepted] for it in found.scores))
@@ -118,15 +128,37 @@ def _try_moves(island: Island, guide: OperationGuide, chains: PeriodChains) -> N
     growth = np.where(chains.violation > 0, _PENALTY_STEP, -_PENALTY_STEP) * tries
     chains.penalty = np.clip(chains.penalty * np.exp(growth), *_PENALTY_RANGE)
     _cool(island, guide, chains, len(owners))
+    _leave_dead_ends(island, chains)
+
+
+def _leave_dead_ends(island: Island, chains: PeriodChains) -> None:
+    """A chain that stays infeasible under the highest penalty goes back to a feasible design."""
+    is_stuck = (chains.violation > 0) & (chains.penalty >= _PENALTY_RANGE[1])
+    if (chains.violation == 0).any():
+        chains.feasible = chains.designs[chains.violation == 0][:1]
+    if is_stuck.any() and len(chains.feasible):
+        chains.designs[is_stuck], chains.carried, chains.carriers = (
+            chains.feasible,
+            chains.carried[:0],
+            chains.carriers[:0],
+        )
+        rescore(island, chains)
 
 
 def _learn(chains: PeriodChains, kinds: np.ndarray, changes: np.ndarray, sizes: np.ndarray) -> None:
     """The usual change, and what each kind of move gains."""
-    kept, sizes = _MEMORY ** len(kinds), sizes[np.isfinite(sizes) & (sizes > 0)]
+    kept, is_seen = _MEMORY ** len(kinds), np.isfinite(sizes) & (sizes > 0)
+    own, sizes = kinds[is_seen], sizes[is_seen]
+    counts = np.bincount(own[own >= 0], minlength=len(chains.sizes))
+    means = np.exp(np.bincount(own[own >= 0], np.log(sizes[own >= 0]), len(counts)) / np.maximum(counts, 1))
+    weights = np.where(chains.sizes > 0, 1 - _MEMORY ** (20 * counts), counts > 0)
+    chains.sizes = np.where(
+        counts > 0, np.where(chains.sizes > 0, chains.sizes, 1) ** (1 - weights) * means**weights, chains.sizes
+    )
     if len(sizes):
         weight = 1 - _MEMORY ** (4 * len(sizes)) if chains.usual else 1.0
         chains.usual = float((chains.usual or 1.0) ** (1 - weight) * np.median(sizes) ** weight)
-    gains = np.clip(-changes[kinds >= 0] / (chains.usual or 1.0), 0, HOPE)
+    gains = np.maximum(-changes[kinds >= 0] / (chains.usual or 1.0), 0)
     chains.tried = kept * chains.tried + np.bincount(kinds[kinds >= 0], minlength=len(chains.tried)) + 1e-3
     chains.gained = kept * chains.gained + np.bincount(kinds[kinds >= 0], gains, len(chains.tried))
 
@@ -159,7 +191,7 @@ def _accept(
 def _cool(island: Island, guide: OperationGuide, chains: PeriodChains, moves: int) -> None:
     """Advance the phase, faster if the budget would otherwise end first. Chains that lag go on from better designs."""
     before, progress, count = chains.phase, max(island.progress, chains.progress), len(chains.designs)
-    length = float(_SWEEPS * guide.size * count)
+    length = float(_SWEEPS * guide.size * count) * (_STAGED_LENGTH if guide.is_staged else 1)
     length *= _LENGTHENING**chains.runs if island.problem.objective_count == 1 else 1 if chains.runs else _OPENING
     chains.moves += moves
     left = chains.moves * (1 - progress) / progress if progress > _EARLY else np.inf

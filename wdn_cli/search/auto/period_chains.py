@@ -17,6 +17,8 @@ _BATCH_SECONDS, _BATCHES = 0.008, (1.5, 8)
 TRIES, _MOST_CHAINS = 8, 16
 """A chain makes at least this many moves at once."""
 _FIRST_PENALTY = 10.0
+_FROM_THE_BEST = 0.75
+"""The share of a tree's later runs that start from the best design."""
 
 
 @dataclass
@@ -41,6 +43,10 @@ class PeriodChains:
     """[design, variable] candidates for the next batch."""
     carriers: np.ndarray
     """[design] their chains."""
+    sizes: np.ndarray
+    """[kind of move] its usual change in the scalarised value; zero until it is known."""
+    feasible: np.ndarray
+    """[design, variable] the last one that a chain held, if any."""
     usual: float = 0.0
     """The usual change in the scalarised value."""
     phase: float = 0.0
@@ -93,7 +99,7 @@ def begin(island: Island, guide: OperationGuide) -> PeriodChains:
         designs, unknown, unknown, unknown[:, 0], unknown[:, 0], np.full(count, _FIRST_PENALTY),
         scalarisation_for(island, 0, unknown, False),
         Candidates.empty(designs.shape[1], problem.objective_count), np.ones(guide.kinds),
-        np.zeros(guide.kinds), designs[:0], np.zeros(0, np.int64),
+        np.zeros(guide.kinds), designs[:0], np.zeros(0, np.int64), np.zeros(guide.kinds), designs[:0],
     )  # fmt: skip
     rescore(island, chains)
     chains.keep(np.repeat(np.lexsort((chains.objectives[:, 0], chains.violation))[0], count))
@@ -125,12 +131,15 @@ def weigh(island: Island, chains: PeriodChains) -> None:
 
 
 def restart(island: Island, guide: OperationGuide, chains: PeriodChains) -> None:
-    """With several objectives, the next run has other weights, and starts from the best design for those."""
+    """With several objectives, the next run has other weights, and starts from the best design for those.
+
+    With one, it goes on from the last. But a tree has time for few runs, so some of its runs start from the best design.
+    """
     archive, count = island.archive, len(chains.designs)
     if island.problem.objective_count > 1 and chains.runs:
         confirm_best(island, chains.candidates, chains.scalarisation)
     chains.runs, chains.phase = chains.runs + 1, 0.0
-    if island.problem.objective_count == 1:
+    if island.problem.objective_count == 1 and not (guide.is_staged and island.rng.random() < _FROM_THE_BEST):
         return
     chains.candidates.forget()
     best = np.argsort(
