@@ -16,7 +16,7 @@ from wdn_cli.runner.problem import Problem
 
 _C_TOWN = "Battle of the Calibration Networks System.inp"
 _C_TOWN_LINKS = ["PU1", "PU2", "PU4", "PU5", "PU6", "PU7", "PU8", "PU10", "PU11", "V2"]
-_EVALUATIONS = 1000
+_EVALUATIONS = 2000
 _CHANGES = 4
 """The variables in which a typical design differs from the one that it comes from."""
 

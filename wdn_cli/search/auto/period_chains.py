@@ -133,7 +133,7 @@ def weigh(island: Island, chains: PeriodChains) -> None:
 def restart(island: Island, guide: OperationGuide, chains: PeriodChains) -> None:
     """With several objectives, the next run has other weights, and starts from the best design for those.
 
-    With one, it goes on from the last. But a tree has time for few runs, so some of its runs start from the best design.
+    With one, it goes on from the last. But a tree has time for few runs, so most of them start from the best design.
     """
     archive, count = island.archive, len(chains.designs)
     if island.problem.objective_count > 1 and chains.runs:
