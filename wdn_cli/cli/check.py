@@ -91,7 +91,7 @@ def _run_time(problem: "Problem", jobs: int | None) -> dict[str, str]:
         "Run time": f"{'up to ' * bool(found.cap)}about {duration(found.seconds)} on {_counted(found.cores, 'core')}",
     }
     if found.saving >= 60:
-        facts["Hint"] = f"--engine fast suits this case, and would save about {duration(found.saving)}"
+        facts["Hint"] = f"--engine fast would save about {duration(found.saving)}"
     return facts
 
 

@@ -1,1 +1,1 @@
-"""The fast engine: steady states by the global gradient method, one state in each SIMD lane."""
+"""The fast engine: the global gradient method, one state in each SIMD lane."""

@@ -17,7 +17,7 @@ _AGE_OFFSET, _AGE_OFFSETS = 0.1, (0.1, 150.0)
 """The offset of water age, as a share of the chains' own; and its range in seconds. An estimate has the greatest."""
 _LEAST_RANGE = 0.15
 """Of a logarithm. A front that is narrower than this is only taken to be young."""
-_FIRST_WEIGHTS = (1.0, 0.08, 1.0, 0.25)
+_FIRST_WEIGHTS = (1.0, 0.08, 1.0, 0.25, 0.05)
 """Of the first objective, where each other has 1; but in the first turn they have none."""
 _CONCENTRATION = 4.0
 """Of the Dirichlet distribution of the random factors on the weights in later turns."""
@@ -75,9 +75,8 @@ def scalarisation_for(island: Island, run: int, own: np.ndarray, with_age: bool)
 
 
 def _preferences(count: int, number: int) -> np.ndarray:
-    """In turn: the first objective alone, then with ever less weight beside the others; then from a fixed sequence."""
-    drawn = np.random.default_rng(number).dirichlet(np.full(count, _CONCENTRATION))
-    turn = number % (len(_FIRST_WEIGHTS) + 1)
-    if number < len(_FIRST_WEIGHTS) or turn == 0:
+    """In turn: the first objective alone, then with more or less weight beside the others."""
+    turn, drawn = number % len(_FIRST_WEIGHTS), np.random.default_rng(number).dirichlet(np.full(count, _CONCENTRATION))
+    if number < len(_FIRST_WEIGHTS):
         drawn = np.ones(count)
-    return np.append(drawn[0] * _FIRST_WEIGHTS[turn], drawn[1:] * (turn > 0)) if turn < len(_FIRST_WEIGHTS) else drawn
+    return np.append(drawn[0] * _FIRST_WEIGHTS[turn], drawn[1:] * (turn > 0))
