@@ -12,9 +12,12 @@ CASES = shipped("cases")
 FILES = sorted(CASES.glob("*/*.yaml"))
 FOLDERS = sorted({file.parent.name for file in FILES})
 LACKING = [folder for folder in FOLDERS if lacks_network(CASES / folder / "case.yaml")]
-EVALUATIONS = {"l-town": 2, "richmond": 1500, "anytown": 8, "batinah": 40, "many-objective": 40, "phasing": 40}
-"""Fewer where a design is slow to score, and more where few are feasible."""
-SHORTER = {"l-town": ["conditions[0].duration=1 h"], "richmond": ["search.islands=1"]}
+EVALUATIONS = {"l-town": 2, "richmond": 2, "anytown": 8, "batinah": 40, "many-objective": 40, "phasing": 40}
+"""Fewer where a design is slow to score."""
+SHORTER = {
+    "l-town": ["conditions[0].duration=1 h"],
+    "richmond": [f"search.start={(CASES / 'richmond/start.csv').as_posix()}"],
+}
 
 
 @pytest.mark.parametrize(

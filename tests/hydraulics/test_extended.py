@@ -131,3 +131,13 @@ def test_a_power_cut_at_any_hour_has_epanets_verdict(tmp_path):
     feasible = problem.confirm(designs).violation == 0
     assert (problem.screen(designs, Scope.PERIODS, unlimited, unlimited).violation == 0).sum() > feasible.sum() > 0
     np.testing.assert_array_equal(problem.evaluate(designs).violation == 0, feasible)
+
+
+def test_a_tank_that_empties_in_a_fire_has_epanets_overdraw(tmp_path):
+    limits = "{min_pressure: -999, pump_curve: extrapolate}"
+    fire = f"{{name: fire, fire: {{22: 1800}}, duration: 6 h, tanks: half, limits: {limits}}}"
+    problem, _ = net1(tmp_path, f"conditions: [{fire}]")
+    designs = random_designs(problem, np.random.default_rng(0), 1500)
+    exact = problem.confirm(designs).violation
+    assert 100 < np.count_nonzero(exact) < 1400
+    assert (problem.evaluate(designs).violation[exact > 0] > 0).all()

@@ -125,3 +125,21 @@ def test_the_forecast_times_designs_that_last_the_day(tmp_path):
     problem = problem_of(write_case(tmp_path, SCHEDULE % ("1 h", 2), "{evaluations: 1000}"))
     forecast(problem, 1)
     assert problem.counters.failed_solves < problem.counters.solves / 10
+
+
+def test_each_future_of_a_tree_gets_its_own_best_schedule(tmp_path):
+    path = write_case(tmp_path, SCHEDULE % ("4 h", 3), "{evaluations: 6000, islands: 1}")
+    futures = "[{name: flat, probability: 0.5}, {name: less, probability: 0.5, demand: {factor: 0.6}}]"
+    text = path.read_text(encoding="utf-8").replace("daily_energy_cost", "cost")
+    path.write_text(f"{text}\nfuture: {{stages: [10, 10], tree: {futures}}}", encoding="utf-8")
+    problem = problem_of(path)
+    best = problem.space.safe.copy()
+    for branch in range(3):  # The branches do not affect each other, so each is enumerated by itself.
+        own = [index for index, variable in enumerate(problem.study.variables) if branch in variable.taken]
+        designs = np.tile(best, (3**6, 1))
+        counts = np.array(list(itertools.product(range(3), repeat=6)))
+        designs[:, own] = np.hstack([counts > 0, counts > 1])
+        scores = problem.confirm(designs)
+        best = designs[np.argmin(np.where(scores.violation == 0, scores.objectives[:, 0], np.inf))]
+    assert problem.operation
+    assert searched(path, "fast") == pytest.approx(problem.confirm(best[None]).objectives[0, 0])

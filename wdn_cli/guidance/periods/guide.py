@@ -60,13 +60,13 @@ class PeriodMoves:
         return PipeEffects(self.evaluator, self.space, self.pipes)
 
     def first_designs(self, rng: np.random.Generator) -> np.ndarray:
-        """Today's operation with the safest works and with none, and the safest operation."""
+        """The safest design; and today's operation with the safest works, and with none."""
         variables, today = self.study.variables, as_is_design(self.study.variables)
         works = np.array([variable.lasts for variable in variables])
         # What must be built starts from its safest option: the file may draw it as someone else's answer.
         today = np.where([variable.as_is is None for variable in variables], self.space.safe, today)
         explicit = todays_schedules(self.evaluator, self.settings.explicit(today), today)
-        designs = [explicit, np.where(works, self.space.safe, explicit), self.settings.explicit(self.space.safe)]
+        designs = [self.settings.explicit(self.space.safe), np.where(works, self.space.safe, explicit), explicit]
         return self.fitted(np.array([schedules.within_starts(self.groups, it.astype(DESIGN), rng) for it in designs]))
 
     def explicit(self, design: np.ndarray, rng: np.random.Generator) -> np.ndarray:
