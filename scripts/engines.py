@@ -22,8 +22,8 @@ from wdn_cli.runner.problem import ProblemFactory
 
 LEAST_TAKEN, LEAST_AGREEMENT = 43, 0.99
 _COLUMNS = (
-    "Designs", "Feasible", "Another verdict", "States that EPANET solves", "That switch alike",
-    "Beyond 0.01 m or 0.1%", "Level, mm", "Energy, %",
+    "Designs", "Feasible", "Another verdict", "Of those, EPANET fails on", "States that EPANET solves",
+    "That switch alike", "Beyond 0.01 m or 0.1%", "Level, mm", "Energy, %",
 )  # fmt: skip
 
 
@@ -45,8 +45,10 @@ def every_network() -> bool:
 
 
 def show(name: str, counts: Counter, worst: Counter) -> None:
-    keys = ("designs", "feasible", "other verdict", "states", "switch alike", "beyond the tolerances")
-    row(name, *(counts[key] for key in keys), f"{1e3 * worst['level']:.1f}", f"{100 * worst['energy']:.3f}")
+    keys = ["designs", "feasible", "other verdict", "other verdict, as EPANET failed"]
+    keys += ["states", "switch alike", "beyond the tolerances"]
+    greatest = f"{1e3 * worst['level']:.1f}", f"{100 * worst['energy']:.3f}"
+    row(name, *(counts[key] for key in keys), *(greatest if counts["switch alike"] else ("-", "-")))
 
 
 def real_networks(public: Path | None, count: int) -> bool:
