@@ -101,3 +101,5 @@ economics:
   carbon_price: 5 # on the energy, and on what is embodied in pipes and tanks
 
 objectives: [cost]
+
+search: {engine: fast}
