@@ -3,7 +3,7 @@
 from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass
 from enum import Enum, auto
-from typing import ClassVar, NamedTuple, Protocol
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
@@ -240,7 +240,6 @@ class DesignConstraint:
 class Timetable:
     """The variables that say how many units of one pump run in each step of a day."""
 
-    DAY: ClassVar[int] = 86400
     variables: list[int]
     seconds: list[int]
     """At which each step begins."""

@@ -12,8 +12,8 @@ from wdn_cli.core import timing
 from wdn_cli.core.rng import seed_from
 from wdn_cli.evaluation.summary_evaluator import SummaryEvaluator
 from wdn_cli.guidance.periods.schedules import Groups, write_counts
+from wdn_cli.planning.periods import DAY
 from wdn_cli.planning.study import Study
-from wdn_cli.planning.variables import Timetable
 
 _RESULTS, _TRIED = 12, 200
 """The most schedules that it gives, and the most that it tries to share among the pumps."""
@@ -40,8 +40,8 @@ class _Beam(NamedTuple):
 def planned_condition(study: Study) -> int | None:
     """The ordinary day that the schedules run through once, step by step; None if there is none."""
     for number, condition in enumerate(study.conditions):
-        is_day = condition.duration == Timetable.DAY and condition.hours and not condition.event
-        if is_day and all(condition.start % Timetable.DAY in timetable.seconds for timetable in study.timetables):
+        is_day = condition.duration == DAY and condition.hours and not condition.event
+        if is_day and all(condition.start % DAY in timetable.seconds for timetable in study.timetables):
             return number
     return None
 
@@ -62,7 +62,7 @@ class BeamSearch:
         """[design, variable] `design` with the cheapest schedules that were found for this group."""
         groups, study, summariser = self.groups, self.study, self.evaluator.summariser
         steps, most = int(groups.steps[group]), int(groups.most[group])
-        step, limit, seed = Timetable.DAY // steps, most * groups.max_starts[group], seed_from(rng)
+        step, limit, seed = DAY // steps, most * groups.max_starts[group], seed_from(rng)
         branch = min(study.variables[groups.variables[group, 0, 0]].taken)
         situation = int(study.limits.situation[branch, self.condition])
         recovery = study.limits.bounds.get("tank_recovery", np.full(study.limits.needed.shape, np.nan))

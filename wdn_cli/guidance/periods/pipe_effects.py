@@ -14,6 +14,7 @@ from wdn_cli.core.jit import compiled
 from wdn_cli.evaluation.branch_results import BranchResults
 from wdn_cli.evaluation.constraints import CONSTRAINTS
 from wdn_cli.evaluation.evaluator import MARGIN, Evaluator
+from wdn_cli.evaluation.events import shortened
 from wdn_cli.guidance.linearisation import Lineariser, Links
 from wdn_cli.guidance.periods.pump_moves import Duties
 from wdn_cli.guidance.routes import Routes, route_conveyance, routes_of
@@ -66,8 +67,7 @@ class PipeEffects:
         study, evaluator = self.study, self.evaluator
         branch = self._nearest_to_its_limits(design)
         states = study.decoder.states(design[None], np.zeros(1, np.int64), branch)
-        if (age := study.model.find(ParameterKind.WATER_AGE)) >= 0:
-            states[:, age] = 0
+        states = shortened(study.model, states, Scope.EVENTS)
         if study.has_events:
             every = event_time(study.model, EventTime.EVERY)
             starts = study.durations / np.maximum(states[:, every], 1)

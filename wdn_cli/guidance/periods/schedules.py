@@ -11,6 +11,7 @@ import numpy as np
 from wdn_cli.core.jit import compiled
 from wdn_cli.core.rng import seed_from, uniform
 from wdn_cli.hydraulics.parameters import ParameterKind
+from wdn_cli.planning.periods import DAY
 from wdn_cli.planning.study import Study
 from wdn_cli.planning.variables import Timetable
 
@@ -53,7 +54,7 @@ def groups_of(study: Study, timetables: list[Timetable], prices: np.ndarray, pri
     by_step, condition = np.zeros(variables.shape[::2]), int(np.argmax(study.hours * (study.durations > 0)))
     for group, own in enumerate(groups):
         variables[group, : len(own), : steps[group]] = [timetable.variables for timetable in own]
-        seconds = (np.array(own[0].seconds) - study.conditions[condition].start) % Timetable.DAY
+        seconds = (np.array(own[0].seconds) - study.conditions[condition].start) % DAY
         periods = np.minimum(seconds // price_step, prices.shape[1] - 1)
         by_step[group, : steps[group]] = prices[condition, periods, pumps.index(own[0].units[0])]
     return Groups(

@@ -5,7 +5,7 @@ import numpy as np
 from wdn_cli.core.contract import Scope
 from wdn_cli.evaluation.evaluator import Evaluator
 from wdn_cli.evaluation.events import shortened
-from wdn_cli.planning.variables import Timetable
+from wdn_cli.planning.periods import DAY
 
 
 def todays_schedules(evaluator: Evaluator, design: np.ndarray, today: np.ndarray) -> np.ndarray:
@@ -23,7 +23,7 @@ def todays_schedules(evaluator: Evaluator, design: np.ndarray, today: np.ndarray
     results = evaluator.solver.solve(shortened(study.model, state, Scope.EVENTS))
     evaluator.counters.estimated_seconds += evaluator.moment_seconds * evaluator.lanes * len(results.time)
     for timetable in left:
-        seconds, step = np.array(timetable.seconds), Timetable.DAY // max(len(timetable.seconds), 1)
+        seconds, step = np.array(timetable.seconds), DAY // max(len(timetable.seconds), 1)
         step = int(np.diff(seconds).min(initial=step))
         running = (results.speed[:, [list(study.model.network.pumps).index(it) for it in timetable.units]] > 0).sum(
             axis=1
@@ -33,7 +33,7 @@ def todays_schedules(evaluator: Evaluator, design: np.ndarray, today: np.ndarray
         else:
             pumped, begins = (
                 np.cumsum([0, *(running[:-1] * np.diff(results.time))]),
-                (seconds - study.conditions[number].start) % Timetable.DAY,
+                (seconds - study.conditions[number].start) % DAY,
             )
             mean = (np.interp(begins + step, results.time, pumped) - np.interp(begins, results.time, pumped)) / step
         result[timetable.variables] = np.diff(np.round(np.cumsum(mean)), prepend=0)

@@ -14,6 +14,7 @@ from wdn_cli.planning.builder import StudyBuilder
 from wdn_cli.planning.conditions import named
 from wdn_cli.planning.decisions.kind import DecisionKind, Description, Wording, Works
 from wdn_cli.planning.decisions.pipes import openings
+from wdn_cli.planning.periods import DAY
 from wdn_cli.planning.remaining import Keys, Remaining
 from wdn_cli.planning.resolver import Path
 from wdn_cli.planning.variables import (
@@ -30,7 +31,6 @@ from wdn_cli.planning.variables import (
     units_owned,
 )
 
-DAY = Timetable.DAY
 _MOST_SPANS = 4
 """The most periods of running that the report lists for one pump."""
 

@@ -137,11 +137,8 @@ def _leave_dead_ends(island: Island, chains: PeriodChains) -> None:
     if (chains.violation == 0).any():
         chains.feasible = chains.designs[chains.violation == 0][:1]
     if is_stuck.any() and len(chains.feasible):
-        chains.designs[is_stuck], chains.carried, chains.carriers = (
-            chains.feasible,
-            chains.carried[:0],
-            chains.carriers[:0],
-        )
+        chains.designs[is_stuck] = chains.feasible
+        chains.drop_carried()
         rescore(island, chains)
 
 

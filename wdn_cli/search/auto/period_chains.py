@@ -67,12 +67,12 @@ class PeriodChains:
     def keep(self, rows: np.ndarray) -> None:
         """Each chain becomes a copy of the one in its place of `rows`."""
         self.designs, self.objectives, self.violation = self.designs[rows], self.objectives[rows], self.violation[rows]
-        self.estimates = self.estimates[rows]
-        self.event_violation, self.carried, self.carriers = (
-            self.event_violation[rows],
-            self.carried[:0],
-            self.carriers[:0],
-        )
+        self.estimates, self.event_violation = self.estimates[rows], self.event_violation[rows]
+        self.drop_carried()
+
+    def drop_carried(self) -> None:
+        """They belong to the designs that the chains had."""
+        self.carried, self.carriers = self.carried[:0], self.carriers[:0]
 
     def energies(self) -> np.ndarray:
         """[design] with one penalty for all, so that they can be compared."""
