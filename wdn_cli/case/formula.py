@@ -4,6 +4,7 @@ import ast
 import warnings
 from collections.abc import Callable, Collection
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -51,7 +52,7 @@ class Formula:
         formula(**dict.fromkeys(names, 1.0))
         return formula
 
-    @property
+    @cached_property
     def names(self) -> set[str]:
         """Of the values that it uses."""
         return {node.id for node in ast.walk(self.tree) if isinstance(node, ast.Name)}

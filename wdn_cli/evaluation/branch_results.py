@@ -1,6 +1,6 @@
 """Some branches of some designs, solved in all their conditions: what limits and metrics are worked out from."""
 
-from functools import cached_property
+from functools import cached_property, reduce
 
 import numpy as np
 
@@ -10,6 +10,13 @@ from wdn_cli.formulas.delivery import consumed
 from wdn_cli.hydraulics.parameters import ABSENT, ParameterKind
 from wdn_cli.hydraulics.results import HydraulicResults, pump_power
 from wdn_cli.planning.study import Study
+
+_SHORT = 4
+
+
+def folded(how: np.ufunc, values: np.ndarray) -> np.ndarray:
+    """`how.reduce` over the second axis. Where that axis is short, whole slices are several times quicker."""
+    return reduce(how, values.swapaxes(0, 1)) if 0 < values.shape[1] <= _SHORT else how.reduce(values, axis=1)
 
 
 class BranchResults:
@@ -57,7 +64,7 @@ class BranchResults:
 
     def daily(self, rates: np.ndarray) -> np.ndarray:
         """[moment, element] an hour to [pair, element] a day, by the conditions' hours."""
-        return (self.mean(rates) * self.study.hours[:, None]).sum(axis=1)
+        return folded(np.add, self.mean(rates) * self.study.hours[:, None])
 
     def over_conditions(self, values: np.ndarray, how: str, worst: np.ufunc = np.maximum) -> np.ndarray:
         """[pair, condition, ...] to [pair, ...]"""
@@ -65,14 +72,15 @@ class BranchResults:
             return values[:, 0]
         if how == "expected":
             values = values * self.study.chances.reshape(-1, *[1] * (values.ndim - 2))
-        return (worst if how == "worst" else np.add).reduce(values, axis=1)
+        return folded(worst if how == "worst" else np.add, values)
 
     def setting(self, kind: ParameterKind, elements: list[int], otherwise: np.ndarray | float) -> np.ndarray:
         """[state, element] the parameters of this kind, and `otherwise` for elements that have none."""
         parameters = np.array([self.study.model.find(kind, element) for element in elements], dtype=np.int64)
-        result = np.empty((len(self.states), len(elements)))
-        result[:], result[:, parameters >= 0] = otherwise, self.states[:, parameters[parameters >= 0]]
-        if kind in (ParameterKind.LIFT, ParameterKind.DUTY_FLOW, ParameterKind.DUTY_HEAD) and (parameters >= 0).any():
+        result = np.full((len(self.states), len(elements)), otherwise, float)
+        if not _copy_columns(self.states, parameters, result):
+            return result
+        if kind in (ParameterKind.LIFT, ParameterKind.DUTY_FLOW, ParameterKind.DUTY_HEAD):
             return np.where(self.setting(ParameterKind.FILE_CURVE, elements, 0.0) > 0, otherwise, result)
         return result
 
@@ -219,6 +227,15 @@ class BranchResults:
         sums = _aged_volumes(self.results.age, self.consumed, self.study.limits.consumers, self.rows, threshold)
         total, volume = self.mean(sums).transpose(2, 0, 1)
         return np.asarray(total / np.where(volume > 0, volume, 1))
+
+
+@compiled
+def _copy_columns(states: np.ndarray, parameters: np.ndarray, result: np.ndarray) -> bool:
+    """Copy each parameter that is not -1 into its column of `result`. Returns whether there is any."""
+    for column, parameter in enumerate(parameters):
+        for state in range(len(states) if parameter >= 0 else 0):
+            result[state, column] = states[state, parameter]
+    return bool((parameters >= 0).any())
 
 
 @compiled

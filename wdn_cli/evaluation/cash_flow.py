@@ -7,7 +7,7 @@ import numpy as np
 
 from wdn_cli.case.faults import Fault, InputError
 from wdn_cli.case.units import HOUR
-from wdn_cli.evaluation.branch_results import BranchResults
+from wdn_cli.evaluation.branch_results import BranchResults, folded
 from wdn_cli.formulas.money import annuity, discount, share_of_years
 from wdn_cli.hydraulics.parameters import ParameterKind
 from wdn_cli.planning.pump_costs import is_kept, is_unpaid
@@ -71,12 +71,14 @@ def _unit_price(station: Station, solved: BranchResults) -> np.ndarray:
         pairs = zip((*solved.duty, solved.power), (flow, head, power), strict=True)
         flow, head, power = (np.where(unrated, met[:, columns], rated) for met, rated in pairs)
     price = station.cost(flow=flow / study.units.factor("flow"), head=head / study.units.factor("head"), power=power)
-    price = np.where(flow > 0, price, np.fmax(np.nan_to_num(station.cost(flow=0.0, head=0.0, power=0.0), posinf=0), 0))
+    if not (flow > 0).all() or np.ndim(price) < 2:
+        idle = np.fmax(np.nan_to_num(station.cost(flow=0.0, head=0.0, power=0.0), posinf=0), 0)
+        price = np.where(flow > 0, price, idle)
     if not np.isfinite(price).all():
         at = np.unravel_index(np.argmin(np.isfinite(price)), price.shape)
         duty = f"{study.units.show(flow[at], 'flow')} and {study.units.show(head[at], 'head')}"
         raise InputError([Fault(study.case.where(*station.path, "cost"), f"the formula gives no number at {duty}")])
-    return solved.over_time(np.maximum(price, 0).max(axis=1), np.maximum).max(axis=1)
+    return folded(np.maximum, solved.over_time(folded(np.maximum, np.maximum(price, 0)), np.maximum))
 
 
 def _units(station: Station, solved: BranchResults) -> np.ndarray:
@@ -84,7 +86,7 @@ def _units(station: Station, solved: BranchResults) -> np.ndarray:
     paid = ~is_unpaid(solved.setting, station.units[0])[:: solved.shape[1]]
     if station.only_if_run:
         lifts = solved.setting(ParameterKind.LIFT, list(station.units), 1.0) * solved.built[:, station.units]
-        return ((lifts > 0).reshape(solved.shape).any(axis=1) & paid).astype(float)
+        return (folded(np.logical_or, (lifts > 0).reshape(solved.shape)) & paid).astype(float)
     return solved.built[:: solved.shape[1], station.units].sum(axis=1).astype(float) * paid
 
 

@@ -7,9 +7,15 @@ import numpy as np
 
 from wdn_cli.core.contract import DESIGN
 from wdn_cli.core.jit import compiled
+from wdn_cli.search.hypervolume import CORNER
 
 NEAREST = 5
 """How many infeasible designs are kept while no feasible one is known."""
+_RAYS = 8
+"""For estimating what a point adds to the hypervolume. More take longer, and keep hardly more of it."""
+_WHOLE, _LEAST_COMPONENT = 2.0**22, 0.02
+"""Lengths along a ray are whole numbers with this many to a unit, as loops over those use vector instructions. No
+component of a ray is smaller than the second, so that they fit in 30 bits."""
 
 
 @dataclass
@@ -83,7 +89,9 @@ def spread(objectives: np.ndarray, count: int) -> np.ndarray:
     if points.shape[1] == 2 and count >= 2:
         order = np.argsort(points[:, 0], kind="stable")
         return np.sort(order[_drop_least_area(points[order], count)])
-    return np.flatnonzero(_drop_most_covered(points, count))
+    rays = np.abs(np.random.default_rng(0).normal(size=(_RAYS, points.shape[1])))
+    rays = np.maximum(rays / np.linalg.norm(rays, axis=1, keepdims=True), _LEAST_COMPONENT)
+    return np.flatnonzero(_drop_least_volume(points, count, rays))
 
 
 def _nondominated(objectives: np.ndarray) -> np.ndarray:
@@ -136,26 +144,44 @@ def _drop_least_area(points: np.ndarray, count: int) -> np.ndarray:
 
 
 @compiled
-def _drop_most_covered(points: np.ndarray, count: int) -> np.ndarray:
-    """Remove, one by one, the point that another comes closest to dominating (the additive epsilon indicator)."""
-    size = len(points)
-    kept = np.ones(size, np.bool_)
-    extreme = np.zeros(size, np.bool_)
-    for objective in range(min(points.shape[1], count)):
-        extreme[np.argmin(points[:, objective])] = True
-    gap, cover = np.full(size, np.inf), np.full(size, -1)
-    gone = -1
+def _drop_least_volume(points: np.ndarray, count: int, rays: np.ndarray) -> np.ndarray:
+    """Remove, one by one, the point that adds least to the hypervolume.
+
+    The volume that only one point dominates is estimated from how far some rays from it run before they leave it.
+    """
+    size, objectives = points.shape
+    scales = _WHOLE / rays
+    along = (points.T.copy().reshape(1, objectives, size) * scales.reshape(len(rays), objectives, 1)).astype(np.int32)
+    length, cover = np.zeros((size, len(rays))), np.full((size, len(rays)), -1)
+    kept, volume, gone = np.ones(size, np.bool_), np.zeros(size), -1
+    for objective in range(min(objectives, count)):
+        volume[np.argmin(points[:, objective])] = np.inf
     for _ in range(size - count):
         for row in range(size):
-            if kept[row] and not extreme[row] and cover[row] == gone:
-                gap[row] = np.inf
-                for other in range(size):
-                    if kept[other] and other != row:
-                        worse = 0.0
-                        for objective in range(points.shape[1]):
-                            worse = max(worse, points[other, objective] - points[row, objective])
-                        if worse < gap[row]:
-                            gap[row], cover[row] = worse, other
-        gone = int(np.argmin(gap))
-        kept[gone], gap[gone] = False, np.inf
+            for ray in range(len(rays) if volume[row] < np.inf else 0):
+                if cover[row, ray] == gone:
+                    length[row, ray], cover[row, ray] = _free_length(along[ray], row, scales[ray])
+                    volume[row] = (length[row] ** objectives).sum()
+        gone = int(np.argmin(volume))
+        kept[gone], volume[gone], along[:, :, gone] = False, np.inf, 2**30
     return kept
+
+
+@compiled
+def _free_length(along: np.ndarray, row: int, scales: np.ndarray) -> tuple[float, int]:
+    """How far a ray from this point runs until another point dominates it, and which; itself at the reference point.
+
+    `along` is [objective, point] times the ray's `scales`.
+    """
+    lengths = np.zeros(along.shape[1], np.int32)
+    for objective in range(len(along)):
+        values, own = along[objective], along[objective, row]
+        for other in range(len(values)):
+            lengths[other] = max(lengths[other], np.int32(values[other] - own))
+    lengths[row] = least = np.int32((CORNER * scales - along[:, row]).min())
+    for other in range(len(lengths)):
+        least = min(least, lengths[other])
+    cover = 0
+    while lengths[cover] != least:
+        cover += 1
+    return least / _WHOLE, cover

@@ -35,6 +35,8 @@ _STEADY, _STEADY_TO_STOP = 1 / 2, 1 / 3
 """A result is steady if it last improved within this first share of the search. Stopping early needs the second."""
 _LEAST_SHARE, _LEAST_SECONDS = 0.03, 0.6
 """No search stops early before this share of its cap, or before this many estimated seconds."""
+_CAPACITIES = ((2, 2000), (4, 1000), (np.inf, 500))
+"""The default size of the archive for up to so many objectives. With more, its hypervolume takes longer to work out."""
 _EXHAUSTIVE = 10
 """A search with this many evaluations for each possible design is steady, however few rounds it took."""
 
@@ -116,6 +118,13 @@ class _Round(NamedTuple):
     grouped: bool
 
 
+class _Shared(NamedTuple):
+    """What an island is given of the others' results."""
+
+    archive: Archive
+    migrants: list[State]
+
+
 class _Outcome(NamedTuple):
     """What one island did in a round."""
 
@@ -131,7 +140,7 @@ def begin(search: Search) -> Progress:
     problem, algorithm = search.problem(), search.algorithm
     islands = 1 if algorithm.undivided and algorithm.undivided(problem) else algorithm.islands
     seeds = np.random.SeedSequence(search.seed).spawn(search.islands or islands)
-    capacity = search.capacity or (2000 if problem.objective_count <= 2 else 500)
+    capacity = search.capacity or next(size for most, size in _CAPACITIES if problem.objective_count <= most)
     archive = Archive.empty(len(problem.space.sizes), problem.objective_count, capacity)
     groups = Groups.like(archive) if search.apart and len(seeds) > 1 else None
     return Progress([PausedIsland(dict(np.random.PCG64(seed).state)) for seed in seeds], archive, groups=groups)
@@ -160,8 +169,9 @@ def rounds(
             nearest = progress.nearest.designs[0] if progress.nearest else None
             islands, grouped = progress.islands, progress.groups is not None
             terms = _Round(seconds, progress.share(search), deadline, threads, nearest, len(islands), grouped)
+            shared = _shared(search, progress)
             tasks = (
-                joblib.delayed(_advance)(search, index, islands[index], progress.archive_of(index), allowance, terms)
+                joblib.delayed(_advance)(search, index, islands[index], shared[index], allowance, terms)
                 for index, allowance in allowances.items()
                 if not (progress.rounds and stop())  # The first round is short, and leaves something to show.
             )
@@ -236,6 +246,16 @@ def _round_length(search: Search, progress: Progress) -> float:
     return min(seconds, left / len(progress.islands))
 
 
+def _shared(search: Search, progress: Progress) -> list[_Shared]:
+    """[island] from the islands of its group, or from all once the groups have joined."""
+    of_state, archives = search.algorithm.migrants, list(map(progress.archive_of, range(len(progress.islands))))
+    migrants = [of_state(paused.state) if of_state else None for paused in progress.islands]
+    return [
+        _Shared(own, [it for other, it in enumerate(migrants) if it and other != index and archives[other] is own])
+        for index, own in enumerate(archives)
+    ]
+
+
 def _merge(progress: Progress, outcomes: dict[int, _Outcome]) -> None:
     for index, (paused, archive, evaluations, counters, _) in outcomes.items():
         progress.islands[index] = paused
@@ -296,11 +316,11 @@ def _ease_if_hopeless(search: Search, progress: Progress) -> None:
 
 
 def _advance(
-    search: Search, index: int, paused: PausedIsland, archive: Archive, allowance: int, terms: _Round
+    search: Search, index: int, paused: PausedIsland, shared: _Shared, allowance: int, terms: _Round
 ) -> _Outcome:
     """One island's round."""
     seconds, share, deadline, threads, nearest, islands, grouped = terms
-    problem = search.problem()
+    problem, archive = search.problem(), shared.archive
     starts = (
         np.empty((0, archive.designs.shape[1]), DESIGN) if search.starts is None else problem.repaired(search.starts)
     )
@@ -310,7 +330,7 @@ def _advance(
     rng = np.random.Generator(np.random.PCG64())
     rng.bit_generator.state = paused.rng
     island = Island(problem, index, rng, copy.deepcopy(paused.state), copy.copy(archive), starts, allowance, share)
-    island.islands, island.distrusts = islands, paused.distrusts
+    island.islands, island.distrusts, island.migrants = islands, paused.distrusts, shared.migrants
     compiling: list[float] = []
     # One thread for linear algebra: its sums then come out the same whatever the number of jobs.
     with threadpool_limits(1), install_timer("numba:compiler_lock", compiling.append):

@@ -56,6 +56,8 @@ class Island:
     """Tables that an algorithm has worked out from the problem. They last for the round."""
     distrusts: bool = False
     """Whether EPANET has rejected a design that the fast engine found well inside its limits."""
+    migrants: list[State] = field(default_factory=list)
+    """What `Algorithm.migrants` gave for the other islands that share its archive, when they last met."""
     unconfirmed: Unconfirmed | None = field(default=None, init=False)
 
     @property
@@ -183,5 +185,7 @@ class Algorithm:
     """Whether an island has yet to begin its main search. Until it has, a lack of improvement shows nothing."""
     pending: Callable[[State], list[np.ndarray]] | None = None
     """Designs that an island takes for better than its archive, and that EPANET has yet to confirm."""
+    migrants: Callable[[State], State | None] | None = None
+    """What an island passes to the others between rounds, besides its archive."""
     runners_up: Callable[[State], list[np.ndarray]] | None = None
     """Good designs that an island keeps besides the archive, such as plans with other first stages."""

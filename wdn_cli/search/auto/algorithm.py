@@ -24,7 +24,7 @@ from wdn_cli.search.auto.trust_region import TrustRegion
 from wdn_cli.search.auto.trust_region_starts import first_search, next_search, take_step
 from wdn_cli.search.auto.weights import gain
 from wdn_cli.search.island import Algorithm, Island, Settings
-from wdn_cli.search.state import State, unpack
+from wdn_cli.search.state import State, pack, unpack
 
 
 class AutoSettings(Settings):
@@ -208,6 +208,11 @@ def _pending(state: State) -> list[np.ndarray]:
     return list(period_annealing.pending(chains)) if chains else []
 
 
+def _migrants(state: State) -> State | None:
+    chains = unpack(AutoState, state).tree_chains if state else None
+    return pack(chains.first_stages) if chains and chains.first_stages.parts is not None else None
+
+
 def _runners_up(state: State) -> list[np.ndarray]:
     chains = unpack(AutoState, state).tree_chains if state else None
     return list(chains.first_stages.best_plans) if chains else []
@@ -223,5 +228,6 @@ ALGORITHM = Algorithm(
     edges=True,
     opening=_opening,
     pending=_pending,
+    migrants=_migrants,
     runners_up=_runners_up,
 )

@@ -20,9 +20,12 @@ from wdn_cli.search.island import Island
 
 _CAPACITY, _CAPACITY_FOR_A_FRONT = 32, 48
 _WEIGHTINGS, _DIRECTIONS = 32, 32
+_EDGES = 0.25
+"""The share of the weightings and the directions that leave out one objective. They find the parts of a front that lie
+beyond its present range in that objective."""
 _LEAST_WEIGHT = 2e-3
 """Of every weighting but the first. Without it, a plan would pay any price for the last trace of another objective."""
-_MEAN_RANK, _MEAN_RANK_ON_A_FRONT = 4.0, 2.0
+_MEAN_RANK, _MEAN_RANK_ON_A_FRONT = 3.0, 1.2
 """Of the first stage that is drawn to be worked on: by the first objective, and in one direction of a front."""
 _NARROWING = 0.7
 """The share by which those ranks fall over the budget."""
@@ -31,7 +34,7 @@ _UNFITTED = 0.005
 is spent."""
 _SURE = 1e-7
 """A smaller share of an objective may be only a difference of rounding, or between the engines."""
-_MIXED = 4
+_MIXED = 6
 """For how many first stages the plans between the fixed weightings are put together at a time."""
 
 
@@ -79,7 +82,7 @@ class FirstStages:
         return np.flatnonzero(self.values < np.inf)
 
     @property
-    def _plans(self) -> Plans:
+    def plans(self) -> Plans:
         assert self.parts is not None
         assert self.weights is not None
         return Plans(self.designs, self.parts, self.weights)
@@ -91,15 +94,16 @@ class FirstStages:
 
         Good first stages are drawn more often, the more so as the budget is spent. So are those fitted least.
         """
-        used, (_, parts, weights) = self._used, self._plans
+        used, (_, parts, weights) = self._used, self.plans
         totals = parts[used].sum(axis=3)
         hopes = totals - _UNFITTED * (1 - progress) * np.abs(totals) / (1 + self.fits[used, None, None])
         if first_alone:
             distances, mean_rank = hopes[:, :1, 0], _MEAN_RANK
         else:
-            direction = np.abs(rng.normal(size=totals.shape[2]))
             best, span = _ranges(totals, weights)
-            distances, mean_rank = (((hopes - best) / span - CORNER) / direction).max(axis=2), _MEAN_RANK_ON_A_FRONT
+            (direction,) = _random_directions(rng, 1, len(span))
+            scaled = ((hopes - best) / span)[:, :, direction > 0]
+            distances, mean_rank = ((scaled - CORNER) / direction[direction > 0]).max(axis=2), _MEAN_RANK_ON_A_FRONT
         order = np.argsort(distances.min(axis=1), kind="stable")
         place = order[int(rng.exponential(mean_rank * (1 - _NARROWING * progress))) % len(used)]
         column = rng.choice(np.flatnonzero(distances[place] == distances[place].min()))
@@ -110,31 +114,60 @@ class FirstStages:
 
     def improve(self, island: Island, tables: Tables, designs: np.ndarray, scores: PointScores) -> np.ndarray:
         """Take the better parts of these designs, feasible or not. Gives [design] its row, or -1 if it has none."""
-        rows, plans, used = self._rows_of(tables, designs), self._plans, self._used
+        rows, plans, used = self._rows_of(tables, designs), self.plans, self._used
         merge(tables.points, plans, rows, designs, scores.objectives, scores.violation)
         self.values[used] = plans.parts[used, 0, 0].sum(axis=1)
         island.charge(timing.plan_merging(int((rows >= 0).sum()) * len(plans.weights), designs.shape[1]))
         return rows
 
-    def add(self, island: Island, tables: Tables, designs: np.ndarray, scores: PointScores) -> None:
-        """The same, and a new first stage takes the place of a worse one."""
-        plans, totals = self._plans, scores.objectives.sum(axis=2)
+    def add(
+        self, island: Island, tables: Tables, designs: np.ndarray, scores: PointScores, fits: np.ndarray | None = None
+    ) -> None:
+        """The same, and a new first stage takes the place of a worse one. It then counts as fitted [design] times."""
+        weights, totals = self.plans.weights, scores.objectives.sum(axis=2)
         unknown = self.improve(island, tables, designs, scores) < 0
         new = np.flatnonzero(unknown & ~scores.violation.any(axis=1) & np.isfinite(totals).all(axis=1))
         if not len(new):
             return
-        new = new[np.argsort(totals[new, 0], kind="stable")]
         new = new[np.unique(designs[new][:, tables.works.row(0)], axis=0, return_index=True)[1]]
-        used = self._used
-        rivals = np.concatenate([plans.parts[used].sum(axis=3), np.repeat(totals[new, None], len(plans.weights), 1)])
+        plans = Plans(*(it[new, None].repeat(len(weights), 1) for it in (designs, scores.objectives)), weights)
+        rows = matching_rows(designs[new], np.ones(len(new), bool), designs, tables.works.row(0))
+        merge(tables.points, plans, rows, designs, scores.objectives, scores.violation)
+        island.charge(timing.plan_merging(int((rows >= 0).sum()) * len(weights), designs.shape[1]))
+        self._admit(plans.designs, plans.parts, 0 * new if fits is None else fits[new])
+
+    def ranked(self) -> np.ndarray:
+        """The rows in use, the most promising first."""
+        used, (_, parts, weights) = self._used, self.plans
+        if not len(used):
+            return used
+        best, span = _ranges(totals := parts[used].sum(axis=3), weights)
+        return np.asarray(used[_most_promising((totals - best) / span)])
+
+    def absorb(self, island: Island, tables: Tables, other: "FirstStages") -> None:
+        """Take the better first stages and the better parts of another island's plans. It needs no solve."""
+        used, (designs, parts, _) = other._used, other.plans
+        rows = self._rows_of(tables, other.best_plans)
+        self.fits[rows[rows >= 0]] = np.maximum(self.fits[rows[rows >= 0]], other.fits[used[rows >= 0]])
+        if len(new := used[rows < 0]):
+            self._admit(designs[new], parts[new], other.fits[new])
+        given = parts[used].reshape(-1, *parts.shape[2:])
+        feasible = np.zeros((len(given), parts.shape[3]))
+        self.improve(
+            island, tables, designs[used].reshape(-1, designs.shape[2]), PointScores(given, feasible, feasible)
+        )
+
+    def _admit(self, designs: np.ndarray, parts: np.ndarray, fits: np.ndarray) -> None:
+        """These further first stages, with their plans as in `Plans`, take the places of worse ones."""
+        used, plans = self._used, self.plans
+        rivals = np.concatenate([plans.parts[used], parts]).sum(axis=3)
         best, span = _ranges(rivals, plans.weights)
         plans.weights[1:] = _weightings(len(span))[1:] / span
         kept = _most_promising((rivals - best) / span)[: len(self.values)]
-        entering = new[kept[kept >= len(used)] - len(used)]
+        entering = kept[kept >= len(used)] - len(used)
         rows = np.setdiff1d(np.arange(len(self.values)), used[kept[kept < len(used)]])[: len(entering)]
-        plans.designs[rows], plans.parts[rows] = designs[entering, None], scores.objectives[entering, None]
-        self.values[rows], self.fits[rows] = totals[entering, 0], 0
-        self.improve(island, tables, designs, scores)
+        plans.designs[rows], plans.parts[rows] = designs[entering], parts[entering]
+        self.values[rows], self.fits[rows] = parts[entering, 0, 0].sum(axis=1), fits[entering]
 
     def exchange(self, island: Island, tables: Tables, count: int) -> None:
         """Score up to `count` designs: plans that would enter the archive, and some of the archive's own.
@@ -148,7 +181,7 @@ class FirstStages:
 
     def _gains(self, island: Island, tables: Tables) -> np.ndarray:
         """Plans that the archive would admit: the best in the first objective, then others in a random order."""
-        used, plans, rng = self._used, self._plans, island.rng
+        used, plans, rng = self._used, self.plans, island.rng
         if not len(used):
             return self.best_plans
         used = used[np.argsort(self.values[used], kind="stable")]
@@ -164,7 +197,7 @@ class FirstStages:
 
     def _between(self, island: Island, tables: Tables, rows: np.ndarray) -> Plans:
         """For these first stages, the best that their parts can give for some random weights."""
-        designs, parts, weights = self._plans
+        designs, parts, weights = self.plans
         count = len(weights)
         share = island.rng.random((count, 1))
         mixed = weights[island.rng.integers(1, count, (2, count))]
@@ -186,15 +219,28 @@ def _weightings(objectives: int) -> np.ndarray:
     """[weighting, objective] for scaled objectives: each one alone, and then a fixed sample of mixtures."""
     if objectives == 1:
         return np.ones((1, 1))
-    mixtures = np.random.default_rng(0).dirichlet(np.ones(objectives), _WEIGHTINGS)
-    weights = np.concatenate([np.eye(objectives), mixtures[objectives:]])
+    rng = np.random.default_rng(0)
+    mixtures = _with_edges(rng, rng.dirichlet(np.ones(objectives), _WEIGHTINGS))[objectives:]
+    weights = np.concatenate([np.eye(objectives), mixtures / mixtures.sum(axis=1, keepdims=True)])
     weights[1:] += _LEAST_WEIGHT
     return weights
 
 
 @cache
 def _directions(objectives: int) -> np.ndarray:
-    return np.abs(np.random.default_rng(0).normal(size=(_DIRECTIONS if objectives > 1 else 1, objectives)))
+    return _random_directions(np.random.default_rng(0), _DIRECTIONS if objectives > 1 else 1, objectives)
+
+
+def _random_directions(rng: np.random.Generator, count: int, objectives: int) -> np.ndarray:
+    """[direction, objective]; zero for an objective that it leaves out."""
+    return _with_edges(rng, np.abs(rng.normal(size=(count, objectives))))
+
+
+def _with_edges(rng: np.random.Generator, rows: np.ndarray) -> np.ndarray:
+    """Set one objective to zero in some of the rows, in place. With two, the ends of the front do the same."""
+    chosen = np.flatnonzero(rng.random(len(rows)) < _EDGES * (rows.shape[1] > 2))
+    rows[chosen, (rng.integers(rows.shape[1]) + np.arange(len(chosen))) % rows.shape[1]] = 0
+    return rows
 
 
 def _ranges(totals: np.ndarray, weights: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -225,6 +271,7 @@ def _distances(scaled: np.ndarray, directions: np.ndarray) -> np.ndarray:
             for column in range(scaled.shape[1]):
                 worst = -np.inf
                 for objective in range(scaled.shape[2]):
-                    worst = max(worst, (scaled[row, column, objective] - CORNER) / directions[ray, objective])
+                    if directions[ray, objective] > 0:
+                        worst = max(worst, (scaled[row, column, objective] - CORNER) / directions[ray, objective])
                 result[row, ray] = min(result[row, ray], worst)
     return result

@@ -31,6 +31,22 @@ class LiftModel(NamedTuple):
     """[chain] how many of the steps that a lift had to spare it gives up, if they have a price."""
 
 
+def model_of(slopes: np.ndarray, weights: np.ndarray, give: np.ndarray) -> LiftModel:
+    """`weights` is [chain, objective]."""
+    return LiftModel(slopes, np.einsum("cpko,co->cpk", slopes[..., OBJECTIVES:], weights), give)
+
+
+def fit(
+    score: Callable[[np.ndarray], PointScores], tables: Tables, designs: np.ndarray, made: Moves, before: np.ndarray,
+    scores: PointScores, model: LiftModel,
+) -> None:  # fmt: skip
+    """Let the lifts follow the moves, and keep the designs' `scores` up to date, in place."""
+    for lowering in (True, True, False):
+        rows = np.flatnonzero(follow(tables, designs, made, before, scores.margins, model, lowering))
+        for column, values in zip(scores, score(designs[rows]), strict=True) if len(rows) else ():
+            column[rows] = values
+
+
 def _probes(tables: Tables) -> list[tuple[int, np.ndarray]]:
     """The finite differences that give all the slopes: each has a condition, and [point] whose lifts move."""
     points, lifts = tables.points, tables.lifts.items

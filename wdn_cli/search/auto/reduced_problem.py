@@ -53,7 +53,7 @@ def advance(island: Island, search: ReducedSearch, batch: int, step: Callable[[I
     started = counters.estimated_seconds
     within = replace(
         island, problem=reduced.problem, archive=found, evaluations=0, progress=island.progress / _SHARE,
-        state=search.state, typed_state=None, allowance=min(island.allowance, search.evaluations_left),
+        state=search.state, typed_state=None, allowance=min(island.allowance, search.evaluations_left), migrants=[],
     )  # fmt: skip
     step(within)
     within.confirm_best()

@@ -15,9 +15,12 @@ from wdn_cli.core import timing
 from wdn_cli.core.contract import PointScores, Problem
 from wdn_cli.core.rng import seed_from
 from wdn_cli.search.auto import lifts, tree_chains, tree_moves
+from wdn_cli.search.auto.first_stages import FirstStages
+from wdn_cli.search.auto.transfers import transfer
 from wdn_cli.search.auto.tree_chains import COLD, EVALUATIONS_A_STEP, FEWEST_CHAINS, HOT, TreeChains
 from wdn_cli.search.auto.tree_moves import LIFT_MOVE, NO_MOVE, Moves, Tables, Thermal
 from wdn_cli.search.island import Island
+from wdn_cli.search.state import unpack
 
 _EXPENSIVE, _MOST_WORKS = 2e-3, 100
 """With more estimated seconds for a design, or more works at one point, the chains would not get far enough."""
@@ -34,6 +37,10 @@ _RELAXED_UNTIL = 0.8
 """Until this phase, moves are judged as if lifts were continuous."""
 _EXCHANGED = 2
 """For each chain, the most designs that pass between the first stages and the archive at a time."""
+_TRANSFERRED = 2
+"""For each chain, the plans that are tried after another first stage at a time."""
+_FILLING_FROM = 0.85
+"""From this share of the budget on, the front is filled from the plans at every second step."""
 _COOLED = 0.7
 """The phase from which a chain's first stage is worth keeping."""
 _RACING_FROM, _HOPELESS = 0.3, 3.0
@@ -50,7 +57,7 @@ def applies(island: Island, chains: TreeChains | None) -> bool:
         return False
     probes = (points.lift_condition.max() + 1) * (points.stage[-1] + 1)
     kept = len(chains.first_stages.values) if chains and chains.first_stages.parts is None else 0
-    return bool(island.allowance >= count * (EVALUATIONS_A_STEP + probes + _EXCHANGED) + kept)
+    return bool(island.allowance >= count * (EVALUATIONS_A_STEP * (1 + _TRANSFERRED) + probes + _EXCHANGED) + kept)
 
 
 def leads(island: Island, chains: TreeChains | None) -> bool:
@@ -66,6 +73,8 @@ def advance(island: Island, chains: TreeChains | None) -> TreeChains:
     tables, rng = _tables(island), island.rng
     chains = chains or tree_chains.new_chains(island, tables)
     tree_chains.complete(island, tables, chains)
+    while island.migrants:
+        chains.first_stages.absorb(island, tables, unpack(FirstStages, island.migrants.pop()))
     count, seed = len(chains.designs), seed_from(rng)
     for chain in np.flatnonzero(chains.phase >= 1).tolist():
         tree_chains.restart(island, tables, chains, chain, seed)
@@ -89,6 +98,8 @@ def advance(island: Island, chains: TreeChains | None) -> TreeChains:
         _keep_first_stages(island, tables, chains, both_designs[:count], old)
         chains.phase[_hopeless(island, tables, chains, old, temperature)] = 1
         tree_chains.double_if_affordable(island, tables, chains)
+    elif island.progress > _FILLING_FROM and chains.steps % 2 and island.problem.objective_count > 1:
+        chains.first_stages.exchange(island, tables, _EXCHANGED * count)
     island.charge(timing.tree_moves(*chains.designs.shape))
     return chains
 
@@ -117,12 +128,8 @@ def _fit_lifts(
     made.kind[fresh, 0] = LIFT_MOVE
     before[fresh & (chains.first_alone | (chains.first_temperature == HOT))] = 0
     give = np.where(chains.first_alone, _GIVE, _GIVE_ON_A_FRONT) * (island.rng.random(len(fresh)) < _GIVING)
-    prices = np.einsum("cpko,co->cpk", chains.slopes[..., lifts.OBJECTIVES :], chains.weights)
-    model = lifts.LiftModel(chains.slopes, prices, give)
-    for lowering in (True, True, False):
-        rows = np.flatnonzero(lifts.follow(tables, candidates, made, before, new.margins, model, lowering))
-        for column, values in zip(new, score(candidates[rows]), strict=True) if len(rows) else ():
-            column[rows] = values
+    model = lifts.model_of(chains.slopes, chains.weights, give)
+    lifts.fit(score, tables, candidates, made, before, new, model)
     chosen = chains.phase < _RELAXED_UNTIL
     return tuple(scores._replace(objectives=lifts.relaxed(scores, model, chosen)) for scores in (old, new))
 
@@ -143,6 +150,7 @@ def _keep_first_stages(
     """Keep those of the chains that have cooled, and give the archive the plans that have been put together."""
     rows = np.flatnonzero(chains.phase > _COOLED)
     chains.first_stages.add(island, tables, designs[rows], PointScores(*(column[rows] for column in scores)))
+    transfer(island, tables, chains.first_stages, chains.slopes, _TRANSFERRED * len(designs))
     chains.first_stages.exchange(island, tables, _EXCHANGED * len(designs))
 
 

@@ -25,11 +25,11 @@ _SWEEPS_TO_DOUBLE = 40
 """The chains are doubled while the budget leaves each this many sweeps."""
 EVALUATIONS_A_STEP = 5
 """For each chain: its design, its candidate, and three fits of the lifts."""
-_FIRST_ALONE = 0.3
+_FIRST_ALONE = 0.2
 """On a front, the chance that a run is on the first objective alone."""
 _FROM_THE_ARCHIVE = 0.1
 """The chance that a run starts from the archive, and not from the plans that are kept for the first stages."""
-_RANDOM_START, _TRANSFER, _NEW_FIRST_STAGE = 0.05, 0.4, 0.3
+_RANDOM_START, _TRANSFER, _NEW_FIRST_STAGE = 0.05, 0.15, 0.15
 """The chances that a run starts from random sizes; if not, that it takes the later stages of another plan; and if not,
 that it changes the first stage of its start."""
 _FITTING = 0.7
@@ -164,7 +164,9 @@ def restart(island: Island, tables: Tables, chains: TreeChains, chain: int, seed
         design, first_stage = start[None].copy(), np.zeros(1, np.int64)
         for _ in range(rng.integers(1, 3)):
             design = tree_moves.propose(tables, design, first_stage, np.zeros(1, bool), seed)[0]
-        chains.designs[chain], chains.held_until[chain], chains.held_stages[chain] = design[0], _HELD_UNTIL, 1
+        # A weighted sum would leave a first stage that serves only a non-convex region of the front.
+        until = 1 if weights[1:].any() else _HELD_UNTIL
+        chains.designs[chain], chains.held_until[chain], chains.held_stages[chain] = design[0], until, 1
         chains.length[chain] *= _TRIAL
     else:
         chains.designs[chain], chains.held_until[chain] = start, rng.random() < _FITTING
