@@ -6,7 +6,6 @@ from wdn_cli.case.files import epyt_folder
 from wdn_cli.hydraulics import toolkit
 from wdn_cli.hydraulics.engines import open_solver, suits_steady_solver
 from wdn_cli.hydraulics.epanet.solver import EpanetSolver
-from wdn_cli.hydraulics.fast import kernel
 from wdn_cli.hydraulics.inp.file import InpFile
 from wdn_cli.hydraulics.model_builder import ModelBuilder
 from wdn_cli.hydraulics.network import LinkKind, Wagner
@@ -205,13 +204,13 @@ def test_states_that_it_cannot_solve_get_epanets_frames():
     np.testing.assert_allclose(fast.head, exact.head, atol=0.002)
 
 
-def test_a_lane_that_does_not_converge_gets_epanets_frame():
-    # A pump of constant power that has nowhere to send its water has no solution.
+def test_a_pump_of_constant_power_shuts_at_a_dead_end_and_goes_to_epanet_near_one():
     model = town((ParameterKind.DEMAND, "d"), more="[JUNCTIONS]\nd 0 0\n[PUMPS]\nq r d POWER 5")
-    states, solver = np.array([[0.01], [0.0]]), open_solver(model, "fast")
-    assert_same(solver.solve(states).of(1), EpanetSolver(model).solve(states).of(1))
-    assert solver.handed_over == 1
-    assert 0 < solver.iterations[0] < kernel.MOST_ITERATIONS
+    states, solver = np.array([[0.01], [0.0], [2e-4]]), open_solver(model, "fast")
+    fast, exact = solver.solve(states), EpanetSolver(model).solve(states)
+    np.testing.assert_allclose(fast.head, exact.head, atol=0.002)
+    assert_same(fast.of(2), exact.of(2))
+    assert (solver.iterations > 0).tolist() == [True, True, False]
 
 
 def test_an_empty_batch_has_no_frames():

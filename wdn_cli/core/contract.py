@@ -266,6 +266,30 @@ class OperationGuide(Protocol):
     def is_staged(self) -> bool:
         """Whether the problem has several stages."""
 
+    @property
+    def schedule_kinds(self) -> int:
+        """How many of the kinds, the first ones, change schedules."""
+
+    @property
+    def work_count(self) -> int:
+        """The part of `size` that is not schedules."""
+
+    @property
+    def has_works_to_search_alone(self) -> bool:
+        """Whether it has several stages, schedules, and works whose price is in the first objective."""
+
+    def with_spare_pumping(self, design: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+        """With each spell of pumping a little longer, so that the tanks keep their limits while works change."""
+
+    def with_cheaper_schedules(self, design: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+        """[design, variable] a feasible design, and then the same with ever cheaper schedules."""
+
+    def greatly_changed(self, rng: np.random.Generator, design: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """With a large change to its works, and [variable] those that a search should hold for a while."""
+
+    def price_changes(self, designs: np.ndarray, parent: np.ndarray) -> np.ndarray:
+        """[design] what its works add to the first objective; NaN if it differs in what only a solve can price."""
+
     def first_designs(self, rng: np.random.Generator) -> np.ndarray:
         """Today's operation, and others that are likely to be feasible."""
 
@@ -387,6 +411,9 @@ class Problem(Protocol):
 
     def screen(self, designs: np.ndarray, scope: Scope, ceiling: np.ndarray, most_violation: np.ndarray) -> Scores:
         """Score in part. A solve stops once its first objective or its violation is sure to pass the design's bound."""
+
+    def screen_works(self, designs: np.ndarray, most_violation: np.ndarray) -> Scores:
+        """The same in the ordinary periods, as if pumps used no energy."""
 
     def evaluate_by_point(self, designs: np.ndarray) -> tuple[Scores, PointScores]:
         """The same, with each point's part. Only for a problem that has `points`."""

@@ -48,6 +48,8 @@ class Piece(NamedTuple):
     """[design] beyond which a solve may stop."""
     most_energy_cost: np.ndarray | None = None
     """[design] a day."""
+    each_branch: bool = False
+    """Whether a design's other branches are still wanted once one has been stopped."""
 
     def only(self, pairs: np.ndarray | slice) -> "Piece":
         return self._replace(rows=self.rows[pairs], branches=self.branches[pairs])
@@ -70,6 +72,9 @@ class Scored(NamedTuple):
 
 class Evaluator:
     """Decodes, solves and measures the branches of designs with one engine, and caches the measures."""
+
+    is_cautious = False
+    """Whether a candidate that has a `most_violation` is held to more than the case's limits."""
 
     def __init__(self, study: Study, engine: str, objectives: Iterable[Objective], counters: Counters) -> None:
         self.study, self.engine, self.counters = study, engine, counters
@@ -133,18 +138,21 @@ class Evaluator:
 
     def score(
         self, designs: np.ndarray, keys: np.ndarray, scope: Scope = Scope.COMPLETE,
-        most_violation: np.ndarray | None = None, most_energy_cost: np.ndarray | None = None,
+        most_violation: np.ndarray | None = None, most_energy_cost: np.ndarray | None = None, each_branch: bool = False,
     ) -> dict[Column, np.ndarray]:  # fmt: skip
         """Each column as [design, branch]. The last arguments are those of a Piece."""
         if self.scope in scope:
             scope = Scope.COMPLETE
         else:
             keys = keys ^ np.uint64(_SALT * (1 + int(scope & self.scope)))
+        if self.is_cautious and most_violation is not None:
+            keys = keys + np.uint64(_SALT)
         looked = self._cache.look_up(keys)
         values, _, rows, branches = looked
         if len(rows):
             try:
-                results = self._score_pieces(Piece(designs, rows, branches, scope, most_violation, most_energy_cost))
+                piece = Piece(designs, rows, branches, scope, most_violation, most_energy_cost, each_branch)
+                results = self._score_pieces(piece)
             except BaseException:
                 self._cache.abandon()
                 raise

@@ -8,8 +8,10 @@ from wdn_cli.core import timing
 from wdn_cli.core.contract import Counters, Scope
 from wdn_cli.evaluation.branch_results import BranchResults
 from wdn_cli.evaluation.constraints import KNEE
+from wdn_cli.evaluation.emptying import Emptying
 from wdn_cli.evaluation.evaluator import Evaluator, Piece, Scored
 from wdn_cli.evaluation.summarised import SummarisedResults, bounds_of, meter_of
+from wdn_cli.evaluation.working_set import WorkingSet
 from wdn_cli.hydraulics.events import is_event
 from wdn_cli.hydraulics.fast.extended.summariser import Summariser
 from wdn_cli.hydraulics.parameters import ParameterKind
@@ -20,8 +22,6 @@ from wdn_cli.planning.study import Study
 
 _CELLS = 2**20
 """States times their numbers in one call to the solver."""
-_SHORT, _EMPTY = 6, 1e-3
-"""The most time steps in a short period; and the metres above its lowest level at which a tank counts as empty."""
 _AGED_CELLS = 2**24
 """Moments times links that are held at a time for water age."""
 
@@ -33,34 +33,75 @@ class SummaryEvaluator(Evaluator):
         """`judge` has the same objectives, and scores with EPANET what the fast engine cannot solve."""
         super().__init__(study, "fast", objectives, counters)
         model, self._judge = study.model, judge
-        self.summariser = Summariser(model, bounds_of(study), meter_of(study))
+        self._emptying = Emptying(judge)
+        self.is_cautious = bool(self._emptying.avoided.any())
+        self.summariser = Summariser(model, self._emptying.watched(bounds_of(study)), meter_of(study))
+        self._working_set = WorkingSet(np.tile(self._iterations(Scope.COMPLETE), len(study.tree.branches)))
         self.unit_seconds = self.summariser.iteration_seconds
         self.moment_seconds = self.unit_seconds * timing.ITERATIONS_A_MOMENT
         numbers = len(model.parameters) + 4 * len(model.network.links)
         self._piece_size = max(self.lanes, _CELLS // (numbers * len(study.conditions)))
         self._age = model.find(ParameterKind.WATER_AGE)
         steps = max(condition.duration for condition in study.conditions) / model.network.times.step
-        step = model.network.times.step
-        self._is_short = np.array([0 < it.duration <= _SHORT * step and not it.event for it in study.conditions])
         self._aged_at_once = int(np.clip(_AGED_CELLS / (steps * len(model.network.links)), 1, self.lanes))
+
+    def _iterations(self, scope: Scope) -> np.ndarray:
+        """[condition] an estimate."""
+        step, start, moment = self.study.model.network.times.step, timing.ITERATIONS_A_START, timing.ITERATIONS_A_MOMENT
+        return np.array(
+            [
+                (it.runs * start + it.steps(step) * moment) * (Scope.EVENTS in scope or not it.event)
+                for it in self.study.conditions
+            ]
+        )
 
     def branch_seconds(self, scope: Scope = Scope.COMPLETE) -> float:
         study, step = self.study, self.study.model.network.times.step
-        total = 0.0
-        for condition in study.conditions:
-            if Scope.EVENTS in scope or not condition.event:
-                total += condition.runs * timing.ITERATIONS_A_START + condition.steps(step) * timing.ITERATIONS_A_MOMENT
         aged = sum(it.steps(step) for it in study.conditions if not it.event) * (self._age >= 0)
-        return total * self.unit_seconds + self._units(0, aged, aged) * self.solver.estimated_seconds * (
-            Scope.AGE in scope
-        )
+        ageing = self._units(0, aged, aged) * self.solver.estimated_seconds * (Scope.AGE in scope)
+        return float(self._iterations(scope).sum() * self.unit_seconds + ageing)
 
     def reset(self, threads: int) -> None:
         super().reset(threads)
+        self._working_set.clear()
         self.summariser.reset(threads, self._pool.map if self._pool else map)
 
     def _score_pieces(self, piece: Piece) -> list[Scored]:
-        return [self._score_summaries(part) for part in piece.split(self._piece_size)]
+        if (
+            piece.most_violation is None
+            or piece.each_branch
+            or len(self.study.tree.branches) == 1
+            or self.study.has_events
+        ):
+            return [self._score_summaries(part) for part in piece.split(self._piece_size)]
+        is_left, solves, iterations = self._try_working_set(piece)
+        values = np.full((len(piece.rows), len(self.columns)), np.nan)
+        values[:, 0] = np.inf
+        parts = [self._score_summaries(it) for it in piece.only(is_left).split(self._piece_size) if len(it.rows)]
+        values[is_left] = np.concatenate([values[:0], *(part.values for part in parts)])
+        return [Scored(values, solves, 0, iterations), *(part._replace(values=values[:0]) for part in parts)]
+
+    def _try_working_set(self, piece: Piece) -> tuple[np.ndarray, int, float]:
+        """Gives [pair] whether its design got through, and the solves and iterations that this took."""
+        count, decode = len(self.study.conditions), self.study.decoder.states
+        numbers, owners = self._numbers(piece)
+        if not len(first := self._working_set.first(numbers, owners)):
+            return np.ones(len(piece.rows), dtype=bool), 0, 0.0
+        first = first[np.argsort(first % count, kind="stable")]
+        pairs, conditions = np.divmod(first, count)
+        groups = [(pairs[conditions == it], np.array([it])) for it in np.unique(conditions)]
+        states = np.concatenate([decode(piece.designs, piece.rows[own], piece.branches[own], it) for own, it in groups])
+        cutoffs = Cutoffs(*(column[first] for column in self._cutoffs(piece)))
+        summary = self.summariser.summarise(states, conditions, cutoffs, False)
+        stopped = first[(summary.extremes.outcome == Outcome.STOPPED) & ~summary.unsolved]
+        self._working_set.count(numbers[stopped], owners[stopped])
+        iterations = summary.iterations.sum() + self.lanes * summary.iterations.max()
+        return ~np.isin(piece.rows, owners[stopped]), len(states), float(iterations)
+
+    def _numbers(self, piece: Piece) -> tuple[np.ndarray, np.ndarray]:
+        """[state] its number in the working set, and its design."""
+        count = len(self.study.conditions)
+        return (piece.branches[:, None] * count + np.arange(count)).ravel(), piece.rows.repeat(count)
 
     def _cutoffs(self, piece: Piece) -> Cutoffs:
         """For the piece's states."""
@@ -77,12 +118,14 @@ class SummaryEvaluator(Evaluator):
         states = study.decoder.states(piece.designs, piece.rows, piece.branches)
         conditions, with_events = np.tile(np.arange(count), len(piece.rows)), Scope.EVENTS in piece.scope
         summary = self.summariser.summarise(states, conditions, self._cutoffs(piece), with_events)
+        stopped = (summary.extremes.outcome == Outcome.STOPPED) & ~summary.unsolved
+        self._working_set.count(*(column[stopped] for column in self._numbers(piece)))
         # Where the supply has already failed, EPANET could only confirm that the design is of no use.
         unsolved = summary.unsolved & (summary.dry == 0)
         summary.extremes.outcome[summary.unsolved & ~unsolved] = Outcome.UNBALANCED
         solved = SummarisedResults(study, piece.branches, states, summary, self.summariser.counted_links)
         seconds = self._add_ages(solved) if Scope.AGE in piece.scope & self.scope else 0.0
-        seconds += self._check_emptying(solved, conditions)
+        seconds += self._emptying.correct(solved, conditions, avoiding=piece.most_violation is not None)
         counted = None if with_events or not study.has_events else ~is_event(study.model, states)
         values, failed = self.measured(solved, counted=counted)
         values[summary.doubtful.reshape(solved.shape).any(axis=1) & (values[:, 0] == 0), 1] = 0
@@ -95,24 +138,6 @@ class SummaryEvaluator(Evaluator):
         longest = summary.iterations[np.tile([not it.event for it in study.conditions], len(piece.rows))].max(initial=0)
         iterations = max(summary.iterations.sum() + self.lanes // 4 * longest, self.lanes * longest)
         return Scored(values, len(states), failed, float(iterations + seconds / self.unit_seconds))
-
-    def _check_emptying(self, solved: SummarisedResults, conditions: np.ndarray) -> float:
-        """Take the overdraw from EPANET where a tank empties in a short period. Gives the estimated seconds.
-
-        The rounding of one step decides whether such a tank closes, and the engines round differently in about a
-        quarter of the cases. Among the many fires of a tree, that would nearly always happen somewhere.
-        """
-        results, tanks = solved.results, self.study.model.network.tanks
-        if not self._is_short.any() or not tanks:
-            return 0.0
-        lowest = np.array([tank.min_level for tank in tanks.values()]) + _EMPTY
-        empties = (solved.pressure[::2, list(tanks)] < lowest).any(axis=1) & self._is_short[conditions]
-        passes = ((results.overdraw == 0) & (results.outcome == Outcome.SOLVED)).reshape(solved.shape).all(axis=1)
-        if not len(states := np.flatnonzero(empties & np.repeat(passes, solved.shape[1]))):
-            return 0.0
-        exact = self._judge.solver.solve(solved.states[states])
-        results.overdraw[states] = exact.overdraw
-        return self._judge.unit_seconds * (len(states) + timing.LATER_MOMENT * len(exact.time))
 
     def _add_ages(self, solved: SummarisedResults) -> float:
         """Of the pairs that are otherwise solved. Gives the estimated seconds."""

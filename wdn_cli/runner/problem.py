@@ -20,7 +20,7 @@ from wdn_cli.core.contract import (
     Scope,
     Scores,
 )
-from wdn_cli.evaluation.cash_flow import CashFlow, DiscountFactors
+from wdn_cli.evaluation.cash_flow import ENERGY, ENERGY_COST, CashFlow, DiscountFactors
 from wdn_cli.evaluation.decision_points import PointScorer
 from wdn_cli.evaluation.easing import eased_limits
 from wdn_cli.evaluation.evaluator import MARGIN, VIOLATION, Evaluator
@@ -199,6 +199,13 @@ class Problem:
 
     def screen(self, designs: np.ndarray, scope: Scope, ceiling: np.ndarray, most_violation: np.ndarray) -> Scores:
         return self._scores(self.evaluator, designs, ceiling, scope, most_violation)
+
+    def screen_works(self, designs: np.ndarray, most_violation: np.ndarray) -> Scores:
+        self.counters.estimated_seconds += timing.scoring(len(designs), self._bookkeeping)
+        money, carbon, keys = self.study.capital_costs.account(designs)
+        columns = self.evaluator.score(designs, keys, Scope.PERIODS, most_violation)
+        columns |= {name: 0 * columns[name] for name in (ENERGY, ENERGY_COST)}
+        return self._scores_of(CashFlow(self.study, self.rates, designs, money, carbon, columns), self.evaluator)[0]
 
     def confirm(self, designs: np.ndarray) -> Scores:
         return self._scores(self.judge, designs, None)

@@ -13,6 +13,7 @@ from wdn_cli.evaluation.summarised import meter_of
 from wdn_cli.evaluation.summary_evaluator import SummaryEvaluator
 from wdn_cli.guidance.periods import pipe_moves, schedules
 from wdn_cli.guidance.periods.beam import BeamSearch, planned_condition
+from wdn_cli.guidance.periods.branch_schedules import fitted_schedules
 from wdn_cli.guidance.periods.pipe_effects import Linearised, PipeEffects
 from wdn_cli.guidance.periods.pump_moves import Duties, PumpMoves
 from wdn_cli.guidance.periods.settings import SettingMoves
@@ -24,6 +25,12 @@ _FIRST_WIDTH, _WIDENING, _MOST_WIDENINGS = 40, 2, 6
 """Of the beam for one pump; the factor for each further turn; and how often that applies."""
 _MOST_PIPES = 30
 """However many works on pipes are on offer, their sensitivities leave only about this many to try."""
+_FEW_PIPES = 100
+"""In a tree, up to this many also get moves without sensitivities, since those see only one branch."""
+_WITHOUT_A_PIPE, _ALL_PIPES = 0.25, 0.2
+"""The chances that a large change takes away a pipe's work, and that it also gives all others their safest option."""
+_BUILT_WEIGHT = 3
+"""A work that is built is chosen for a large change this many times as often as one that is not."""
 
 
 class PeriodMoves:
@@ -38,14 +45,20 @@ class PeriodMoves:
         free = [index for index in np.flatnonzero(space.sizes > 1).tolist() if index not in scheduled]
         pipes = {index for index in free if study.variables[index].pipe_work and not study.variables[index].stage}
         self.pipes = np.array(sorted(pipes), dtype=np.int64)
-        self.settings = SettingMoves(study, space, [index for index in free if index not in pipes])
-        self.pumps = PumpMoves(study)
         self.is_staged = len(study.tree.years) > 1
+        unguided = self.is_staged and len(pipes) <= _FEW_PIPES
+        self.settings = SettingMoves(study, space, [index for index in free if unguided or index not in pipes])
+        self.pumps = PumpMoves(study)
+        self.schedule_kinds = schedules.KINDS * bool(scheduled)
+        self._is_work = space.price.any(axis=1)
         self.linearises = bool(len(self.pipes) or self.pumps)
         self.size = len(space.sizes) - max(len(self.pipes) - _MOST_PIPES, 0)
+        self.work_count = self.size - len(scheduled)
+        priced = objectives[0].metric.includes_works and self._is_work.any()
+        self.has_works_to_search_alone = bool(self.is_staged and scheduled and priced)
         self._ends = np.cumsum(
             [
-                schedules.KINDS * bool(scheduled),
+                self.schedule_kinds,
                 len(self.settings.moves),
                 pipe_moves.KINDS * bool(len(self.pipes)),
                 bool(self.pumps),
@@ -72,6 +85,36 @@ class PeriodMoves:
     def explicit(self, design: np.ndarray, rng: np.random.Generator) -> np.ndarray:
         scheduled = todays_schedules(self.evaluator, self.settings.explicit(design), design)
         return self.fitted(schedules.within_starts(self.groups, scheduled, rng)[None])[0]
+
+    def with_spare_pumping(self, design: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+        return self.fitted(schedules.lengthened(self.groups, design, rng)[None])[0]
+
+    def with_cheaper_schedules(self, design: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+        return fitted_schedules(self.evaluator, self.groups, design, rng)
+
+    def greatly_changed(self, rng: np.random.Generator, design: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """One or two tanks or pumps change. In some cases an expensive pipe goes too, or all pipes start again."""
+        variables, space, result = self.study.variables, self.space, design.copy()
+        among = [it for it in self.settings.works if not variables[it].pipe_work and variables[it].master < 0]
+        chances = np.array([space.weight[it] * self.rates.start[variables[it].stage] + 1e-9 for it in among])
+        chances *= np.where(design[among] > 0, _BUILT_WEIGHT, 1)
+        draw, spent = rng.random(), space.price[self.pipes, design[self.pipes]] - space.price[self.pipes, 0]
+        count = rng.integers(draw >= _WITHOUT_A_PIPE + _ALL_PIPES, 3)
+        held = sorted(set(rng.choice(among, count, p=chances / chances.sum()).tolist())) if among else []
+        for index in held:
+            self.settings.change_greatly(rng, result, index)
+        if draw < _ALL_PIPES:
+            result[self.pipes] = space.safe[self.pipes]
+        if draw < _WITHOUT_A_PIPE + _ALL_PIPES and (spent > 0).any():
+            held.append(rng.choice(self.pipes, p=spent.clip(0) / spent.clip(0).sum()))
+            result[held[-1]] = 0
+        return self.fitted(result[None])[0], np.isin(np.arange(len(design)), held)
+
+    def price_changes(self, designs: np.ndarray, parent: np.ndarray) -> np.ndarray:
+        study, both = self.study, np.vstack([parent, designs])
+        works = CashFlow(study, self.rates, both, *study.capital_costs.account(both)[:2], {}).works.sum(axis=2)
+        prices = self.objectives[0].overall(works, study.tree.probabilities)
+        return np.where((designs != parent)[:, ~self._is_work].any(axis=1), np.nan, prices[1:] - prices[0])
 
     def fitted(self, designs: np.ndarray) -> np.ndarray:
         designs = in_order(designs, self._pairs)

@@ -101,6 +101,15 @@ def within_starts(groups: Groups, design: np.ndarray, rng: np.random.Generator) 
     return result
 
 
+def lengthened(groups: Groups, design: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+    """The design with every spell of running begun a step earlier, and ended a step later."""
+    result, seed = design.copy(), seed_from(rng)
+    for group, steps in enumerate(groups.steps.tolist()):
+        counts = design[groups.variables[group, : groups.timetables[group], :steps]].sum(axis=0, dtype=np.int64)
+        write_counts(groups, group, np.max([np.roll(counts, shift) for shift in (-1, 0, 1)], axis=0), result, seed)
+    return result
+
+
 @compiled
 def _below(seed: np.ndarray, count: int) -> int:
     return int(uniform(seed) * count)

@@ -44,6 +44,8 @@ class SettingMoves:
         )
         self.moves += [self._shift_pair, self._narrow_pair, self._exchange_pairs] * bool(self.pairs)
         self.moves += [self._one_work, self._work_and_settings] * bool(self.works)
+        if len(study.tree.years) > 1 and self.works:
+            self.moves += [self._work_one_size, self._work_one_size, self._two_works, self._exchange_works]
 
     def explicit(self, design: np.ndarray) -> np.ndarray:
         """With the nearest options in place of `as_is`, so that they can be changed one by one."""
@@ -53,6 +55,18 @@ class SettingMoves:
             if not is_active(variable, design) or self._leaves_it_to_the_file(index, design):
                 result[index] = variable.safe % len(variable.options) if variable.drawn is None else variable.drawn
         return result
+
+    def change_greatly(self, rng: np.random.Generator, design: np.ndarray, index: int) -> None:
+        """Build a work at one of its larger options; or take away, or make smaller, one that is built."""
+        idle, highest = (
+            [it for it in self._dependent if not is_active(self.variables[it], design)],
+            self._highest(index),
+        )
+        if design[index]:
+            design[index] = 0 if rng.random() < 0.6 else design[index] - 1
+        else:
+            design[index] = rng.integers((highest + 1) // 2, highest + 1)
+        self._give_values(rng, design, [other for other in idle if is_active(self.variables[other], design)])
 
     def _leaves_it_to_the_file(self, index: int, design: np.ndarray) -> bool:
         return bool(design[index] > self._highest(index))
@@ -65,8 +79,8 @@ class SettingMoves:
 
     def _pick(self, rng: np.random.Generator, design: np.ndarray, among: list[int]) -> int:
         """One that has an effect, if it can be found."""
-        for index in rng.choice(among, 10).tolist():
-            if is_active(self.variables[index], design):
+        for place in rng.integers(len(among), size=10).tolist():
+            if is_active(self.variables[index := among[place]], design):
                 break
         return int(index)
 
@@ -152,6 +166,39 @@ class SettingMoves:
             stride = self._stride(rng, index)
             for other in own:
                 self._add(design, other, stride * (self.variables[other].parts == self.variables[index].parts))
+
+    def _work_one_size(self, rng: np.random.Generator, design: np.ndarray) -> int:
+        """A work that is built takes the next option up or down."""
+        index = self._pick(rng, design, self._built(design))
+        self._add(design, index, 1 if rng.random() < 0.4 or not design[index] else -1)
+        return index
+
+    def _two_works(self, rng: np.random.Generator, design: np.ndarray) -> None:
+        """One gets smaller, and another larger to make up for it."""
+        self._add(design, index := self._pick(rng, design, built := self._built(design)), -int(rng.geometric(0.6)))
+        others = self._beside(design, index, True) if rng.random() < 0.5 else built
+        idle = [other for other in self._dependent if not is_active(self.variables[other], design)]
+        self._add(design, self._pick(rng, design, others), int(rng.geometric(0.6)))
+        self._give_values(rng, design, [other for other in idle if is_active(self.variables[other], design)])
+
+    def _exchange_works(self, rng: np.random.Generator, design: np.ndarray) -> None:
+        """Two places exchange their works, such as a tank with its riser."""
+        one = self._pick(rng, design, self._built(design))
+        one = one if self.variables[one].master < 0 else self.variables[one].master
+        variable, sizes = self.variables[one], self.space.sizes
+        alike = [
+            index for index in self.works
+            if (self.variables[index].decision, self.variables[index].taken) == (variable.decision, variable.taken)
+            and sizes[index] == sizes[one] and self.variables[index].master < 0
+        ]  # fmt: skip
+        near = sorted(set(alike) & set(self._beside(design, one, True)) - {one})
+        other = self._pick(rng, design, near if near and rng.random() < 0.6 else alike)
+        own, others = ([it, *(d for d in self._dependent if self.variables[d].master == it)] for it in (one, other))
+        if sizes[own].tolist() == sizes[others].tolist():
+            design[own + others] = design[others + own]
+
+    def _built(self, design: np.ndarray) -> list[int]:
+        return [index for index in self.works if design[index] != self.variables[index].as_is] or self.works
 
     def _give_values(self, rng: np.random.Generator, design: np.ndarray, indices: list[int]) -> None:
         """To variables that have just begun to have an effect: levels near those of another pump, or random options."""

@@ -34,6 +34,8 @@ ROUNDING = 4e-6
 """The part of a loss that single precision may get wrong."""
 LEAST_SPAN, OVERSHOOT_COST = 10.0, 2000.0
 """In metres of error, for a whole demand: one that is wrongly delivered, and one beyond its bounds."""
+STALLING_GAIN = 5000.0
+"""Metres. A pump of constant power reaches this head only if its water has nowhere to go, and EPANET then shuts it."""
 _LOG10_OF_2 = math.log10(2)
 
 
@@ -158,7 +160,9 @@ def linearise_pump(pump: Record, segments: np.ndarray, edge: Record, drop: Pack,
     if pump.form == t.CONSTANT_POWER:
         flow = select(edge.open, larger(flow, 0.3 * get(pump.flow)), get(pump.flow))
         update(pump.flow, active, flow)
-        switched = switch_status(edge, active, flow, double(1.0))
+        stalled = edge.open & active & bits(flow * STALLING_GAIN < get(pump.factor))
+        edge.open, edge.present = edge.open & ~stalled, edge.present & ~stalled
+        switched = stalled | switch_status(edge, active, flow, double(1.0))
     else:
         switched = switch_status(edge, active, flow, drop + get(pump.shutoff))
     loss, slope = pump_law(pump, segments, flow, drop)

@@ -91,6 +91,8 @@ def write_speeds(
         highest = double(HIGHEST_GAIN) if pump.form == t.CONSTANT_POWER else get(pump.shutoff) + laws.HEAD_MARGIN
         if pump.form != t.POWER_CURVE:
             uncertain |= edge.open & bits(-drop_along(edge, nodes) > highest)
+        if pump.form == t.CONSTANT_POWER:  # One that has stalled must be at a dead end.
+            uncertain |= bits(get(pump.speed) > 0) & ~edge.present & nodes[edge.start].fed & nodes[edge.end].fed
     return uncertain
 
 

@@ -6,7 +6,7 @@ from enum import IntEnum
 import numpy as np
 
 from wdn_cli.core import timing
-from wdn_cli.core.contract import Problem
+from wdn_cli.core.contract import OperationGuide, Problem
 from wdn_cli.search.auto import (
     annealing,
     first_designs,
@@ -15,6 +15,7 @@ from wdn_cli.search.auto import (
     reduced_problem,
     reinforcing,
     tree_annealing,
+    works_annealing,
 )
 from wdn_cli.search.auto.pareto_search import pareto_local_search
 from wdn_cli.search.auto.period_chains import PeriodChains
@@ -91,6 +92,7 @@ class AutoState:
     trial: reinforcing.TrialState | None = None
     period_chains: PeriodChains | None = None
     tree_chains: TreeChains | None = None
+    works_chain: works_annealing.WorksChain | None = None
 
 
 def step(island: Island, _: AutoSettings | None = None) -> None:
@@ -102,7 +104,7 @@ def step(island: Island, _: AutoSettings | None = None) -> None:
     state: AutoState = island.typed_state
     problem = island.problem
     if problem.operation:
-        state.period_chains = period_annealing.advance(island, state.period_chains)
+        _decide_operation(island, problem.operation, state)
     elif state.reduced:
         if len(found := state.reduced.archive) and problem.reduced and (problem.reduced.source < 0).any():
             state.reduced_best = found.designs[0]
@@ -127,12 +129,24 @@ def step(island: Island, _: AutoSettings | None = None) -> None:
 
 def _begin(island: Island) -> AutoState:
     batch = min(island.problem.batch, max(island.allowance // _FEWEST_BATCHES, _SMALLEST_BATCH))
-    if island.problem.operation:
-        return AutoState(batch, 0.0)
+    if guide := island.problem.operation:
+        works = works_annealing.begin(island, guide) if works_annealing.applies(island.problem) else None
+        return AutoState(batch, 0.0, works_chain=works)
     stride = first_designs.survey(island)
     state = AutoState(batch, stride, reduced=reduced_problem.begin(island))
     state.gains[Operator.TRUST_REGION] = _FIRST_GAIN * (island.problem.points is None)
     return state
+
+
+def _decide_operation(island: Island, guide: OperationGuide, state: AutoState) -> None:
+    works = state.works_chain
+    if works and island.progress < works_annealing.SHARE:
+        state.works_chain = works_annealing.advance(island, guide, works)
+    elif works and not state.period_chains:
+        works_annealing.finish(island, guide, works)
+        state.period_chains = period_annealing.advance(island, None, keeps_works=island.archive.feasible)
+    else:
+        state.period_chains = period_annealing.advance(island, state.period_chains)
 
 
 def _take_turn(island: Island, state: AutoState) -> None:
@@ -204,8 +218,10 @@ def _opening(state: State) -> bool:
 
 
 def _pending(state: State) -> list[np.ndarray]:
-    chains = unpack(AutoState, state).period_chains if state else None
-    return list(period_annealing.pending(chains)) if chains else []
+    typed = unpack(AutoState, state) if state else AutoState(0, 0.0)
+    if typed.period_chains:
+        return list(period_annealing.pending(typed.period_chains))
+    return [typed.works_chain.best] if typed.works_chain else []
 
 
 def _migrants(state: State) -> State | None:

@@ -56,7 +56,7 @@ def _keep_useful(
 ) -> None:
     values, archive = scalarisation.values(objectives), island.archive
     useful = values < scalarisation.values(archive.objectives).min() if archive.feasible else values < np.inf
-    if not island.problem.scope:
+    if scalarisation.scope == island.problem.scope:
         useful |= archive.admits(objectives)
     # Designs with the same value differ only in what has no effect.
     seen, kept = {design.tobytes() for design in candidates.rejected}, []

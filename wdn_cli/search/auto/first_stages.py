@@ -130,7 +130,9 @@ class FirstStages:
         if not len(new):
             return
         new = new[np.unique(designs[new][:, tables.works.row(0)], axis=0, return_index=True)[1]]
-        plans = Plans(*(it[new, None].repeat(len(weights), 1) for it in (designs, scores.objectives)), weights)
+        plans = Plans(
+            designs[new, None].repeat(len(weights), 1), scores.objectives[new, None].repeat(len(weights), 1), weights
+        )
         rows = matching_rows(designs[new], np.ones(len(new), bool), designs, tables.works.row(0))
         merge(tables.points, plans, rows, designs, scores.objectives, scores.violation)
         island.charge(timing.plan_merging(int((rows >= 0).sum()) * len(weights), designs.shape[1]))

@@ -40,11 +40,12 @@ _PENDING = 2
 """The candidates of each island that EPANET scores when the search has ended."""
 
 
-def advance(island: Island, chains: PeriodChains | None) -> PeriodChains:
+def advance(island: Island, chains: PeriodChains | None, keeps_works: bool = False) -> PeriodChains:
+    """`keeps_works` is as in `PeriodChains`, for chains that have yet to begin."""
     guide = island.problem.operation
     assert guide
     if chains is None:
-        return begin(island, guide)
+        return begin(island, guide, keeps_works)
     if chains.phase >= 1:
         restart(island, guide, chains)
     if guide.linearises and _is_stale(chains):
@@ -100,26 +101,28 @@ def _try_moves(island: Island, guide: OperationGuide, chains: PeriodChains) -> N
     designs[places], kinds[places] = chains.carried, -1
     designs = island.problem.repaired(designs)
 
-    # In a tree, a move of a first work changes far more than one of a late schedule.
-    scales = np.where((chains.sizes[kinds] > 0) & (kinds >= 0) & guide.is_staged, chains.sizes[kinds], chains.usual)
-    temperature = scales * _FIRST_TEMPERATURE * (_LAST_TEMPERATURE / _FIRST_TEMPERATURE) ** chains.phase
+    temperature = chains.usual * _FIRST_TEMPERATURE * (_LAST_TEMPERATURE / _FIRST_TEMPERATURE) ** chains.phase
     per_metre, is_new = chains.usual * chains.penalty, (designs != parents).any(axis=1)
     energies = energy(scalarisation, chains.objectives, chains.violation, per_metre)[owners]
     thresholds = energies + temperature * rng.exponential(size=len(owners))
     objectives, events = chains.objectives[owners], chains.event_violation[owners]
-    largest = np.maximum(np.where(kinds < 0, chains.sizes.max() * guide.is_staged, scales), chains.usual)
     standard = Standard(
-        scalarisation, largest, count, objectives, chains.estimates[owners], events, per_metre[owners], thresholds
+        scalarisation, chains.usual, count, objectives, chains.estimates[owners], events, per_metre[owners], thresholds
     )
     found = screen(island, designs, is_new, standard)
+    if chains.keeps_works:
+        # The penalty suits schedules. It is far too low for works, and would undo the search that they have had.
+        is_new &= ((kinds >= 0) & (kinds < guide.schedule_kinds)) | (
+            found.scores.violation + chains.violation[owners] == 0
+        )
     changes = np.where(is_new, found.energies - energies, np.inf)
-    before = np.nan_to_num(scalarisation.values(objectives), posinf=np.nan)
-    _learn(
-        chains,
-        kinds,
-        np.maximum(changes, -HOPE * np.where(largest > 0, largest, 1)),
-        np.abs(scalarisation.values(found.scores.objectives) - before),
+    # Near zero, water age changes by large factors. As part of the usual change, it would heat the chains again.
+    is_age = island.problem.deferred & ~island.problem.deferred.all()
+    before, after = (
+        np.nan_to_num(scalarisation.values(np.where(is_age, 0, it)), nan=np.nan, posinf=np.nan)
+        for it in (chains.estimates[owners], found.estimates)
     )
+    _learn(chains, kinds, np.maximum(changes, -HOPE * (chains.usual or 1.0)), np.abs(after - before))
     accepted = found.is_final & (found.energies <= thresholds) & (changes < np.inf)
     remember(
         island, chains.candidates, scalarisation, designs[accepted], Scores(*(it[accepted] for it in found.scores))
@@ -144,14 +147,7 @@ def _leave_dead_ends(island: Island, chains: PeriodChains) -> None:
 
 def _learn(chains: PeriodChains, kinds: np.ndarray, changes: np.ndarray, sizes: np.ndarray) -> None:
     """The usual change, and what each kind of move gains."""
-    kept, is_seen = _MEMORY ** len(kinds), np.isfinite(sizes) & (sizes > 0)
-    own, sizes = kinds[is_seen], sizes[is_seen]
-    counts = np.bincount(own[own >= 0], minlength=len(chains.sizes))
-    means = np.exp(np.bincount(own[own >= 0], np.log(sizes[own >= 0]), len(counts)) / np.maximum(counts, 1))
-    weights = np.where(chains.sizes > 0, 1 - _MEMORY ** (20 * counts), counts > 0)
-    chains.sizes = np.where(
-        counts > 0, np.where(chains.sizes > 0, chains.sizes, 1) ** (1 - weights) * means**weights, chains.sizes
-    )
+    kept, sizes = _MEMORY ** len(kinds), sizes[np.isfinite(sizes) & (sizes > 0)]
     if len(sizes):
         weight = 1 - _MEMORY ** (4 * len(sizes)) if chains.usual else 1.0
         chains.usual = float((chains.usual or 1.0) ** (1 - weight) * np.median(sizes) ** weight)
@@ -191,7 +187,7 @@ def _cool(island: Island, guide: OperationGuide, chains: PeriodChains, moves: in
     length = float(_SWEEPS * guide.size * count) * (_STAGED_LENGTH if guide.is_staged else 1)
     length *= _LENGTHENING**chains.runs if island.problem.objective_count == 1 else 1 if chains.runs else _OPENING
     chains.moves += moves
-    left = chains.moves * (1 - progress) / progress if progress > _EARLY else np.inf
+    left = chains.moves * (1 - progress) / spent if (spent := progress - chains.first_progress) > _EARLY else np.inf
     if island.problem.objective_count > 1 and not chains.runs:
         chains.phase += moves / min(length, max(_OPENING * left, moves))
     elif left > (1.5 - chains.phase) * length:

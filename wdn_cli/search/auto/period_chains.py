@@ -17,6 +17,8 @@ _BATCH_SECONDS, _BATCHES = 0.008, (1.5, 8)
 TRIES, _MOST_CHAINS = 8, 16
 """A chain makes at least this many moves at once."""
 _FIRST_PENALTY = 10.0
+_WARM_STARTS = 0.55
+"""On a front, the share of the later runs that leave out the hot half, and so keep what their start has gained."""
 _FROM_THE_BEST = 0.75
 """The share of a tree's later runs that start from the best design."""
 
@@ -43,8 +45,6 @@ class PeriodChains:
     """[design, variable] candidates for the next batch."""
     carriers: np.ndarray
     """[design] their chains."""
-    sizes: np.ndarray
-    """[kind of move] its usual change in the scalarised value; zero until it is known."""
     feasible: np.ndarray
     """[design, variable] the last one that a chain held, if any."""
     usual: float = 0.0
@@ -53,6 +53,10 @@ class PeriodChains:
     """From 0 to 1 in each run."""
     progress: float = 0.0
     """That of the search, when the phase was last advanced."""
+    first_progress: float = 0.0
+    """That of the search, when the chains began."""
+    keeps_works: bool = False
+    """Whether the works have had a search of their own. They then change only between feasible designs."""
     runs: int = 0
     moves: float = 0.0
     """Of all chains together."""
@@ -88,7 +92,7 @@ def batch_of(island: Island) -> int:
     )
 
 
-def begin(island: Island, guide: OperationGuide) -> PeriodChains:
+def begin(island: Island, guide: OperationGuide, keeps_works: bool) -> PeriodChains:
     """All the chains start from the best of today's operation, the safest one, and what the archive holds."""
     problem = island.problem
     given = [guide.explicit(design, island.rng) for design in island.archive.designs[:1]]
@@ -99,11 +103,13 @@ def begin(island: Island, guide: OperationGuide) -> PeriodChains:
         designs, unknown, unknown, unknown[:, 0], unknown[:, 0], np.full(count, _FIRST_PENALTY),
         scalarisation_for(island, 0, unknown, False),
         Candidates.empty(designs.shape[1], problem.objective_count), np.ones(guide.kinds),
-        np.zeros(guide.kinds), designs[:0], np.zeros(0, np.int64), np.zeros(guide.kinds), designs[:0],
+        np.zeros(guide.kinds), designs[:0], np.zeros(0, np.int64), designs[:0],
     )  # fmt: skip
     rescore(island, chains)
     chains.keep(np.repeat(np.lexsort((chains.objectives[:, 0], chains.violation))[0], count))
     weigh(island, chains)
+    chains.progress = chains.first_progress = island.progress
+    chains.keeps_works = keeps_works
     return chains
 
 
@@ -142,11 +148,14 @@ def restart(island: Island, guide: OperationGuide, chains: PeriodChains) -> None
     if island.problem.objective_count == 1 and not (guide.is_staged and island.rng.random() < _FROM_THE_BEST):
         return
     chains.candidates.forget()
-    best = np.argsort(
-        scalarisation_for(island, chains.runs, chains.objectives, True).values(archive.objectives), kind="stable"
-    )
-    chains.scalarisation = scalarisation_for(island, chains.runs, chains.objectives, False)
+    is_warm = island.problem.objective_count > 1 and chains.runs > 1 and island.rng.random() < _WARM_STARTS
+    # A low water age is easier to keep than to reach, so a warm run judges its start against the lowest one.
+    known = archive.objectives if is_warm and archive.feasible else chains.objectives
+    best = np.argsort(scalarisation_for(island, chains.runs, known, True).values(archive.objectives), kind="stable")
+    chains.phase = AGE_FROM * is_warm
+    chains.scalarisation = scalarisation_for(island, chains.runs, chains.objectives, chains.phase >= AGE_FROM)
     given = [guide.explicit(archive.designs[row], island.rng)[None] for row in best[: int(archive.feasible)]]
-    chains.designs, chains.linearised_at = np.concatenate([chains.designs, *given]), -np.inf
+    chains.designs = given[0] if is_warm and given else np.concatenate([chains.designs, *given])
+    chains.linearised_at = -np.inf
     rescore(island, chains)
     chains.keep(np.repeat(np.argmin(chains.energies()), count))

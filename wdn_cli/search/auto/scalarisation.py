@@ -17,7 +17,7 @@ _AGE_OFFSET, _AGE_OFFSETS = 0.1, (0.1, 150.0)
 """The offset of water age, as a share of the chains' own; and its range in seconds. An estimate has the greatest."""
 _LEAST_RANGE = 0.15
 """Of a logarithm. A front that is narrower than this is only taken to be young."""
-_FIRST_WEIGHTS = (1.0, 0.08, 1.0, 0.25, 0.05)
+_FIRST_WEIGHTS = (1.0, 0.15, 1.0, 0.06, 0.4)
 """Of the first objective, where each other has 1; but in the first turn they have none."""
 _CONCENTRATION = 4.0
 """Of the Dirichlet distribution of the random factors on the weights in later turns."""

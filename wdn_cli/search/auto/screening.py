@@ -30,8 +30,8 @@ class Standard(NamedTuple):
     """What each candidate is measured against. Arrays are by candidate, and a chain's candidates follow each other."""
 
     scalarisation: Scalarisation
-    usual: np.ndarray
-    """The usual change in the scalarised value by such a move; zero until it is known."""
+    usual: float
+    """The usual change in the scalarised value by a move; zero until it is known."""
     chains: int
     objectives: np.ndarray
     """Those of its chain, as are the next two."""

@@ -40,8 +40,6 @@ _FLOW_COST = 1000.0
 """Metres of error for each m3/s by which a flow is wrong: the slope of a long pipe of 100 mm."""
 _OPEN_VALVE = 1e-6 / FOOT**2
 """EPANET's loss for a unit of flow in a valve that has no minor loss."""
-_STALLING_GAIN = 5000.0
-"""Metres. A pump of constant power that would have to give this has nowhere to send its water."""
 
 
 @subroutine
@@ -142,7 +140,7 @@ def _linearise_pump(tables: Tables, index: int, edge: Record, drop: Pack, may_sw
     if powered:
         rated = get(pump.rated_flow) * get(link.setting)
         flow = select(powered, select(edge.open, larger(flow, 0.3 * get(pump.flow)), rated), flow)
-        pump.stalled |= powered & may_switch & bits(flow * _STALLING_GAIN < get(pump.factor))
+        pump.stalled |= powered & may_switch & bits(flow * laws.STALLING_GAIN < get(pump.factor))
         driving = select(powered, select(pump.stalled, double(-1.0), 1.0), driving)
     switch_status(edge, may_switch, select(shut | pump.stalled, -1.0, flow), driving)
     put(pump.flow, flow)

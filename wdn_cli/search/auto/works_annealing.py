@@ -1,0 +1,147 @@
+"""An iterated local search of the works, for a tree that also decides its pump schedules.
+
+With tight schedules, nearly every change of a work breaks a tank's limits in some branch. So a run holds the schedules,
+with some pumping to spare, and anneals the works for the least capital cost. Then it anneals the schedules, and the
+archive judges the result by its whole cost.
+
+A run starts with a large change to the best design, such as a new tank. It holds that change for a while, since the
+first gain would otherwise be to undo it.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from wdn_cli.core.contract import OperationGuide, Problem
+from wdn_cli.search.island import Island
+
+SHARE = 0.92
+"""Of the budget. Period annealing has the rest."""
+_TRIES, _SWEEPS = 24, 45
+"""The moves at a time, and in a run for each work."""
+_FIRST_TEMPERATURE, _LAST_TEMPERATURE, _HOPE = 0.3, 0.02, 3.0
+"""As shares of the usual price of a move. The last is what a move may save if that is not known before a solve."""
+_HELD_UNTIL, _RACING_FROM = 0.4, 0.55
+"""Phases of a run: for its first change, and for ending it if it is hopeless."""
+_HOPELESS, _PROMISING = 2.5, 0.5
+"""By how many usual prices a run's capital cost may exceed that of its start: to go on, and to get its schedules."""
+_FIRST_PENALTY, _PENALTY_STEP, _PENALTY_RANGE = 0.1, 1.06, (0.01, 1e4)
+"""In usual prices for each metre of violation; and the factor for each step."""
+_MEMORY, _STALE = 0.97, 25
+"""For each step, the share that is kept of the usual price; and the steps for which sensitivities are used."""
+
+
+@dataclass
+class WorksChain:
+    """One run. Costs are capital costs."""
+
+    design: np.ndarray
+    cost: float
+    violation: float
+    held: np.ndarray
+    """[variable] those of its first change."""
+    carried: np.ndarray
+    """[design, variable] the other gains of the last step, on top of the one that was taken."""
+    best: np.ndarray
+    """The run's cheapest feasible design."""
+    best_cost: float = np.inf
+    rival: float = np.inf
+    """The cost of the design that the run is to beat."""
+    usual: float = 0.0
+    """The usual price of a move."""
+    penalty: float = _FIRST_PENALTY
+    phase: float = 0.0
+    steps: int = 0
+    linearised: dict[str, np.ndarray] | None = None
+
+
+def applies(problem: Problem) -> bool:
+    guide = problem.operation
+    return bool(guide and guide.has_works_to_search_alone and problem.objective_count == 1 and not problem.scope)
+
+
+def begin(island: Island, guide: OperationGuide) -> WorksChain | None:
+    """From the design that is nearest to feasible, and of those the safest. None if that cannot be solved."""
+    designs = island.problem.repaired(guide.first_designs(island.rng))
+    costs, violations = _score(island, designs, np.full(len(designs), np.inf))
+    row = int(np.argmin(violations))
+    island.add_confirmed(designs[row, None])
+    chain = WorksChain(designs[row], costs[row], violations[row], designs[row] < 0, designs[:0], designs[row])
+    return chain if np.isfinite(chain.cost) else None
+
+
+def advance(island: Island, guide: OperationGuide, chain: WorksChain) -> WorksChain:
+    """One batch of moves, or the end of a run and the start of the next."""
+    if chain.phase >= 1 or (chain.phase > _RACING_FROM and chain.cost > chain.rival + _HOPELESS * chain.usual):
+        finish(island, guide, chain)
+        return _next_run(island, guide, chain)
+    if guide.linearises and chain.steps % _STALE == 0:
+        chain.linearised = guide.linearise(chain.design) or chain.linearised
+    _try_moves(island, guide, chain)
+    factor = _PENALTY_STEP if chain.violation > 0 else 1 / _PENALTY_STEP
+    chain.penalty = float(np.clip(chain.penalty * factor, *_PENALTY_RANGE))
+    chain.phase, chain.steps = chain.phase + _TRIES / (_SWEEPS * guide.work_count), chain.steps + 1
+    return chain
+
+
+def finish(island: Island, guide: OperationGuide, chain: WorksChain) -> None:
+    """If the run's best design is promising, give it the cheapest schedules that are found, and archive it."""
+    if chain.best_cost == np.inf:
+        island.add_confirmed(chain.design[None])
+    if not chain.best_cost < chain.rival + _PROMISING * chain.usual:
+        return
+    for design in guide.with_cheaper_schedules(chain.best, island.rng)[::-1]:
+        if island.add_confirmed(design[None]):  # EPANET may reject a schedule at the edge of its limits.
+            break
+
+
+def _next_run(island: Island, guide: OperationGuide, last: WorksChain) -> WorksChain:
+    rng, archive = island.rng, island.archive
+    start = guide.with_spare_pumping(guide.explicit(archive.designs[0], rng), rng) if len(archive) else last.design
+    changed, held = guide.greatly_changed(rng, start)
+    designs = island.problem.repaired(np.array([changed, start, last.design]))
+    costs, violations = _score(island, designs, np.full(len(designs), np.inf))
+    row, rival = int(np.argmax(np.isfinite(costs))), costs[1] if archive.feasible else np.inf
+    design = designs[row]
+    return WorksChain(design, costs[row], violations[row], held, designs[:0], design, rival=rival, usual=last.usual)
+
+
+def _try_moves(island: Island, guide: OperationGuide, chain: WorksChain) -> None:
+    rng = island.rng
+    parents, kinds = np.tile(chain.design, (_TRIES, 1)), rng.integers(guide.schedule_kinds, guide.kinds, size=_TRIES)
+    designs = np.concatenate([chain.carried, guide.propose(rng, parents, kinds, np.ones(1), chain.linearised)])
+    designs = island.problem.repaired(np.where(chain.held & (chain.phase < _HELD_UNTIL), chain.design, designs))
+    designs = designs[(designs != chain.design).any(axis=1)]
+    prices = guide.price_changes(designs, chain.design)
+    if len(seen := np.abs(prices[np.nan_to_num(prices) != 0])):
+        chain.usual = float((chain.usual or np.median(seen)) ** _MEMORY * np.median(seen) ** (1 - _MEMORY))
+
+    # The threshold is drawn first, so a move that costs too much is never solved, and any other stops early.
+    usual = chain.usual or 1e-3 * abs(chain.cost) or 1.0
+    temperature = usual * _FIRST_TEMPERATURE * (_LAST_TEMPERATURE / _FIRST_TEMPERATURE) ** chain.phase
+    per_metre = usual * chain.penalty
+    room = per_metre * chain.violation + temperature * rng.exponential(size=len(designs))
+    spare = room - np.where(np.isnan(prices), -_HOPE * usual, prices)
+    designs, room = designs[spare >= 0], room[spare >= 0]
+    costs, violations = _score(island, designs, spare[spare >= 0] / per_metre)
+    if (feasible := np.where(violations == 0, costs, np.inf)).min(initial=np.inf) < chain.best_cost:
+        chain.best, chain.best_cost = designs[np.argmin(feasible)], float(feasible.min())
+
+    # It takes the greatest gain, or else the first move that is accepted.
+    rises = costs - chain.cost + per_metre * violations
+    accepted, parent, chain.carried = np.flatnonzero((rises <= room) & (rises < np.inf)), chain.design, designs[:0]
+    if len(accepted):
+        gains = np.maximum(per_metre * chain.violation - rises, 0)
+        first, *others = accepted[np.argsort(-gains[accepted], kind="stable")].tolist()
+        chain.design, chain.cost, chain.violation = designs[first], costs[first], violations[first]
+        more = designs[[row for row in others if gains[row]][: _TRIES // 4]]
+        chain.carried = guide.fitted(np.where(more != parent, more, chain.design))
+
+
+def _score(island: Island, designs: np.ndarray, most_violation: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """[design] the capital cost and the violation. Both are infinite beyond the allowance."""
+    count = max(0, min(len(designs), island.allowance))
+    island.count(count)
+    scores = island.problem.screen_works(designs[:count], most_violation[:count])
+    scores = scores.scattered(np.arange(count), len(designs))
+    return scores.objectives[:, 0], scores.violation
