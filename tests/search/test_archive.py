@@ -1,8 +1,9 @@
+import moocore
 import numpy as np
 import pytest
 
 from tests.search.toys import nondominated
-from wdn_cli.search.archive import NEAREST, Archive, spread
+from wdn_cli.search.archive import NEAREST, Archive, normalise, spread
 
 
 def filled(points, capacity, violation=None, batch=25):
@@ -41,6 +42,15 @@ def test_thinning_drops_the_point_that_adds_least_area():
     # The inner points add 4 x 5, 1 x 1 and 4 x 3.
     points = np.array([[0, 10], [1, 5], [5, 4], [6, 1], [10, 0]], float)
     assert spread(points, 4).tolist() == [0, 1, 3, 4]
+
+
+@pytest.mark.parametrize("objectives", [3, 4])
+def test_thinning_keeps_nearly_as_much_hypervolume_as_exact_contributions_do(objectives):
+    points = np.random.default_rng(objectives).dirichlet(np.ones(objectives), 120) ** 2
+    exact = points = normalise(points)
+    while len(exact) > 40:
+        exact = np.delete(exact, np.argmin(moocore.hv_contributions(exact, ref=1.1)), axis=0)
+    assert moocore.hypervolume(points[spread(points, 40)], ref=1.1) > 0.99 * moocore.hypervolume(exact, ref=1.1)
 
 
 def test_keeps_the_least_infeasible_designs_until_one_is_feasible():

@@ -11,6 +11,7 @@ from wdn_cli.core.contract import DESIGN
 from wdn_cli.runner.problem import ProblemFactory
 from wdn_cli.search.auto import lifts, tree_annealing, tree_moves
 from wdn_cli.search.auto.first_stages import FirstStages
+from wdn_cli.search.auto.transfers import transfer
 
 NETWORK = """
 [JUNCTIONS]
@@ -124,6 +125,22 @@ def test_each_weighting_gets_the_best_of_all_combinations_of_the_parts_seen(tmp_
     least = (problem.evaluate(every.astype(DESIGN)).objectives @ kept.weights.T).min(axis=0)
     assert (problem.evaluate(kept.designs[0]).objectives * kept.weights).sum(axis=1) == pytest.approx(least)
     assert len(np.unique(kept.designs[0], axis=0)) > 1
+
+
+def test_an_island_takes_the_first_stages_and_the_better_subtrees_of_another(problem):
+    best = np.array(by_hand(1, 0, 0))
+    own, other = kept_from(problem, [by_hand(1, 2, 0)]), kept_from(problem, [by_hand(1, 0, 2), by_hand(2, 0, 0)])
+    own.absorb(island_of(problem), tree_moves.tables_of(problem.space, problem.points), other)
+    assert own.best_plans.tolist() == [best.tolist(), by_hand(2, 0, 0)]
+
+
+def test_transfers_give_every_first_stage_the_best_later_pipes_with_their_own_lifts(problem):
+    island, tables = island_of(problem), tree_moves.tables_of(problem.space, problem.points)
+    kept, design = kept_from(problem, [by_hand(1, 0, 0), by_hand(2, 2, 2)]), np.array([by_hand(1, 0, 0)], DESIGN)
+    slopes = np.zeros((1, 3, 1, lifts.OBJECTIVES + 1))
+    lifts.measure_slopes(island.evaluate_by_point, tables, design, island.evaluate_by_point(design), slopes)
+    transfer(island, tables, kept, slopes, 100)
+    assert by_hand(2, 0, 0) in kept.best_plans.tolist()
 
 
 def test_the_first_stages_of_an_earlier_checkpoint_are_kept_with_their_fits(problem):

@@ -293,7 +293,7 @@ class Search(Keys):
     islands: Annotated[int, Field(ge=1, le=1024)] | None = None
     """The number of parallel searches (island model). More islands use more cores, and give a different result."""
     archive: Annotated[int, Field(ge=2, le=100_000)] | None = None
-    """The most designs kept: by default 2,000 for two objectives, 1,000 for three or four, and 500 for more."""
+    """The most designs kept: by default 2,000 for up to four objectives and 500 for more."""
     start: str | None = None
     """A design to start from: `network` for the network as it is, or a table laid out like designs.csv."""
 

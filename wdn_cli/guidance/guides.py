@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from wdn_cli.core.contract import OperationGuide, Space
+from wdn_cli.core.contract import Space
+from wdn_cli.core.operation_guide import OperationGuide
 from wdn_cli.evaluation.cash_flow import DiscountFactors
 from wdn_cli.evaluation.evaluator import Evaluator
 from wdn_cli.guidance.budgets import Budgets

@@ -9,17 +9,8 @@ import numpy as np
 
 from wdn_cli.case.load import Case
 from wdn_cli.core import timing
-from wdn_cli.core.contract import (
-    Counters,
-    DecisionPoints,
-    Guide,
-    OperationGuide,
-    PointScores,
-    Ranking,
-    ReducedProblem,
-    Scope,
-    Scores,
-)
+from wdn_cli.core.contract import Counters, DecisionPoints, Guide, PointScores, Ranking, ReducedProblem, Scope, Scores
+from wdn_cli.core.operation_guide import OperationGuide
 from wdn_cli.evaluation.cash_flow import ENERGY, ENERGY_COST, CashFlow, DiscountFactors
 from wdn_cli.evaluation.decision_points import PointScorer
 from wdn_cli.evaluation.easing import eased_limits

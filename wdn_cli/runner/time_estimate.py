@@ -6,7 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from wdn_cli.core import timing
-from wdn_cli.core.contract import DESIGN, OperationGuide, Scope
+from wdn_cli.core.contract import DESIGN, Scope
+from wdn_cli.core.operation_guide import OperationGuide
 from wdn_cli.runner.problem import Problem, ProblemFactory
 from wdn_cli.runner.setup import cores, search_for
 

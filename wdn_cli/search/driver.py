@@ -35,8 +35,8 @@ _STEADY, _STEADY_TO_STOP = 1 / 2, 1 / 3
 """A result is steady if it last improved within this first share of the search. Stopping early needs the second."""
 _LEAST_SHARE, _LEAST_SECONDS = 0.03, 0.6
 """No search stops early before this share of its cap, or before this many estimated seconds."""
-_CAPACITIES = ((2, 2000), (4, 1000), (np.inf, 500))
-"""The default size of the archive for up to so many objectives. With more, its hypervolume takes longer to work out."""
+_CAPACITY, _FEW_OBJECTIVES, _CAPACITY_FOR_MORE = 2000, 4, 500
+"""The default size of the archive. With more than a few objectives, its hypervolume would take too long to work out."""
 _EXHAUSTIVE = 10
 """A search with this many evaluations for each possible design is steady, however few rounds it took."""
 
@@ -140,7 +140,7 @@ def begin(search: Search) -> Progress:
     problem, algorithm = search.problem(), search.algorithm
     islands = 1 if algorithm.undivided and algorithm.undivided(problem) else algorithm.islands
     seeds = np.random.SeedSequence(search.seed).spawn(search.islands or islands)
-    capacity = search.capacity or next(size for most, size in _CAPACITIES if problem.objective_count <= most)
+    capacity = search.capacity or (_CAPACITY if problem.objective_count <= _FEW_OBJECTIVES else _CAPACITY_FOR_MORE)
     archive = Archive.empty(len(problem.space.sizes), problem.objective_count, capacity)
     groups = Groups.like(archive) if search.apart and len(seeds) > 1 else None
     return Progress([PausedIsland(dict(np.random.PCG64(seed).state)) for seed in seeds], archive, groups=groups)

@@ -15,15 +15,17 @@ from wdn_cli.evaluation.evaluator import VIOLATION, Evaluator
 from wdn_cli.guidance.periods import schedules
 from wdn_cli.guidance.periods.schedules import Groups
 
-_STEPS, _TRIES = 120, 6
+_TRIES, _RESULTS = 6, 4
 _FIRST_TEMPERATURE, _LAST_TEMPERATURE = 0.1, 0.005
 """As shares of the energy cost of one step of a schedule."""
 _RESIZING = 0.3
 """The further share of the moves that add or remove one step of pumping."""
 
 
-def fitted_schedules(evaluator: Evaluator, groups: Groups, design: np.ndarray, rng: np.random.Generator) -> np.ndarray:
-    """[design, variable] a feasible `design` with ever cheaper feasible schedules, as they stood at some steps."""
+def fitted_schedules(
+    evaluator: Evaluator, groups: Groups, design: np.ndarray, rng: np.random.Generator, count: int
+) -> np.ndarray:
+    """[design, variable] a feasible `design` with ever cheaper feasible schedules, from `count` candidates."""
     study, alike = evaluator.study, defaultdict(list)
     for group, variable in enumerate(groups.variables[:, 0, 0].tolist()):
         alike[tuple(study.variables[variable].taken)].append(group)
@@ -47,7 +49,8 @@ def fitted_schedules(evaluator: Evaluator, groups: Groups, design: np.ndarray, r
     best, (now,), found = design.copy(), costs(design[None]), [design]
     design, least, every = design.copy(), now.copy(), np.arange(len(parts))
     scale = np.nan_to_num(np.abs(now), posinf=0) / groups.steps.max()
-    for step in range(1, _STEPS + 1):
+    steps = count // _TRIES
+    for step in range(1, steps + 1):
         designs = np.tile(design, (_TRIES, 1))
         for part in parts:
             kinds = np.where(
@@ -57,11 +60,11 @@ def fitted_schedules(evaluator: Evaluator, groups: Groups, design: np.ndarray, r
         evaluator.counters.estimated_seconds += timing.period_moves(_TRIES * len(parts), 0, 0, 0)
         values = costs(designs)
         rows = values.argmin(axis=0)
-        temperature = scale * _FIRST_TEMPERATURE * (_LAST_TEMPERATURE / _FIRST_TEMPERATURE) ** (step / _STEPS)
+        temperature = scale * _FIRST_TEMPERATURE * (_LAST_TEMPERATURE / _FIRST_TEMPERATURE) ** (step / steps)
         taken = values[rows, every] < now + temperature * rng.exponential(size=len(parts))
         variables = np.flatnonzero((part_of >= 0) & taken[part_of])
         design[variables], now[taken] = designs[rows[part_of[variables]], variables], values[rows, every][taken]
         best, least = np.where((now < least)[part_of], design, best), np.minimum(now, least)
-        if step % (_STEPS // 4) == 0:
+        if (steps - step) % max(steps // _RESULTS, 1) == 0:
             found.append(best)
     return np.array(found)

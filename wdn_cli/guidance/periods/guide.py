@@ -55,7 +55,7 @@ class PeriodMoves:
         self.size = len(space.sizes) - max(len(self.pipes) - _MOST_PIPES, 0)
         self.work_count = self.size - len(scheduled)
         priced = objectives[0].metric.includes_works and self._is_work.any()
-        self.has_works_to_search_alone = bool(self.is_staged and scheduled and priced)
+        self.has_works_to_search_alone = bool(self.is_staged and scheduled and priced and not self.settings.settings)
         self._ends = np.cumsum(
             [
                 self.schedule_kinds,
@@ -89,8 +89,16 @@ class PeriodMoves:
     def with_spare_pumping(self, design: np.ndarray, rng: np.random.Generator) -> np.ndarray:
         return self.fitted(schedules.lengthened(self.groups, design, rng)[None])[0]
 
-    def with_cheaper_schedules(self, design: np.ndarray, rng: np.random.Generator) -> np.ndarray:
-        return fitted_schedules(self.evaluator, self.groups, design, rng)
+    def with_cheaper_schedules(self, design: np.ndarray, rng: np.random.Generator, count: int) -> np.ndarray:
+        return fitted_schedules(self.evaluator, self.groups, design, rng, count)
+
+    def with_economic_pipes(self, design: np.ndarray) -> np.ndarray:
+        result = design.copy()
+        if len(self.pipes) and (linearised := self.linearise(design)):
+            price, energy = self._predictions(np.ones(1), linearised)[:2]
+            rows, own, best = np.arange(len(price)), design[self.pipes], (price + energy).argmin(axis=1)
+            result[self.pipes] = np.where(price[rows, best] > price[rows, own], best, own)
+        return result
 
     def greatly_changed(self, rng: np.random.Generator, design: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """One or two tanks or pumps change. In some cases an expensive pipe goes too, or all pipes start again."""

@@ -6,7 +6,8 @@ from enum import IntEnum
 import numpy as np
 
 from wdn_cli.core import timing
-from wdn_cli.core.contract import OperationGuide, Problem
+from wdn_cli.core.contract import Problem
+from wdn_cli.core.operation_guide import OperationGuide
 from wdn_cli.search.auto import (
     annealing,
     first_designs,
@@ -140,13 +141,14 @@ def _begin(island: Island) -> AutoState:
 
 def _decide_operation(island: Island, guide: OperationGuide, state: AutoState) -> None:
     works = state.works_chain
-    if works and island.progress < works_annealing.SHARE:
-        state.works_chain = works_annealing.advance(island, guide, works)
-    elif works and not state.period_chains:
-        works_annealing.finish(island, guide, works)
-        state.period_chains = period_annealing.advance(island, None, keeps_works=island.archive.feasible)
-    else:
+    if state.period_chains or not works:
         state.period_chains = period_annealing.advance(island, state.period_chains)
+    elif works_annealing.is_over(island, guide, works):
+        works_annealing.finish(island, guide, works)
+        keeps_works = island.archive.feasible and not works_annealing.has_stalled(guide, works)
+        state.period_chains = period_annealing.advance(island, None, keeps_works)
+    else:
+        state.works_chain = works_annealing.advance(island, guide, works)
 
 
 def _take_turn(island: Island, state: AutoState) -> None:
@@ -214,6 +216,8 @@ def _opening(state: State) -> bool:
     if not state:
         return True
     typed = unpack(AutoState, state)
+    if typed.works_chain and not typed.period_chains:
+        return typed.works_chain.is_opening
     return not (typed.period_chains.runs if typed.period_chains else typed.turns.any())
 
 

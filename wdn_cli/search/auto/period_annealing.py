@@ -7,7 +7,8 @@ gains again on top of that one. Its penalty on violation rises while it is infea
 import numpy as np
 
 from wdn_cli.core import timing
-from wdn_cli.core.contract import OperationGuide, Scores
+from wdn_cli.core.contract import Scores
+from wdn_cli.core.operation_guide import OperationGuide
 from wdn_cli.search.auto.candidates import confirm_some, remember
 from wdn_cli.search.auto.period_chains import AGE_FROM, TRIES, PeriodChains, batch_of, begin, rescore, restart, weigh
 from wdn_cli.search.auto.screening import HOPE, Screened, Standard, energy, screen

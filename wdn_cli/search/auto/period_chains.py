@@ -4,7 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from wdn_cli.core.contract import DESIGN, OperationGuide, Scope
+from wdn_cli.core.contract import DESIGN, Scope
+from wdn_cli.core.operation_guide import OperationGuide
 from wdn_cli.search.auto.candidates import Candidates, confirm_best, remember
 from wdn_cli.search.auto.scalarisation import Scalarisation, scalarisation_for
 from wdn_cli.search.auto.screening import energy

@@ -15,6 +15,8 @@ _OFFSET = 0.003
 """A share of an objective's greatest value, which is added before the logarithm is taken."""
 _AGE_OFFSET, _AGE_OFFSETS = 0.1, (0.1, 150.0)
 """The offset of water age, as a share of the chains' own; and its range in seconds. An estimate has the greatest."""
+_AGE_RANGE = 2.0
+"""Of the logarithm of water age, whose true range has no bound. With a wider one, runs keep some old water."""
 _LEAST_RANGE = 0.15
 """Of a logarithm. A front that is narrower than this is only taken to be young."""
 _FIRST_WEIGHTS = (1.0, 0.15, 1.0, 0.06, 0.4)
@@ -64,7 +66,7 @@ def scalarisation_for(island: Island, run: int, own: np.ndarray, with_age: bool)
     offsets = np.where(
         problem.deferred, np.clip(_AGE_OFFSET * least, *_AGE_OFFSETS) if with_age else _AGE_OFFSETS[1], offsets
     )
-    ranges = np.where(problem.deferred, -np.log(_OFFSET), ranges)
+    ranges = np.where(problem.deferred, _AGE_RANGE, ranges)
     number = island.index + (run - 1) * island.islands
     weights = (_preferences(count, number) if run and count > 1 else np.eye(count)[0]) / ranges
     # A limit on water age always needs it, as it has no estimate.

@@ -12,11 +12,17 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from wdn_cli.core.contract import OperationGuide, Problem
+from wdn_cli.core.contract import Problem
+from wdn_cli.core.operation_guide import OperationGuide
 from wdn_cli.search.island import Island
 
-SHARE = 0.92
-"""Of the budget. Period annealing has the rest."""
+_SHARE = 0.92
+"""The most of the budget that it takes. Period annealing has the rest."""
+_FEWEST_RUNS, _RUNS_A_WORK = 5, 0.5
+"""It ends sooner after the first number of runs in a row without a feasible design, or after that many and so many more
+for each work without a gain. The search cannot count as settled before the first number of runs either."""
+_SCHEDULES_TRIED, _SCHEDULE_SWEEPS, _SCHEDULE_SECONDS = 720, 8, 5.0
+"""For the schedules after a run: the most designs, in all and for each variable, and the most estimated seconds."""
 _TRIES, _SWEEPS = 24, 45
 """The moves at a time, and in a run for each work."""
 _FIRST_TEMPERATURE, _LAST_TEMPERATURE, _HOPE = 0.3, 0.02, 3.0
@@ -53,6 +59,18 @@ class WorksChain:
     phase: float = 0.0
     steps: int = 0
     linearised: dict[str, np.ndarray] | None = None
+    runs: int = 0
+    """Before this one."""
+    failures: int = 0
+    """How many of the last of those found no feasible design."""
+    least: float = np.inf
+    """The archive's first objective when the run began."""
+    least_at: int = 0
+    """The `runs` when that last fell."""
+
+    @property
+    def is_opening(self) -> bool:
+        return self.runs < _FEWEST_RUNS
 
 
 def applies(problem: Problem) -> bool:
@@ -70,6 +88,15 @@ def begin(island: Island, guide: OperationGuide) -> WorksChain | None:
     return chain if np.isfinite(chain.cost) else None
 
 
+def has_stalled(guide: OperationGuide, chain: WorksChain) -> bool:
+    without_gain = chain.runs - chain.least_at
+    return chain.failures >= _FEWEST_RUNS or without_gain >= _FEWEST_RUNS + _RUNS_A_WORK * guide.work_count
+
+
+def is_over(island: Island, guide: OperationGuide, chain: WorksChain) -> bool:
+    return island.progress >= _SHARE or has_stalled(guide, chain)
+
+
 def advance(island: Island, guide: OperationGuide, chain: WorksChain) -> WorksChain:
     """One batch of moves, or the end of a run and the start of the next."""
     if chain.phase >= 1 or (chain.phase > _RACING_FROM and chain.cost > chain.rival + _HOPELESS * chain.usual):
@@ -85,12 +112,26 @@ def advance(island: Island, guide: OperationGuide, chain: WorksChain) -> WorksCh
 
 
 def finish(island: Island, guide: OperationGuide, chain: WorksChain) -> None:
-    """If the run's best design is promising, give it the cheapest schedules that are found, and archive it."""
+    """If the run's best design is promising, give it the cheapest schedules that are found, and archive it.
+
+    The same is done with the larger pipes that would pay for themselves in energy, which the run has left out.
+    """
     if chain.best_cost == np.inf:
         island.add_confirmed(chain.design[None])
     if not chain.best_cost < chain.rival + _PROMISING * chain.usual:
         return
-    for design in guide.with_cheaper_schedules(chain.best, island.rng)[::-1]:
+    _fit_schedules(island, guide, chain.best)
+    if ((larger := guide.with_economic_pipes(chain.best)) != chain.best).any():
+        larger = island.problem.repaired(larger[None])
+        if _score(island, larger, np.zeros(1))[1][0] == 0:
+            _fit_schedules(island, guide, larger[0])
+
+
+def _fit_schedules(island: Island, guide: OperationGuide, feasible: np.ndarray) -> None:
+    count = min(_SCHEDULES_TRIED, _SCHEDULE_SECONDS / island.problem.estimated_seconds, island.allowance)
+    count = int(max(min(count, _SCHEDULE_SWEEPS * (guide.size - guide.work_count)), 0))
+    island.count(count)
+    for design in guide.with_cheaper_schedules(feasible, island.rng, count)[::-1]:
         if island.add_confirmed(design[None]):  # EPANET may reject a schedule at the edge of its limits.
             break
 
@@ -102,12 +143,18 @@ def _next_run(island: Island, guide: OperationGuide, last: WorksChain) -> WorksC
     designs = island.problem.repaired(np.array([changed, start, last.design]))
     costs, violations = _score(island, designs, np.full(len(designs), np.inf))
     row, rival = int(np.argmax(np.isfinite(costs))), costs[1] if archive.feasible else np.inf
-    design = designs[row]
-    return WorksChain(design, costs[row], violations[row], held, designs[:0], design, rival=rival, usual=last.usual)
+    chain = WorksChain(designs[row], costs[row], violations[row], held, designs[:0], designs[row], rival=rival)
+    chain.usual, chain.runs = last.usual, last.runs + 1
+    chain.failures = last.failures + 1 if last.best_cost == np.inf else 0
+    chain.least = archive.objectives[0, 0] if archive.feasible else np.inf
+    chain.least_at = chain.runs if chain.least < last.least else last.least_at
+    return chain
 
 
 def _try_moves(island: Island, guide: OperationGuide, chain: WorksChain) -> None:
     rng = island.rng
+    if chain.violation == 0 and chain.cost < chain.best_cost:  # The start of a run.
+        chain.best, chain.best_cost = chain.design, chain.cost
     parents, kinds = np.tile(chain.design, (_TRIES, 1)), rng.integers(guide.schedule_kinds, guide.kinds, size=_TRIES)
     designs = np.concatenate([chain.carried, guide.propose(rng, parents, kinds, np.ones(1), chain.linearised)])
     designs = island.problem.repaired(np.where(chain.held & (chain.phase < _HELD_UNTIL), chain.design, designs))
