@@ -15,7 +15,7 @@ from wdn_cli import api
 from wdn_cli.analysis.no_regret.findings import read_no_regret
 from wdn_cli.search.hypervolume import hypervolume_ratio
 
-_SPREAD, _HYPERVOLUME, _SHARE_MET = 0.005, 0.98, 0.9
+_HYPERVOLUME, _SHARE_MET = 0.98, 0.9
 
 
 class Goal(NamedTuple):
@@ -23,6 +23,7 @@ class Goal(NamedTuple):
     seconds: float
     cost: float | None = None
     """That nine seeds in ten must reach, with fronts that agree. Without it, all the least costs must lie close."""
+    spread: float = 0.005
 
 
 GOALS = {
@@ -30,6 +31,7 @@ GOALS = {
     "many-objective": Goal(5, 300),
     "real-options": Goal(5, 300),
     "phasing/adaptive.yaml": Goal(5, 300),
+    "anytown": Goal(5, 600, spread=0.01),
 }
 
 
@@ -50,11 +52,11 @@ def compare_seeds(name: str, goal: Goal, folder: Path, jobs: int) -> bool:
     if goal.cost:
         passed = np.mean(costs <= goal.cost) >= _SHARE_MET and (ratio or 0) >= _HYPERVOLUME
     else:
-        passed = spread <= _SPREAD
+        passed = spread <= goal.spread
     row(
         name.removesuffix(".yaml") + " (missed)" * (not passed), f"{goal.seeds} of {goal.seconds:g} s",
         *(f"{cost:,.0f}" for cost in np.percentile(costs, [0, 50, 100])), f"{spread:.2%}",
-        "-" if ratio is None else f"{ratio:.3f}", sum(map(bool, firm.values())), conflicts,
+        "-" if ratio is None else f"{ratio:.4f}", sum(map(bool, firm.values())), conflicts,
     )  # fmt: skip
     return bool(passed and not conflicts)
 
@@ -73,7 +75,7 @@ def main() -> None:
         verdicts = [
             compare_seeds(
                 name,
-                Goal(options.seeds or goal.seeds, options.seconds or goal.seconds, goal.cost),
+                goal._replace(seeds=options.seeds or goal.seeds, seconds=options.seconds or goal.seconds),
                 options.out or Path(scratch),
                 options.jobs,
             )

@@ -16,7 +16,7 @@ from wdn_cli.guidance.periods import schedules
 from wdn_cli.guidance.periods.schedules import Groups
 
 _TRIES, _RESULTS = 6, 4
-_FIRST_TEMPERATURE, _LAST_TEMPERATURE = 0.1, 0.005
+_FIRST_TEMPERATURE, _LAST_TEMPERATURE = 0.8, 0.01
 """As shares of the energy cost of one step of a schedule."""
 _RESIZING = 0.3
 """The further share of the moves that add or remove one step of pumping."""

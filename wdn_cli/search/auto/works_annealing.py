@@ -21,7 +21,7 @@ _SHARE = 0.92
 _FEWEST_RUNS, _RUNS_A_WORK = 5, 0.5
 """It ends sooner after the first number of runs in a row without a feasible design, or after that many and so many more
 for each work without a gain. The search cannot count as settled before the first number of runs either."""
-_SCHEDULES_TRIED, _SCHEDULE_SWEEPS, _SCHEDULE_SECONDS = 720, 8, 5.0
+_SCHEDULES_TRIED, _SCHEDULE_SWEEPS, _SCHEDULE_SECONDS = 720, 15, 5.0
 """For the schedules after a run: the most designs, in all and for each variable, and the most estimated seconds."""
 _TRIES, _SWEEPS = 24, 45
 """The moves at a time, and in a run for each work."""
