@@ -88,11 +88,17 @@ def changed(groups: Groups, designs: np.ndarray, kinds: np.ndarray, rng: np.rand
     return result
 
 
+def _counts(groups: Groups, group: int, design: np.ndarray) -> np.ndarray:
+    """[step] the group's pumps that run."""
+    own = groups.variables[group, : groups.timetables[group], : groups.steps[group]]
+    return np.asarray(design[own].sum(axis=0, dtype=np.int64))
+
+
 def within_starts(groups: Groups, design: np.ndarray, rng: np.random.Generator) -> np.ndarray:
     """The design with its shortest spells evened out, until no pump starts too often."""
     result, seed = design.copy(), seed_from(rng)
     for group, steps in enumerate(groups.steps.tolist()):
-        counts = design[groups.variables[group, : groups.timetables[group], :steps]].sum(axis=0, dtype=np.int64)
+        counts = _counts(groups, group, design)
         while not write_counts(groups, group, counts, result, seed):
             edges = np.flatnonzero(counts != np.roll(counts, 1))
             lengths = np.diff(edges, append=edges[0] + steps)
@@ -104,8 +110,8 @@ def within_starts(groups: Groups, design: np.ndarray, rng: np.random.Generator) 
 def lengthened(groups: Groups, design: np.ndarray, rng: np.random.Generator) -> np.ndarray:
     """The design with every spell of running begun a step earlier, and ended a step later."""
     result, seed = design.copy(), seed_from(rng)
-    for group, steps in enumerate(groups.steps.tolist()):
-        counts = design[groups.variables[group, : groups.timetables[group], :steps]].sum(axis=0, dtype=np.int64)
+    for group in range(len(groups.steps)):
+        counts = _counts(groups, group, design)
         write_counts(groups, group, np.max([np.roll(counts, shift) for shift in (-1, 0, 1)], axis=0), result, seed)
     return result
 

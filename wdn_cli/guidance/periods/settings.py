@@ -58,15 +58,12 @@ class SettingMoves:
 
     def change_greatly(self, rng: np.random.Generator, design: np.ndarray, index: int) -> None:
         """Build a work at one of its larger options; or take away, or make smaller, one that is built."""
-        idle, highest = (
-            [it for it in self._dependent if not is_active(self.variables[it], design)],
-            self._highest(index),
-        )
+        idle, highest = self._idle(design), self._highest(index)
         if design[index]:
             design[index] = 0 if rng.random() < 0.6 else design[index] - 1
         else:
             design[index] = rng.integers((highest + 1) // 2, highest + 1)
-        self._give_values(rng, design, [other for other in idle if is_active(self.variables[other], design)])
+        self._give_values(rng, design, idle)
 
     def _leaves_it_to_the_file(self, index: int, design: np.ndarray) -> bool:
         return bool(design[index] > self._highest(index))
@@ -150,11 +147,11 @@ class SettingMoves:
             design[index] = min(option, self._highest(index))
 
     def _one_work(self, rng: np.random.Generator, design: np.ndarray) -> int:
-        idle = [index for index in self._dependent if not is_active(self.variables[index], design)]
+        idle = self._idle(design)
         self._step(rng, design, index := self._pick(rng, design, self._by_options))
         if rng.random() < _TWO_WORKS and (others := [it for it in self._beside(design, index, True) if it != index]):
             self._step(rng, design, int(rng.choice(others)))
-        self._give_values(rng, design, [other for other in idle if is_active(self.variables[other], design)])
+        self._give_values(rng, design, idle)
         return index
 
     def _work_and_settings(self, rng: np.random.Generator, design: np.ndarray) -> None:
@@ -167,19 +164,18 @@ class SettingMoves:
             for other in own:
                 self._add(design, other, stride * (self.variables[other].parts == self.variables[index].parts))
 
-    def _work_one_size(self, rng: np.random.Generator, design: np.ndarray) -> int:
+    def _work_one_size(self, rng: np.random.Generator, design: np.ndarray) -> None:
         """A work that is built takes the next option up or down."""
         index = self._pick(rng, design, self._built(design))
         self._add(design, index, 1 if rng.random() < 0.4 or not design[index] else -1)
-        return index
 
     def _two_works(self, rng: np.random.Generator, design: np.ndarray) -> None:
         """One gets smaller, and another larger to make up for it."""
         self._add(design, index := self._pick(rng, design, built := self._built(design)), -int(rng.geometric(0.6)))
         others = self._beside(design, index, True) if rng.random() < 0.5 else built
-        idle = [other for other in self._dependent if not is_active(self.variables[other], design)]
+        idle = self._idle(design)
         self._add(design, self._pick(rng, design, others), int(rng.geometric(0.6)))
-        self._give_values(rng, design, [other for other in idle if is_active(self.variables[other], design)])
+        self._give_values(rng, design, idle)
 
     def _exchange_works(self, rng: np.random.Generator, design: np.ndarray) -> None:
         """Two places exchange their works, such as a tank with its riser."""
@@ -200,8 +196,13 @@ class SettingMoves:
     def _built(self, design: np.ndarray) -> list[int]:
         return [index for index in self.works if design[index] != self.variables[index].as_is] or self.works
 
-    def _give_values(self, rng: np.random.Generator, design: np.ndarray, indices: list[int]) -> None:
-        """To variables that have just begun to have an effect: levels near those of another pump, or random options."""
+    def _idle(self, design: np.ndarray) -> list[int]:
+        """The variables that have no effect in this design."""
+        return [index for index in self._dependent if not is_active(self.variables[index], design)]
+
+    def _give_values(self, rng: np.random.Generator, design: np.ndarray, idle: list[int]) -> None:
+        """To those that were `idle` and now have an effect: levels near those of another pump, or random options."""
+        indices = [index for index in idle if is_active(self.variables[index], design)]
         for index in indices:
             design[index] = rng.integers(self._highest(index) + 1)
         for lower, upper in (pair for pair in self.pairs if pair[0] in indices and rng.random() < 0.8):
