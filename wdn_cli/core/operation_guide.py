@@ -71,6 +71,9 @@ class OperationGuide(Protocol):
 
     def propose(
         self, rng: np.random.Generator, parents: np.ndarray, kinds: np.ndarray, gradient: np.ndarray,
-        linearised: dict[str, np.ndarray] | None,
+        linearised: dict[str, np.ndarray] | None, donors: np.ndarray | None = None,
     ) -> np.ndarray:  # fmt: skip
-        """Each of [design, variable] after a move of its kind. `gradient` is [objective] what a unit of each costs."""
+        """Each of [design, variable] after a move of its kind. `gradient` is [objective] what a unit of each costs.
+
+        `donors` are [design, variable] good designs, from which a move may take a part.
+        """

@@ -182,6 +182,14 @@ class Network:
         names.update(self.links[link] for link, pump in self.pumps.items() if pump.pattern)
         return np.array([name in names for name in self.links], dtype=bool)
 
+    def components(self, links: np.ndarray) -> np.ndarray:
+        """[node] a number that nodes share if these links join them."""
+        from scipy.sparse import coo_array, csgraph  # It is slow to import.
+
+        ends, count = self.ends[links], len(self.nodes)
+        graph = coo_array((np.ones(len(ends)), ends.T), shape=(count, count))
+        return np.asarray(csgraph.connected_components(graph, directed=False)[1])
+
     def tags(self, kind: str) -> dict[str, str]:
         """The tag of each NODE or LINK that has one."""
         rows = (line.words for line in self.file.rows("TAGS") if len(line.words) > 2)

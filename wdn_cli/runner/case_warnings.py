@@ -4,8 +4,6 @@ from collections.abc import Callable, Iterator
 from dataclasses import replace
 
 import numpy as np
-from scipy.sparse import coo_array
-from scipy.sparse.csgraph import connected_components
 
 from wdn_cli.case.document import Key
 from wdn_cli.case.faults import Fault, Place, listed
@@ -104,16 +102,9 @@ def _placeholders_left(study: Study) -> Iterator[Fault]:
         yield _in_network(study, f"{message}; size them, or close them if they stand for no pipe")
 
 
-def _pieces(network: Network, links: np.ndarray) -> np.ndarray:
-    """[node] a number that nodes share if these links join them."""
-    ends, count = network.ends[links], len(network.nodes)
-    graph = coo_array((np.ones(len(ends)), ends.T), shape=(count, count))
-    return np.asarray(connected_components(graph, directed=False)[1])
-
-
 def islands(network: Network) -> np.ndarray:
     """[node] whether not even a closed link leads to a source. EPANET may then fail, even without a demand there."""
-    piece = _pieces(network, np.ones(len(network.links), dtype=bool))
+    piece = network.components(np.ones(len(network.links), dtype=bool))
     return ~np.isin(piece, piece[~network.is_junction])
 
 
@@ -129,7 +120,7 @@ def _unconnected(study: Study) -> Iterator[Fault]:
         if branch.exists.tobytes() in seen:
             continue
         seen.add(branch.exists.tobytes())
-        piece = _pieces(network, usable & branch.exists[network.ends].all(axis=1))
+        piece = network.components(usable & branch.exists[network.ends].all(axis=1))
         alone = branch.exists & ~np.isin(piece, piece[sources & branch.exists])
         needed = study.limits.needed[situations].any(axis=0)
         alone &= np.isin(piece, piece[needed[: len(told)]]) & ~told
@@ -145,7 +136,7 @@ def _unconnected(study: Study) -> Iterator[Fault]:
 
 def _islands_without_demand(study: Study) -> Iterator[Fault]:
     network = study.model.base
-    piece = _pieces(network, np.ones(len(network.links), dtype=bool))
+    piece = network.components(np.ones(len(network.links), dtype=bool))
     needed = study.limits.needed[:, : len(piece)].max(axis=0)
     needed[list(study.model.sites.values())] = True
     if (apart := islands(network) & ~np.isin(piece, piece[needed])).any():

@@ -8,8 +8,6 @@ from functools import cached_property
 from typing import TypeVar
 
 import numpy as np
-from scipy.sparse import coo_array
-from scipy.sparse.csgraph import connected_components
 
 from wdn_cli.formulas.delivery import consumed
 from wdn_cli.hydraulics.epanet.contingencies import ContingencySolver
@@ -85,8 +83,7 @@ class Baseline:
     def supplied(self, open_links: np.ndarray) -> np.ndarray:
         """[node] whether these links join it to a tank or reservoir."""
         network = self.model.network
-        ends, count = network.ends[open_links], len(network.nodes)
-        _, piece = connected_components(coo_array((np.ones(len(ends)), ends.T), (count, count)), directed=False)
+        piece = network.components(open_links)
         return np.isin(piece, piece[~network.is_junction])
 
     @cached_property

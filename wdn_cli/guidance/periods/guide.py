@@ -18,6 +18,7 @@ from wdn_cli.guidance.periods.pipe_effects import Linearised, PipeEffects
 from wdn_cli.guidance.periods.pump_moves import Duties, PumpMoves
 from wdn_cli.guidance.periods.settings import SettingMoves
 from wdn_cli.guidance.periods.today import todays_schedules
+from wdn_cli.guidance.periods.zones import ZoneCrossover
 from wdn_cli.planning.objectives import Objective
 from wdn_cli.planning.variables import as_is_design, in_order, ordered_pairs
 
@@ -34,7 +35,7 @@ _BUILT_WEIGHT = 3
 
 
 class PeriodMoves:
-    """Its kinds of move are those of schedules, then those of settings and equipment, of pipes, and of pumps."""
+    """Its kinds of move are those of schedules, of settings and equipment, of pipes, of pumps, and of zones."""
 
     def __init__(self, evaluator: Evaluator, space: Space, objectives: list[Objective], rates: DiscountFactors) -> None:
         self.evaluator, self.space, self.objectives, self.rates = evaluator, space, objectives, rates
@@ -49,6 +50,7 @@ class PeriodMoves:
         unguided = self.is_staged and len(pipes) <= _FEW_PIPES
         self.settings = SettingMoves(study, space, [index for index in free if unguided or index not in pipes])
         self.pumps = PumpMoves(study)
+        self.zones = ZoneCrossover(study)
         self.schedule_kinds = schedules.KINDS * bool(scheduled)
         self._is_work = space.price.any(axis=1)
         self.linearises = bool(len(self.pipes) or self.pumps)
@@ -62,6 +64,7 @@ class PeriodMoves:
                 len(self.settings.moves),
                 pipe_moves.KINDS * bool(len(self.pipes)),
                 bool(self.pumps),
+                bool(self.zones) and len(objectives) > 1,  # With one, the archive holds a single design.
             ]
         )
         self.kinds = int(self._ends[-1])
@@ -160,7 +163,7 @@ class PeriodMoves:
 
     def propose(
         self, rng: np.random.Generator, parents: np.ndarray, kinds: np.ndarray, gradient: np.ndarray,
-        linearised: dict[str, np.ndarray] | None,
+        linearised: dict[str, np.ndarray] | None, donors: np.ndarray | None = None,
     ) -> np.ndarray:  # fmt: skip
         designs, family = parents.copy(), np.searchsorted(self._ends, kinds, side="right")
         if (family == 0).any():
@@ -178,6 +181,9 @@ class PeriodMoves:
             duties = Duties(*linearised["duties"])
             for row in np.flatnonzero(family == 3).tolist():
                 self.pumps.change(rng, designs[row], linearised["design"], duties, self._slopes @ gradient)
+        if donors is not None and len(donors):
+            for row in np.flatnonzero(family == 4).tolist():
+                self.zones.change(rng, designs[row], self.explicit(donors[rng.integers(len(donors))], rng))
         counts = np.bincount(family, minlength=3).tolist()
         self.evaluator.counters.estimated_seconds += timing.period_moves(counts[0], counts[1], counts[2], effects)
         return self.fitted(designs)

@@ -10,7 +10,8 @@ from wdn_cli.core import timing
 from wdn_cli.core.contract import Scores
 from wdn_cli.core.operation_guide import OperationGuide
 from wdn_cli.search.auto.candidates import confirm_some, remember
-from wdn_cli.search.auto.period_chains import AGE_FROM, TRIES, PeriodChains, batch_of, begin, rescore, restart, weigh
+from wdn_cli.search.auto.period_chains import TRIES, PeriodChains, batch_of, begin, rescore, restart, weigh
+from wdn_cli.search.auto.scalarisation import AGE_FROM
 from wdn_cli.search.auto.screening import HOPE, Screened, Standard, energy, screen
 from wdn_cli.search.island import Island
 
@@ -52,14 +53,14 @@ def advance(island: Island, chains: PeriodChains | None, keeps_works: bool = Fal
     if guide.linearises and _is_stale(chains):
         chains.linearised, chains.linearised_at = guide.linearise(chains.designs[0]) or chains.linearised, chains.moves
         weigh(island, chains)
-    before, started = chains.phase, island.problem.counters.estimated_seconds
+    started = island.problem.counters.estimated_seconds
     if chains.replanning_credit >= guide.replanning_seconds(chains.replanned):
         _replan(island, guide, chains)
         chains.replanning_credit -= island.problem.counters.estimated_seconds - started
     else:
         _try_moves(island, guide, chains)
         chains.replanning_credit += timing.REPLANNING_SHARE * (island.problem.counters.estimated_seconds - started)
-    if before < AGE_FROM <= chains.phase:
+    if chains.phase >= AGE_FROM and island.problem.deferred.any():
         weigh(island, chains)
     confirm_some(island, chains.candidates, chains.scalarisation, is_final=island.progress > _LATE)
     return chains
@@ -95,7 +96,8 @@ def _try_moves(island: Island, guide: OperationGuide, chains: PeriodChains) -> N
     owners, rates = np.repeat(np.arange(count), tries), chains.gained / chains.tried + 1e-12
     kinds = rng.choice(guide.kinds, len(owners), p=_EVEN_SHARE / guide.kinds + (1 - _EVEN_SHARE) * rates / rates.sum())
     parents = chains.designs[owners]
-    designs = guide.propose(rng, parents, kinds, scalarisation.gradient(chains.objectives[0]), chains.linearised)
+    gradient = scalarisation.gradient(chains.objectives[0])
+    designs = guide.propose(rng, parents, kinds, gradient, chains.linearised, island.archive.designs)
     places = (
         chains.carriers * tries + np.arange(len(chains.carriers)) - np.searchsorted(chains.carriers, chains.carriers)
     )

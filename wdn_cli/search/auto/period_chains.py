@@ -11,15 +11,13 @@ from wdn_cli.search.auto.scalarisation import Scalarisation, scalarisation_for
 from wdn_cli.search.auto.screening import energy
 from wdn_cli.search.island import Island
 
-AGE_FROM = 0.5
-"""The phase from which a run simulates water age, which takes three times as long. Until then it has an estimate."""
 _BATCH_SECONDS, _BATCHES = 0.008, (1.5, 8)
 """The time to aim for, and the range of the multiple of the problem's own batch."""
 TRIES, _MOST_CHAINS = 8, 16
 """A chain makes at least this many moves at once."""
 _FIRST_PENALTY = 10.0
-_WARM_STARTS = 0.55
-"""On a front, the share of the later runs that leave out the hot half, and so keep what their start has gained."""
+_WARM_STARTS, _WARM_PHASE = 0.55, 0.35
+"""On a front, this share of the later runs begin at this phase, and so keep most of what their start has gained."""
 _FROM_THE_BEST = 0.75
 """The share of a tree's later runs that start from the best design."""
 
@@ -102,7 +100,7 @@ def begin(island: Island, guide: OperationGuide, keeps_works: bool) -> PeriodCha
     unknown = np.full((len(designs), problem.objective_count), np.inf)
     chains = PeriodChains(
         designs, unknown, unknown, unknown[:, 0], unknown[:, 0], np.full(count, _FIRST_PENALTY),
-        scalarisation_for(island, 0, unknown, False),
+        scalarisation_for(island, 0, unknown, 0.0),
         Candidates.empty(designs.shape[1], problem.objective_count), np.ones(guide.kinds),
         np.zeros(guide.kinds), designs[:0], np.zeros(0, np.int64), designs[:0],
     )  # fmt: skip
@@ -128,11 +126,9 @@ def rescore(island: Island, chains: PeriodChains) -> None:
 
 def weigh(island: Island, chains: PeriodChains) -> None:
     """Bring the weights up to date with the archive, the run and its phase."""
-    for _ in range(2):  # The weight of water age depends on the chains' own.
-        scope = chains.scalarisation.scope
-        chains.scalarisation = scalarisation_for(island, chains.runs, chains.objectives, chains.phase >= AGE_FROM)
-        if chains.scalarisation.scope == scope:
-            break
+    scope = chains.scalarisation.scope
+    chains.scalarisation = scalarisation_for(island, chains.runs, chains.objectives, chains.phase)
+    if chains.scalarisation.scope != scope:
         chains.candidates.forget()
         rescore(island, chains)
 
@@ -150,11 +146,9 @@ def restart(island: Island, guide: OperationGuide, chains: PeriodChains) -> None
         return
     chains.candidates.forget()
     is_warm = island.problem.objective_count > 1 and chains.runs > 1 and island.rng.random() < _WARM_STARTS
-    # A low water age is easier to keep than to reach, so a warm run judges its start against the lowest one.
-    known = archive.objectives if is_warm and archive.feasible else chains.objectives
-    best = np.argsort(scalarisation_for(island, chains.runs, known, True).values(archive.objectives), kind="stable")
-    chains.phase = AGE_FROM * is_warm
-    chains.scalarisation = scalarisation_for(island, chains.runs, chains.objectives, chains.phase >= AGE_FROM)
+    chains.phase = _WARM_PHASE * is_warm
+    chains.scalarisation = scalarisation_for(island, chains.runs, chains.objectives, chains.phase)
+    best = np.argsort(chains.scalarisation.values(archive.objectives), kind="stable")
     given = [guide.explicit(archive.designs[row], island.rng)[None] for row in best[: int(archive.feasible)]]
     chains.designs = given[0] if is_warm and given else np.concatenate([chains.designs, *given])
     chains.linearised_at = -np.inf

@@ -13,8 +13,10 @@ from wdn_cli.search.island import Island
 
 _OFFSET = 0.003
 """A share of an objective's greatest value, which is added before the logarithm is taken."""
-_AGE_OFFSET, _AGE_OFFSETS = 0.1, (0.1, 150.0)
-"""The offset of water age, as a share of the chains' own; and its range in seconds. An estimate has the greatest."""
+AGE_FROM = 0.6
+"""The phase of a run from which it simulates water age, which takes twice as long. Until then it has an estimate."""
+_AGE_OFFSETS = (100.0, 0.1)
+"""Seconds. From `AGE_FROM` on, the offset of water age falls from one to the other, so its cheapest gains come first."""
 _AGE_RANGE = 2.0
 """Of the logarithm of water age, whose true range has no bound. With a wider one, runs keep some old water."""
 _LEAST_RANGE = 0.15
@@ -53,24 +55,21 @@ class Scalarisation:
         return np.where(room < 20, first * np.exp(np.minimum(room / self.weights[0], 20)) - self.offsets[0], np.inf)
 
 
-def scalarisation_for(island: Island, run: int, own: np.ndarray, with_age: bool) -> Scalarisation:
-    """For this run of the island's chains, which have [chain, objective] objectives."""
+def scalarisation_for(island: Island, run: int, own: np.ndarray, phase: float) -> Scalarisation:
+    """For this run and phase of the island's chains, which have [chain, objective] objectives."""
     problem, count = island.problem, island.problem.objective_count
     known = np.concatenate([island.archive.objectives, own])
     known = known[np.isfinite(known).all(axis=1)] if np.isfinite(known).all(axis=1).any() else np.ones((1, count))
     size = np.abs(known).max(axis=0)
     offsets = np.where(known.min(axis=0) < 0, 2 * size, _OFFSET * size) + (size == 0)
     ranges = np.maximum(np.ptp(np.log(known + offsets), axis=0), _LEAST_RANGE)
-    # Water age may well fall to zero, so its offset follows it down.
-    least = np.where(np.isfinite(own), own, np.inf).min(axis=0)
-    offsets = np.where(
-        problem.deferred, np.clip(_AGE_OFFSET * least, *_AGE_OFFSETS) if with_age else _AGE_OFFSETS[1], offsets
-    )
+    fall = min(max((phase - AGE_FROM) / (1 - AGE_FROM), 0.0), 1.0)
+    offsets = np.where(problem.deferred, _AGE_OFFSETS[0] ** (1 - fall) * _AGE_OFFSETS[1] ** fall, offsets)
     ranges = np.where(problem.deferred, _AGE_RANGE, ranges)
     number = island.index + (run - 1) * island.islands
     weights = (_preferences(count, number) if run and count > 1 else np.eye(count)[0]) / ranges
     # A limit on water age always needs it, as it has no estimate.
-    needs_age = (with_age and (weights[problem.deferred] > 0).any()) or not problem.deferred.any()
+    needs_age = (phase >= AGE_FROM and (weights[problem.deferred] > 0).any()) or not problem.deferred.any()
     return Scalarisation(
         weights / weights.sum(), offsets, int(problem.scope & (Scope.COMPLETE if needs_age else Scope.EVENTS))
     )

@@ -1,6 +1,6 @@
 """Turns a Model into the Tables of the extended solver."""
 
-from collections import defaultdict
+from collections import defaultdict, deque
 
 import numpy as np
 
@@ -66,6 +66,7 @@ class ExtendedWiring(Wiring):
         first, last = (
             np.searchsorted(network.demands["node"], np.arange(len(self.order)), side) for side in ("left", "right")
         )
+        mixtures, inlets = _mixtures(network, sources)
         nodes, edges, rules = len(self.order), len(self.edges), control_wiring.rules()
         return r.Tables(
             network=network,
@@ -79,7 +80,8 @@ class ExtendedWiring(Wiring):
             extremes=t.table(r.EXTREMES, nodes, first=first, last=last),
             highest_heads=t.table(r.VALUE, nodes),
             losses=t.table(r.LOSSES, nodes),
-            mixtures=t.table(r.MIXTURE, nodes),
+            mixtures=mixtures,
+            inlets=inlets,
             pipe_water=t.table(r.PIPE_WATER, edges),
             lengths=self.network.length * (self.model.real & self.network.is_pipe),
             outflows=outflows,
@@ -210,3 +212,26 @@ class ExtendedWiring(Wiring):
         )  # fmt: skip
         rows = [(index, *part) for index, own in enumerate(parts.values()) for part in own]
         return outflows, np.array(rows, dtype=r.OUTFLOW_PART)
+
+
+def _mixtures(network: t.Tables, sources: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The nodes in the order of a breadth-first search from the reservoirs, and their inlets."""
+    touching: list[list[tuple[int, int, int]]] = [[] for _ in network.nodes]
+    for edge, (start, end) in enumerate(network.edges[["start", "end"]].tolist()):
+        touching[start].append((end, edge, 0))
+        touching[end].append((start, edge, 1))
+    places: dict[int, int] = {}
+    for roots in (sources["node"][~sources["tank"]].tolist(), sources["node"].tolist(), range(len(touching))):
+        waiting = deque(roots)
+        while waiting:
+            if (node := waiting.popleft()) not in places:
+                places[node] = len(places)
+                waiting.extend(other for other, _, _ in touching[node])
+    mixtures, inlets = t.table(r.MIXTURE, len(places), node=list(places), source=-1), list[tuple[int, int, int]]()
+    mixtures["source"][[places[node] for node in sources["node"].tolist()]] = np.arange(len(sources))
+    for node, place in places.items():
+        own, record = sorted((places[other], edge, side) for other, edge, side in touching[node]), mixtures[place]
+        record["first"], record["last"] = len(inlets), len(inlets) + len(own)
+        record["outward"] = len(inlets) + sum(other < place for other, _, _ in own)
+        inlets += [(edge, other, side) for other, edge, side in own]
+    return mixtures, np.array(inlets, dtype=r.INLET)

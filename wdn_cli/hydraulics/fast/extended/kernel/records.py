@@ -84,6 +84,7 @@ COMMON = record(
     breach=SINGLES,  # Metres below the least heads at this moment, summed over nodes.
     leakage=SINGLES,
     seconds=SINGLES,  # Of the step that has just been taken.
+    elapsed=SINGLES,  # Since the run began.
     aged=DOUBLES,  # The volume delivered so far, times its estimated age.
     delivered=DOUBLES,
     scratch=DOUBLES,
@@ -118,10 +119,27 @@ EXTREMES = record(
     first=t.INDEX,  # The node's demands, up to `last`.
     last=t.INDEX,
 )
-MIXTURE = record(age=SINGLES, volume=SINGLES, aged=SINGLES)
-"""The water at a node. The volume that arrives in a step, and that times its age, are zero between steps."""
-PIPE_WATER = record(first=SINGLES, second=SINGLES, half=SINGLES, open=LANE_BITS)
-"""The ages in the two halves of an edge, and the volume of each."""
+MIXTURE = record(
+    # The water at a node.
+    born=SINGLES,  # The mean time at which it was new.
+    variance=SINGLES,
+    node=t.INDEX,
+    first=t.INDEX,  # Its inlets, up to `last`. Those from `outward` on lead to later mixtures.
+    outward=t.INDEX,
+    last=t.INDEX,
+    source=np.int32,  # Or -1.
+)
+INLET = _row(edge=t.INDEX, other=t.INDEX, side=t.INDEX)
+"""The start (0) or the end (1) of an edge, with the mixture at the other side."""
+PIPE_WATER = record(
+    born=SINGLES,
+    variance=SINGLES,
+    volume=SINGLES,
+    moved=SINGLES,  # The volume that passes in this step.
+    share=SINGLES,  # The part of its water that this replaces.
+    open=LANE_BITS,
+    arrives=(LANE_BITS, 2),  # Where water flows to its start, and to its end.
+)
 LOSSES = record(shortfall=SINGLES, leakage=SINGLES)
 OUTFLOW = record(
     # An emitter or a leak: it draws coefficient * pressure ** exponent, linearised as offset + conductance * head.
@@ -286,6 +304,8 @@ class Tables(NamedTuple):
     highest_heads: np.ndarray
     losses: np.ndarray
     mixtures: np.ndarray
+    """From the reservoirs outwards."""
+    inlets: np.ndarray
     pipe_water: np.ndarray
     """[edge]"""
     lengths: np.ndarray
