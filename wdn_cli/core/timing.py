@@ -43,6 +43,8 @@ def extended_iteration(edges: int, looped: int, updates: int, outflows: int, ope
     return 1e-9 * (30 + edges + 3 * looped + 0.6 * updates + 6 * outflows + 5 * operated)
 
 
+WITH_AGE_ESTIMATE = 1.5
+"""The factor on that time where the solver also estimates the water's age."""
 ITERATIONS_A_MOMENT, ITERATIONS_A_START = 3, 12
 """Of the extended solver: for a moment that starts from the last one, and for loading and solving a first one."""
 

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from wdn_cli.case.units import HOUR
+from wdn_cli.core import timing
 from wdn_cli.hydraulics.events import is_event
 from wdn_cli.hydraulics.fast.extended.kernel import records as r
 from wdn_cli.hydraulics.fast.extended.simulator import Simulator
@@ -40,7 +41,8 @@ class Summariser:
         self._simulator = Simulator(model, meter.efficiency)
         self.counted_links = {link: index for index, link in enumerate(self._simulator.links)}
         """The place of each link in `Summary.starts`."""
-        self.iteration_seconds = self._simulator.iteration_seconds
+        estimates_age = timing.WITH_AGE_ESTIMATE if bounds.age_threshold >= 0 else 1.0
+        self.iteration_seconds = self._simulator.iteration_seconds * estimates_age
         self._keeps = max(model.find(ParameterKind.EVENT), model.find(ParameterKind.WATER_AGE)) >= 0
         self._kept: dict[Hashable, _Kept] = {}
 
