@@ -8,6 +8,7 @@ from tests.plain_quality import plain_run
 from wdn_cli.analysis.export.design import export_design
 from wdn_cli.analysis.flexibility.searches import LeastCostSearch, Service
 from wdn_cli.case.faults import InputError
+from wdn_cli.core.contract import Scope
 from wdn_cli.evaluation.assessment import Assessor
 from wdn_cli.hydraulics.engines import open_solver, solve_with_ages
 
@@ -117,6 +118,34 @@ def test_the_fast_engine_gives_epanets_age(tmp_path):
     design = problem.space.safe[None]
     assert problem.engine == "fast" and problem.confirm(design).objectives[0, 0] > 0
     assert problem.evaluate(design).objectives == pytest.approx(problem.confirm(design).objectives, rel=0.01)
+
+
+def estimates(problem, designs):
+    unlimited = np.full(len(designs), np.inf)
+    return problem.screen(np.array(designs, np.int16), Scope.PERIODS, unlimited, unlimited).objectives
+
+
+@pytest.mark.parametrize(("threshold", "hours"), [(0, 12.5), (11.5, 9.75), (30, 0)])
+def test_the_estimate_crosses_many_short_pipes_in_one_step(tmp_path, threshold, hours):
+    """The tank alone supplies the town, through pipes drawn both ways. All its water is as old as the period."""
+    pipes = [f"P{n} J{n + n % 2} J{n + 1 - n % 2} 1 100 120" for n in range(30)]
+    junctions = [f"J{n} 0 {5 * (n == 0)}" for n in range(31)]
+    sections = ["[JUNCTIONS]", *junctions, "[RESERVOIRS]", "R 0", "[TANKS]", "T 30 9 0 10 30 0", "[PIPES]", *pipes]
+    network = "\n".join([*sections, "in R J0 1 100 120 0 Closed", "out T J30 1 100 120", "[OPTIONS]", "Units LPS", ""])
+    keys = f"{ONE_DAY}objectives: {{metric: water_age, threshold: {threshold} h}}\nsearch: {{engine: fast}}"
+    # It takes the age at the end of each step: of 1 to 24 hours, the sum of those above the threshold, over 24.
+    found = estimates(problem_for(write_case(tmp_path, keys, network)), [[]])
+    assert found[0, 0] == pytest.approx(hours * HOUR, rel=0.01)
+
+
+def test_the_estimate_is_near_epanets_mean_age_where_a_tank_fills_and_drains(tmp_path):
+    settings = ("limits=null", "objectives=water_age", "search.engine=fast")
+    problem = problem_for(write_case(tmp_path, CASE, TOWN.replace("R 1.5\nT 1\n", "")), *settings)
+    designs = np.array([[0, 0, 0, 0], [1, 0, 0, 0], [0, 1, 0, 1]], np.int16)
+    together = estimates(problem, designs)
+    assert together == pytest.approx(problem.confirm(designs).objectives, rel=0.1)
+    problem.reset()
+    assert estimates(problem, designs[2:]) == together[2:]
 
 
 def test_a_study_of_flexibility_can_hold_the_age(tmp_path):

@@ -8,6 +8,9 @@ import pytest
 from wdn_cli import api
 from wdn_cli.hydraulics.epanet.merging import MergingSolver, mergeable
 from wdn_cli.hydraulics.epanet.solver import EpanetSolver
+from wdn_cli.hydraulics.events import failed_event
+from wdn_cli.hydraulics.results import Outcome, joined
+from wdn_cli.planning.variables import as_is_design
 from wdn_cli.runner.problem import ProblemFactory
 
 CASES = Path(__file__).parents[2] / "cases"
@@ -43,3 +46,22 @@ def test_pipes_stay_separate_under_darcy_weisbach():
     model = ProblemFactory(api.load(CASES / "balerma/case.yaml", settings=settings))().study.model
     assert len(model.network.links) == len(model.base.links) + 2
     assert not len(mergeable(model))
+
+
+def test_a_period_that_fails_midway_is_solved_again_with_separate_pipes(monkeypatch):
+    """Rounding decides such a failure, so the test makes one."""
+    study = ProblemFactory(api.load(CASES / "anytown/case.yaml"))().study
+    states = study.decoder.states(
+        np.array([as_is_design(study.variables)]), np.zeros(1, np.int64), np.zeros(1, np.int64)
+    )
+    solver, separate = MergingSolver(study.model, mergeable(study.model)), EpanetSolver(study.model).solve(states)
+    solve, seconds = solver.solver.solve, (3600, *[0] * (len(states) - 1))
+    monkeypatch.setattr(
+        solver.solver,
+        "solve",
+        lambda *given: joined([failed_event(solve(*given).of(0), Outcome.ERROR, at) for at in seconds]),
+    )
+    found = solver.solve(states)
+    assert found.outcome.tolist() == [Outcome.SOLVED] + [Outcome.ERROR] * (len(states) - 1)
+    assert len(found.of(0).time) > 24
+    np.testing.assert_array_equal(found.of(0).head, separate.of(0).head)

@@ -5,6 +5,7 @@ built, and EPANET takes as long over a closed pipe as over an open one.
 """
 
 from dataclasses import replace
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -16,7 +17,7 @@ from wdn_cli.hydraulics.model import Model
 from wdn_cli.hydraulics.network import LinkKind
 from wdn_cli.hydraulics.network_reader import read_network
 from wdn_cli.hydraulics.parameters import CLOSED, OPEN, Element, Parameter, ParameterKind, facts
-from wdn_cli.hydraulics.results import HydraulicResults
+from wdn_cli.hydraulics.results import HydraulicResults, Outcome, replaced
 from wdn_cli.hydraulics.summary import NO_CUTOFF, Cutoff
 
 _POWERS = {"H-W": (4.871 / 1.852, 1.0), "C-M": (5.333 / 2, -1.0)}
@@ -57,7 +58,7 @@ class MergingSolver:
     """Solves a smaller model, which lacks the `parallel` pipes, and divides each route's flow among its pipes."""
 
     def __init__(self, model: Model, parallel: np.ndarray) -> None:
-        network, sites = model.network, np.unique(model.original[parallel])
+        self._model, network, sites = model, model.network, np.unique(model.original[parallel])
         self.kept = np.setdiff1d(np.arange(len(network.links)), parallel)
         place = dict(zip(self.kept.tolist(), range(len(self.kept)), strict=True))
         sources = {}
@@ -104,7 +105,17 @@ class MergingSolver:
         merged, shares = _merge(states, self.sources, self.routes)
         results = self.solver.solve(merged, cutoff)
         flow, is_open = _share_out(results.flow, results.open, results.start, self.kept, self.routes, shares)
-        return results._replace(flow=flow, open=is_open)
+        results = results._replace(flow=flow, open=is_open)
+        # Where closed links isolate a short pipe, rounding decides whether EPANET's equations are singular. Merging
+        # changes the rounding, and must not be the reason that a period fails. An event needs the project that failed.
+        if results.outcome.any() and self._model.find(ParameterKind.EVENT) < 0:
+            failed = np.flatnonzero((results.outcome == Outcome.ERROR) & (results.time[results.start[:-1]] > 0))
+            return replaced(results, failed, self._separate.solve(states[failed], cutoff)) if len(failed) else results
+        return results
+
+    @cached_property
+    def _separate(self) -> EpanetSolver:
+        return EpanetSolver(self._model)
 
 
 @compiled

@@ -16,7 +16,7 @@ _OFFSET = 0.003
 AGE_FROM = 0.6
 """The phase of a run from which it simulates water age, which takes twice as long. Until then it has an estimate."""
 _AGE_OFFSETS = (100.0, 0.1)
-"""Seconds. From `AGE_FROM` on, the offset of water age falls from one to the other, so its cheapest gains come first."""
+"""Seconds. From `AGE_FROM` on, the offset of water age falls between these, so its cheapest gains come first."""
 _AGE_RANGE = 2.0
 """Of the logarithm of water age, whose true range has no bound. With a wider one, runs keep some old water."""
 _LEAST_RANGE = 0.15
