@@ -5,7 +5,8 @@ with some pumping to spare, and anneals the works for the least capital cost. Th
 archive judges the result by its whole cost.
 
 A run starts with a large change to the best design, such as a new tank. It holds that change for a while, since the
-first gain would otherwise be to undo it.
+first gain would otherwise be to undo it. For its first runs each island goes on from its own best design, so that one
+early gain does not lead them all to the same local optimum.
 """
 
 from dataclasses import dataclass
@@ -21,6 +22,8 @@ _SHARE = 0.92
 _FEWEST_RUNS, _RUNS_A_WORK = 5, 0.5
 """It ends sooner after the first number of runs in a row without a feasible design, or after that many and so many more
 for each work without a gain. The search cannot count as settled before the first number of runs either."""
+_OWN_RUNS, _OWN_SHARE = 12, 0.3
+"""An island keeps to its own designs for this many runs, within this share of the budget."""
 _SCHEDULES_TRIED, _SCHEDULE_SWEEPS, _SCHEDULE_SECONDS = 720, 15, 5.0
 """For the schedules after a run: the most designs, in all and for each variable, and the most estimated seconds."""
 _TRIES, _SWEEPS = 24, 45
@@ -67,6 +70,10 @@ class WorksChain:
     """The archive's first objective when the run began."""
     least_at: int = 0
     """The `runs` when that last fell."""
+    own: np.ndarray | None = None
+    """The best design that this island has archived."""
+    own_cost: float = np.inf
+    """Its whole cost."""
 
     @property
     def is_opening(self) -> bool:
@@ -120,31 +127,35 @@ def finish(island: Island, guide: OperationGuide, chain: WorksChain) -> None:
         island.add_confirmed(chain.design[None])
     if not chain.best_cost < chain.rival + _PROMISING * chain.usual:
         return
-    _fit_schedules(island, guide, chain.best)
+    _fit_schedules(island, guide, chain, chain.best)
     if ((larger := guide.with_economic_pipes(chain.best)) != chain.best).any():
         larger = island.problem.repaired(larger[None])
         if _score(island, larger, np.zeros(1))[1][0] == 0:
-            _fit_schedules(island, guide, larger[0])
+            _fit_schedules(island, guide, chain, larger[0])
 
 
-def _fit_schedules(island: Island, guide: OperationGuide, feasible: np.ndarray) -> None:
+def _fit_schedules(island: Island, guide: OperationGuide, chain: WorksChain, feasible: np.ndarray) -> None:
     count = min(_SCHEDULES_TRIED, _SCHEDULE_SECONDS / island.problem.estimated_seconds, island.allowance)
     count = int(max(min(count, _SCHEDULE_SWEEPS * (guide.size - guide.work_count)), 0))
     island.count(count)
     for design in guide.with_cheaper_schedules(feasible, island.rng, count)[::-1]:
         if island.add_confirmed(design[None]):  # EPANET may reject a schedule at the edge of its limits.
+            if (cost := island.problem.evaluate(design[None]).objectives[0, 0]) < chain.own_cost:
+                chain.own, chain.own_cost = design, float(cost)
             break
 
 
 def _next_run(island: Island, guide: OperationGuide, last: WorksChain) -> WorksChain:
     rng, archive = island.rng, island.archive
-    start = guide.with_spare_pumping(guide.explicit(archive.designs[0], rng), rng) if len(archive) else last.design
+    is_apart = last.own is not None and last.runs < _OWN_RUNS and island.progress < _OWN_SHARE
+    best = last.own if is_apart else archive.designs[0] if len(archive) else None
+    start = last.design if best is None else guide.with_spare_pumping(guide.explicit(best, rng), rng)
     changed, held = guide.greatly_changed(rng, start)
     designs = island.problem.repaired(np.array([changed, start, last.design]))
     costs, violations = _score(island, designs, np.full(len(designs), np.inf))
     row, rival = int(np.argmax(np.isfinite(costs))), costs[1] if archive.feasible else np.inf
     chain = WorksChain(designs[row], costs[row], violations[row], held, designs[:0], designs[row], rival=rival)
-    chain.usual, chain.runs = last.usual, last.runs + 1
+    chain.usual, chain.runs, chain.own, chain.own_cost = last.usual, last.runs + 1, last.own, last.own_cost
     chain.failures = last.failures + 1 if last.best_cost == np.inf else 0
     chain.least = archive.objectives[0, 0] if archive.feasible else np.inf
     chain.least_at = chain.runs if chain.least < last.least else last.least_at
