@@ -25,6 +25,9 @@ _OPENING = 0.15
 """With several objectives, the first run is for the first objective alone, and has this share of the length."""
 _PENALTY_STEP, _PENALTY_RANGE = 0.004, (0.05, 1e5)
 """The change in the logarithm of the penalty for each move, and its range in usual changes for each metre."""
+_AGED_PENALTIES = (10.0, 1000.0)
+"""The least penalty while a run simulates water age, at first and at last. A gain in age comes to outweigh any other,
+and would otherwise be bought with a violation that the cold chain cannot mend."""
 _MEMORY = 0.999
 """For each move, the share that is kept of the usual change and of each kind's record."""
 _EVEN_SHARE = 0.5
@@ -108,10 +111,10 @@ def _try_moves(island: Island, guide: OperationGuide, chains: PeriodChains) -> N
     per_metre, is_new = chains.usual * chains.penalty, (designs != parents).any(axis=1)
     energies = energy(scalarisation, chains.objectives, chains.violation, per_metre)[owners]
     thresholds = energies + temperature * rng.exponential(size=len(owners))
-    objectives, events = chains.objectives[owners], chains.event_violation[owners]
-    standard = Standard(
-        scalarisation, chains.usual, count, objectives, chains.estimates[owners], events, per_metre[owners], thresholds
+    own = (
+        it[owners] for it in (chains.objectives, chains.estimates, chains.violation, chains.event_violation, per_metre)
     )
+    standard = Standard(scalarisation, chains.usual, count, *own, thresholds)
     found = screen(island, designs, is_new, standard)
     if chains.keeps_works:
         # The penalty suits schedules. It is far too low for works, and would undo the search that they have had.
@@ -133,6 +136,9 @@ def _try_moves(island: Island, guide: OperationGuide, chains: PeriodChains) -> N
     _accept(guide, chains, designs, found, changes.reshape(count, tries), accepted.reshape(count, tries))
     growth = np.where(chains.violation > 0, _PENALTY_STEP, -_PENALTY_STEP) * tries
     chains.penalty = np.clip(chains.penalty * np.exp(growth), *_PENALTY_RANGE)
+    if chains.phase >= AGE_FROM and scalarisation.weights[island.problem.deferred].any():
+        least = np.interp(chains.phase, (AGE_FROM, 1), np.log(_AGED_PENALTIES))
+        chains.penalty = np.maximum(chains.penalty, np.exp(least))
     _cool(island, guide, chains, len(owners))
     _leave_dead_ends(island, chains)
 

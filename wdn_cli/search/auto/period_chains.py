@@ -16,8 +16,8 @@ _BATCH_SECONDS, _BATCHES = 0.008, (1.5, 8)
 TRIES, _MOST_CHAINS = 8, 16
 """A chain makes at least this many moves at once."""
 _FIRST_PENALTY = 10.0
-_WARM_STARTS, _WARM_PHASE = 0.55, 0.35
-"""On a front, this share of the later runs begin at this phase, and so keep most of what their start has gained."""
+_FIRST_PHASES = (0.0, 0.35, 0.7)
+"""On a front, each later run begins at one of these. The cooler it is, the more of its start it keeps."""
 _FROM_THE_BEST = 0.75
 """The share of a tree's later runs that start from the best design."""
 
@@ -145,12 +145,13 @@ def restart(island: Island, guide: OperationGuide, chains: PeriodChains) -> None
     if island.problem.objective_count == 1 and not (guide.is_staged and island.rng.random() < _FROM_THE_BEST):
         return
     chains.candidates.forget()
-    is_warm = island.problem.objective_count > 1 and chains.runs > 1 and island.rng.random() < _WARM_STARTS
-    chains.phase = _WARM_PHASE * is_warm
+    if island.problem.objective_count > 1:
+        chains.phase = float(island.rng.choice(_FIRST_PHASES)) if chains.runs > 1 else 0.0
+        chains.penalty = np.full(count, _FIRST_PENALTY)
     chains.scalarisation = scalarisation_for(island, chains.runs, chains.objectives, chains.phase)
     best = np.argsort(chains.scalarisation.values(archive.objectives), kind="stable")
     given = [guide.explicit(archive.designs[row], island.rng)[None] for row in best[: int(archive.feasible)]]
-    chains.designs = given[0] if is_warm and given else np.concatenate([chains.designs, *given])
+    chains.designs = given[0] if chains.phase and given else np.concatenate([chains.designs, *given])
     chains.linearised_at = -np.inf
     rescore(island, chains)
     chains.keep(np.repeat(np.argmin(chains.energies()), count))

@@ -18,6 +18,8 @@ _AGE_HOPE = 2.0
 """How many times as much a move may gain in water age."""
 _ALIKE = 0.02
 """In usual changes. A move that changes less than this has hardly any effect."""
+_SAME_AGE = 1e-4
+"""A move that changes the estimate of water age by less than this share has left the flows as they were."""
 _MOST_AGED = 10
 """Of a chain's candidates."""
 _EVENTS_AT_ONCE, _MOST_EVENTS, _ENOUGH = 3, 15, 2
@@ -34,8 +36,9 @@ class Standard(NamedTuple):
     """The usual change in the scalarised value by a move; zero until it is known."""
     chains: int
     objectives: np.ndarray
-    """Those of its chain, as are the next two."""
+    """Those of its chain, as are the next three."""
     estimates: np.ndarray
+    violation: np.ndarray
     event_violation: np.ndarray
     per_metre: np.ndarray
     """The penalty on violation."""
@@ -78,20 +81,7 @@ def screen(island: Island, designs: np.ndarray, is_new: np.ndarray, standard: St
 
     estimates = scores.objectives.copy()
     if Scope.AGE in scope:
-        # The real age is taken to change as its estimate does. Each candidate also gets a random part of a larger gain.
-        best_case = energies() - scalarisation.values(estimates) + scalarisation.values(estimates * ~problem.deferred)
-        offsets = scalarisation.offsets
-        guesses = (standard.objectives + offsets) * (estimates + offsets) / (standard.estimates + offsets) - offsets
-        scores.objectives[:, problem.deferred] = np.where(bounded[:, None], guesses, 0)[:, problem.deferred].clip(0)
-        hoped = np.subtract(energies(), best_case, out=np.zeros(len(designs)), where=bounded & is_solved)
-        is_alike = (
-            np.abs(scalarisation.values(estimates) - scalarisation.values(standard.estimates)) < _ALIKE * standard.usual
-        )
-        hoped = np.minimum(hoped, _AGE_HOPE * hope) * island.rng.random(len(designs)) ** 2 * ~is_alike
-        rows = _best(np.where(is_new & is_solved, energies() - hoped - thresholds, np.inf), standard.chains, _MOST_AGED)
-        found = problem.screen(designs[rows], Scope.AGE, unlimited[rows], unlimited[rows])
-        scores.objectives[rows], scores.violation[rows] = found.objectives, found.violation
-        is_final &= ~is_solved | np.isin(np.arange(len(designs)), rows)
+        is_final &= ~is_solved | _add_ages(island, designs, is_new & is_solved, scores, standard)
     if Scope.EVENTS not in scope:
         return Screened(scores, estimates, energies(), event_violation, is_final)
 
@@ -110,6 +100,34 @@ def screen(island: Island, designs: np.ndarray, is_new: np.ndarray, standard: St
         scores.violation[rows] = np.where(is_worse, np.inf, np.maximum(found.violation, scores.violation[rows]))
         is_final[rows], ranks[rows] = True, np.inf
     return Screened(scores, estimates, energies(), event_violation, is_final)
+
+
+def _add_ages(
+    island: Island, designs: np.ndarray, wanted: np.ndarray, scores: Scores, standard: Standard
+) -> np.ndarray:
+    """Put real water ages in place of the estimates, for the most promising. Gives [design] which have one."""
+    scalarisation, is_age, estimates = standard.scalarisation, island.problem.deferred, scores.objectives.copy()
+    bounded, offsets = (
+        np.isfinite(scalarisation.values(standard.objectives)) & (standard.usual > 0),
+        scalarisation.offsets,
+    )
+    # The real age is taken to change as its estimate does. Each candidate also gets a random part of a larger gain.
+    guesses = (standard.objectives + offsets) * (estimates + offsets) / (standard.estimates + offsets) - offsets
+    changes = np.abs(estimates - standard.estimates)[:, is_age]
+    is_known = (changes < _SAME_AGE * standard.estimates[:, is_age]).all(axis=1) & is_age.any() & bounded
+    is_known &= (standard.violation == 0) & (scores.violation == 0)  # The age may have a limit too.
+    guesses = np.where(is_known[:, None], standard.objectives, guesses)
+    scores.objectives[:, is_age] = np.where(bounded[:, None], guesses, 0)[:, is_age].clip(0)
+    most = scalarisation.values(scores.objectives) - scalarisation.values(estimates * ~is_age)
+    differences = np.abs(scalarisation.values(estimates) - scalarisation.values(standard.estimates))
+    hoped = np.minimum(np.where(bounded & wanted, most, 0), _AGE_HOPE * HOPE * standard.usual)
+    hoped *= island.rng.random(len(designs)) ** 2 * (differences >= _ALIKE * standard.usual)
+    ranks = energy(scalarisation, scores.objectives, scores.violation, standard.per_metre) - hoped - standard.thresholds
+    rows = _best(np.where(wanted & ~is_known, ranks, np.inf), standard.chains, _MOST_AGED)
+    unlimited = np.full(len(rows), np.inf)
+    found = island.problem.screen(designs[rows], Scope.AGE, unlimited, unlimited)
+    scores.objectives[rows], scores.violation[rows], is_known[rows] = found.objectives, found.violation, True
+    return np.asarray(is_known)
 
 
 def _best(ranks: np.ndarray, chains: int, most: int) -> np.ndarray:
