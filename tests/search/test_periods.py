@@ -12,7 +12,9 @@ from wdn_cli.planning.build import build_study
 from wdn_cli.runner.problem import Problem, ProblemFactory
 from wdn_cli.runner.setup import search_for
 from wdn_cli.runner.time_estimate import forecast
+from wdn_cli.search.archive import Archive
 from wdn_cli.search.driver import begin, rounds
+from wdn_cli.search.island import Island
 
 STATION = """
 [JUNCTIONS]
@@ -143,3 +145,14 @@ def test_each_future_of_a_tree_gets_its_own_best_schedule(tmp_path):
         best = designs[np.argmin(np.where(scores.violation == 0, scores.objectives[:, 0], np.inf))]
     assert problem.operation
     assert searched(path, "fast") == pytest.approx(problem.confirm(best[None]).objectives[0, 0])
+
+
+def test_a_front_has_no_designs_that_differ_only_by_rounding(tmp_path):
+    case = api.load(write_case(tmp_path, TRIGGERS), settings=["objectives=[daily_energy_cost, water_age]"])
+    problem = Problem(build_study(case), "fast")
+    design = problem.repaired(problem.operation.first_designs(np.random.default_rng(0)))[-1:]
+    scores, rng = problem.confirm(design), np.random.default_rng(0)
+    island = Island(problem, 0, rng, {}, Archive.empty(design.shape[1], 2, 10), design[:0], 10)
+    for factors, size in (((1, 1), 1), ((1 - 1e-8, 1 + 1e-5), 1), ((0.999, 1.01), 2)):
+        problem.confirm = lambda _, factors=factors: scores._replace(objectives=scores.objectives * factors)
+        assert island.add_confirmed(design) and len(island.archive) == size

@@ -13,6 +13,9 @@ from wdn_cli.core.contract import DESIGN, PointScores, Problem, Scope, Scores
 from wdn_cli.search.archive import Archive
 from wdn_cli.search.state import State
 
+_SAME_OBJECTIVE, _SAME_AGE = 1e-6, 1e-3
+"""Relative differences that come from rounding in an extended period."""
+
 
 class Settings(BaseModel):
     """The base of each algorithm's own keys, which a case gives under `search.<name>`."""
@@ -109,9 +112,15 @@ class Island:
         return scores if count == len(designs) else scores.scattered(np.arange(count), len(designs))
 
     def add_confirmed(self, designs: np.ndarray) -> bool:
-        """Archive them with EPANET's scores. Returns whether all are feasible."""
-        scores = self.problem.confirm(designs)
-        self._add(designs, scores)
+        """Archive them with EPANET's scores. Returns whether all are feasible.
+
+        A front takes none that differs from one of its designs only by rounding, as when an idle pump has other levels.
+        """
+        scores, is_new = self.problem.confirm(designs), np.ones(len(designs), dtype=bool)
+        if self.archive.feasible and self.problem.objective_count > 1:
+            tolerance = np.where(self.problem.deferred, _SAME_AGE, _SAME_OBJECTIVE) * np.abs(self.archive.objectives)
+            is_new = (np.abs(scores.objectives[:, None] - self.archive.objectives) > tolerance).any(axis=2).all(axis=1)
+        self._add(designs[is_new], Scores(*(column[is_new] for column in scores)))
         return not scores.violation.any()
 
     def confirm_best(self) -> None:

@@ -128,7 +128,10 @@ def _try_moves(island: Island, guide: OperationGuide, chains: PeriodChains) -> N
         np.nan_to_num(scalarisation.values(np.where(is_age, 0, it)), nan=np.nan, posinf=np.nan)
         for it in (chains.estimates[owners], found.estimates)
     )
-    _learn(chains, kinds, np.maximum(changes, -HOPE * (chains.usual or 1.0)), np.abs(after - before))
+    # Under the high penalty of the age phase few but the smallest moves are solved, so the usual change is kept.
+    lowers_age = chains.phase >= AGE_FROM and scalarisation.weights[island.problem.deferred].any()
+    sizes = np.abs(after - before)[: 0 if lowers_age and chains.usual else None]
+    _learn(chains, kinds, np.maximum(changes, -HOPE * (chains.usual or 1.0)), sizes)
     accepted = found.is_final & (found.energies <= thresholds) & (changes < np.inf)
     remember(
         island, chains.candidates, scalarisation, designs[accepted], Scores(*(it[accepted] for it in found.scores))
@@ -136,7 +139,7 @@ def _try_moves(island: Island, guide: OperationGuide, chains: PeriodChains) -> N
     _accept(guide, chains, designs, found, changes.reshape(count, tries), accepted.reshape(count, tries))
     growth = np.where(chains.violation > 0, _PENALTY_STEP, -_PENALTY_STEP) * tries
     chains.penalty = np.clip(chains.penalty * np.exp(growth), *_PENALTY_RANGE)
-    if chains.phase >= AGE_FROM and scalarisation.weights[island.problem.deferred].any():
+    if lowers_age:
         least = np.interp(chains.phase, (AGE_FROM, 1), np.log(_AGED_PENALTIES))
         chains.penalty = np.maximum(chains.penalty, np.exp(least))
     _cool(island, guide, chains, len(owners))

@@ -21,7 +21,7 @@ _AGE_RANGE = 2.0
 """Of the logarithm of water age, whose true range has no bound. With a wider one, runs keep some old water."""
 _LEAST_RANGE = 0.15
 """Of a logarithm. A front that is narrower than this is only taken to be young."""
-_FIRST_WEIGHTS = (1.0, 0.15, 1.0, 0.06, 0.4)
+_FIRST_WEIGHTS = (1.0, 0.3, 1.0, 0.12, 0.45)
 """Of the first objective, where each other has 1; but in the first turn they have none."""
 _CONCENTRATION = 4.0
 """Of the Dirichlet distribution of the random factors on the weights in later turns."""
