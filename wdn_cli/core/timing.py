@@ -12,16 +12,20 @@ LONGEST_DEFAULT_RUN = 240.0
 
 REPLANNING_SHARE = 0.5
 """The time that `auto` gives to planning a station's day again, relative to that for its moves."""
+NO_REGRET_SHARE = 0.2
+"""The test of a tree's first-stage works gets this share of what the run's own search has spent."""
 
-# These four are only for the forecast that a user is shown.
+# Those down to the next blank line are only for the forecast that a user is shown.
 START_UP = 2
 """Starting the workers and loading the compiled code."""
 FAST_ENGINE_GAIN = 6
 """How many times faster a whole run is with the fast engine; see docs/performance.md."""
-PREDICTING_SHARE = 0.5
-"""What `auto` typically spends on sensitivities, as a share of its time on solves."""
+PREDICTING_SHARE, PREDICTING_SHARE_BESIDE_FAST = 0.5, 2.5
+"""What `auto` spends on sensitivities and moves, as a share of its time on solves; and with the fast engine."""
 LATER_STAGES_SHARE = 1.0
 """What it spends on events and water age, as a share of its time on ordinary periods."""
+REPORT, REPORT_DESIGNS, LONGEST_REPORT = 3, 100, 10
+"""The seconds for any report, the designs that EPANET solves for it, and the most seconds for those."""
 
 LATER_MOMENT, AGED_MOMENT = 0.35, 0.7
 """In EPANET, as shares of a first moment: one that starts from the flows of the last, and moving its water. For water

@@ -37,9 +37,15 @@ def forecast(problem: Problem, jobs: int | None) -> Forecast:
         predicting = 0.0
     else:
         each = _seconds_of_large_options(problem)
-        pace, predicting = each / problem.estimated_seconds, timing.PREDICTING_SHARE * (is_auto and bool(problem.guide))
-    solving = min((search.evaluations or np.inf) * each, (search.estimated_seconds or np.inf) * pace) / count
-    seconds = min(solving * (1 + predicting) + timing.START_UP, search.seconds or np.inf)
+        is_light = problem.approximate and not problem.reinforcement
+        share = timing.PREDICTING_SHARE_BESIDE_FAST if is_light else timing.PREDICTING_SHARE
+        pace, predicting = each / problem.estimated_seconds, share * (is_auto and bool(problem.guide))
+    # The cap on the estimated seconds already counts the time for predicting.
+    wanted, cap = (search.evaluations or np.inf) * each, (search.estimated_seconds or np.inf) * pace
+    solving, searching = min(wanted, cap) / count, min(wanted * (1 + predicting), cap) / count
+    searching *= 1 + timing.NO_REGRET_SHARE * (is_auto and len(problem.study.tree.years) > 1)
+    reporting = timing.REPORT + min(timing.REPORT_DESIGNS * problem.confirming_seconds, timing.LONGEST_REPORT)
+    seconds = min(searching + timing.START_UP, search.seconds or np.inf) + reporting
     saving = min(solving, seconds) * (1 - 1 / timing.FAST_ENGINE_GAIN) * (problem.engine == "epanet")
     return Forecast(search.evaluations, count, seconds, saving, search.estimated_seconds)
 

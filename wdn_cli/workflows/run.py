@@ -17,6 +17,7 @@ from wdn_cli.analysis.no_regret.findings import write_no_regret
 from wdn_cli.case.faults import InputError
 from wdn_cli.case.load import Case, read_case
 from wdn_cli.core.interrupts import Stop, at_once, interruptions, never
+from wdn_cli.core.timing import NO_REGRET_SHARE
 from wdn_cli.hydraulics import toolkit
 from wdn_cli.report.writing import write_report
 from wdn_cli.results import folder as names
@@ -140,7 +141,7 @@ def run_case(
         search = replace(search_for(factory), **{"estimated_seconds": None} | info["budget"])
         staged = alternatives.applies(factory().study, search)
         if staged and search.seconds:  # The test of the first stage must fit in the time too.
-            search = replace(search, seconds=search.seconds / (1 + alternatives.SHARE))
+            search = replace(search, seconds=search.seconds / (1 + NO_REGRET_SHARE))
         progress = progress or begin(search)
         _search(search, progress, folder / names.CHECKPOINT, machines, stop, watch)
         finished, tested = progress.share(search) >= 1, None

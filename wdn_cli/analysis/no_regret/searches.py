@@ -9,13 +9,12 @@ import numpy as np
 from wdn_cli.analysis.convergence import NOTHING, first_stage_variables, first_stages
 from wdn_cli.analysis.flexibility.restricted import RestrictedProblem
 from wdn_cli.core.contract import Space
+from wdn_cli.core.timing import NO_REGRET_SHARE
 from wdn_cli.planning.study import Study
 from wdn_cli.runner.problem import ProblemFactory
 from wdn_cli.search.driver import Progress, Search, begin, conclude, rounds
 from wdn_cli.search.workers import Task
 
-SHARE = 0.2
-"""These searches together get this share of what the run's own search has spent."""
 MOST_SEARCHES = 120
 _LEAST_EVALUATIONS = 200
 """For each change. A shorter search could not fit the rest of the plan to the change, and would overstate the loss."""
@@ -63,7 +62,7 @@ def alternatives(study: Study, space: Space, variable: int, option: int) -> list
 
 def changes_to_try(study: Study, space: Space, plan: np.ndarray, progress: Progress) -> list[Change]:
     """All the alternatives of as many works as the budget allows."""
-    most, changes = min(MOST_SEARCHES, SHARE * progress.evaluations / _LEAST_EVALUATIONS), list[Change]()
+    most, changes = min(MOST_SEARCHES, NO_REGRET_SHARE * progress.evaluations / _LEAST_EVALUATIONS), list[Change]()
     for variable in works_of(study, space, plan):
         more = alternatives(study, space, variable, int(plan[variable]))
         if len(changes) + len(more) > most:
@@ -91,7 +90,8 @@ def tasks(factory: ProblemFactory, search: Search, changes: list[Change], known:
 
 def part_of(search: Search, progress: Progress, part: float) -> Search:
     """A search with this part of the budget for the test."""
-    share, seconds = SHARE * part, search.seconds and SHARE * part * search.seconds
+    share = NO_REGRET_SHARE * part
+    seconds = search.seconds and share * search.seconds
     evaluations, estimated_seconds = int(share * progress.evaluations), share * progress.estimated_seconds
     return replace(search, evaluations=evaluations, seconds=seconds, estimated_seconds=estimated_seconds)
 

@@ -111,10 +111,10 @@ def _try_moves(island: Island, guide: OperationGuide, chains: PeriodChains) -> N
     per_metre, is_new = chains.usual * chains.penalty, (designs != parents).any(axis=1)
     energies = energy(scalarisation, chains.objectives, chains.violation, per_metre)[owners]
     thresholds = energies + temperature * rng.exponential(size=len(owners))
-    own = (
-        it[owners] for it in (chains.objectives, chains.estimates, chains.violation, chains.event_violation, per_metre)
-    )
-    standard = Standard(scalarisation, chains.usual, count, *own, thresholds)
+    standard = Standard(
+        scalarisation, chains.usual, count, chains.objectives[owners], chains.estimates[owners],
+        chains.violation[owners], chains.event_violation[owners], per_metre[owners], thresholds,
+    )  # fmt: skip
     found = screen(island, designs, is_new, standard)
     if chains.keeps_works:
         # The penalty suits schedules. It is far too low for works, and would undo the search that they have had.

@@ -107,10 +107,8 @@ def _add_ages(
 ) -> np.ndarray:
     """Put real water ages in place of the estimates, for the most promising. Gives [design] which have one."""
     scalarisation, is_age, estimates = standard.scalarisation, island.problem.deferred, scores.objectives.copy()
-    bounded, offsets = (
-        np.isfinite(scalarisation.values(standard.objectives)) & (standard.usual > 0),
-        scalarisation.offsets,
-    )
+    bounded = np.isfinite(scalarisation.values(standard.objectives)) & (standard.usual > 0)
+    offsets = scalarisation.offsets
     # The real age is taken to change as its estimate does. Each candidate also gets a random part of a larger gain.
     guesses = (standard.objectives + offsets) * (estimates + offsets) / (standard.estimates + offsets) - offsets
     changes = np.abs(estimates - standard.estimates)[:, is_age]

@@ -1,0 +1,70 @@
+"""The time that `wdnopt check` promises, against the time that the run takes. Run it on an idle machine."""
+
+import argparse
+import sys
+import tempfile
+import time
+from pathlib import Path
+
+from scripts.trials import CASES, heading, row
+from wdn_cli import api
+from wdn_cli.case.faults import InputError
+from wdn_cli.case.load import Case
+from wdn_cli.core.timing import START_UP
+from wdn_cli.runner.problem import ProblemFactory
+from wdn_cli.runner.time_estimate import Forecast, forecast
+
+_FACTOR, _FEWEST_EVALUATIONS = 2, 20
+
+
+def _forecast(case: Case, jobs: int) -> Forecast:
+    return forecast(ProblemFactory(case, case.spec.search.engine)(), jobs)
+
+
+def _shortened(case: Case, seconds: float, jobs: int) -> Case:
+    """With the evaluations for which `check` promises a search of about so many seconds."""
+    many = 10**6
+    each = _forecast(case.changed("search.time=null", f"search.evaluations={many}"), jobs).seconds / many
+    evaluations = max(round(seconds / each), _FEWEST_EVALUATIONS)
+    return case.changed("search.time=null", f"search.evaluations={evaluations}")
+
+
+def compare(name: str, case: Case, jobs: int) -> bool:
+    promised = _forecast(case, jobs)
+    with tempfile.TemporaryDirectory() as folder:
+        started = time.perf_counter()
+        api.run(case, Path(folder, "run"), jobs=jobs)
+        taken = time.perf_counter() - started + START_UP  # The libraries are already loaded.
+    ratio = taken / promised.seconds
+    # Without a budget the promise is an upper limit, since the run stops once it has settled.
+    passed = ratio <= _FACTOR and (ratio >= 1 / _FACTOR or promised.cap is not None)
+    figures = (f"{value:.1f}" for value in (promised.seconds, taken, ratio))
+    row(name + " (missed)" * (not passed), case.spec.search.engine, f"{promised.evaluations or 0:,}", *figures)
+    return passed
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("names", nargs="*", help="only the cases whose path holds one of these")
+    parser.add_argument("--public", type=Path, help="a folder with more cases")
+    parser.add_argument("--seconds", type=float, help="the time for each search, in place of its own budget")
+    parser.add_argument("--jobs", type=int, default=2, help="the cores of each run")
+    options = parser.parse_args()
+    paths = {str(path.relative_to(CASES).as_posix()): path for path in sorted(CASES.glob("*/*.yaml"))}
+    paths |= {path.name: path for path in sorted(options.public.glob("*.yaml"))} if options.public else {}
+    heading("The estimate of `check`", "Case", "Engine", "Evaluations", "Promised, s", "Taken, s", "Ratio")
+    verdicts = []
+    for name, path in paths.items():
+        if options.names and not any(part in name for part in options.names):
+            continue
+        try:
+            case = api.load(path)
+            case = _shortened(case, options.seconds, options.jobs) if options.seconds else case
+            verdicts.append(compare(name, case, options.jobs))
+        except InputError as error:
+            print(f"{name} is left out: {error.faults[0].message}", file=sys.stderr)
+    sys.exit(not all(verdicts))
+
+
+if __name__ == "__main__":
+    main()
