@@ -156,3 +156,15 @@ def test_a_front_has_no_designs_that_differ_only_by_rounding(tmp_path):
     for factors, size in (((1, 1), 1), ((1 - 1e-8, 1 + 1e-5), 1), ((0.999, 1.01), 2)):
         problem.confirm = lambda _, factors=factors: scores._replace(objectives=scores.objectives * factors)
         assert island.add_confirmed(design) and len(island.archive) == size
+
+
+def test_a_checkpoint_with_fewer_kinds_of_move_goes_on(tmp_path):
+    search = search_for(ProblemFactory(api.load(write_case(tmp_path, TRIGGERS, "{evaluations: 4000, islands: 1}"))))
+    progress = begin(search)
+    next(it for it in rounds(search, progress, 1) if "period_chains.tried" in it.islands[0].state)
+    state, before = progress.islands[0].state, progress.evaluations
+    for key in ("period_chains.tried", "period_chains.gained"):
+        state[key] = state[key][:-1]
+    next(rounds(search, progress, 1))
+    assert progress.evaluations > before
+    assert len(progress.islands[0].state["period_chains.tried"]) == search.problem().operation.kinds

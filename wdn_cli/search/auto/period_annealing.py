@@ -51,6 +51,8 @@ def advance(island: Island, chains: PeriodChains | None, keeps_works: bool = Fal
     assert guide
     if chains is None:
         return begin(island, guide, keeps_works)
+    if len(chains.tried) != guide.kinds:  # The checkpoint is from a release with other moves.
+        chains.tried, chains.gained = np.ones(guide.kinds), np.zeros(guide.kinds)
     if chains.phase >= 1:
         restart(island, guide, chains)
     if guide.linearises and _is_stale(chains):
