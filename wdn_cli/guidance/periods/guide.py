@@ -50,7 +50,6 @@ class PeriodMoves:
         unguided = self.is_staged and len(pipes) <= _FEW_PIPES
         self.settings = SettingMoves(study, space, [index for index in free if unguided or index not in pipes])
         self.pumps = PumpMoves(study)
-        self.zones = ZoneCrossover(study)
         self.schedule_kinds = schedules.KINDS * bool(scheduled)
         self._is_work = space.price.any(axis=1)
         self.linearises = bool(len(self.pipes) or self.pumps)
@@ -64,12 +63,16 @@ class PeriodMoves:
                 len(self.settings.moves),
                 pipe_moves.KINDS * bool(len(self.pipes)),
                 bool(self.pumps),
-                bool(self.zones) and len(objectives) > 1,  # With one, the archive holds a single design.
+                len(objectives) > 1 and bool(self._zones),  # With one, the archive holds a single design.
             ]
         )
         self.kinds = int(self._ends[-1])
         self._pairs = ordered_pairs(study.variables)
         self._fits = [constraint.fit for constraint in study.design_constraints if constraint.fit]
+
+    @cached_property
+    def _zones(self) -> ZoneCrossover:
+        return ZoneCrossover(self.study)
 
     @cached_property
     def _pipe_effects(self) -> PipeEffects:
@@ -183,7 +186,7 @@ class PeriodMoves:
                 self.pumps.change(rng, designs[row], linearised["design"], duties, self._slopes @ gradient)
         if donors is not None and len(donors):
             for row in np.flatnonzero(family == 4).tolist():
-                self.zones.change(rng, designs[row], self.explicit(donors[rng.integers(len(donors))], rng))
+                self._zones.change(rng, designs[row], self.explicit(donors[rng.integers(len(donors))], rng))
         counts = np.bincount(family, minlength=3).tolist()
         self.evaluator.counters.estimated_seconds += timing.period_moves(counts[0], counts[1], counts[2], effects)
         return self.fitted(designs)

@@ -132,7 +132,7 @@ def _try_moves(island: Island, guide: OperationGuide, chains: PeriodChains) -> N
     )
     # Under the high penalty of the age phase few but the smallest moves are solved, so the usual change is kept.
     lowers_age = chains.phase >= AGE_FROM and scalarisation.weights[island.problem.deferred].any()
-    sizes = np.abs(after - before)[: 0 if lowers_age and chains.usual else None]
+    sizes = np.empty(0) if lowers_age and chains.usual else np.abs(after - before)
     _learn(chains, kinds, np.maximum(changes, -HOPE * (chains.usual or 1.0)), sizes)
     accepted = found.is_final & (found.energies <= thresholds) & (changes < np.inf)
     remember(

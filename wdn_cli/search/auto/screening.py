@@ -18,7 +18,7 @@ _AGE_HOPE = 2.0
 """How many times as much a move may gain in water age."""
 _ALIKE = 0.02
 """In usual changes. A move that changes less than this has hardly any effect."""
-_SAME_AGE = 1e-4
+_SAME_ESTIMATE = 1e-4
 """A move that changes the estimate of water age by less than this share has left the flows as they were."""
 _MOST_AGED = 10
 """Of a chain's candidates."""
@@ -112,7 +112,7 @@ def _add_ages(
     # The real age is taken to change as its estimate does. Each candidate also gets a random part of a larger gain.
     guesses = (standard.objectives + offsets) * (estimates + offsets) / (standard.estimates + offsets) - offsets
     changes = np.abs(estimates - standard.estimates)[:, is_age]
-    is_known = (changes < _SAME_AGE * standard.estimates[:, is_age]).all(axis=1) & is_age.any() & bounded
+    is_known = (changes < _SAME_ESTIMATE * standard.estimates[:, is_age]).all(axis=1) & is_age.any() & bounded
     is_known &= (standard.violation == 0) & (scores.violation == 0)  # The age may have a limit too.
     guesses = np.where(is_known[:, None], standard.objectives, guesses)
     scores.objectives[:, is_age] = np.where(bounded[:, None], guesses, 0)[:, is_age].clip(0)
