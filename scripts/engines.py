@@ -23,7 +23,8 @@ from wdn_cli.runner.problem import ProblemFactory
 LEAST_TAKEN, LEAST_AGREEMENT = 43, 0.99
 _COLUMNS = (
     "Designs", "Feasible", "Another verdict", "Of those, EPANET fails on", "States that EPANET solves",
-    "That switch alike", "Beyond 0.01 m or 0.1%", "Level, mm", "Energy, %",
+    "That switch alike to the end", "Steps until they part, %", "Beyond 0.01 m or 0.1%",
+    "Of those, EPANET differs as much from itself", "Level, mm", "Energy, %",
 )  # fmt: skip
 
 
@@ -46,9 +47,17 @@ def every_network() -> bool:
 
 def show(name: str, counts: Counter, worst: Counter) -> None:
     keys = ["designs", "feasible", "other verdict", "other verdict, as EPANET failed"]
-    keys += ["states", "switch alike", "beyond the tolerances"]
-    greatest = f"{1e3 * worst['level']:.1f}", f"{100 * worst['energy']:.3f}"
-    row(name, *(counts[key] for key in keys), *(greatest if counts["switch alike"] else ("-", "-")))
+    first = [counts[key] for key in (*keys, "states", "switch alike")]
+    beyond = counts["beyond the tolerances"], counts["beyond them, as EPANET is from itself"]
+    energy = f"{100 * worst['energy']:.3f}" if counts["switch alike"] else "-"
+    row(
+        name,
+        *first,
+        round(100 * counts["moments alike"] / counts["moments"]),
+        *beyond,
+        f"{1e3 * worst['level']:.1f}",
+        energy,
+    )
 
 
 def real_networks(public: Path | None, count: int) -> bool:

@@ -10,10 +10,13 @@ from tests.differential.cases import draw_case
 from tests.differential.networks import DrawnNetwork
 from wdn_cli.evaluation.branch_results import BranchResults
 from wdn_cli.evaluation.evaluator import Piece
+from wdn_cli.hydraulics.network import LinkKind
+from wdn_cli.hydraulics.parameters import ParameterKind
 from wdn_cli.hydraulics.results import Outcome
 
 LEVEL, ENERGY, SECONDS = 0.01, 1e-3, 2
 """The differences that are allowed: in metres, as a share, and in the time of a step."""
+REPEATS = 5
 
 
 def write_drawn_case(seed, number, folder):
@@ -34,17 +37,38 @@ def random_designs(problem, rng, count, base=None, changes=None):
     return problem.repaired(designs.astype(np.int16))
 
 
-def switch_alike(fast, exact):
-    """Whether one state has the same steps in both, with the same links carrying water."""
-    if len(fast.time) != len(exact.time) or np.abs(fast.time - exact.time).max() > SECONDS:
-        return False
-    return not ((fast.open != exact.open) & (np.abs(fast.flow - exact.flow) > 1e-5)).any()
+def moments_alike(model, fast, exact):
+    """How many of one state's first steps are the same in both, with the same links but check valves carrying water."""
+    count = min(len(fast.time), len(exact.time))
+    differs = (fast.open[:count] != exact.open[:count]) & (np.abs(fast.flow[:count] - exact.flow[:count]) > 1e-5)
+    differs[:, model.network.link_kind == LinkKind.CHECK_VALVE] = False
+    parted = differs.any(axis=1) | (np.abs(fast.time[:count] - exact.time[:count]) > SECONDS)
+    return int(np.argmax(parted)) if parted.any() else count
+
+
+def switch_alike(model, fast, exact):
+    return moments_alike(model, fast, exact) == len(fast.time) == len(exact.time)
+
+
+def level_difference(model, one, other):
+    """The greatest, for as long as the two switch alike."""
+    count = moments_alike(model, one, other)
+    return np.abs(one.head[:count] - other.head[:count])[:, list(model.network.tanks)].max(initial=0)
+
+
+def repeats_itself(problem, state, exact):
+    """Whether EPANET keeps to the tolerance on levels when the diameters change by a part in a billion."""
+    model, states = problem.study.model, np.tile(state, (REPEATS, 1))
+    diameters = np.setdiff1d(model.link_parameters(ParameterKind.DIAMETER), [-1])
+    states[:, diameters] *= 1 + 1e-9 * np.random.default_rng(0).normal(size=(REPEATS, len(diameters)))
+    again = problem.judge.solver.solve(states)
+    return all(level_difference(model, again.of(row), exact) <= LEVEL for row in range(REPEATS))
 
 
 def compare(problem, designs):
-    """Counts of designs and states, and the greatest differences where the engines switch alike."""
+    """Counts of designs and states, and the greatest differences for as long as the engines switch alike."""
     study, counts, worst = problem.study, Counter(), Counter()
-    tanks, branches = list(study.model.network.tanks), np.arange(len(study.tree.branches))
+    branches = np.arange(len(study.tree.branches))
     fast, exact = problem.evaluate(designs), problem.confirm(designs)
     counts["designs"], counts["feasible"] = len(designs), np.count_nonzero(exact.violation == 0)
     differs = (fast.violation == 0) != (exact.violation == 0)
@@ -69,12 +93,16 @@ def compare(problem, designs):
                 counts["states that EPANET cannot solve or supply"] += 1
                 continue
             counts["states"] += 1
-            if switch_alike(one, other):
-                level = np.abs(one.head - other.head)[:, tanks].max(initial=0)
+            level, energy = level_difference(study.model, one, other), 0
+            counts["moments"] += len(other.time)
+            counts["moments alike"] += moments_alike(study.model, one, other)
+            if switch_alike(study.model, one, other):
                 energy = abs(energies[0][state] - energies[1][state]) / max(energies[1][state], 0.1) if energies else 0
                 counts["switch alike"] += 1
-                counts["beyond the tolerances"] += level > LEVEL or energy > ENERGY
-                worst["level"], worst["energy"] = max(worst["level"], level), max(worst["energy"], energy)
+            if level > LEVEL or energy > ENERGY:
+                counts["beyond the tolerances"] += 1
+                counts["beyond them, as EPANET is from itself"] += not repeats_itself(problem, states[state], other)
+            worst["level"], worst["energy"] = max(worst["level"], level), max(worst["energy"], energy)
     return counts, worst
 
 

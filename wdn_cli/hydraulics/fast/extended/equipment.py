@@ -15,6 +15,7 @@ from wdn_cli.hydraulics.works import closes_when_full
 # Codes from epanet2_enums.h.
 _INITIAL_QUALITY, _MIXING_MODEL, _VOLUME_CURVE, _CAN_OVERFLOW, _GPV_CURVE, _PCV_CURVE = 4, 15, 19, 26, 24, 25
 _QUALITY_STEP, _REPORT_STEP, _QUALITY_TOLERANCE, _EMITTER_EXPONENT = 2, 5, 2, 3
+_HEAD_ERROR, _FLOW_CHANGE, _CHECK_FREQUENCY, _LAST_CHECK, _DAMPING_LIMIT = 5, 6, 15, 16, 17
 _SETTING_DIMENSIONS = {r.PRV: "pressure", r.PSV: "pressure", r.PBV: "pressure", r.FCV: "flow"}
 _HOUR = 3600
 
@@ -62,6 +63,12 @@ class Equipment:
             self.emitters = project.values("node", en.EMITTER)[nodes] * factor("flow") * per_pressure
             self.first_ages = project.values("node", _INITIAL_QUALITY)[nodes] * _HOUR
             self.age_tolerance: float = project.get("getoption", _QUALITY_TOLERANCE) * _HOUR
+            self.checks = [int(project.get("getoption", code)) for code in (_CHECK_FREQUENCY, _LAST_CHECK)]
+            """EPANET checks the statuses every so many trials, up to this trial."""
+            self.stops_on_accuracy = not any(
+                project.get("getoption", code) for code in (_HEAD_ERROR, _FLOW_CHANGE, _DAMPING_LIMIT)
+            )
+            """Whether its trials are undamped, and have no other test of convergence."""
             self.report_step: int = project.get("gettimeparam", _REPORT_STEP, kind=c_long)
             self.quality_step: int = project.get("gettimeparam", _QUALITY_STEP, kind=c_long)
         finally:

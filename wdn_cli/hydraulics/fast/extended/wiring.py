@@ -18,6 +18,8 @@ from wdn_cli.hydraulics.parameters import OPEN, ParameterKind
 
 _LEAK = 4.8149866e-6 / 100
 """EPANET's cfs through a mm2 of leak at a foot of pressure, for each unit of length; the areas are given for 100."""
+_USUAL_ACCURACY, _MOST_ITERATIONS = 0.001, 100
+"""EPANET's default, at which its flows are as good as exact; and the iterations at one moment."""
 _ALSO_SOLVED = (
     ParameterKind.PRESENCE, ParameterKind.FILE_CURVE, ParameterKind.FILE_CONTROLS, ParameterKind.PUMP_MODEL,
     ParameterKind.START_LEVEL, ParameterKind.STOP_LEVEL, ParameterKind.SETTING, ParameterKind.VALVE_DIAMETER,
@@ -62,6 +64,8 @@ class ExtendedWiring(Wiring):
             EVERY_LANE,
             np.where(network.edges["one_way"], 0, EVERY_LANE),
         )
+        if self._follows_trials():  # The trace of flow in a shut pipe decides its first tangent when it opens.
+            network.edges["leak"] /= [len(edge.links) for edge in self.edges]
         network.demands.sort(order="node", kind="stable")
         first, last = (
             np.searchsorted(network.demands["node"], np.arange(len(self.order)), side) for side in ("left", "right")
@@ -74,6 +78,9 @@ class ExtendedWiring(Wiring):
             lanes=t.table(r.LANE, LANES),
             states=np.tile(self.model.defaults, (LANES, 1)),
             flows=t.table(r.VALUE, edges),
+            first_links=np.array([edge.links[0] for edge in self.edges], dtype=np.int64),
+            guarded=np.flatnonzero(network.edges["guarded"]).astype(np.int64),
+            valve_edges=self._valve_edges(),
             pipe_values=t.table(r.PIPE_VALUES, r.BLOCK),
             greatest_flows=t.table(r.VALUE, edges),
             base_demands=t.table(r.VALUE, len(network.demands)),
@@ -106,8 +113,30 @@ class ExtendedWiring(Wiring):
         self.points += map(tuple, points.tolist())
         return len(self.points) - len(points), len(self.points)
 
+    def _follows_trials(self) -> bool:
+        """Whether EPANET's own iteration is to be followed, and `kernel/trials.py` has all that it needs."""
+        model, network = self.model, self.network
+        is_loose = network.accuracy > _USUAL_ACCURACY and self.equipment.stops_on_accuracy
+        has_curves = not model.lifts and all(
+            len(pump.curve) for pump in (*network.pumps.values(), *model.base.pumps.values())
+        )
+        has_fixed_outflows = not network.wagner and not network.loses_water
+        return is_loose and has_curves and has_fixed_outflows and model.find(ParameterKind.DURATION) >= 0
+
+    def _valve_edges(self) -> np.ndarray:
+        valves, ends = self.equipment.valves, np.array([(edge.start, edge.end) for edge in self.edges])
+        holds = np.array([edge.links[0] in valves and valves[edge.links[0]].kind <= r.PSV for edge in self.edges])
+        rows = []
+        for place, link in enumerate(self.links):
+            if link in valves and valves[link].kind <= r.PSV:
+                side = int(valves[link].kind == r.PRV)
+                edges, sides = np.nonzero((ends == self.network.ends[link, side]) & ~holds[:, None])
+                rows += [(place, edge, 1 if own != side else -1) for edge, own in zip(edges, sides, strict=True)]
+        return np.array(rows, dtype=r.VALVE_EDGE)
+
     def _common(self, controls: np.ndarray) -> np.ndarray:
         network, has_events = self.network, self.model.find(ParameterKind.EVENT) >= 0
+        follows = self._follows_trials()
         return t.table(
             r.COMMON,
             1,
@@ -117,6 +146,10 @@ class ExtendedWiring(Wiring):
             rule_step=self.equipment.controls.rule_step,
             clock=network.times.clock,
             tanks=len(network.tanks),
+            accuracy=network.accuracy * follows,
+            check_every=self.equipment.checks[0],
+            last_check=self.equipment.checks[1],
+            most_iterations=min(network.trials, _MOST_ITERATIONS) if follows else _MOST_ITERATIONS,
             pressure_driven=network.wagner is not None,
             pressure_controls=(controls["trigger"] >= r.PRESSURE_BELOW).any(),
             least_flow=1e-6 * self.cfs,

@@ -24,11 +24,15 @@ def set_demands(tables: Tables, lanes: int) -> None:
         update(outlet.offset, lanes, get(nodes[outlet.node].demand))
         update(outlet.conductance, lanes, double(0.0))
     newton.load_trees(options, edges, nodes)
+    total, change = single(0.0), single(0.0)
     for index in range(options.looped, len(edges)):
         edge = edges[index]
         flow = get(nodes[edge.end].carried)
+        total, change = total + abs(single(flow)), change + abs(single(flow) - get(tables.flows[index].value))
         put(tables.flows[index].value, single(flow))
         put(edge.conductance, laws.pipe_loss(options.formula, edge, laws.flow_size(flow))[0] * single(flow))
+    put(tables.common[0].tree_flow, total)
+    put(tables.common[0].tree_change, change)
 
 
 @subroutine

@@ -4,7 +4,7 @@ from collections.abc import Callable
 from pathlib import Path
 
 from wdn_cli.core.jit import checksum_of, compiled
-from wdn_cli.hydraulics.fast.extended.kernel import flows, laws, loading, mixing, moments, stepping, summaries
+from wdn_cli.hydraulics.fast.extended.kernel import flows, laws, loading, mixing, moments, stepping, summaries, trials
 from wdn_cli.hydraulics.fast.extended.kernel import records as r
 from wdn_cli.hydraulics.fast.extended.kernel.controls import obey_pressures
 from wdn_cli.hydraulics.fast.extended.kernel.links import has
@@ -13,8 +13,6 @@ from wdn_cli.hydraulics.fast.reference import reference, subroutine
 from wdn_cli.hydraulics.fast.results import mark_fed
 from wdn_cli.hydraulics.fast.simd import EVERY_LANE, LANES
 
-MOST_ITERATIONS = 100
-"""At one moment."""
 _FREE_ITERATIONS = 8
 """After these, statuses change only once the flows have converged. That ends most cycles of opening and closing."""
 _REFILL = LANES * 3 // 2
@@ -73,7 +71,7 @@ def _finish_moments(tables: Tables, batch: Batch, lanes: int) -> int:
                 summaries.write_summary(tables, batch, run, lane)
     if batch.bounds.age_threshold >= 0:
         mixing.mix(tables, lanes & ~ended, batch.bounds.age_threshold)
-    flows.set_directions(tables, lanes)
+    flows.set_directions(tables, 0 if common.accuracy else lanes)
     return ended
 
 
@@ -86,6 +84,8 @@ def _simulate(tables: Tables, batch: Batch) -> None:
         if following < len(batch.runs) and (not busy or lost >= _REFILL):
             loaded, following = _refill(tables, batch, EVERY_LANE & ~busy, following)
             busy, lost = busy | loaded, 0
+        if common.accuracy:
+            trials.balance_valves(tables)
         if common.new_demands:
             flows.set_demands(tables, common.new_demands)
             common.new_demands = 0
@@ -96,11 +96,16 @@ def _simulate(tables: Tables, batch: Batch) -> None:
                 own.count += 1
                 batch.runs[own.run].iterations += 1
                 may_switch |= (own.count <= _FREE_ITERATIONS) << lane
-                exhausted |= (own.count > MOST_ITERATIONS) << lane
+                exhausted |= (own.count > common.most_iterations) << lane
             else:
                 lost += 1
+        if common.accuracy:
+            trials.linearise(tables)
+            may_switch = busy
         laws.solve_heads(tables)
-        small, switched, finite = laws.linearise(tables, may_switch)
+        small, switched, finite = (
+            trials.conclude(tables, busy) if common.accuracy else laws.linearise(tables, may_switch)
+        )
         common.switched |= switched
         settled, failed = small & ~switched, busy & (exhausted | ~finite)
         for lane in range(LANES if failed else 0):

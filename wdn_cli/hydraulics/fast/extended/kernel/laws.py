@@ -143,13 +143,9 @@ def _linearise_pump(tables: Tables, index: int, edge: Record, drop: Pack, may_sw
         pump.stalled |= powered & may_switch & bits(flow * laws.STALLING_GAIN < get(pump.factor))
         driving = select(powered, select(pump.stalled, double(-1.0), 1.0), driving)
     switch_status(edge, may_switch, select(shut | pump.stalled, -1.0, flow), driving)
-    put(pump.flow, flow)
     put(tables.flows[link.edge].value, single(flow))
-    for lane in range(LANES if segmented else 0):
-        if has(segmented, lane):
-            set_segment(tables, pump, lane, link.setting[lane], pump.flow[lane])
+    ratio = pump_ratio(tables, index, edge, flow)
     factor, bend = get(pump.factor), get(pump.exponent) - 1
-    ratio = factor * power(flow_size(flow), bend) if edge.present & ~segmented else factor
     lost = ratio * flow
     loss = lost - get(pump.shutoff)
     slope = chord(ratio, ratio * larger(bend, 0), single(lost), single(drop + get(pump.shutoff)))
@@ -160,32 +156,32 @@ def _linearise_pump(tables: Tables, index: int, edge: Record, drop: Pack, may_sw
 
 
 @inlined
+def pump_ratio(tables: Tables, index: int, edge: Record, flow: Pack) -> Pack:
+    """Move the pump to this flow. Gives the head that it then lacks of its shut-off head, over the flow."""
+    pump, link = tables.pumps[index], tables.operated[index]
+    segmented = pump.segmented & edge.present
+    put(pump.flow, flow)
+    for lane in range(LANES if segmented else 0):
+        if has(segmented, lane):
+            set_segment(tables, pump, lane, link.setting[lane], pump.flow[lane])
+    factor = get(pump.factor)
+    return factor * power(flow_size(flow), get(pump.exponent) - 1) if edge.present & ~segmented else factor
+
+
+@inlined
 def _linearise_valve(tables: Tables, valve: Record, edge: Record, drop: Pack, may_switch: int) -> Pack:
     nodes, kind, setting = tables.network.nodes, valve.kind, get(valve.setting)
     line = flow = get(edge.offset) + get(edge.conductance) * drop
-    regulates, minor = valve.regulates & may_switch, get(edge.minor)
+    regulates = valve.regulates & may_switch
     if kind <= r.PSV:
-        # A PSV is a PRV with its heads negated and its ends exchanged. Each side has its excess over the setting.
-        target = setting + valve.datum
-        held = get(nodes[edge.end].head) - target if kind == r.PRV else target - get(nodes[edge.start].head)
+        held = excess_head(valve, edge, nodes)
         flow = select(valve.active & valve.regulates & edge.open, line - _HOLDING * held, line)
-        _switch_pressure_valve(valve, edge, regulates, flow, held, drop)
+        switch_pressure_valve(valve, edge, regulates, flow, held, drop)
     elif kind == r.FCV:
-        unable = (
-            bits(drop < -HEAD_MARGIN) | bits(flow < -FLOW_MARGIN) | (valve.active & bits(drop < minor * flow * flow))
-        )
-        valve.active = (valve.active | (regulates & bits(flow >= setting))) & ~(regulates & unable)
+        switch_flow_valve(valve, edge, regulates, flow, drop)
     else:
         switch_status(edge, may_switch, flow, drop)
-    bend = minor * flow_size(flow)
-    ratio = select(minor > 0, bend, _OPEN_VALVE)
-    loss = ratio * flow
-    slope = chord(ratio, bend, single(loss), single(drop))
-    if kind == r.PBV:
-        breaks = valve.regulates & bits(setting > 0) & bits(abs(loss) <= setting)
-        loss, slope = select(breaks, setting, loss), select(breaks, _OPEN_VALVE, slope)
-    elif kind == r.GPV:
-        loss, slope = _general_loss(tables, valve, flow)
+    loss, slope = valve_law(tables, valve, edge, flow, drop, False)
     put(tables.flows[valve.edge].value, single(flow))
     set_line(edge, EVERY_LANE, flow, loss, slope)
     error = single(abs(loss - drop) - laws.ROUNDING * abs(loss))
@@ -200,8 +196,38 @@ def _linearise_valve(tables: Tables, valve: Record, edge: Record, drop: Pack, ma
 
 
 @inlined
-def _switch_pressure_valve(valve: Record, edge: Record, lanes: int, flow: Pack, held: Pack, drop: Pack) -> None:
-    """EPANET's rules. `held` is by how much the node that the valve regulates is on the wrong side of the setting."""
+def valve_law(tables: Tables, valve: Record, edge: Record, flow: Pack, drop: Pack, tangent: bool) -> tuple[Pack, Pack]:
+    """The loss of a valve that holds neither a pressure nor a flow, and the slope of the `tangent` or of the chord."""
+    minor, setting = get(edge.minor), get(valve.setting)
+    bend = minor * flow_size(flow)
+    ratio = select(minor > 0, bend, _OPEN_VALVE)
+    loss = ratio * flow
+    slope = ratio + bend if tangent else chord(ratio, bend, single(loss), single(drop))
+    if valve.kind == r.PBV:
+        breaks = valve.regulates & bits(setting > 0) & bits(abs(loss) <= setting)
+        loss, slope = select(breaks, setting, loss), select(breaks, _OPEN_VALVE, slope)
+    elif valve.kind == r.GPV:
+        loss, slope = _general_loss(tables, valve, flow)
+    return loss, slope
+
+
+@inlined
+def excess_head(valve: Record, edge: Record, nodes: np.ndarray) -> Pack:
+    """By how much the node that a PRV or a PSV regulates is on the wrong side of the setting."""
+    target = get(valve.setting) + valve.datum
+    return get(nodes[edge.end].head) - target if valve.kind == r.PRV else target - get(nodes[edge.start].head)
+
+
+@inlined
+def switch_flow_valve(valve: Record, edge: Record, lanes: int, flow: Pack, drop: Pack) -> None:
+    unable = bits(drop < -HEAD_MARGIN) | bits(flow < -FLOW_MARGIN)
+    unable |= valve.active & bits(drop < get(edge.minor) * flow * flow)
+    valve.active = (valve.active | (lanes & bits(flow >= get(valve.setting)))) & ~(lanes & unable)
+
+
+@inlined
+def switch_pressure_valve(valve: Record, edge: Record, lanes: int, flow: Pack, held: Pack, drop: Pack) -> None:
+    """EPANET's rules. `held` is its `excess_head`. A PSV is a PRV with its heads negated and its ends exchanged."""
     spare = held + drop  # What the other node has beyond the setting.
     active, wide_open, shut = lanes & edge.open & valve.active, lanes & edge.open & ~valve.active, lanes & ~edge.open
     closing = (active | wide_open) & bits(flow < -FLOW_MARGIN)

@@ -110,7 +110,7 @@ def change(tables: Tables, index: int, lane: int, status: int, setting: float) -
     link.active = with_lane(link.active, lane, status == r.ACTIVE)
     edge.present, edge.open = link.enabled, with_lane(edge.open, lane, is_open)
     tables.common[0].switched |= (was_open != is_open) << lane
-    if not was_open:
+    if not was_open and not tables.common[0].accuracy:
         tables.flows[link.edge].value[lane] = 0.0
     if link.kind > r.PUMP:
         edge.minor[lane] = _minor_loss(tables, link, lane)

@@ -8,6 +8,7 @@ from wdn_cli.hydraulics.epanet.loop import LEAST_LIFT
 from wdn_cli.hydraulics.fast import settings
 from wdn_cli.hydraulics.fast import tables as t
 from wdn_cli.hydraulics.fast.extended.kernel import records as r
+from wdn_cli.hydraulics.fast.extended.kernel import trials
 from wdn_cli.hydraulics.fast.extended.kernel.controls import begin_moment
 from wdn_cli.hydraulics.fast.extended.kernel.links import change, has, value_of, with_lane
 from wdn_cli.hydraulics.fast.extended.kernel.records import Batch, Tables
@@ -43,7 +44,11 @@ def load(tables: Tables, batch: Batch, lanes: int) -> None:
             _start_sources(tables, batch, run, lane)
             _start_pumps(tables, lane)
             _start_links(tables, batch, run, lane)
-            begin_moment(tables, lane, run.begin)
+    if tables.common[0].accuracy:
+        trials.start(tables, lanes)
+    for lane in range(LANES):
+        if has(lanes, lane):
+            begin_moment(tables, lane, batch.runs[tables.lanes[lane].run].begin)
 
 
 @subroutine

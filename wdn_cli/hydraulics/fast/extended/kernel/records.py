@@ -67,6 +67,7 @@ RUN = _row(
 LANE = _row(
     run=INTEGER,
     count=INTEGER,  # Of iterations at this moment.
+    next_check=INTEGER,  # The trial after which EPANET would next check the statuses.
     report=INTEGER,  # The next time that EPANET would report.
     report_step=INTEGER,
     period=INTEGER,  # Of the patterns.
@@ -83,6 +84,8 @@ LANE = _row(
 COMMON = record(
     breach=SINGLES,  # Metres below the least heads at this moment, summed over nodes.
     leakage=SINGLES,
+    tree_flow=SINGLES,  # The sizes of the flows in the trees, summed.
+    tree_change=SINGLES,  # And those of their changes since the last trial.
     seconds=SINGLES,  # Of the step that has just been taken.
     elapsed=SINGLES,  # Since the run began.
     aged=DOUBLES,  # The volume delivered so far, times its estimated age.
@@ -99,6 +102,10 @@ COMMON = record(
     rule_step=INTEGER,
     clock=INTEGER,
     tanks=INTEGER,
+    accuracy=NUMBER,  # The file's, if the lanes follow EPANET's trials; else zero. See `trials.py`.
+    check_every=INTEGER,  # The file's CHECKFREQ and MAXCHECK.
+    last_check=INTEGER,
+    most_iterations=INTEGER,  # At one moment.
     pressure_driven=FLAG,
     pressure_controls=FLAG,
     least_flow=NUMBER,  # EPANET's, below which a tank's level counts as steady.
@@ -218,6 +225,7 @@ OPERATED = record(
     setting=DOUBLES,  # A speed, or a valve's head, flow, coefficient or percentage.
     running=DOUBLES,  # The setting that its level triggers give it.
     diameter=DOUBLES,
+    balance=DOUBLES,  # The flow that would balance the node whose pressure it holds.
     enabled=LANE_BITS,  # Where it is not CLOSED.
     active=LANE_BITS,
     regulates=LANE_BITS,  # Where a valve has a setting.
@@ -252,6 +260,8 @@ OPERATED = record(
     trigger_setting=NUMBER,
     starts_open=FLAG,
 )
+VALVE_EDGE = _row(valve=INTEGER, edge=INTEGER, sign=NUMBER)
+"""Another edge at the node whose pressure a valve holds. The sign is that with which it adds to the valve's flow."""
 PERIOD = _row(second=INTEGER, start=INTEGER, stop=INTEGER)
 """From this second of the day on, the parameters of a link's two levels; or in `start` that of its setting."""
 TIMER_ROW = _row(second=INTEGER, link=INTEGER, parameter=INTEGER)
@@ -295,6 +305,11 @@ class Tables(NamedTuple):
     """[lane, parameter]"""
     flows: np.ndarray
     """[edge]"""
+    first_links: np.ndarray
+    """[edge]"""
+    guarded: np.ndarray
+    """The edges that may shut against the flow."""
+    valve_edges: np.ndarray
     pipe_values: np.ndarray
     """[pipe of a block]"""
     greatest_flows: np.ndarray
