@@ -9,7 +9,7 @@ from wdn_cli.evaluation.branch_results import BranchResults
 from wdn_cli.evaluation.constraints import CONSTRAINTS, stranded
 from wdn_cli.hydraulics.parameters import ParameterKind
 from wdn_cli.hydraulics.summary import Bounds, Meter, Summary
-from wdn_cli.planning.objectives import Objective
+from wdn_cli.planning.objectives import Objective, age_threshold
 from wdn_cli.planning.periods import DAY
 from wdn_cli.planning.study import Study
 
@@ -35,7 +35,7 @@ def can_summarise(study: Study, objectives: Iterable[Objective]) -> bool:
 
 
 def bounds_of(study: Study) -> Bounds:
-    tables = study.limits.bounds
+    tables, threshold = study.limits.bounds, age_threshold(study.objectives)
     least, most = study.limits.levels(study.model.network)
     return Bounds(
         least_head=np.nan_to_num(tables["min_pressure"], nan=-np.inf),
@@ -45,7 +45,7 @@ def bounds_of(study: Study) -> Bounds:
         level_weight=float(CONSTRAINTS["tank_reserve"].weight),
         keeps_highest_heads="max_pressure" in tables,
         keeps_flows="max_velocity" in tables,
-        age_threshold=next((float(it.threshold or 0) for it in study.objectives if it.metric.needs == "quality"), -1.0),
+        age_threshold=-1.0 if threshold is None else threshold,
         counts_starts=any(constraint.name == "max_starts" for constraint in study.design_constraints),
     )
 

@@ -1,5 +1,6 @@
 """The objectives of a case."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Protocol
 
@@ -89,3 +90,8 @@ def read_objectives(resolver: CaseResolver) -> list[Objective]:
             METRICS[given.metric], name, given.conditions, given.futures, given.tail, threshold
         )
     return list(objectives.values())
+
+
+def age_threshold(objectives: Iterable[Objective]) -> float | None:
+    """That of the first objective of water age, if there is one."""
+    return next((float(it.threshold or 0) for it in objectives if it.metric.needs == "quality"), None)

@@ -123,6 +123,12 @@ class Island:
         self._add(designs[is_new], Scores(*(column[is_new] for column in scores)))
         return not scores.violation.any()
 
+    def add_candidate(self, design: np.ndarray) -> bool:
+        """The same for one design that the search has found feasible. It counts as rejected if EPANET does not."""
+        passes = self.add_confirmed(design[None])
+        self.problem.counters.rejected += self.problem.approximate and not passes
+        return passes
+
     def confirm_best(self) -> None:
         """Have EPANET score the best design in the first objective. No round may end without this.
 

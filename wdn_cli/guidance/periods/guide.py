@@ -19,7 +19,7 @@ from wdn_cli.guidance.periods.pump_moves import Duties, PumpMoves
 from wdn_cli.guidance.periods.settings import SettingMoves
 from wdn_cli.guidance.periods.today import todays_schedules
 from wdn_cli.guidance.periods.zones import ZoneCrossover
-from wdn_cli.planning.objectives import Objective
+from wdn_cli.planning.objectives import Objective, age_threshold
 from wdn_cli.planning.variables import as_is_design, in_order, ordered_pairs
 
 _FIRST_WIDTH, _WIDENING, _MOST_WIDENINGS = 40, 2, 6
@@ -60,7 +60,7 @@ class PeriodMoves:
         self.work_count = self.size - len(scheduled)
         priced = objectives[0].metric.includes_works and self._is_work.any()
         self.has_works_to_search_alone = bool(self.is_staged and scheduled and priced and not self.settings.settings)
-        self._old_from = next((float(it.threshold or 0) for it in objectives if it.metric.needs == "quality"), None)
+        self._old_from = age_threshold(objectives)
         self._ends = np.cumsum(
             [
                 self.schedule_kinds,

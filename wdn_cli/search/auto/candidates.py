@@ -86,9 +86,8 @@ def confirm_best(island: Island, candidates: Candidates, scalarisation: Scalaris
 
 def _confirm_first(island: Island, candidates: Candidates, scalarisation: Scalarisation) -> bool:
     counters, design = island.problem.counters, candidates.designs[:1]
-    started, passes = counters.estimated_seconds, island.add_confirmed(design)
+    started, passes = counters.estimated_seconds, island.add_candidate(design[0])
     if not passes:
-        counters.rejected += island.problem.approximate
         candidates.rejected = np.concatenate([design, candidates.rejected])[: 4 * _KEPT]
     candidates.credit -= counters.estimated_seconds - started
     _keep_useful(island, candidates, scalarisation, candidates.designs[1:], candidates.objectives[1:])

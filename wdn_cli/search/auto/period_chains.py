@@ -7,7 +7,8 @@ import numpy as np
 from wdn_cli.core.contract import DESIGN, Scope
 from wdn_cli.core.operation_guide import OperationGuide
 from wdn_cli.search.auto.candidates import Candidates, confirm_best, remember
-from wdn_cli.search.auto.scalarisation import Scalarisation, scalarisation_for
+from wdn_cli.search.auto.gaps import targets
+from wdn_cli.search.auto.scalarisation import GAPS_AT_ONCE, Scalarisation, gap_of, scalarisation_for
 from wdn_cli.search.auto.screening import energy
 from wdn_cli.search.island import Island
 
@@ -71,6 +72,8 @@ class PeriodChains:
     best_objectives: np.ndarray | None = None
     confirmed: np.ndarray | None = None
     """The last `best` of this run that EPANET has confirmed."""
+    target: float = np.nan
+    """If this run is to fill a gap in the front, the first objective there."""
 
     def keep(self, rows: np.ndarray) -> None:
         """Each chain becomes a copy of the one in its place of `rows`."""
@@ -132,7 +135,7 @@ def rescore(island: Island, chains: PeriodChains) -> None:
 def weigh(island: Island, chains: PeriodChains) -> None:
     """Bring the weights up to date with the archive, the run and its phase."""
     scope = chains.scalarisation.scope
-    chains.scalarisation = scalarisation_for(island, chains.runs, chains.objectives, chains.phase)
+    chains.scalarisation = scalarisation_for(island, chains.runs, chains.objectives, chains.phase, chains.target)
     if chains.scalarisation.scope != scope:
         chains.candidates.forget()
         return_to_best(island, chains)
@@ -152,10 +155,9 @@ def confirm_or_return(island: Island, chains: PeriodChains) -> None:
     """
     assert chains.best is not None
     is_known = chains.confirmed is not None and np.array_equal(chains.best, chains.confirmed)
-    if is_known or island.add_confirmed(chains.best[None]):
+    if is_known or island.add_candidate(chains.best):
         chains.confirmed = chains.best
         return
-    island.problem.counters.rejected += island.problem.approximate
     chains.best = chains.best_objectives = None
     if chains.confirmed is not None:
         chains.designs = np.tile(chains.confirmed, (len(chains.designs), 1))
@@ -200,9 +202,15 @@ def _next_on_a_front(island: Island, chains: PeriodChains) -> tuple[int, bool]:
     """Set up a run. Gives the archive's row to start from, and whether the chains' own designs compete with it."""
     chains.phase = float(island.rng.choice(_FIRST_PHASES)) if chains.runs > 1 else 0.0
     chains.penalty = np.full(len(chains.designs), _FIRST_PENALTY)
-    ranking = chains.scalarisation = scalarisation_for(island, chains.runs, chains.objectives, chains.phase)
+    chains.target = np.nan
+    if island.archive.feasible and (gap := gap_of(island, chains.runs)) is not None:
+        last = scalarisation_for(island, chains.runs, chains.objectives, 1.0)
+        if len(found := targets(last, island.archive.objectives, GAPS_AT_ONCE, island.rng)):
+            chains.target = float(found[gap])
+    ranking = scalarisation_for(island, chains.runs, chains.objectives, chains.phase, chains.target)
+    chains.scalarisation = ranking
     # Water age counts far more at the end of a run, so another design may be the best then.
     if by_the_end := bool(island.problem.deferred.any() and island.rng.random() < 0.5):
-        ranking = scalarisation_for(island, chains.runs, chains.objectives, 1.0)
+        ranking = scalarisation_for(island, chains.runs, chains.objectives, 1.0, chains.target)
     values = ranking.values(island.archive.objectives)
     return int(np.argmin(values)) if len(values) else 0, not (chains.phase or by_the_end)
