@@ -171,6 +171,18 @@ def test_a_checkpoint_with_fewer_kinds_of_move_goes_on(tmp_path):
     assert len(progress.islands[0].state["period_chains.tried"]) == search.problem().operation.kinds
 
 
+def test_a_checkpoint_without_targets_goes_on_to_aim_at_the_gaps_of_its_front(tmp_path):
+    path = write_case(tmp_path, TRIGGERS, "{evaluations: 60000, islands: 1}")
+    search = search_for(ProblemFactory(api.load(path, settings=["objectives=[daily_energy_cost, water_age]"]), "fast"))
+    progress = begin(search)
+    next(it for it in rounds(search, progress, 1) if "period_chains.target" in it.islands[0].state)
+    for key in ("target", "scalarisation.target", "scalarisation.reach"):
+        del progress.islands[0].state[f"period_chains.{key}"]
+    aims = (it.islands[0].state["period_chains.target"] for it in rounds(search, progress, 1))
+    target = next(filter(np.isfinite, aims))
+    assert progress.archive.objectives[0, 0] < target < progress.archive.objectives[-1, 0]
+
+
 def test_a_search_of_triggers_takes_a_tank_to_end_3_mm_a_day_lower_than_it_does(tmp_path):
     problem, unlimited = problem_of(write_case(tmp_path, TRIGGERS)), np.full(200, np.inf)
     designs = problem.repaired(np.random.default_rng(0).integers(problem.space.sizes, size=(200, 4)).astype(DESIGN))

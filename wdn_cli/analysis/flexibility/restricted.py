@@ -3,13 +3,13 @@
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 
 from wdn_cli.analysis.flexibility.restricted_operation import RestrictedOperation
 from wdn_cli.core.contract import (
     DESIGN,
+    DecisionPoints,
     Focus,
     Guide,
     PointScores,
@@ -37,9 +37,13 @@ class RestrictedProblem:
         allowed = np.where(self.free[:, None], space.allowed, np.arange(price.shape[1]) == 0)
         self.space = replace(space, sizes=sizes, price=price, safe=space.safe * self.free, allowed=allowed)
         self.deferred, self.as_operated = whole.deferred[:1], whole.as_operated * self.free
+        self.scope, self.approximate, self.batch = whole.scope, whole.approximate, whole.batch
+        self.estimated_seconds, self.confirming_seconds = whole.estimated_seconds, whole.confirming_seconds
+        self.counters, self.reset = whole.counters, whole.reset
 
-    def __getattr__(self, name: str) -> Any:
-        return getattr(self.whole, name)
+    @property
+    def points(self) -> DecisionPoints | None:
+        return self.whole.points
 
     @property
     def guide(self) -> Guide | None:

@@ -1,7 +1,5 @@
 """The moves for a restricted problem that decides how its pumps run."""
 
-from typing import Any
-
 import numpy as np
 
 from wdn_cli.core.operation_guide import OperationGuide
@@ -13,10 +11,10 @@ class RestrictedOperation:
     def __init__(self, whole: OperationGuide, free: np.ndarray, fixed: np.ndarray, objective_count: int) -> None:
         """`objective_count` is the whole problem's."""
         self.whole, self.free, self.fixed, self._first_alone = whole, free, fixed, np.eye(objective_count)[0]
-
-    def __getattr__(self, name: str) -> Any:
-        """For what neither takes nor gives a design."""
-        return getattr(self.whole, name)
+        self.kinds, self.schedule_kinds, self.kinds_for_works = whole.kinds, whole.schedule_kinds, whole.kinds_for_works
+        self.size, self.work_count, self.is_staged = whole.size, whole.work_count, whole.is_staged
+        self.linearises, self.has_works_to_search_alone = whole.linearises, whole.has_works_to_search_alone
+        self.targets_age, self.replanning_seconds = whole.targets_age, whole.replanning_seconds
 
     def with_spare_pumping(self, design: np.ndarray, rng: np.random.Generator) -> np.ndarray:
         return self._restricted(self.whole.with_spare_pumping(design + self.fixed, rng))

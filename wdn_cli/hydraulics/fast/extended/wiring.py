@@ -1,6 +1,7 @@
 """Turns a Model into the Tables of the extended solver."""
 
 from collections import defaultdict, deque
+from functools import cached_property
 
 import numpy as np
 
@@ -64,7 +65,7 @@ class ExtendedWiring(Wiring):
             EVERY_LANE,
             np.where(network.edges["one_way"], 0, EVERY_LANE),
         )
-        if self._follows_trials():  # The trace of flow in a shut pipe decides its first tangent when it opens.
+        if self._follows_trials:  # The trace of flow in a shut pipe decides its first tangent when it opens.
             network.edges["leak"] /= [len(edge.links) for edge in self.edges]
         network.demands.sort(order="node", kind="stable")
         first, last = (
@@ -113,6 +114,7 @@ class ExtendedWiring(Wiring):
         self.points += map(tuple, points.tolist())
         return len(self.points) - len(points), len(self.points)
 
+    @cached_property
     def _follows_trials(self) -> bool:
         """Whether EPANET's own iteration is to be followed, and `kernel/trials.py` has all that it needs."""
         model, network = self.model, self.network
@@ -136,7 +138,7 @@ class ExtendedWiring(Wiring):
 
     def _common(self, controls: np.ndarray) -> np.ndarray:
         network, has_events = self.network, self.model.find(ParameterKind.EVENT) >= 0
-        follows = self._follows_trials()
+        follows = self._follows_trials
         return t.table(
             r.COMMON,
             1,
@@ -203,6 +205,8 @@ class ExtendedWiring(Wiring):
 
         def add(points: np.ndarray, power: float = 0.0, efficiency: np.ndarray | None = None) -> int:
             form, exponent, point, highest, own = self.pump_curve(points, power)
+            if form == t.SEGMENTS and self._follows_trials:  # EPANET starts halfway, and at a corner on its left.
+                point = (points[0, 0] + points[-1, 0]) / 2 * (1 - 1e-6), point[1]
             rated = self._add_points(np.zeros((0, 2)) if efficiency is None else efficiency)
             curves.append((form, len(segments), len(segments) + len(own), *rated, exponent, highest, *point))
             segments.extend(own)
