@@ -69,7 +69,8 @@ def test_random_networks_with_every_kind_of_valve_follow_epanets_trials():
         if model.network.wagner or model.network.loses_water or "POWER" in text:
             continue
         if not (expected := solved(model, "epanet")).outcome[0]:
-            assert switch_alike(model, fast := solved(model, "fast"), expected)
+            fast = solved(model, "fast")
+            assert switch_alike(model, fast, expected)
             differences.append(np.abs(fast.flow - expected.flow).max())
             kinds |= {line.words[4] for line in model.network.file.rows("VALVES")}
     assert len(kinds) == 7 and np.quantile(differences, 0.9) < 1e-6 and max(differences) < 1e-4

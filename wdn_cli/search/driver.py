@@ -24,6 +24,8 @@ from wdn_cli.search.workers import Map, workers
 
 FIRST_ROUND, LONGEST_ROUND = 0.05, 1.0
 """Estimated seconds for each island in a round. Rounds start short, so that an easy problem shows results at once."""
+_BATCHES_A_ROUND = 2
+"""Where batches are slow, rounds grow to this many. With fewer, cores would mostly wait for each other."""
 _SHORTEST_ROUND = 0.02
 """As a share of the budget. Shorter rounds would be spent on nothing but what the islands owe."""
 _GIVING_UP, _STALLED = 0.25, 0.99
@@ -237,7 +239,9 @@ def is_steady(search: Search, progress: Progress, share: float = _STEADY) -> boo
 
 def _round_length(search: Search, progress: Progress) -> float:
     """A round is cut short where it would pass the cap, or the moment at which the groups join."""
-    seconds = min(LONGEST_ROUND, FIRST_ROUND * 1.5 ** min(progress.rounds, 20))
+    problem = search.problem()
+    longest = max(LONGEST_ROUND, _BATCHES_A_ROUND * problem.batch * problem.estimated_seconds)
+    seconds = min(longest, FIRST_ROUND * 1.5 ** min(progress.rounds, 20))
     share, left = progress.share(search), np.inf
     if cap := search.estimated_seconds:
         left = max(cap - progress.estimated_seconds, _SHORTEST_ROUND * cap)

@@ -207,10 +207,12 @@ def _next_on_a_front(island: Island, chains: PeriodChains) -> tuple[int, bool]:
         last = scalarisation_for(island, chains.runs, chains.objectives, 1.0)
         if len(found := targets(last, island.archive.objectives, GAPS_AT_ONCE, island.rng)):
             chains.target = float(found[gap])
-    ranking = scalarisation_for(island, chains.runs, chains.objectives, chains.phase, chains.target)
-    chains.scalarisation = ranking
     # Water age counts far more at the end of a run, so another design may be the best then.
-    if by_the_end := bool(island.problem.deferred.any() and island.rng.random() < 0.5):
-        ranking = scalarisation_for(island, chains.runs, chains.objectives, 1.0, chains.target)
-    values = ranking.values(island.archive.objectives)
-    return int(np.argmin(values)) if len(values) else 0, not (chains.phase or by_the_end)
+    by_the_end = bool(island.problem.deferred.any() and island.rng.random() < 0.5)
+    ranking = scalarisation_for(island, chains.runs, chains.objectives, float(by_the_end), chains.target)
+    front = island.archive.objectives
+    row = int(np.argmin(ranking.values(front))) if len(front) else 0
+    if len(front) and ranking.is_far(front[row]):  # A cold run could not change the pumps and the mains together.
+        chains.phase = min(chains.phase, _FIRST_PHASES[1])
+    chains.scalarisation = scalarisation_for(island, chains.runs, chains.objectives, chains.phase, chains.target)
+    return row, not (chains.phase or by_the_end)

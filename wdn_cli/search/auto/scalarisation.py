@@ -24,8 +24,8 @@ _AGE_RANGE = 2.0
 _LEAST_RANGE = 0.15
 """Of a logarithm. A front that is narrower than this is only taken to be young."""
 _ALONE, _IN_A_GAP, _LEAST_WEIGHT = np.inf, 0.5, 0.12
-_FIRST_WEIGHTS = (_ALONE, 0.3, 1.0, _LEAST_WEIGHT)
-"""Of the first objective in the first runs, where each other has 1."""
+_FIRST_WEIGHTS = (_ALONE, _LEAST_WEIGHT, 0.7, _LEAST_WEIGHT)
+"""Of the first objective in the first runs, where each other has 1. Gaps show only once both ends are known."""
 GAPS_AT_ONCE = 3
 _GAP_TURNS = [(_IN_A_GAP, gap) for gap in range(GAPS_AT_ONCE)]
 _LATER_TURNS = (*_GAP_TURNS, (_ALONE, None), *_GAP_TURNS, (_LEAST_WEIGHT, None))
@@ -61,6 +61,10 @@ class Scalarisation:
     def logarithms(self, objectives: np.ndarray) -> np.ndarray:
         """[design, objective]"""
         return _logarithm(objectives, self.offsets)
+
+    def is_far(self, objectives: np.ndarray) -> bool:
+        """Whether one design is beyond the reach of the target."""
+        return bool(self.reach and abs(self._excess(objectives[0])[0]) > 1)
 
     def _excess(self, first: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Of the first objective over the target, in reaches; and the factor on its weight there."""

@@ -71,7 +71,7 @@ class Simulator:
         starts = _seconds(batch.states[:, self._start]) if self._start >= 0 else np.zeros(1, np.int64)
         threads = min(self.threads, len(runs) // LANES)
         if threads <= 1 and not starts.any():
-            simulate(self._tables[0, 0], batch)
+            _carry_out(self._tables[0, 0], batch)
             return
         starts = starts[runs["state"]] if self._start >= 0 else np.zeros(len(runs), np.int64)
         # The runs that add to one result stay on one thread.
@@ -84,18 +84,33 @@ class Simulator:
             for thread, (first, last) in enumerate(pairwise([*cuts.tolist(), len(runs)]))
         ]  # fmt: skip
 
-        def carry_out(share: list[tuple[r.Tables, np.ndarray]]) -> None:
+        def take(share: list[tuple[r.Tables, np.ndarray]]) -> None:
             for tables, chosen in share:
-                simulate(tables, batch._replace(runs=(some := runs[chosen])))
+                _carry_out(tables, batch._replace(runs=(some := runs[chosen])))
                 runs[chosen] = some
 
-        list((self.map if threads > 1 else map)(carry_out, shares))
+        list((self.map if threads > 1 else map)(take, shares))
 
     def _tables_for(self, start: int, thread: int) -> r.Tables:
         if (start, thread) not in self._tables:
             model = later_model(self.model, self.equipment.controls, start) if start else self.model
             self._tables[start, thread] = ExtendedWiring(model, self.links, self._efficiency).extended_tables()
         return self._tables[start, thread]
+
+
+def _carry_out(tables: r.Tables, batch: r.Batch) -> None:
+    """Where EPANET's trials wander, rounding decides whether they converge. Those runs are solved again exactly."""
+    runs, common = batch.runs, tables.common
+    given = runs.copy() if common["accuracy"][0] else runs
+    simulate(tables, batch)
+    if not common["accuracy"][0] or not len(rows := np.flatnonzero(runs["outcome"] == r.UNSOLVED)):
+        return
+    again, accuracy = given[rows], common["accuracy"][0]
+    again["iterations"], common["accuracy"] = runs["iterations"][rows], 0.0
+    if batch.starts.size:
+        batch.starts[again["result"][again["snapshot"] < 0]] = 0
+    simulate(tables, batch._replace(runs=again))
+    runs[rows], common["accuracy"] = again, accuracy
 
 
 def _seconds(values: np.ndarray) -> np.ndarray:

@@ -151,7 +151,7 @@ class ExtendedWiring(Wiring):
             accuracy=network.accuracy * follows,
             check_every=self.equipment.checks[0],
             last_check=self.equipment.checks[1],
-            most_iterations=min(network.trials, _MOST_ITERATIONS) if follows else _MOST_ITERATIONS,
+            most_iterations=_MOST_ITERATIONS,
             pressure_driven=network.wagner is not None,
             pressure_controls=(controls["trigger"] >= r.PRESSURE_BELOW).any(),
             least_flow=1e-6 * self.cfs,
