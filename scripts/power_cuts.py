@@ -1,7 +1,7 @@
 """Runs an exported period in plain EPANET, and again with a power cut from each of its hours.
 
-No code of wdnopt takes part. Pumps that the design's generators supply run throughout a cut, and the others stand still.
-It prints the extremes in the file's units, to be compared with the case's limits.
+No code of wdnopt takes part. Pumps that the design's generators supply run throughout a cut, and the others stand
+still. It prints the extremes in the file's units, to be compared with the case's limits.
 """
 
 import argparse

@@ -32,7 +32,7 @@ def eased_limits(study: Study, evaluator: Evaluator, designs: np.ndarray) -> Lim
 def _worst_margins(study: Study, evaluator: Evaluator, design: np.ndarray) -> dict[str, np.ndarray]:
     """By limit, [situation, element]; NaN where there is no limit or no result."""
     worst = {name: np.full(table.shape, np.nan) for name, table in study.limits.bounds.items()}
-    for solved in evaluator.solved(design, np.arange(len(study.tree.branches))):
+    for solved in evaluator.solved(design, np.arange(len(study.tree.branches)), age=False):
         for name, table in study.limits.bounds.items():
             # Pipe sizes have no set effect on the other limits, so a design that fails them proves nothing.
             if CONSTRAINTS[name].easable:

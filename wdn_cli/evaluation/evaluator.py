@@ -167,11 +167,13 @@ class Evaluator:
             self.counters.estimated_seconds += timing.solving(len(self.columns), self.unit_seconds, units)
         return dict(zip(self.columns, values, strict=True))
 
-    def solved(self, design: np.ndarray, branches: np.ndarray) -> Iterator[BranchResults]:
-        """Some branches of one design in full, a few at a time."""
+    def solved(self, design: np.ndarray, branches: np.ndarray, age: bool = True) -> Iterator[BranchResults]:
+        """Some branches of one design in full, a few at a time. Water age can take far longer than the hydraulics."""
         for at in range(0, len(branches), self.chunk):
             some = branches[at : at + self.chunk]
             states = self.study.decoder.states(design[None], np.zeros(len(some), np.int64), some)
+            if not age:
+                states = shortened(self.study.model, states, Scope.EVENTS)
             yield BranchResults(self.study, some, states, self.solver.solve(states))
 
     def solved_states(self, design: np.ndarray, numbers: np.ndarray) -> BranchResults:

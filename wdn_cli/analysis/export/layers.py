@@ -37,7 +37,7 @@ class _Results:
         self.low, self.high = _Extreme(nodes, -1), _Extreme(nodes, 1)
         self.flow, self.velocity, self.diameter = (_Extreme(links, 1) for _ in range(3))
         self.built = np.zeros(links, bool)
-        for solved in explanation.assessor.evaluator.solved(design, np.arange(len(study.tree.branches))):
+        for solved in explanation.assessor.evaluator.solved(design, np.arange(len(study.tree.branches)), age=False):
             states = solved.branches[solved.owner // count] * count + solved.owner % count
             self.low.add(solved.pressure, states)
             self.high.add(solved.pressure, states)
