@@ -87,6 +87,14 @@ def test_ages_are_those_of_the_exported_file(tmp_path, design):
     assert {v.element: v.value for v in found.violations if v.limit == "max_age"} == pytest.approx(oldest, abs=0.02)
 
 
+def test_a_design_can_be_solved_without_its_water_age(tmp_path):
+    evaluator = problem_for(write_case(tmp_path, CASE, TOWN)).judge
+    design, branches = np.array([0, 1, 0, 1], np.int16), np.zeros(1, np.int64)
+    aged, plain = (next(evaluator.solved(design, branches, age)).results for age in (True, False))
+    assert np.nanmax(aged.age) > HOUR and np.isnan(plain.age).all()
+    np.testing.assert_array_equal(plain.head, aged.head)
+
+
 @pytest.mark.parametrize("pipes", [1, 2])
 def test_a_parallel_pipe_keeps_its_volume(tmp_path, pipes):
     decision = "decisions: [{kind: parallel, pipes: [P], catalogue: [{diameter: 200, cost: 1, roughness: 120}]}]\n"

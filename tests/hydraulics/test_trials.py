@@ -86,3 +86,14 @@ def test_the_trials_of_a_state_do_not_depend_on_the_other_states():
     assert solver.handed_over == 0
     for row in range(0, 40, 3):
         np.testing.assert_array_equal(solver.solve(states[row, None]).flow, together.of(row).flow)
+
+
+def test_a_period_whose_trials_do_not_converge_is_solved_exactly_and_not_by_epanet():
+    content = content_of("Battle of the Calibration Networks System")
+    loose, tight = (day_of(content, resized=400, ACCURACY=accuracy) for accuracy in (0.01, TIGHT))
+    states, diameters = np.tile(loose.defaults, (96, 1)), loose.link_parameters(ParameterKind.DIAMETER)[:400]
+    states[:, diameters] *= np.random.default_rng(0).uniform(0.3, 3, (96, 400))
+    solver = open_solver(loose, "fast")
+    found, exact = solver.solve(states), open_solver(tight, "fast").solve(states)
+    assert solver.handed_over == 0
+    assert 0 < sum(np.array_equal(found.of(row).flow, exact.of(row).flow) for row in range(96)) < 30
