@@ -1,9 +1,12 @@
 """Runs that aim at the gaps in a front."""
 
+from types import SimpleNamespace
+
 import numpy as np
 import pytest
 
 from wdn_cli.search.auto.gaps import targets
+from wdn_cli.search.auto.period_chains import note_rise_for_age
 from wdn_cli.search.auto.scalarisation import Scalarisation
 
 WEIGHTS, OFFSETS = np.array([0.2, 0.8]), np.full(2, 1e-6)
@@ -47,3 +50,12 @@ def test_the_gradient_and_the_ceiling_agree_with_the_values():
         assert held.gradient(design) == pytest.approx(slopes, rel=1e-3)
     at_the_ceiling = np.column_stack([held.ceiling(designs, room), designs[:, 1]])
     assert (held.values(at_the_ceiling) >= held.values(designs) + room - 1e-12).all()
+
+
+def test_only_a_run_with_a_target_that_simulated_water_age_counts_for_the_rise():
+    chains, rises = SimpleNamespace(rise_for_age=np.nan), []
+    for target, before, after in ((400, np.nan, 450), (400, 400, 416), (np.nan, 300, 390), (380, 380, 384)):
+        chains.target, chains.before_age, chains.best_objectives = target, before, np.array([after, 0.0])
+        note_rise_for_age(chains)
+        rises.append(chains.rise_for_age)
+    assert rises == pytest.approx([np.nan, 16, 16, (16 + 4) / 2], nan_ok=True)

@@ -176,7 +176,7 @@ def test_a_checkpoint_without_targets_goes_on_to_aim_at_the_gaps_of_its_front(tm
     search = search_for(ProblemFactory(api.load(path, settings=["objectives=[daily_energy_cost, water_age]"]), "fast"))
     progress = begin(search)
     next(it for it in rounds(search, progress, 1) if "period_chains.target" in it.islands[0].state)
-    for key in ("target", "scalarisation.target", "scalarisation.reach"):
+    for key in ("target", "before_age", "rise_for_age", "scalarisation.target", "scalarisation.reach"):
         del progress.islands[0].state[f"period_chains.{key}"]
     aims = (it.islands[0].state["period_chains.target"] for it in rounds(search, progress, 1))
     target = next(filter(np.isfinite, aims))

@@ -8,7 +8,7 @@ from wdn_cli.core.contract import DESIGN, Scope
 from wdn_cli.core.operation_guide import OperationGuide
 from wdn_cli.search.auto.candidates import Candidates, confirm_best, remember
 from wdn_cli.search.auto.gaps import targets
-from wdn_cli.search.auto.scalarisation import GAPS_AT_ONCE, Scalarisation, gap_of, scalarisation_for
+from wdn_cli.search.auto.scalarisation import AGE_FROM, GAPS_AT_ONCE, Scalarisation, gap_of, scalarisation_for
 from wdn_cli.search.auto.screening import energy
 from wdn_cli.search.island import Island
 
@@ -73,7 +73,11 @@ class PeriodChains:
     confirmed: np.ndarray | None = None
     """The last `best` of this run that EPANET has confirmed."""
     target: float = np.nan
-    """If this run is to fill a gap in the front, the first objective there."""
+    """If this run is to fill a gap in the front, the first objective that it is held near."""
+    before_age: float = np.nan
+    """The first objective when this run began to simulate water age."""
+    rise_for_age: float = np.nan
+    """How much it has lately risen from then to the end of a run with a target."""
 
     def keep(self, rows: np.ndarray) -> None:
         """Each chain becomes a copy of the one in its place of `rows`."""
@@ -139,6 +143,15 @@ def weigh(island: Island, chains: PeriodChains) -> None:
     if chains.scalarisation.scope != scope:
         chains.candidates.forget()
         return_to_best(island, chains)
+        chains.before_age = float(chains.objectives[0, 0])
+
+
+def note_rise_for_age(chains: PeriodChains) -> None:
+    """At the end of a run. The last run counts as much as all the earlier ones."""
+    if chains.best_objectives is not None and np.isfinite(chains.target + chains.before_age):
+        rise = max(float(chains.best_objectives[0]) - chains.before_age, 0.0)
+        chains.rise_for_age = float(np.nanmean([chains.rise_for_age, rise]))
+    chains.before_age = np.nan
 
 
 def note_best(chains: PeriodChains) -> None:
@@ -184,6 +197,7 @@ def restart(island: Island, guide: OperationGuide, chains: PeriodChains) -> None
     archive, count = island.archive, len(chains.designs)
     if island.problem.objective_count > 1 and chains.runs:
         confirm_best(island, chains.candidates, chains.scalarisation)
+    note_rise_for_age(chains)
     chains.runs, chains.phase = chains.runs + 1, 0.0
     chains.best = chains.best_objectives = chains.confirmed = None
     if island.problem.objective_count == 1 and not (guide.is_staged and island.rng.random() < _FROM_THE_BEST):
@@ -214,5 +228,7 @@ def _next_on_a_front(island: Island, chains: PeriodChains) -> tuple[int, bool]:
     row = int(np.argmin(ranking.values(front))) if len(front) else 0
     if len(front) and ranking.is_far(front[row]):  # A cold run could not change the pumps and the mains together.
         chains.phase = min(chains.phase, _FIRST_PHASES[1])
+    if chains.phase < AGE_FROM:  # The run pays for its water age last, and would so end beyond its gap.
+        chains.target -= float(np.nan_to_num(chains.rise_for_age))
     chains.scalarisation = scalarisation_for(island, chains.runs, chains.objectives, chains.phase, chains.target)
     return row, not (chains.phase or by_the_end)
