@@ -5,7 +5,7 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 
-from wdn_cli.search.auto.gaps import targets
+from wdn_cli.search.auto.gaps import neighbours, targets
 from wdn_cli.search.auto.period_chains import note_rise_for_age
 from wdn_cli.search.auto.scalarisation import Scalarisation
 
@@ -26,6 +26,12 @@ def test_the_widest_gap_gets_most_targets():
 @pytest.mark.parametrize("poor", [(150, 89), (300, 50), (100, 95)])
 def test_a_poor_design_closes_no_gap_and_opens_none(poor):
     assert targets_in([(100, 90), poor, (200, 50)], 1) == pytest.approx([150], abs=7.5)
+
+
+@pytest.mark.parametrize("target, rows", [(110, [0, 3]), (160, [3, 1]), (100, [0])])
+def test_the_ends_of_a_gap_pass_over_a_poor_design(target, rows):
+    front = np.array([(100, 90), (200, 50), (150, 89), (120, 60)], dtype=float)
+    assert neighbours(Scalarisation(WEIGHTS, OFFSETS, 0), front, target) == rows
 
 
 def test_a_single_design_has_no_gap():

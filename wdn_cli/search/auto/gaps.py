@@ -9,13 +9,9 @@ _JITTER = 0.15
 
 
 def targets(scalarisation: Scalarisation, front: np.ndarray, count: int, rng: np.random.Generator) -> np.ndarray:
-    """Values of the first objective that divide the widest gaps of [design, objective] `front`. Empty if it has none.
-
-    Only the designs that are best for some weight on the first objective count, so a poor design closes no gap.
-    """
-    logarithms = scalarisation.logarithms(front)
-    corners = _lower_hull(logarithms[:, 0], logarithms[:, 1:] @ scalarisation.weights[1:])
-    widths = np.diff(logarithms[corners, 0])
+    """Values of the first objective that divide the widest gaps of [design, objective] `front`. Empty if it has none."""
+    corners = _supported(scalarisation, front)
+    widths = np.diff(scalarisation.logarithms(front)[corners, 0])
     if not len(widths):
         return np.zeros(0)
     parts = np.ones(len(widths), dtype=np.int64)
@@ -25,6 +21,19 @@ def targets(scalarisation: Scalarisation, front: np.ndarray, count: int, rng: np
         [gap + (np.arange(1, own) + rng.uniform(-_JITTER, _JITTER, own - 1)) / own for gap, own in enumerate(parts)]
     )
     return np.interp(places, np.arange(len(corners)), front[corners, 0])
+
+
+def neighbours(scalarisation: Scalarisation, front: np.ndarray, target: float) -> list[int]:
+    """The rows of the designs at the two ends of the gap that `target` lies in."""
+    corners = _supported(scalarisation, front)
+    above = int(np.searchsorted(front[corners, 0], target))
+    return corners[max(above - 1, 0) : above + 1]
+
+
+def _supported(scalarisation: Scalarisation, front: np.ndarray) -> list[int]:
+    """The rows that are best for some weight on the first objective. Only they count, so a poor design closes no gap."""
+    logarithms = scalarisation.logarithms(front)
+    return _lower_hull(logarithms[:, 0], logarithms[:, 1:] @ scalarisation.weights[1:])
 
 
 def _lower_hull(x: np.ndarray, y: np.ndarray) -> list[int]:

@@ -7,7 +7,7 @@ import numpy as np
 from wdn_cli.core.contract import DESIGN, Scope
 from wdn_cli.core.operation_guide import OperationGuide
 from wdn_cli.search.auto.candidates import Candidates, confirm_best, remember
-from wdn_cli.search.auto.gaps import targets
+from wdn_cli.search.auto.gaps import neighbours, targets
 from wdn_cli.search.auto.scalarisation import AGE_FROM, GAPS_AT_ONCE, Scalarisation, gap_of, scalarisation_for
 from wdn_cli.search.auto.screening import energy
 from wdn_cli.search.island import Island
@@ -19,6 +19,9 @@ TRIES, _MOST_CHAINS = 8, 16
 _FIRST_PENALTY = 10.0
 _FIRST_PHASES = (0.0, 0.35, 0.7)
 """On a front, each later run begins at one of these. The cooler it is, the more of its start it keeps."""
+_FROM_THE_OTHER_END = 0.5
+"""The share of the runs for a gap that start from the worse of its two ends. The best design for the gap is often a local
+optimum, to which every run would return."""
 _FROM_THE_BEST = 0.75
 """The share of a tree's later runs that start from the best design."""
 
@@ -216,17 +219,19 @@ def _next_on_a_front(island: Island, chains: PeriodChains) -> tuple[int, bool]:
     """Set up a run. Gives the archive's row to start from, and whether the chains' own designs compete with it."""
     chains.phase = float(island.rng.choice(_FIRST_PHASES)) if chains.runs > 1 else 0.0
     chains.penalty = np.full(len(chains.designs), _FIRST_PENALTY)
-    chains.target = np.nan
+    chains.target, front, ends = np.nan, island.archive.objectives, []
     if island.archive.feasible and (gap := gap_of(island, chains.runs)) is not None:
         last = scalarisation_for(island, chains.runs, chains.objectives, 1.0)
-        if len(found := targets(last, island.archive.objectives, GAPS_AT_ONCE, island.rng)):
+        if len(found := targets(last, front, GAPS_AT_ONCE, island.rng)):
             chains.target = float(found[gap])
+            ends = neighbours(last, front, chains.target) if island.rng.random() < _FROM_THE_OTHER_END else []
     # Water age counts far more at the end of a run, so another design may be the best then.
-    by_the_end = bool(island.problem.deferred.any() and island.rng.random() < 0.5)
+    by_the_end = bool(ends or (island.problem.deferred.any() and island.rng.random() < 0.5))
     ranking = scalarisation_for(island, chains.runs, chains.objectives, float(by_the_end), chains.target)
-    front = island.archive.objectives
     row = int(np.argmin(ranking.values(front))) if len(front) else 0
-    if len(front) and ranking.is_far(front[row]):  # A cold run could not change the pumps and the mains together.
+    if ends:
+        row, chains.phase = ends[np.argmax(ranking.values(front[ends]))], _FIRST_PHASES[1]
+    elif len(front) and ranking.is_far(front[row]):  # A cold run could not change the pumps and the mains together.
         chains.phase = min(chains.phase, _FIRST_PHASES[1])
     if chains.phase < AGE_FROM:  # The run pays for its water age last, and would so end beyond its gap.
         chains.target -= float(np.nan_to_num(chains.rise_for_age))
