@@ -5,7 +5,7 @@ import itertools
 import numpy as np
 import pytest
 
-from tests.small_runs import result_of, rows_of
+from tests.small_runs import quicken, replace_in, result_of, rows_of, wdnopt
 from wdn_cli import api
 from wdn_cli.core.contract import DESIGN, Scope
 from wdn_cli.evaluation.constraints import CONSTRAINTS
@@ -115,6 +115,20 @@ def test_the_shortest_run_is_no_worse_than_the_file_s_own_controls(tmp_path, dec
     api.run(path, tmp_path / "out", jobs=1)
     assert scores.violation[0] == 0
     assert float(rows_of(tmp_path / "out/pareto.csv")[0]["daily_energy_cost"]) <= scores.objectives[0, 0] + 0.01
+
+
+def test_a_tank_that_no_schedule_refills_does_not_buy_pumping_at_any_price(tmp_path, monkeypatch):
+    """Tank u only drains, by 1 L/s over 50 m2, or 1.7 m a day. A higher tank t saves it a few millimetres."""
+    quicken(monkeypatch)
+    path = write_case(tmp_path, SCHEDULE % ("4 h", 3), "{evaluations: 40000, engine: fast}")
+    more = "[JUNCTIONS]\nc 0 1\n[TANKS]\nu 25 3 0 6 8 0\n[PIPES]\nuc u c 10 100 120\nbc b c 3000 15 120\n"
+    replace_in(tmp_path / "station.inp", "[PUMPS]", f"{more}[PUMPS]")
+    free = api.load(path).changed("limits.tank_recovery={default: 0, nodes: {u: 3}}")
+    least = least_cost_of_all(Problem(build_study(free)), [range(2)] * 12)
+    result = wdnopt("run", path, "--out", tmp_path / "run", "--jobs", 1, "--quiet")
+    assert result.exit_code == 3
+    assert "tank u" in result.stderr and "tank t" not in result.stderr and "tank_recovery.nodes" in result.stderr
+    assert float(rows_of(tmp_path / "run/pareto.csv")[0]["daily_energy_cost"]) == pytest.approx(least)
 
 
 def test_the_result_is_the_same_on_one_core_and_on_two(tmp_path):

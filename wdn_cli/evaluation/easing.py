@@ -15,6 +15,8 @@ from wdn_cli.planning.study import Study
 
 _SHARE, _LEAST = 0.1, 0.1
 """A design may miss an unreachable limit by this share more than the nearest one does, and by this many metres more."""
+_SET_BY_PUMPING = ("tank_recovery", "tank_reserve")
+"""Also eased if the case decides when its pumps run, because the safest design then pumps most."""
 
 
 def eased_limits(study: Study, evaluator: Evaluator, designs: np.ndarray) -> Limits | None:
@@ -32,10 +34,11 @@ def eased_limits(study: Study, evaluator: Evaluator, designs: np.ndarray) -> Lim
 def _worst_margins(study: Study, evaluator: Evaluator, design: np.ndarray) -> dict[str, np.ndarray]:
     """By limit, [situation, element]; NaN where there is no limit or no result."""
     worst = {name: np.full(table.shape, np.nan) for name, table in study.limits.bounds.items()}
+    pumped = _SET_BY_PUMPING if any(variable.switches_pumps for variable in study.variables) else ()
     for solved in evaluator.solved(design, np.arange(len(study.tree.branches)), age=False):
         for name, table in study.limits.bounds.items():
             # Pipe sizes have no set effect on the other limits, so a design that fails them proves nothing.
-            if CONSTRAINTS[name].easable:
+            if CONSTRAINTS[name].easable or name in pumped:
                 values, owners = CONSTRAINTS[name].observe(solved)
                 rows = solved.situation[owners]
                 np.fmin.at(worst[name], rows, (values - table[rows]) * CONSTRAINTS[name].weight)

@@ -106,6 +106,11 @@ def past_their_curves(study: Study) -> list[str]:
 def remedy_for(study: Study, limits: set[str]) -> str:
     """For a run that found no feasible design, whose nearest design breaks these limits."""
     text = "Relax the limits that fail, offer larger sizes, or search for longer."
+    if "tank_recovery" in limits:
+        text += (
+            " If the file's controls keep a tank low, decide their levels with triggers, or give that tank its own "
+            "value under limits.tank_recovery.nodes."
+        )
     if limits.isdisjoint(WAIVABLE):
         return text
     if study.spec.limits.waive:
