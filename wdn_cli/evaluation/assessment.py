@@ -134,15 +134,15 @@ class Assessor:
         """One branch in all its conditions."""
         return next(self.evaluator.solved(design, np.array([branch])))
 
-    def assess(self, design: np.ndarray, most: int | None = None) -> Assessment:
-        """With every violation, or the `most` worst."""
+    def assess(self, design: np.ndarray, most: int | None = None, age: bool = True) -> Assessment:
+        """With every violation, or the `most` worst. Without `age`, the water's age is not simulated."""
         (design,) = as_run(self.study, design[None])
         study, tree = self.study, self.study.tree
         values: list[np.ndarray] = []
         found: list[tuple[float, Violation]] = []
         events: list[WorstMoment] = []
         count = 0
-        for solved in self.evaluator.solved(design, np.arange(len(tree.branches))):
+        for solved in self.evaluator.solved(design, np.arange(len(tree.branches)), age):
             values.append(self.measured(solved))
             events += worst_moments(solved)
             broken = list(breaches(solved))

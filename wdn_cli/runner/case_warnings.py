@@ -253,29 +253,28 @@ def _limits_without_effect(study: Study) -> Iterator[Fault]:
 def _out_of_reach(problem: Problem) -> Iterator[Fault]:
     """In a looped network a smaller pipe can raise a pressure somewhere, so this is no proof."""
     study = problem.study
+    switched = any(variable.switches_pumps for variable in study.variables)
+    if switched and any(variable.decision == "pump" for variable in study.variables):
+        return  # The largest pumps would then run against full tanks, which is slow to solve and shows nothing.
     by_limit: dict[str, list[Violation]] = {}
     assessor = Assessor(replace(study, objectives=[]))  # Some objectives need a search of their own.
-    violations = assessor.assess(problem.space.safe).violations
+    violations = assessor.assess(problem.space.safe, age=False).violations
     if violations and study.variables:
-        # What doing nothing meets is within reach, even if the largest design fails it.
-        as_is = assessor.assess(design_in_file(study)).violations
-        failed = {(found.stage, found.branch, found.condition) for found in as_is if found.limit == "solve"}
-        unmet = {_subject(found) for found in as_is}
-        dry = {_subject(found)[1:] for found in as_is if found.limit == "supply"}
-        violations = [
-            found
-            for found in violations
-            if _subject(found) in unmet or _subject(found)[1:] in dry or _subject(found)[2:] in failed
-        ]
+        # What doing nothing meets is within reach. So is what the pipes alone meet: larger pumps lower their suction.
+        safe, as_is = problem.space.safe, design_in_file(study)
+        pipes_alone = np.where([variable.pipe_work for variable in study.variables], safe, as_is)
+        for other in np.unique([as_is, pipes_alone], axis=0):
+            if violations and (other != safe).any():
+                violations = _shared(violations, assessor.assess(other, age=False).violations)
     for violation in violations:
         by_limit.setdefault(violation.limit, []).append(violation)
-    if any(variable.switches_pumps for variable in study.variables):
+    if switched:
         by_limit.pop("solve", None)  # Pumps that never stop overfill the tanks, which says nothing of other schedules.
     failing = [limit for limit in _HELPED_BY_SIZE if limit in by_limit]
     if not failing:
         return
     starts = starting_designs(study)
-    if starts is not None and any(assessor.assess(other, 1).feasible for other in starts[:10]):
+    if starts is not None and any(assessor.assess(other, 1, age=False).feasible for other in starts[:10]):
         return
     design = "even with the largest pipes and pumps" if study.variables else "as the network is"
     for limit in failing:
@@ -290,6 +289,14 @@ def _out_of_reach(problem: Problem) -> Iterator[Fault]:
             detail = worst.message.removeprefix(f"{limit}: ")
             remedy = "Relax it there" + ", or offer larger sizes" * bool(study.variables) + waive
             yield _at(study, ("limits", limit), f"{design}, it is not met at {kind} {names} ({detail}). {remedy}")
+
+
+def _shared(violations: list[Violation], others: list[Violation]) -> list[Violation]:
+    """Those that another design has too, or that its failure to solve or to supply hides."""
+    failed = {(found.stage, found.branch, found.condition) for found in others if found.limit == "solve"}
+    unmet = {_subject(found) for found in others}
+    dry = {_subject(found)[1:] for found in others if found.limit == "supply"}
+    return [it for it in violations if _subject(it) in unmet or _subject(it)[1:] in dry or _subject(it)[2:] in failed]
 
 
 def _subject(violation: Violation) -> tuple[object, ...]:

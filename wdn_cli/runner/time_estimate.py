@@ -66,9 +66,7 @@ def _seconds_of_large_options(problem: Problem) -> float:
 def _operation_seconds(problem: Problem, guide: OperationGuide) -> tuple[float, float]:
     """For one evaluation, and for one estimated second. Random operation fails at once, so it times moves instead."""
     rng, counters = np.random.default_rng(0), problem.counters
-    first = problem.repaired(guide.first_designs(rng))
-    unlimited = np.full(len(first), np.inf)
-    best = first[np.argmin(problem.screen(first, Scope.PERIODS, unlimited, unlimited).violation)]
+    best = _typical_operation(problem, problem.repaired(guide.first_designs(rng)))
     count = int(np.clip(_SAMPLE_SECONDS / problem.estimated_seconds, 1, 4) * problem.batch)
     parents, unlimited, gradient = np.tile(best, (count, 1)), np.full(count, np.inf), np.eye(problem.objective_count)[0]
     for _ in range(1 + problem.approximate):  # The first turn loads the compiled code.
@@ -79,3 +77,12 @@ def _operation_seconds(problem: Problem, guide: OperationGuide) -> tuple[float, 
     has_replanning = guide.replanning_seconds(0) < np.inf
     more = 1 + timing.REPLANNING_SHARE * has_replanning + timing.LATER_STAGES_SHARE * bool(problem.scope)
     return seconds / count * more, seconds / estimated
+
+
+def _typical_operation(problem: Problem, first: np.ndarray) -> np.ndarray:
+    """The last of the first designs that lasts its periods. The safest can take ten times the usual number of steps."""
+    unlimited = np.full(1, np.inf)
+    for design in first[::-1]:
+        if np.isfinite(problem.screen(design[None], Scope.PERIODS, unlimited, unlimited).objectives).all():
+            break
+    return np.asarray(design)
