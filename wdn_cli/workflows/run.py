@@ -145,6 +145,7 @@ def run_case(
         progress = progress or begin(search)
         _search(search, progress, folder / names.CHECKPOINT, machines, stop, watch)
         finished, tested = progress.share(search) >= 1, None
+        factory().reset(min(machines.jobs, cores(None)))  # EPANET can take minutes to score a front again.
         designs, rejected = conclude(search, progress)
         if finished and staged and not factory().confirm(designs[:1]).violation[0]:
             run_all = partial(machines.map, stop=stop)
