@@ -12,7 +12,7 @@ from pathlib import Path
 import numpy as np
 
 from tests.differential.epanet import EN, Project
-from tests.plain_quality import plain_run
+from tests.differential.measures.water_age import simulate_ages
 
 HOUR, _UNBALANCED = 3600, 1
 
@@ -61,6 +61,19 @@ def _least_pressures(path: Path, end: int, cut: int | None, supplied: set[str]) 
     return dict(zip(nodes, np.min(rows, axis=0), strict=True))
 
 
+def _ordinary_period(path: Path) -> tuple[int, list[str], list[str], np.ndarray, float]:
+    """Its seconds, the junctions, those with demand, [moment, tank] levels, and the greatest age with demand."""
+    with Project(path) as project:
+        nodes, end = np.array(project.ids("node")), project.time(EN.DURATION)
+        kinds = np.array([project.get("getnodetype", index + 1, kinds="i") for index in range(len(nodes))])
+        wanted = (EN.DEMANDFLOW, EN.HEAD, EN.ELEVATION)
+        rows = [[project.values("node", it, len(nodes)) for it in wanted] for _ in _moments(project, end, None, set())]
+        ages = np.array(list(simulate_ages(project, path.parent).values()))
+    drawn, head, elevation = np.transpose(rows, (1, 0, 2))
+    served, levels = (kinds == EN.JUNCTION) & drawn.any(axis=0), (head - elevation)[:, kinds == EN.TANK]
+    return end, nodes[kinds == EN.JUNCTION].tolist(), nodes[served].tolist(), levels, ages[:, served].max()
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("file", type=Path, help="the period's file, with the design.csv of its export beside it")
@@ -69,18 +82,17 @@ def main() -> None:
     with (options.file.parent / "design.csv").open(encoding="utf-8-sig", newline="") as table:
         settings = [row["setting"].partition(":") for row in csv.DictReader(table)]
     supplied = {pump for setting, _, pump in settings if setting == "supplies"}
-    run = plain_run(options.file, ages=True)
-    end, served = int(run.times[-1]), [node for node, flows in run.drawn.items() if flows.any()]
+    end, junctions, served, levels, age = _ordinary_period(options.file)
     period = _least_pressures(options.file, end, None, supplied)
     starts = range(0, end, HOUR)
     cuts = [_least_pressures(options.file, start + options.hours * HOUR, start, supplied) for start in starts]
     for name, value in (
         ("Least pressure at a junction with demand", min(period[node] for node in served)),
-        ("Least pressure at any junction", min(period[node] for node in run.drawn)),
+        ("Least pressure at any junction", min(period[node] for node in junctions)),
         (f"Least pressure with demand in {len(cuts)} power cuts", min(cut[node] for cut in cuts for node in served)),
-        ("Least level of a tank", min(levels.min() for levels in run.level.values())),
-        ("Least rise of a tank over the period", min(levels[-1] - levels[0] for levels in run.level.values())),
-        ("Greatest water age at a junction with demand, h", max(run.age[node].max() for node in served)),
+        ("Least level of a tank", levels.min()),
+        ("Least rise of a tank over the period", (levels[-1] - levels[0]).min()),
+        ("Greatest water age at a junction with demand, h", age),
     ):
         print(f"{name:52}{value:10.3f}")
 
