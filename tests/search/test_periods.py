@@ -138,10 +138,19 @@ def test_the_result_is_the_same_on_one_core_and_on_two(tmp_path):
     assert result_of(tmp_path / "1") == result_of(tmp_path / "2")
 
 
-def test_the_forecast_times_designs_that_last_the_day(tmp_path):
-    problem = problem_of(write_case(tmp_path, SCHEDULE % ("1 h", 2), "{evaluations: 1000}"))
-    forecast(problem, 1)
-    assert problem.counters.failed_solves < problem.counters.solves / 10
+@pytest.mark.parametrize("search, seconds", [("{evaluations: 50000}", 500), ("{}", 3 * 240), ("{time: 40}", 38)])
+def test_the_forecast_takes_its_rates_from_the_rounds_after_the_first(tmp_path, monkeypatch, search, seconds):
+    """Those take 10 ms an evaluation, and three times their estimate. Starting takes 2 s, and the report 3 s."""
+
+    def slow_to_start(_, progress):
+        for number in itertools.count():
+            progress.seconds, progress.evaluations = 60 + 1.5 * number, 1 + 150 * number
+            progress.estimated_seconds = 1 + 0.5 * number
+            yield progress
+
+    monkeypatch.setattr("wdn_cli.runner.time_estimate.rounds", slow_to_start)
+    problem = problem_of(write_case(tmp_path, SCHEDULE % ("1 h", 2), search))
+    assert forecast(problem, 1).seconds == pytest.approx(2 + seconds + 3, abs=0.1)
 
 
 def test_each_future_of_a_tree_gets_its_own_best_schedule(tmp_path):

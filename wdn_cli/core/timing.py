@@ -22,8 +22,8 @@ FAST_ENGINE_GAIN = 6
 """How many times faster a whole run is with the fast engine; see docs/performance.md."""
 PREDICTING_SHARE, PREDICTING_SHARE_BESIDE_FAST = 0.5, 2.5
 """What `auto` spends on sensitivities and moves, as a share of its time on solves; and with the fast engine."""
-LATER_STAGES_SHARE = 1.0
-"""What it spends on events and water age, as a share of its time on ordinary periods."""
+WAITING = 0.25
+"""On several cores, the time that islands wait for each other, as a share of the time that they work."""
 REPORT, REPORT_DESIGNS, LONGEST_REPORT = 3, 100, 10
 """The seconds for any report, the designs that EPANET solves for it, and the most seconds for those."""
 

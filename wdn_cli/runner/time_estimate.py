@@ -1,18 +1,18 @@
 """How long a run will take on this machine."""
 
 import time
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from wdn_cli.core import timing
-from wdn_cli.core.contract import DESIGN, Scope
-from wdn_cli.core.operation_guide import OperationGuide
+from wdn_cli.core.contract import DESIGN
 from wdn_cli.runner.problem import Problem, ProblemFactory
+from wdn_cli.runner.scenario_optima import needs_optima
 from wdn_cli.runner.setup import cores, search_for
+from wdn_cli.search.driver import Search, begin, rounds
 
-_SAMPLE_SECONDS = 0.2
-"""To aim for in timing the moves of one batch."""
+_TRIAL_SECONDS = 2.0
 
 
 @dataclass(frozen=True)
@@ -29,25 +29,35 @@ class Forecast:
 
 
 def forecast(problem: Problem, jobs: int | None) -> Forecast:
-    """From the time that a few typical designs take. It is only rough."""
-    search, count = search_for(ProblemFactory(problem.study.case, problem.study.spec.search.engine)), cores(jobs)
+    """From the time that a few typical designs take, or the first rounds of the search. It is only rough."""
+    study, count = problem.study, cores(jobs)
+    optima = (1.0,) * len(study.tree.scenarios) if needs_optima(study) else None  # Their values do not change the time.
+    search = search_for(ProblemFactory(study.case, study.spec.search.engine, optima=optima))
     is_auto = search.algorithm.name == "auto"
-    if is_auto and problem.operation:
-        each, pace = _operation_seconds(problem, problem.operation)
-        predicting = 0.0
-    else:
-        each = _seconds_of_large_options(problem)
-        is_light = problem.approximate and not problem.reinforcement
-        share = timing.PREDICTING_SHARE_BESIDE_FAST if is_light else timing.PREDICTING_SHARE
-        pace, predicting = each / problem.estimated_seconds, share * (is_auto and bool(problem.guide))
+    each, pace, predicting = _rates(problem, search) if search.evaluations else (1.0, 1.0, 0.0)
     # The cap on the estimated seconds already counts the time for predicting.
     wanted, cap = (search.evaluations or np.inf) * each, (search.estimated_seconds or np.inf) * pace
-    solving, searching = min(wanted, cap) / count, min(wanted * (1 + predicting), cap) / count
-    searching *= 1 + timing.NO_REGRET_SHARE * (is_auto and len(problem.study.tree.years) > 1)
+    speed = count / (1 + timing.WAITING * (count > 1))
+    solving, searching = min(wanted, cap) / speed, min(wanted * (1 + predicting), cap) / speed
+    searching *= 1 + timing.NO_REGRET_SHARE * (is_auto and len(study.tree.years) > 1)
     reporting = timing.REPORT + min(timing.REPORT_DESIGNS * problem.confirming_seconds, timing.LONGEST_REPORT)
-    seconds = min(searching + timing.START_UP, search.seconds or np.inf) + reporting
+    seconds = min(searching + timing.START_UP, search.seconds or np.inf) * (2 if optima else 1) + reporting
     saving = min(solving, seconds) * (1 - 1 / timing.FAST_ENGINE_GAIN) * (problem.engine == "epanet")
     return Forecast(search.evaluations, count, seconds, saving, search.estimated_seconds)
+
+
+def _rates(problem: Problem, search: Search) -> tuple[float, float, float]:
+    """The seconds for one evaluation and for one estimated second, and the share of the first that predicting adds."""
+    is_auto = search.algorithm.name == "auto"
+    if is_auto and problem.operation:  # Random operation fails at once, or takes thousands of time steps.
+        return *_trial(search), 0.0
+    each = _seconds_of_large_options(problem)
+    # Beside the fast engine, the search's own work takes most of the time.
+    is_capped = problem.approximate and search.estimated_seconds
+    pace = _trial(search)[1] if is_capped else each / problem.estimated_seconds
+    is_light = problem.approximate and not problem.reinforcement
+    share = timing.PREDICTING_SHARE_BESIDE_FAST if is_light else timing.PREDICTING_SHARE
+    return each, pace, share * (is_auto and bool(problem.guide))
 
 
 def _seconds_of_large_options(problem: Problem) -> float:
@@ -63,26 +73,14 @@ def _seconds_of_large_options(problem: Problem) -> float:
     return (time.perf_counter() - started) / len(designs)
 
 
-def _operation_seconds(problem: Problem, guide: OperationGuide) -> tuple[float, float]:
-    """For one evaluation, and for one estimated second. Random operation fails at once, so it times moves instead."""
-    rng, counters = np.random.default_rng(0), problem.counters
-    best = _typical_operation(problem, problem.repaired(guide.first_designs(rng)))
-    count = int(np.clip(_SAMPLE_SECONDS / problem.estimated_seconds, 1, 4) * problem.batch)
-    parents, unlimited, gradient = np.tile(best, (count, 1)), np.full(count, np.inf), np.eye(problem.objective_count)[0]
-    for _ in range(1 + problem.approximate):  # The first turn loads the compiled code.
-        started, estimated = time.perf_counter(), counters.estimated_seconds
-        designs = problem.repaired(guide.propose(rng, parents, rng.integers(guide.kinds, size=count), gradient, None))
-        problem.screen(designs, Scope.PERIODS, unlimited, unlimited)
-        seconds, estimated = time.perf_counter() - started, counters.estimated_seconds - estimated
-    has_replanning = guide.replanning_seconds(0) < np.inf
-    more = 1 + timing.REPLANNING_SHARE * has_replanning + timing.LATER_STAGES_SHARE * bool(problem.scope)
-    return seconds / count * more, seconds / estimated
-
-
-def _typical_operation(problem: Problem, first: np.ndarray) -> np.ndarray:
-    """The last of the first designs that lasts its periods. The safest can take ten times the usual number of steps."""
-    unlimited = np.full(1, np.inf)
-    for design in first[::-1]:
-        if np.isfinite(problem.screen(design[None], Scope.PERIODS, unlimited, unlimited).objectives).all():
+def _trial(search: Search) -> tuple[float, float]:
+    """The seconds for one evaluation and for one estimated second, from the first rounds of one island."""
+    search = replace(search, islands=1, seconds=None)
+    progress, spent = begin(search), []
+    for _ in rounds(search, progress):
+        spent.append(np.array([progress.seconds, progress.evaluations, progress.estimated_seconds]))
+        later = spent[-1] - spent[0]  # The first round also builds tables, and solves the safest design.
+        if later[0] >= _TRIAL_SECONDS and later.all():
             break
-    return np.asarray(design)
+    seconds, evaluations, estimated = later if later.all() else spent[-1]
+    return seconds / max(evaluations, 1), seconds / estimated
