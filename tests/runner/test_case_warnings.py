@@ -52,7 +52,9 @@ def test_a_limit_that_only_the_largest_pumps_break_is_within_reach(tmp_path, lea
     town = "[OPTIONS]\nUnits LPS\n[JUNCTIONS]\ns 0 1\n[RESERVOIRS]\nlow 30\nhigh 50\n[PIPES]\n1 low s 300 100 120\n"
     town += "[PUMPS]\nP s high HEAD c\n[CURVES]\nc 50 25\n"
     case = CASE.replace("limits:", "  - {kind: pump, pumps: [P], units: [1, 3], existing: 1, cost: 10}\nlimits:")
-    path = write(tmp_path, town=town, case=case.replace("limits.csv", str(least)), pipes="diameter,cost\n100,1\n200,2\n")
+    path = write(
+        tmp_path, town=town, case=case.replace("limits.csv", str(least)), pipes="diameter,cost\n100,1\n200,2\n"
+    )
     messages = [fault.message for fault in case_warnings(problem_of(api.load(path)), thorough=True)]
     assert any("it is not met at node s" in message for message in messages) == warned
 

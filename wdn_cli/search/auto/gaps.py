@@ -9,7 +9,7 @@ _JITTER = 0.15
 
 
 def targets(scalarisation: Scalarisation, front: np.ndarray, count: int, rng: np.random.Generator) -> np.ndarray:
-    """Values of the first objective that divide the widest gaps of [design, objective] `front`. Empty if it has none."""
+    """Values of the first objective that divide the widest gaps of [design, objective] `front`, if it has any."""
     corners = _supported(scalarisation, front)
     widths = np.diff(scalarisation.logarithms(front)[corners, 0])
     if not len(widths):
@@ -31,7 +31,7 @@ def neighbours(scalarisation: Scalarisation, front: np.ndarray, target: float) -
 
 
 def _supported(scalarisation: Scalarisation, front: np.ndarray) -> list[int]:
-    """The rows that are best for some weight on the first objective. Only they count, so a poor design closes no gap."""
+    """The rows that are best for some weight on the first objective. Only they count: a poor design closes no gap."""
     logarithms = scalarisation.logarithms(front)
     return _lower_hull(logarithms[:, 0], logarithms[:, 1:] @ scalarisation.weights[1:])
 

@@ -20,8 +20,8 @@ _FIRST_PENALTY = 10.0
 _FIRST_PHASES = (0.0, 0.35, 0.7)
 """On a front, each later run begins at one of these. The cooler it is, the more of its start it keeps."""
 _FROM_THE_OTHER_END = 0.5
-"""The share of the runs for a gap that start from the worse of its two ends. The best design for the gap is often a local
-optimum, to which every run would return."""
+"""The share of the runs for a gap that start from the worse of its two ends. The best design for the gap is often a
+local optimum, to which every run would return."""
 _FROM_THE_BEST = 0.75
 """The share of a tree's later runs that start from the best design."""
 
