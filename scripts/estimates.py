@@ -21,6 +21,12 @@ def _forecast(case: Case, jobs: int) -> Forecast:
     return forecast(ProblemFactory(case, case.spec.search.engine)(), jobs)
 
 
+def _loaded(path: Path, public: Path | None) -> Case:
+    """A case whose network is not shipped takes the file in `public` that has the name of its folder."""
+    networks = list(public.rglob(f"{path.parent.name}.inp")) if public and not any(path.parent.glob("*.inp")) else []
+    return api.load(path, settings=[f"network={network.resolve().as_posix()}" for network in networks[:1]])
+
+
 def _shortened(case: Case, seconds: float, jobs: int) -> Case:
     """With the evaluations for which `check` promises a search of about so many seconds."""
     many = 10**6
@@ -36,29 +42,28 @@ def compare(name: str, case: Case, jobs: int) -> bool:
         api.run(case, Path(folder, "run"), jobs=jobs)
         taken = time.perf_counter() - started + START_UP  # The libraries are already loaded.
     ratio = taken / promised.seconds
-    # Without a budget the promise is an upper limit, since the run stops once it has settled.
-    passed = ratio <= _FACTOR and (ratio >= 1 / _FACTOR or promised.cap is not None)
-    figures = (f"{value:.1f}" for value in (promised.seconds, taken, ratio))
-    row(name + " (missed)" * (not passed), case.spec.search.engine, f"{promised.evaluations or 0:,}", *figures)
+    passed = promised.shortest / _FACTOR <= taken <= promised.seconds * _FACTOR
+    figures = (f"{value:.1f}" for value in (promised.shortest, promised.seconds, taken, ratio))
+    row(name + " (missed)" * (not passed), case.spec.search.engine, *figures)
     return passed
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("names", nargs="*", help="only the cases whose path holds one of these")
-    parser.add_argument("--public", type=Path, help="a folder with more cases")
+    parser.add_argument("--public", type=Path, help="a folder with more cases, and the networks that are not shipped")
     parser.add_argument("--seconds", type=float, help="the time for each search, in place of its own budget")
     parser.add_argument("--jobs", type=int, default=2, help="the cores of each run")
     options = parser.parse_args()
     paths = {str(path.relative_to(CASES).as_posix()): path for path in sorted(CASES.glob("*/*.yaml"))}
     paths |= {path.name: path for path in sorted(options.public.glob("*.yaml"))} if options.public else {}
-    heading("The estimate of `check`", "Case", "Engine", "Evaluations", "Promised, s", "Taken, s", "Ratio")
+    heading("The estimate of `check`", "Case", "Engine", "Shortest, s", "Longest, s", "Taken, s", "Over longest")
     verdicts = []
     for name, path in paths.items():
         if options.names and not any(part in name for part in options.names):
             continue
         try:
-            case = api.load(path)
+            case = _loaded(path, options.public)
             case = _shortened(case, options.seconds, options.jobs) if options.seconds else case
             verdicts.append(compare(name, case, options.jobs))
         except InputError as error:

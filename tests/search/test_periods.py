@@ -138,7 +138,9 @@ def test_the_result_is_the_same_on_one_core_and_on_two(tmp_path):
     assert result_of(tmp_path / "1") == result_of(tmp_path / "2")
 
 
-@pytest.mark.parametrize("search, seconds", [("{evaluations: 50000}", 500), ("{}", 3 * 240), ("{time: 40}", 38)])
+@pytest.mark.parametrize(
+    "search, seconds", [("{evaluations: 50000}", (500, 500)), ("{}", (0.03 * 720, 720)), ("{time: 40}", (38, 38))]
+)
 def test_the_forecast_takes_its_rates_from_the_rounds_after_the_first(tmp_path, monkeypatch, search, seconds):
     """Those take 10 ms an evaluation, and three times their estimate. Starting takes 2 s, and the report 3 s."""
 
@@ -150,7 +152,8 @@ def test_the_forecast_takes_its_rates_from_the_rounds_after_the_first(tmp_path, 
 
     monkeypatch.setattr("wdn_cli.runner.time_estimate.rounds", slow_to_start)
     problem = problem_of(write_case(tmp_path, SCHEDULE % ("1 h", 2), search))
-    assert forecast(problem, 1).seconds == pytest.approx(2 + seconds + 3, abs=0.1)
+    found = forecast(problem, 1)
+    assert (found.shortest, found.seconds) == pytest.approx([2 + each + 3 for each in seconds], abs=0.1)
 
 
 def test_each_future_of_a_tree_gets_its_own_best_schedule(tmp_path):

@@ -83,12 +83,13 @@ def _run_time(problem: "Problem", jobs: int | None) -> dict[str, str]:
         return {}
     found = forecast(problem, jobs)
     budget = f"{found.evaluations:,} evaluations" if found.evaluations else "a fixed time"
-    until = f"for {budget}"
+    until, time = f"for {budget}", f"about {duration(found.seconds)} on {_counted(found.cores, 'core')}"
     if found.cap:
         until = f"until it has settled, for at most {budget} or an estimated {duration(found.cap)} of one core"
+        time = f"up to {time}; about {duration(found.shortest)} if it settles at once"
     facts = {
         "Search": f"{problem.study.spec.search.algorithm} {until}, on the {problem.engine} engine",
-        "Run time": f"{'up to ' * bool(found.cap)}about {duration(found.seconds)} on {_counted(found.cores, 'core')}",
+        "Run time": time,
     }
     if found.saving >= 60:
         facts["Hint"] = f"--engine fast would save about {duration(found.saving)}"

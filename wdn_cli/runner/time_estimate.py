@@ -10,7 +10,7 @@ from wdn_cli.core.contract import DESIGN
 from wdn_cli.runner.problem import Problem, ProblemFactory
 from wdn_cli.runner.scenario_optima import needs_optima
 from wdn_cli.runner.setup import cores, search_for
-from wdn_cli.search.driver import Search, begin, rounds
+from wdn_cli.search.driver import LEAST_SHARE, Search, begin, rounds
 
 _TRIAL_SECONDS = 2.0
 
@@ -22,10 +22,12 @@ class Forecast:
     evaluations: int | None
     cores: int
     seconds: float
+    shortest: float
+    """The seconds if it has no budget, and settles as early as it may. Otherwise the same as `seconds`."""
     saving: float
     """The seconds that the fast engine would save for the same evaluations."""
     cap: float | None
-    """Estimated seconds of one core, if the run has no budget. It may then stop sooner than `seconds`."""
+    """Estimated seconds of one core, if the run has no budget."""
 
 
 def forecast(problem: Problem, jobs: int | None) -> Forecast:
@@ -41,9 +43,12 @@ def forecast(problem: Problem, jobs: int | None) -> Forecast:
     solving, searching = min(wanted, cap) / speed, min(wanted * (1 + predicting), cap) / speed
     searching *= 1 + timing.NO_REGRET_SHARE * (is_auto and len(study.tree.years) > 1)
     reporting = timing.REPORT + min(timing.REPORT_DESIGNS * problem.confirming_seconds, timing.LONGEST_REPORT)
-    seconds = min(searching + timing.START_UP, search.seconds or np.inf) * (2 if optima else 1) + reporting
+    seconds, shortest = (
+        min(searching * share + timing.START_UP, search.seconds or np.inf) * (2 if optima else 1) + reporting
+        for share in (1, LEAST_SHARE if search.estimated_seconds else 1)
+    )
     saving = min(solving, seconds) * (1 - 1 / timing.FAST_ENGINE_GAIN) * (problem.engine == "epanet")
-    return Forecast(search.evaluations, count, seconds, saving, search.estimated_seconds)
+    return Forecast(search.evaluations, count, seconds, shortest, saving, search.estimated_seconds)
 
 
 def _rates(problem: Problem, search: Search) -> tuple[float, float, float]:
