@@ -23,7 +23,8 @@ test-lowest: $(DEV_READY) ## The tests on the lowest version of each dependency 
 		-W ignore::DeprecationWarning
 
 test-generic: $(DEV_READY) ## The fast engine's tests, compiled for a processor without AVX
-	NUMBA_CPU_NAME=generic $(BIN)/pytest $(addprefix tests/hydraulics/test_,fast.py extended.py trials.py)
+	NUMBA_CPU_NAME=generic $(BIN)/pytest tests/hydraulics/test_fast.py tests/hydraulics/test_extended.py \
+		tests/hydraulics/test_trials.py
 
 lint: $(DEV_READY)
 	$(BIN)/ruff check .
