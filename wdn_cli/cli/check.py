@@ -85,8 +85,12 @@ def _run_time(problem: "Problem", jobs: int | None) -> dict[str, str]:
     budget = f"{found.evaluations:,} evaluations" if found.evaluations else "a fixed time"
     until, time = f"for {budget}", f"about {duration(found.seconds)} on {_counted(found.cores, 'core')}"
     if found.cap:
-        until = f"until it has settled, for at most {budget} or an estimated {duration(found.cap)} of one core"
-        time = f"up to {time}; about {duration(found.shortest)} if it settles at once"
+        until = f"for at most {budget} or an estimated {duration(found.cap)} of one core"
+    if found.shortest < found.seconds:
+        until, time = (
+            f"until it has settled, {until}",
+            f"up to {time}; about {duration(found.shortest)} if it settles at once",
+        )
     facts = {
         "Search": f"{problem.study.spec.search.algorithm} {until}, on the {problem.engine} engine",
         "Run time": time,

@@ -10,7 +10,7 @@ from wdn_cli.core.contract import DESIGN
 from wdn_cli.runner.problem import Problem, ProblemFactory
 from wdn_cli.runner.scenario_optima import needs_optima
 from wdn_cli.runner.setup import cores, search_for
-from wdn_cli.search.driver import LEAST_SHARE, Search, begin, rounds
+from wdn_cli.search.driver import Search, begin, least_share, rounds
 
 _TRIAL_SECONDS = 2.0
 
@@ -23,7 +23,7 @@ class Forecast:
     cores: int
     seconds: float
     shortest: float
-    """The seconds if it has no budget, and settles as early as it may. Otherwise the same as `seconds`."""
+    """The seconds if it settles as early as it may. The same as `seconds` for a run that cannot stop early."""
     saving: float
     """The seconds that the fast engine would save for the same evaluations."""
     cap: float | None
@@ -45,7 +45,7 @@ def forecast(problem: Problem, jobs: int | None) -> Forecast:
     reporting = timing.REPORT + min(timing.REPORT_DESIGNS * problem.confirming_seconds, timing.LONGEST_REPORT)
     seconds, shortest = (
         min(searching * share + timing.START_UP, search.seconds or np.inf) * (2 if optima else 1) + reporting
-        for share in (1, LEAST_SHARE if search.estimated_seconds else 1)
+        for share in (1, least_share(search))
     )
     saving = min(solving, seconds) * (1 - 1 / timing.FAST_ENGINE_GAIN) * (problem.engine == "epanet")
     return Forecast(search.evaluations, count, seconds, shortest, saving, search.estimated_seconds)

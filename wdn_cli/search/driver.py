@@ -35,7 +35,7 @@ WORKER_START = 1.0
 """Seconds. A search that takes less than starting a worker does has none."""
 _STEADY, _STEADY_TO_STOP = 1 / 2, 1 / 3
 """A result is steady if it last improved within this first share of the search. Stopping early needs the second."""
-LEAST_SHARE, _LEAST_SECONDS = 0.03, 0.6
+_LEAST_SHARE, _LEAST_SECONDS = 0.03, 0.6
 """No search stops early before this share of its cap, or before this many estimated seconds."""
 _CAPACITY, _FEW_OBJECTIVES, _CAPACITY_FOR_MORE = 2000, 4, 500
 """The default size of the archive. With more than a few objectives, its hypervolume would take too long to work out."""
@@ -237,6 +237,11 @@ def is_steady(search: Search, progress: Progress, share: float = _STEADY) -> boo
     return progress.groups is not None and progress.groups.improved <= share * progress.estimated_seconds
 
 
+def least_share(search: Search) -> float:
+    """Of its budget, which a search always spends. To stop early it needs a cap, and two groups that can agree."""
+    return _LEAST_SHARE if search.estimated_seconds and begin(search).groups else 1.0
+
+
 def _round_length(search: Search, progress: Progress) -> float:
     """A round is cut short where it would pass the cap, or the moment at which the groups join."""
     problem = search.problem()
@@ -287,7 +292,7 @@ def _compare_groups(search: Search, progress: Progress) -> None:
         groups.improved = max(groups.improved, _STEADY * spent)
     if groups.joined is not None or share >= 1:
         return
-    may_stop = search.estimated_seconds and share >= LEAST_SHARE and spent >= _LEAST_SECONDS
+    may_stop = search.estimated_seconds and share >= _LEAST_SHARE and spent >= _LEAST_SECONDS
     if may_stop and is_steady(search, progress, _STEADY_TO_STOP):
         agreement = groups.agreement(progress.archive)
         if agreement and agreement.close:
