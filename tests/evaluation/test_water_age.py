@@ -133,17 +133,28 @@ def estimates(problem, designs):
     return problem.screen(np.array(designs, np.int16), Scope.PERIODS, unlimited, unlimited).objectives
 
 
-@pytest.mark.parametrize(("threshold", "hours"), [(0, 12.5), (11.5, 9.75), (30, 0)])
-def test_the_estimate_crosses_many_short_pipes_in_one_step(tmp_path, threshold, hours):
+def supplied_by_a_tank(times=""):
     """The tank alone supplies the town, through pipes drawn both ways. All its water is as old as the period."""
     pipes = [f"P{n} J{n + n % 2} J{n + 1 - n % 2} 1 100 120" for n in range(30)]
     junctions = [f"J{n} 0 {5 * (n == 0)}" for n in range(31)]
     sections = ["[JUNCTIONS]", *junctions, "[RESERVOIRS]", "R 0", "[TANKS]", "T 30 9 0 10 30 0", "[PIPES]", *pipes]
-    network = "\n".join([*sections, "in R J0 1 100 120 0 Closed", "out T J30 1 100 120", "[OPTIONS]", "Units LPS", ""])
+    ends = ["in R J0 1 100 120 0 Closed", "out T J30 1 100 120"]
+    return "\n".join([*sections, *ends, "[TIMES]", times, "[OPTIONS]", "Units LPS", ""])
+
+
+@pytest.mark.parametrize(("threshold", "hours"), [(0, 12.5), (11.5, 9.75), (30, 0)])
+def test_the_estimate_crosses_many_short_pipes_in_one_step(tmp_path, threshold, hours):
     keys = f"{ONE_DAY}objectives: {{metric: water_age, threshold: {threshold} h}}\nsearch: {{engine: fast}}"
     # It takes the age at the end of each step: of 1 to 24 hours, the sum of those above the threshold, over 24.
-    found = estimates(problem_for(write_case(tmp_path, keys, network)), [[]])
+    found = estimates(problem_for(write_case(tmp_path, keys, supplied_by_a_tank())), [[]])
     assert found[0, 0] == pytest.approx(hours * HOUR, rel=0.01)
+
+
+def test_the_estimate_takes_short_steps_an_hour_at_a_time_and_keeps_the_rest_of_the_last_hour(tmp_path):
+    keys = "conditions: [{name: morning, duration: 2.5 h}]\nobjectives: water_age\nsearch: {engine: fast}"
+    network = supplied_by_a_tank("Hydraulic Timestep 0:15")
+    found = estimates(problem_for(write_case(tmp_path, keys, network)), [[]])
+    assert found[0, 0] == pytest.approx((1 + 2 + 0.5 * 2.5) / 2.5 * HOUR, rel=0.01)
 
 
 def test_the_estimate_is_near_epanets_mean_age_where_a_tank_fills_and_drains(tmp_path):

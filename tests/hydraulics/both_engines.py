@@ -9,7 +9,7 @@ import yaml
 from tests.differential.cases import draw_case
 from tests.differential.networks import DrawnNetwork
 from wdn_cli.evaluation.branch_results import BranchResults
-from wdn_cli.evaluation.evaluator import Piece
+from wdn_cli.evaluation.evaluator import ITERATIONS, Piece
 from wdn_cli.hydraulics.network import LinkKind
 from wdn_cli.hydraulics.parameters import ParameterKind
 from wdn_cli.hydraulics.results import Outcome
@@ -111,4 +111,6 @@ def from_moments(problem, designs):
     evaluator, count = problem.evaluator, len(problem.study.tree.branches)
     piece = Piece(designs, np.repeat(np.arange(len(designs)), count), np.tile(np.arange(count), len(designs)))
     summarised = evaluator.score(designs, problem.study.capital_costs.account(designs)[2])
-    return evaluator.score_piece(piece).values, np.column_stack([values.ravel() for values in summarised.values()])
+    in_both = [column != ITERATIONS for column in summarised]  # Only summaries count them.
+    short = np.column_stack([values.ravel() for values in summarised.values()])
+    return evaluator.score_piece(piece).values[:, in_both], short[:, in_both]

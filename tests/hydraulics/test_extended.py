@@ -123,6 +123,17 @@ def test_a_solve_stops_early_only_once_it_costs_too_much(tmp_path):
     assert np.isinf(found[costs > 1.01 * ceiling]).all() and np.isinf(found).any()
 
 
+def test_a_solve_stops_early_only_after_the_iterations_that_it_may_take(tmp_path):
+    problem, designs = net1(tmp_path)
+    unlimited = np.full(len(designs), np.inf)
+    whole = problem.screen(designs, Scope.PERIODS, unlimited, unlimited)
+    problem.reset()
+    found = problem.screen(designs, Scope.PERIODS, unlimited, unlimited, np.median(whole.iterations))
+    is_slow = whole.iterations > np.median(whole.iterations)
+    assert whole.iterations.min() > 24 and is_slow.any()
+    np.testing.assert_array_equal(found.violation, np.where(is_slow, np.inf, whole.violation))
+
+
 def test_a_power_cut_at_any_hour_has_epanets_verdict(tmp_path):
     day = "{name: day, duration: 24 h, limits: {min_pressure: 20}}"
     cut = "{name: cut, power_cut: true, during: day, every: 1 h, duration: 3 h, limits: {min_pressure: 104}}"

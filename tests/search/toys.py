@@ -79,7 +79,9 @@ class Toy:
 
     def confirm(self, designs):
         assert designs.dtype == DESIGN and ((designs >= 0) & (designs < self.space.sizes)).all()
-        return Scores(*self.measure(designs), self.outcomes(designs), np.zeros(len(designs), bool))
+        return Scores(
+            *self.measure(designs), self.outcomes(designs), np.zeros(len(designs), bool), np.zeros(len(designs))
+        )
 
     def evaluate(self, designs, ceiling=None):
         scores = self.confirm(designs)

@@ -78,6 +78,8 @@ class Scores(NamedTuple):
     """[design, ranked objective, scenario]"""
     doubtful: np.ndarray
     """[design] so close to a limit that only `Problem.confirm` can say on which side it lies."""
+    iterations: np.ndarray
+    """[design] those that the fast engine took for its ordinary extended periods; otherwise zero."""
 
     def scattered(self, rows: np.ndarray, count: int) -> "Scores":
         """These as the given rows of `count` designs, the rest of them not solved."""
@@ -343,8 +345,14 @@ class Problem(Protocol):
     def evaluate(self, designs: np.ndarray, ceiling: np.ndarray | None = None) -> Scores:
         """Score [design, variable]. A design whose first objective is sure to exceed its `ceiling` is not solved."""
 
-    def screen(self, designs: np.ndarray, scope: Scope, ceiling: np.ndarray, most_violation: np.ndarray) -> Scores:
-        """Score in part. A solve stops once its first objective or its violation is sure to pass the design's bound."""
+    def screen(
+        self, designs: np.ndarray, scope: Scope, ceiling: np.ndarray, most_violation: np.ndarray,
+        most_iterations: float = np.inf,
+    ) -> Scores:  # fmt: skip
+        """Score in part. A solve stops once its first objective or its violation is sure to pass the design's bound.
+
+        The fast engine also stops an ordinary period after `most_iterations`.
+        """
 
     def screen_works(self, designs: np.ndarray, most_violation: np.ndarray) -> Scores:
         """The same in the ordinary periods, as if pumps used no energy."""

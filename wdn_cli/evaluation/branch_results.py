@@ -176,6 +176,10 @@ class BranchResults:
 
     # What follows needs the order or the length of the moments, so `SummarisedResults` has its own of each.
 
+    def iterations(self) -> np.ndarray:
+        """[pair] in its ordinary periods. Only the fast engine's summaries count them."""
+        return np.zeros(self.shape[0])
+
     def daily_energy(self) -> np.ndarray:
         """[pair] kWh."""
         return np.asarray(self.daily(self.power).sum(axis=1))

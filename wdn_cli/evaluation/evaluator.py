@@ -30,6 +30,7 @@ from wdn_cli.planning.study import MOMENTS_A_STEP, Study
 from wdn_cli.planning.variables import Column
 
 VIOLATION, MARGIN = ("violation", "sum"), ("margin", "worst")
+ITERATIONS = ("iterations", "sum")
 _SALT = 0x2545F4914F6CDD1D
 """Its multiples make the keys of branches that were scored in part."""
 _CELLS = 2**18
@@ -51,6 +52,8 @@ class Piece(NamedTuple):
     """[design] a day."""
     each_branch: bool = False
     """Whether a design's other branches are still wanted once one has been stopped."""
+    most_iterations: float = np.inf
+    """Of the fast engine, in any one ordinary period."""
 
     def only(self, pairs: np.ndarray | slice) -> "Piece":
         return self._replace(rows=self.rows[pairs], branches=self.branches[pairs])
@@ -80,6 +83,8 @@ class Evaluator:
     def __init__(self, study: Study, engine: str, objectives: Iterable[Objective], counters: Counters) -> None:
         self.study, self.engine, self.counters = study, engine, counters
         self.measures = running_columns(study)
+        if study.extended:
+            self.measures[ITERATIONS] = lambda solved: solved.iterations()
         self.samplers: dict[Column, Callable[[BranchResults, Solve], np.ndarray]] = {}
         """The measures that solve further states."""
         for objective in objectives:
@@ -140,6 +145,7 @@ class Evaluator:
     def score(
         self, designs: np.ndarray, keys: np.ndarray, scope: Scope = Scope.COMPLETE,
         most_violation: np.ndarray | None = None, most_energy_cost: np.ndarray | None = None, each_branch: bool = False,
+        most_iterations: float = np.inf,
     ) -> dict[Column, np.ndarray]:  # fmt: skip
         """Each column as [design, branch]. The last arguments are those of a Piece."""
         if self.scope in scope:
@@ -152,7 +158,9 @@ class Evaluator:
         values, _, rows, branches = looked
         if len(rows):
             try:
-                piece = Piece(designs, rows, branches, scope, most_violation, most_energy_cost, each_branch)
+                piece = Piece(
+                    designs, rows, branches, scope, most_violation, most_energy_cost, each_branch, most_iterations
+                )
                 results = self._score_pieces(piece)
             except BaseException:
                 self._cache.abandon()

@@ -95,6 +95,10 @@ class SummarisedResults(BranchResults):
             last = self.setting(ParameterKind.TANK_LEVEL, [node], tank.level)[:, 0] - fall[:, node]
             fall[:, node] += np.clip(tank.max_level - last, 0, drift) * (fall[:, node] != 0)
 
+    def iterations(self) -> np.ndarray:
+        is_ordinary = [not condition.event for condition in self.study.conditions]
+        return np.asarray((self._summary.iterations.reshape(self.shape) * is_ordinary).sum(axis=1))
+
     def daily_energy(self) -> np.ndarray:
         return np.asarray((self._summary.power.reshape(self.shape) * self.study.hours).sum(axis=1))
 

@@ -96,7 +96,8 @@ class SummaryEvaluator(Evaluator):
         summary = self.summariser.summarise(states, conditions, cutoffs, False)
         stopped = first[(summary.extremes.outcome == Outcome.STOPPED) & ~summary.unsolved]
         self._working_set.count(numbers[stopped], owners[stopped])
-        iterations = summary.iterations.sum() + self.lanes * summary.iterations.max()
+        spent = summary.iterations * ~summary.known
+        iterations = spent.sum() + self.lanes * spent.max()
         return ~np.isin(piece.rows, owners[stopped]), len(states), float(iterations)
 
     def _numbers(self, piece: Piece) -> tuple[np.ndarray, np.ndarray]:
@@ -112,7 +113,11 @@ class SummaryEvaluator(Evaluator):
             most_breach[:] = np.where(piece.most_violation < KNEE, piece.most_violation, np.inf)[piece.rows, None]
         if piece.most_energy_cost is not None:
             np.divide(piece.most_energy_cost[piece.rows, None], study.hours, out=most_cost, where=study.hours > 0)
-        return Cutoffs(study.limits.situation[piece.branches].ravel(), most_breach.ravel(), most_cost.ravel())
+        situation, most_iterations = (
+            study.limits.situation[piece.branches],
+            np.full(most_cost.size, piece.most_iterations),
+        )
+        return Cutoffs(situation.ravel(), most_breach.ravel(), most_cost.ravel(), most_iterations)
 
     def _score_summaries(self, piece: Piece) -> Scored:
         study, count = self.study, len(self.study.conditions)
@@ -138,8 +143,9 @@ class SummaryEvaluator(Evaluator):
             values[pairs], seconds = judged.values, seconds + judged.units * self._judge.unit_seconds
             failed += judged.failed
         # Lanes are idle while the longest runs end.
-        longest = summary.iterations[np.tile([not it.event for it in study.conditions], len(piece.rows))].max(initial=0)
-        iterations = max(summary.iterations.sum() + self.lanes // 4 * longest, self.lanes * longest)
+        spent = summary.iterations * ~summary.known
+        longest = spent[np.tile([not it.event for it in study.conditions], len(piece.rows))].max(initial=0)
+        iterations = max(spent.sum() + self.lanes // 4 * longest, self.lanes * longest)
         return Scored(values, len(states), failed, float(iterations + seconds / self.unit_seconds))
 
     def _add_ages(self, solved: SummarisedResults) -> float:

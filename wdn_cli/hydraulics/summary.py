@@ -36,6 +36,8 @@ class Cutoffs(NamedTuple):
     """Metres at any one moment, summed over nodes. A node that is cut off is more than any finite number."""
     most_cost: np.ndarray
     """Of energy, an hour, as the mean over the whole period."""
+    most_iterations: np.ndarray
+    """Of an ordinary period."""
 
 
 class Cutoff(NamedTuple):
@@ -95,5 +97,7 @@ class Summary(NamedTuple):
     doubtful: np.ndarray
     """Whether only EPANET can say what happens, as when its rounding decides if an empty tank closes."""
     iterations: np.ndarray
+    known: np.ndarray
+    """Whether it was not solved in this call, but taken from an earlier one or from an equal state."""
     unsolved: np.ndarray
     """Whether it is left to EPANET. Its other numbers then have no meaning."""

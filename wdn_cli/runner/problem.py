@@ -14,7 +14,7 @@ from wdn_cli.core.operation_guide import OperationGuide
 from wdn_cli.evaluation.cash_flow import ENERGY, ENERGY_COST, CashFlow, DiscountFactors
 from wdn_cli.evaluation.decision_points import PointScorer
 from wdn_cli.evaluation.easing import eased_limits
-from wdn_cli.evaluation.evaluator import MARGIN, VIOLATION, Evaluator
+from wdn_cli.evaluation.evaluator import ITERATIONS, MARGIN, VIOLATION, Evaluator
 from wdn_cli.evaluation.objectives import minimised
 from wdn_cli.evaluation.repair import Repair
 from wdn_cli.evaluation.space import space_of
@@ -188,8 +188,11 @@ class Problem:
     def evaluate(self, designs: np.ndarray, ceiling: np.ndarray | None = None) -> Scores:
         return self._scores(self.evaluator, designs, ceiling)
 
-    def screen(self, designs: np.ndarray, scope: Scope, ceiling: np.ndarray, most_violation: np.ndarray) -> Scores:
-        return self._scores(self.evaluator, designs, ceiling, scope, most_violation)
+    def screen(
+        self, designs: np.ndarray, scope: Scope, ceiling: np.ndarray, most_violation: np.ndarray,
+        most_iterations: float = np.inf,
+    ) -> Scores:  # fmt: skip
+        return self._scores(self.evaluator, designs, ceiling, scope, most_violation, most_iterations)
 
     def screen_works(self, designs: np.ndarray, most_violation: np.ndarray) -> Scores:
         self.counters.estimated_seconds += timing.scoring(len(designs), self._bookkeeping)
@@ -213,7 +216,7 @@ class Problem:
 
     def _scores(
         self, evaluator: Evaluator, designs: np.ndarray, ceiling: np.ndarray | None, scope: Scope = Scope.COMPLETE,
-        most_violation: np.ndarray | None = None,
+        most_violation: np.ndarray | None = None, most_iterations: float = np.inf,
     ) -> Scores:  # fmt: skip
         study, first, rows = self.study, self.objectives[0], None
         self.counters.estimated_seconds += timing.scoring(len(designs), self._bookkeeping)
@@ -226,7 +229,9 @@ class Problem:
             designs, money, carbon, keys = designs[rows], money[rows], carbon[rows], keys[rows]
             if most_violation is not None:
                 most_violation, most_energy_cost = most_violation[rows], self._most_energy_cost(spare[rows])
-        columns = evaluator.score(designs, keys, scope, most_violation, most_energy_cost)
+        columns = evaluator.score(
+            designs, keys, scope, most_violation, most_energy_cost, most_iterations=most_iterations
+        )
         scores = self._scores_of(CashFlow(study, self.rates, designs, money, carbon, columns), evaluator)[0]
         if most_violation is not None:
             scores.objectives[scores.violation == np.inf] = np.inf
@@ -253,7 +258,8 @@ class Problem:
         if evaluator is not self.judge:
             doubtful = np.abs(cash_flow.columns[MARGIN].min(axis=1)) < NEAR_LIMIT
             doubtful &= violation < _SURELY_INFEASIBLE
-        return Scores(objectives, violation, outcomes, doubtful), each
+        iterations = cash_flow.columns[ITERATIONS].sum(axis=1) if self.study.extended else np.zeros(count)
+        return Scores(objectives, violation, outcomes, doubtful, iterations), each
 
 
 _THREAD = threading.local()

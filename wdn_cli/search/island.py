@@ -104,11 +104,16 @@ class Island:
             self._archive(designs[best], Scores(*(column[best] for column in scores)))
         return by_point
 
-    def screen(self, designs: np.ndarray, scope: Scope, ceiling: np.ndarray, most_violation: np.ndarray) -> Scores:
+    def screen(
+        self, designs: np.ndarray, scope: Scope, ceiling: np.ndarray, most_violation: np.ndarray,
+        most_iterations: float = np.inf,
+    ) -> Scores:  # fmt: skip
         """As `Problem.screen`, for designs that are repaired. Nothing is archived; see `add_confirmed`."""
         count = max(0, min(len(designs), self.allowance))
         self.count(count)
-        scores = self.problem.screen(designs[:count], Scope(scope), ceiling[:count], most_violation[:count])
+        scores = self.problem.screen(
+            designs[:count], Scope(scope), ceiling[:count], most_violation[:count], most_iterations
+        )
         return scores if count == len(designs) else scores.scattered(np.arange(count), len(designs))
 
     def add_confirmed(self, designs: np.ndarray) -> bool:

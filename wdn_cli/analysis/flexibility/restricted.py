@@ -68,8 +68,13 @@ class RestrictedProblem:
     def evaluate(self, designs: np.ndarray, ceiling: np.ndarray | None = None) -> Scores:
         return self._restricted(self.whole.evaluate(designs + self.fixed, ceiling))
 
-    def screen(self, designs: np.ndarray, scope: Scope, ceiling: np.ndarray, most_violation: np.ndarray) -> Scores:
-        return self._restricted(self.whole.screen(designs + self.fixed, scope, ceiling, most_violation))
+    def screen(
+        self, designs: np.ndarray, scope: Scope, ceiling: np.ndarray, most_violation: np.ndarray,
+        most_iterations: float = np.inf,
+    ) -> Scores:  # fmt: skip
+        return self._restricted(
+            self.whole.screen(designs + self.fixed, scope, ceiling, most_violation, most_iterations)
+        )
 
     def screen_works(self, designs: np.ndarray, most_violation: np.ndarray) -> Scores:
         return self._restricted(self.whole.screen_works(designs + self.fixed, most_violation))

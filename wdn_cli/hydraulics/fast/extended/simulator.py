@@ -43,9 +43,9 @@ class Simulator:
 
     def runs(self, states: np.ndarray, every: np.ndarray | None = None) -> np.ndarray:
         """One for each state. Where [state] `every` is not zero, it writes snapshots so many seconds apart."""
-        runs = np.zeros(len(states), r.RUN)
+        runs = unlimited_runs(len(states))
         runs["state"] = runs["result"] = np.arange(len(states))
-        runs["snapshot"], runs["most_breach"], runs["most_cost"] = -1, np.inf, np.inf
+        runs["snapshot"] = -1
         if self._duration >= 0:
             runs["end"] = _seconds(states[:, self._duration])
         if every is not None:
@@ -59,9 +59,9 @@ class Simulator:
         number = np.arange(len(owner)) - first[owner]
         if spread:
             number = number[np.argsort(owner + number * _GOLDEN_RATIO % 1)]
-        runs = np.zeros(len(owner), r.RUN)
+        runs = unlimited_runs(len(owner))
         runs["state"] = runs["result"] = owner
-        runs["snapshot"], runs["most_breach"], runs["most_cost"] = first[owner] + number, np.inf, np.inf
+        runs["snapshot"] = first[owner] + number
         runs["begin"] = number * states[owner, self.every]
         runs["end"] = runs["begin"] + states[owner, self.length]
         return runs
@@ -96,6 +96,13 @@ class Simulator:
             model = later_model(self.model, self.equipment.controls, start) if start else self.model
             self._tables[start, thread] = ExtendedWiring(model, self.links, self._efficiency).extended_tables()
         return self._tables[start, thread]
+
+
+def unlimited_runs(count: int) -> np.ndarray:
+    """Blank runs that nothing stops early."""
+    runs = np.zeros(count, r.RUN)
+    runs["most_breach"] = runs["most_cost"] = runs["most_iterations"] = np.inf
+    return runs
 
 
 def _carry_out(tables: r.Tables, batch: r.Batch) -> None:

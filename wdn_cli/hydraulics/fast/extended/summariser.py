@@ -9,7 +9,7 @@ from wdn_cli.case.units import HOUR
 from wdn_cli.core import timing
 from wdn_cli.hydraulics.events import is_event
 from wdn_cli.hydraulics.fast.extended.kernel import records as r
-from wdn_cli.hydraulics.fast.extended.simulator import Simulator
+from wdn_cli.hydraulics.fast.extended.simulator import Simulator, unlimited_runs
 from wdn_cli.hydraulics.fast.simd import LANES
 from wdn_cli.hydraulics.model import Model
 from wdn_cli.hydraulics.parameters import ParameterKind
@@ -83,7 +83,7 @@ class Summariser:
         known += np.setdiff1d(np.flatnonzero(events & (source != np.arange(len(states)))), wanted).tolist()
         known += self._add_events(states, cutoffs, wanted, each)
         summary = _joined([kept.rows for kept in each])
-        summary.iterations[known] = 0
+        summary.known[known] = True
         return summary
 
     def first_snapshot(self, state: np.ndarray) -> np.ndarray:
@@ -101,10 +101,10 @@ class Summariser:
 
         `where` is the condition, the situation and the most breach. The cost of a run that passes that is infinite.
         """
-        count, runs = len(rows), np.zeros(len(rows), r.RUN)
+        count, runs = len(rows), unlimited_runs(len(rows))
         runs["state"], runs["begin"], runs["end"], runs["pauses"] = rows, begin, begin + seconds, True
         runs["result"] = runs["snapshot"] = runs["first_snapshot"] = np.arange(count)
-        runs["prices"], runs["limits"], runs["most_breach"], runs["most_cost"] = *where, np.inf
+        runs["prices"], runs["limits"], runs["most_breach"] = where
         results, snapshots = HydraulicResults.allocate(count, 0, 0, 0, 0, False), snapshots.copy()
         bounds = self._bounds._replace(keeps_highest_heads=False, keeps_flows=False, age_threshold=-1.0)
         unused = (np.zeros((0, 0)), np.zeros((0, 0, 0)))
@@ -124,7 +124,7 @@ class Summariser:
             snapshots = [each[state].snapshots for state in new]
             runs = simulator.event_runs(states[new], np.array([len(own) for own in snapshots]), spread=True)
             runs = self._limited(runs, np.zeros(len(new), np.int64), _some(cutoffs, new))
-            runs["most_cost"] = np.inf
+            runs["most_cost"] = runs["most_iterations"] = np.inf
             summary = self._run(simulator.changes.applied(states[new]), runs, np.concatenate(snapshots))
             summary.iterations[summary.extremes.outcome == r.STOPPED] = _STOPPED_EVENT
             for place, state in enumerate(new):
@@ -148,6 +148,7 @@ class Summariser:
         owner = runs["result"]
         runs["prices"], runs["limits"] = conditions[owner], cutoffs.situation[owner]
         runs["most_breach"], runs["most_cost"] = cutoffs.most_breach[owner], cutoffs.most_cost[owner]
+        runs["most_iterations"] = cutoffs.most_iterations[owner]
         return runs
 
     def _run(self, states: np.ndarray, runs: np.ndarray, snapshots: np.ndarray) -> Summary:
@@ -182,7 +183,8 @@ class Summariser:
         head[np.repeat(failed, 2)], extremes.leakage[1::2] = np.nan, worst["leakage"][:, None]
         names = ("power", "cost", "peak", "dry", "outside", "age", "doubtful", "iterations")
         starts = np.stack([starts.max(axis=2), starts.sum(axis=2)], axis=2)
-        return Summary(extremes, fall, starts, unsolved=unsolved, **{name: worst[name].copy() for name in names})
+        totals = {name: worst[name].copy() for name in names}
+        return Summary(extremes, fall, starts, known=np.zeros(count, dtype=bool), unsolved=unsolved, **totals)
 
 
 def _some(cutoffs: Cutoffs, states: list[int]) -> Cutoffs:

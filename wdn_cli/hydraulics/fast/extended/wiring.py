@@ -91,6 +91,7 @@ class ExtendedWiring(Wiring):
             mixtures=mixtures,
             inlets=inlets,
             pipe_water=t.table(r.PIPE_WATER, edges),
+            passages=t.table(r.PASSAGE, 2 * edges),
             lengths=self.network.length * (self.model.real & self.network.is_pipe),
             outflows=outflows,
             outflow_parts=parts,

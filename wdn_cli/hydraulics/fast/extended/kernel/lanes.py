@@ -46,7 +46,7 @@ def _refill(tables: Tables, batch: Batch, idle: int, following: int) -> tuple[in
 @subroutine
 def _finish_moments(tables: Tables, batch: Batch, lanes: int) -> int:
     """For the lanes that have converged. Returns those whose runs have ended."""
-    network, common, ended = tables.network, tables.common[0], 0
+    network, common, ended, ending = tables.network, tables.common[0], 0, 0
     flows.complete(tables, lanes)
     for lane in range(LANES if common.pressure_controls else 0):
         if has(lanes, lane) and obey_pressures(tables, lane):
@@ -64,13 +64,13 @@ def _finish_moments(tables: Tables, batch: Batch, lanes: int) -> int:
         if has(lanes, lane):
             run = batch.runs[tables.lanes[lane].run]
             run.outcome = stepping.advance(tables, batch, lane)
-            ended |= (run.outcome != r.RUNNING) << lane
+            ended, ending = ended | (run.outcome != r.RUNNING) << lane, ending | (run.time >= run.end) << lane
             if run.outcome == r.STOPPED:
                 batch.results.outcome[run.result] = r.STOPPED
             elif run.outcome == r.SOLVED and batch.summarises and not run.pauses:
                 summaries.write_summary(tables, batch, run, lane)
     if batch.bounds.age_threshold >= 0:
-        mixing.mix(tables, lanes & ~ended, batch.bounds.age_threshold)
+        mixing.gather(tables, lanes & ~ended, ending & ~ended, batch.bounds.age_threshold)
     flows.set_directions(tables, 0 if common.accuracy else lanes)
     return ended
 

@@ -3,11 +3,16 @@
 Each pipe is taken as one mixed vessel, which gives the right mean age. Real pipes do not mix, so each vessel also keeps
 the variance of the ages in it. That tells how much of the water passes the threshold, as old water from a tank may.
 
-A step is implicit, so water crosses any number of short pipes in it. It is solved by one Gauss-Seidel sweep towards the
-reservoirs and one away from them. Water is described by the time at which it was new, so it needs no ageing.
+The water is moved once an hour, by the volumes that have passed each way. At every time step, that would take nearly as
+long as the hydraulics. A lane's hour waits until any waiting lane ends its next one, so most lanes are moved together.
+
+That step is implicit, so water crosses any number of short pipes in it. It is solved by one Gauss-Seidel sweep towards
+the reservoirs and one away from them. Water is described by the time at which it was new, so it needs no ageing.
 """
 
 import math
+
+import numpy as np
 
 from wdn_cli.hydraulics.fast import settings
 from wdn_cli.hydraulics.fast.extended.kernel.records import Tables
@@ -32,6 +37,9 @@ from wdn_cli.hydraulics.fast.simd import (
 _DEVIATIONS, _SPREAD = 1.2, (0.02, 0.5)
 """The ages at a node are taken to lie within so many standard deviations of their mean. The first share of the
 threshold is added to that distance, and the second limits it."""
+_INTERVAL = 3600.0
+_ROUNDING = 1e-5
+"""A node draws what its pipes leave there, unless that is less than this share of their flows."""
 
 
 @subroutine
@@ -42,6 +50,8 @@ def reset(tables: Tables, lanes: int) -> None:
         put(pipes[index].volume, 1e-6)
         update(pipes[index].born, lanes, single(0.0))
         update(pipes[index].variance, lanes, single(0.0))
+    for index in range(len(tables.passages)):
+        update(tables.passages[index].passing, lanes, single(0.0))
     for index in range(len(links)):
         link = links[index]
         if link.present and tables.lengths[index]:
@@ -51,6 +61,8 @@ def reset(tables: Tables, lanes: int) -> None:
     for index in range(len(mixtures)):
         update(mixtures[index].born, lanes, single(0.0))
         update(mixtures[index].variance, lanes, single(0.0))
+    common.unmixed &= ~lanes
+    update(common.gathered, lanes, single(0.0))
     update(common.elapsed, lanes, single(0.0))
     update(common.aged, lanes, double(0.0))
     update(common.delivered, lanes, double(0.0))
@@ -64,10 +76,11 @@ def _mix_at(tables: Tables, mixture: Record, own: Pack, own_born: Pack, lanes: i
     for index in range(mixture.first, mixture.last):
         inlet = inlets[index]
         pipe, upstream = pipes[inlet.edge], mixtures[inlet.other]
-        entering = pipe.arrives[inlet.side] & lanes
+        passage = tables.passages[2 * inlet.edge + inlet.side]
+        entering = passage.arrives & lanes
         if entering:
-            moved = select(entering, get(pipe.moved), 0.0)
-            share, gap = select(entering, get(pipe.share), 0.0), get(upstream.born) - get(pipe.born)
+            moved = select(entering, get(passage.passed), 0.0)
+            share, gap = moved / (moved + get(pipe.volume)), get(upstream.born) - get(pipe.born)
             born, variance = get(pipe.born) + share * gap, get(pipe.variance)
             variance += share * (get(upstream.variance) - variance + (1 - share) * gap * gap)
             volume, total, squares = volume + moved, total + moved * born, squares + moved * moved * variance
@@ -79,37 +92,71 @@ def _mix_at(tables: Tables, mixture: Record, own: Pack, own_born: Pack, lanes: i
     update(mixture.variance, changed, squares * inverse * inverse)
 
 
+@inlined
+def _add(passage: Record, volume: Pack, whole: int) -> None:
+    """In the `whole` lanes, this volume ends the interval."""
+    total = get(passage.passing) + volume
+    update(passage.passed, whole, total)
+    put(passage.passing, select(whole, 0.0, total))
+
+
 @subroutine
-def mix(tables: Tables, lanes: int, threshold: float) -> None:
-    """Move the water for the step that each of these lanes has taken, with the flows of the moment before it."""
-    nodes, mixtures, pipes, inlets = tables.network.nodes, tables.mixtures, tables.pipe_water, tables.inlets
-    common, flows, none = tables.common[0], tables.flows, single(0.0)
-    seconds, aged, delivered = select(lanes, get(common.seconds), 0.0), none, none
-    add(common.elapsed, seconds)
-    now = get(common.elapsed)
+def gather(tables: Tables, lanes: int, ending: int, threshold: float) -> None:
+    """Add the step that each of these lanes has taken, with the flows of the moment before it.
+
+    For the `ending` lanes it was the last step, so their estimate is completed.
+    """
+    common, flows, pipes, sources = tables.common[0], tables.flows, tables.pipe_water, tables.sources
+    seconds = select(lanes, get(common.seconds), 0.0)
+    gathered = get(common.gathered) + seconds
+    whole = (bits(gathered >= _INTERVAL) | ending) & lanes
+    if whole & common.unmixed:
+        _mix(tables, threshold)
     for index in range(len(pipes)):
-        pipe, flow = pipes[index], get(flows[index].value)
-        moved = abs(flow) * seconds
-        pipe.arrives[0], pipe.arrives[1] = bits(flow < 0) & pipe.open, bits(flow > 0) & pipe.open
-        put(pipe.moved, moved)
-        put(pipe.share, moved / (moved + get(pipe.volume)))
+        moved = select(lanes & pipes[index].open, get(flows[index].value) * seconds, 0.0)
+        _add(tables.passages[2 * index], larger(-moved, 0), whole)
+        _add(tables.passages[2 * index + 1], larger(moved, 0), whole)
+    for index in range(len(sources)):
+        source = sources[index]
+        update(source.held, whole, get(source.volume) + get(source.area) * source.low)
+    update(common.interval, whole, gathered)
+    put(common.gathered, select(whole, 0.0, gathered))
+    common.unmixed |= whole
+    if ending:
+        _mix(tables, threshold)
+
+
+@subroutine
+def _mix(tables: Tables, threshold: float) -> None:
+    """Move the water for the last whole interval, in every lane that waits for it."""
+    mixtures, passages, inlets = tables.mixtures, tables.passages, tables.inlets
+    common, none = tables.common[0], single(0.0)
+    lanes, aged, delivered = common.unmixed, none, none
+    common.unmixed = 0
+    add(common.elapsed, select(lanes, get(common.interval), 0.0))
+    now = get(common.elapsed)
+    for index in range(len(passages)):
+        passages[index].arrives = bits(get(passages[index].passed) > 0)
     for place in range(len(mixtures) - 1, -1, -1):
         mixture, returning = mixtures[place], 0
         for index in range(mixture.outward, mixture.last):
-            returning |= pipes[inlets[index].edge].arrives[inlets[index].side]
+            returning |= passages[2 * inlets[index].edge + inlets[index].side].arrives
         if returning & lanes and mixture.source < 0:
             _mix_at(tables, mixture, none, none, returning & lanes, False)
     for place in range(len(mixtures)):
-        mixture = mixtures[place]
-        demand = single(get(nodes[mixture.node].demand))
-        own, born = larger(-demand, 0) * seconds, now
+        mixture, kept, through = mixtures[place], none, none
+        for index in range(mixture.first, mixture.last):
+            inward = 2 * np.int64(inlets[index].edge) + np.int64(inlets[index].side)
+            arrived = get(passages[inward].passed)
+            kept, through = kept + arrived - get(passages[inward ^ 1].passed), through + arrived
+        drawn = select(abs(kept) > _ROUNDING * through, kept, 0.0)
+        own, born = larger(-drawn, 0), now
         if mixture.source >= 0:  # A reservoir's own water is new, and outweighs all that flows into it.
-            source, own = tables.sources[mixture.source], single(1e15)
+            source, own, drawn = tables.sources[mixture.source], single(1e15), none
             if source.tank:
-                held = get(source.volume) + get(source.area) * source.low - get(source.inflow) * seconds
-                own, born = larger(single(held), 0), get(mixture.born)
+                own, born = larger(single(get(source.held)) - kept, 0), get(mixture.born)
         _mix_at(tables, mixture, own, born, lanes, True)
-        age, flow, variance = now - get(mixture.born), larger(demand, 0), get(mixture.variance)
+        age, flow, variance = now - get(mixture.born), larger(drawn, 0), get(mixture.variance)
         delivered, below = delivered + flow, larger(threshold * (1 - _SPREAD[0]) - age, 0)
         old = bits((below * below <= _DEVIATIONS**2 * variance) & (flow > 0)) & lanes
         if old:
@@ -117,8 +164,8 @@ def mix(tables: Tables, lanes: int, threshold: float) -> None:
             spread = smaller(spread, _SPREAD[1] * threshold) + 1e-3
             counted = smaller(larger((age + spread - threshold) / (2 * spread), 0), 1)
             aged += select(old, flow * larger(age, threshold) * counted * counted, 0.0)
-    update(common.aged, lanes, get(common.aged) + aged * seconds)
-    update(common.delivered, lanes, get(common.delivered) + delivered * seconds)
+    update(common.aged, lanes, get(common.aged) + aged)
+    update(common.delivered, lanes, get(common.delivered) + delivered)
 
 
 @subroutine

@@ -48,6 +48,7 @@ RUN = _row(
     prices=INTEGER,  # Its row in `Batch.prices`.
     most_breach=NUMBER,
     most_cost=NUMBER,
+    most_iterations=NUMBER,
     pauses=FLAG,  # Whether it ends with a snapshot, in place of its last moment and its summary.
     # What the run gives back.
     outcome=INTEGER,
@@ -87,6 +88,8 @@ COMMON = record(
     tree_flow=SINGLES,  # The sizes of the flows in the trees, summed.
     tree_change=SINGLES,  # And those of their changes since the last trial.
     seconds=SINGLES,  # Of the step that has just been taken.
+    gathered=SINGLES,  # The seconds of the interval whose flows are being summed; see `mixing.py`.
+    interval=SINGLES,  # And of the last whole one.
     elapsed=SINGLES,  # Since the run began.
     aged=DOUBLES,  # The volume delivered so far, times its estimated age.
     delivered=DOUBLES,
@@ -96,6 +99,7 @@ COMMON = record(
     dry=LANE_BITS,  # Where a node that needs a supply has none at this moment.
     switched=LANE_BITS,  # Where a link has opened or closed since the nodes that are fed were last marked.
     new_demands=LANE_BITS,  # Where a pattern period has begun.
+    unmixed=LANE_BITS,  # Where the water has not yet been moved for the last whole interval.
     step=INTEGER,
     capped_step=INTEGER,  # The step by which the number of steps is capped.
     report_step=INTEGER,
@@ -142,10 +146,13 @@ PIPE_WATER = record(
     born=SINGLES,
     variance=SINGLES,
     volume=SINGLES,
-    moved=SINGLES,  # The volume that passes in this step.
-    share=SINGLES,  # The part of its water that this replaces.
     open=LANE_BITS,
-    arrives=(LANE_BITS, 2),  # Where water flows to its start, and to its end.
+)
+PASSAGE = record(
+    # One direction of an edge.
+    passing=SINGLES,  # The volume that has gone this way in the present interval.
+    passed=SINGLES,  # And in the last whole one.
+    arrives=LANE_BITS,  # Where that is above zero.
 )
 LOSSES = record(shortfall=SINGLES, leakage=SINGLES)
 OUTFLOW = record(
@@ -170,6 +177,7 @@ SOURCE = record(
     highest=DOUBLES,
     least_inflow=DOUBLES,
     mean_inflow=DOUBLES,
+    held=DOUBLES,  # All its water at the end of the last whole interval; see `mixing.py`.
     node=INTEGER,  # Its place in the solver's nodes.
     index=INTEGER,  # And in the network's.
     pattern=INTEGER,
@@ -323,6 +331,8 @@ class Tables(NamedTuple):
     inlets: np.ndarray
     pipe_water: np.ndarray
     """[edge]"""
+    passages: np.ndarray
+    """[2 * edge + side] towards that side."""
     lengths: np.ndarray
     """[link] zero where it holds no water."""
     outflows: np.ndarray

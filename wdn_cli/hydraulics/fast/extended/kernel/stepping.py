@@ -35,7 +35,7 @@ def advance(tables: Tables, batch: Batch, lane: int) -> int:
     own.tiny_steps += 0 < step <= TINY_STEP < tables.common[0].capped_step
     if own.tiny_steps > own.most_tiny_steps or run.moments > own.most_steps:
         return r.TOO_MANY_STEPS
-    if run.cost > run.most_cost:
+    if run.cost > run.most_cost or run.iterations > run.most_iterations:
         return r.STOPPED
     if is_last:
         return r.SOLVED
