@@ -95,7 +95,9 @@ def test_a_wider_pipe_gets_its_own_age_even_if_the_estimate_of_the_age_is_the_sa
     estimates = problem.screen(wide, Scope.PERIODS, np.inf * one, np.inf * one).objectives
     estimates[:, 0] = objectives[:, 0]
     weights = Scalarisation(np.full(2, 0.5), np.full(2, 100.0), int(Scope.AGE))
-    standard = Standard(weights, 1.0, 1, objectives, estimates, 0 * one, 0 * one, one, 99 * one, one == 0)
+    standard = Standard(
+        weights, 1.0, 1, objectives, estimates, 0 * one, 0 * one, one, 99 * one, one == 0, np.inf, False
+    )
     found = screen(island, wide, one == 1, standard).scores.objectives[0, 1]
     assert objectives[0, 1] == 0
     assert found == pytest.approx(problem.confirm(wide).objectives[0, 1], rel=0.02)

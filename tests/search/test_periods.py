@@ -139,7 +139,13 @@ def test_the_result_is_the_same_on_one_core_and_on_two(tmp_path):
 
 
 @pytest.mark.parametrize(
-    "search, seconds", [("{evaluations: 50000}", (500, 500)), ("{}", (0.03 * 720, 720)), ("{time: 40}", (38, 38))]
+    "search, seconds",
+    [
+        ("{evaluations: 50000}", (500, 500)),
+        ("{}", (0.03 * 720, 720)),
+        ("{islands: 1}", (720, 720)),
+        ("{time: 40}", (38, 38)),
+    ],
 )
 def test_the_forecast_takes_its_rates_from_the_rounds_after_the_first(tmp_path, monkeypatch, search, seconds):
     """Those take 10 ms an evaluation, and three times their estimate. Starting takes 2 s, and the report 3 s."""
@@ -154,6 +160,14 @@ def test_the_forecast_takes_its_rates_from_the_rounds_after_the_first(tmp_path, 
     problem = problem_of(write_case(tmp_path, SCHEDULE % ("1 h", 2), search))
     found = forecast(problem, 1)
     assert (found.shortest, found.seconds) == pytest.approx([2 + each + 3 for each in seconds], abs=0.1)
+
+
+@pytest.mark.parametrize("search, may_settle", [("{}", True), ("{islands: 1}", False), ("{evaluations: 900}", False)])
+def test_check_gives_a_shorter_time_only_for_a_run_that_can_stop_early(tmp_path, monkeypatch, search, may_settle):
+    monkeypatch.setattr("wdn_cli.runner.time_estimate._trial", lambda _: (0.01, 1.0))
+    shown = " ".join(wdnopt("check", write_case(tmp_path, SCHEDULE % ("1 h", 2), search)).output.split())
+    assert "Run time" in shown
+    assert ("until it has settled" in shown, "if it settles at once" in shown) == (may_settle, may_settle)
 
 
 def test_each_future_of_a_tree_gets_its_own_best_schedule(tmp_path):
@@ -195,6 +209,18 @@ def test_a_checkpoint_with_fewer_kinds_of_move_goes_on(tmp_path):
     next(rounds(search, progress, 1))
     assert progress.evaluations > before
     assert len(progress.islands[0].state["period_chains.tried"]) == search.problem().operation.kinds
+
+
+def test_a_checkpoint_without_iterations_goes_on(tmp_path):
+    path = write_case(tmp_path, TRIGGERS, "{evaluations: 4000, islands: 1, engine: fast}")
+    search = search_for(ProblemFactory(api.load(path), "fast"))
+    progress = begin(search)
+    next(it for it in rounds(search, progress, 1) if "period_chains.iterations" in it.islands[0].state)
+    for key in ("iterations", "highest_usual"):
+        del progress.islands[0].state[f"period_chains.{key}"]
+    before = progress.evaluations
+    *_, last = rounds(search, progress, 1)
+    assert last.archive.feasible and before < last.evaluations == 4000
 
 
 def test_a_checkpoint_without_targets_goes_on_to_aim_at_the_gaps_of_its_front(tmp_path):

@@ -36,6 +36,10 @@ class OperationGuide(Protocol):
     def has_works_to_search_alone(self) -> bool:
         """Whether it has several stages, schedules, works whose price is in the first objective, and no settings."""
 
+    @property
+    def omits_safest(self) -> bool:
+        """Whether `first_designs` lacks the safest design, because that has works on very many pipes."""
+
     def with_spare_pumping(self, design: np.ndarray, rng: np.random.Generator) -> np.ndarray:
         """With each spell of pumping a little longer, so that the tanks keep their limits while works change."""
 
@@ -55,6 +59,9 @@ class OperationGuide(Protocol):
 
     def kinds_for_works(self, rng: np.random.Generator, count: int) -> np.ndarray:
         """Random kinds of move that leave the schedules as they are."""
+
+    def large_kinds(self, rng: np.random.Generator, count: int) -> np.ndarray:
+        """Random kinds of move that change pipes, pumps or other works."""
 
     def targets_age(self, kinds: np.ndarray) -> np.ndarray:
         """Whether each is a kind of move that may remove all the old water: a smaller pipe, or another zone."""

@@ -24,7 +24,7 @@ from wdn_cli.search.workers import Map, workers
 
 FIRST_ROUND, LONGEST_ROUND = 0.05, 1.0
 """Estimated seconds for each island in a round. Rounds start short, so that an easy problem shows results at once."""
-_BATCHES_A_ROUND = 2
+_BATCHES_A_ROUND = 3
 """Where batches are slow, rounds grow to this many. With fewer, cores would mostly wait for each other."""
 _SHORTEST_ROUND = 0.02
 """As a share of the budget. Shorter rounds would be spent on nothing but what the islands owe."""

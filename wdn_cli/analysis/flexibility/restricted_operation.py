@@ -15,6 +15,7 @@ class RestrictedOperation:
         self.size, self.work_count, self.is_staged = whole.size, whole.work_count, whole.is_staged
         self.linearises, self.has_works_to_search_alone = whole.linearises, whole.has_works_to_search_alone
         self.targets_age, self.replanning_seconds = whole.targets_age, whole.replanning_seconds
+        self.omits_safest, self.large_kinds = whole.omits_safest, whole.large_kinds
 
     def with_spare_pumping(self, design: np.ndarray, rng: np.random.Generator) -> np.ndarray:
         return self._restricted(self.whole.with_spare_pumping(design + self.fixed, rng))

@@ -33,6 +33,9 @@ _GUIDED_WEIGHT = 0.25
 _WITHOUT_A_PIPE, _ALL_PIPES, _ONE_MORE = 0.25, 0.1, 0.3
 """The chances that a large change takes away a pipe's work, and that it also gives all others their safest option; and
 that it changes one more tank or pump."""
+_LARGE_PIPE_MOVES, _LARGE_OTHER_MOVES = (2, 3, 0, 3), 3
+"""For a large step, the weights of the first kinds of move of pipes, and of those of pumps and zones. A kind of move of
+other works has 1."""
 _BUILT_WEIGHT = 5
 """A work that is built is chosen for a large change this many times as often as one that is not."""
 
@@ -60,6 +63,8 @@ class PeriodMoves:
         self.work_count = self.size - len(scheduled)
         priced = objectives[0].metric.includes_works and self._is_work.any()
         self.has_works_to_search_alone = bool(self.is_staged and scheduled and priced and not self.settings.settings)
+        self._optional_pipes = [index for index in self.pipes.tolist() if study.variables[index].as_is is not None]
+        self.omits_safest = len(self._optional_pipes) > _FEW_PIPES and not self.is_staged
         self._old_from = age_threshold(objectives)
         self._ends = np.cumsum(
             [
@@ -83,13 +88,20 @@ class PeriodMoves:
         return PipeEffects(self.evaluator, self.space, self.pipes, self._old_from)
 
     def first_designs(self, rng: np.random.Generator) -> np.ndarray:
-        """The safest design; and today's operation with the safest works, and with none."""
+        """The safest design; and today's operation with the safest works, and with none.
+
+        Where very many pipes may be left as they are, all three leave them so. It takes far fewer moves to add the few
+        works that pay than to take away the others, and between tanks that large mains join the solves are slow.
+        """
         variables, today = self.study.variables, as_is_design(self.study.variables)
         works = np.array([variable.lasts for variable in variables])
         # What must be built starts from its safest option: the file may draw it as someone else's answer.
         today = np.where([variable.as_is is None for variable in variables], self.space.safe, today)
         explicit = todays_schedules(self.evaluator, self.settings.explicit(today), today)
-        designs = [self.settings.explicit(self.space.safe), np.where(works, self.space.safe, explicit), explicit]
+        safe = self.space.safe.copy()
+        if self.omits_safest:
+            safe[self._optional_pipes] = today[self._optional_pipes]
+        designs = [self.settings.explicit(safe), np.where(works, safe, explicit), explicit]
         return self.fitted(np.array([schedules.within_starts(self.groups, it.astype(DESIGN), rng) for it in designs]))
 
     def explicit(self, design: np.ndarray, rng: np.random.Generator) -> np.ndarray:
@@ -132,6 +144,14 @@ class PeriodMoves:
 
     def kinds_for_works(self, rng: np.random.Generator, count: int) -> np.ndarray:
         chances = np.repeat([0, 1, _GUIDED_WEIGHT if self._is_unguided else 1, 1, 0], np.diff(self._ends, prepend=0))
+        return rng.choice(self.kinds, count, p=chances / chances.sum())
+
+    def large_kinds(self, rng: np.random.Generator, count: int) -> np.ndarray:
+        pipes = np.zeros(self._ends[2] - self._ends[1])
+        pipes[: len(_LARGE_PIPE_MOVES)] = _LARGE_PIPE_MOVES[: len(pipes)]
+        works = [float(move in self.settings.work_moves) for move in self.settings.moves]
+        others = np.full(self.kinds - self._ends[2], _LARGE_OTHER_MOVES)
+        chances = np.concatenate([np.zeros(self.schedule_kinds), works, pipes, others])
         return rng.choice(self.kinds, count, p=chances / chances.sum())
 
     def targets_age(self, kinds: np.ndarray) -> np.ndarray:

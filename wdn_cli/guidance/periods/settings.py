@@ -47,7 +47,8 @@ class SettingMoves:
             self.settings
         )
         self.moves += [self._shift_pair, self._narrow_pair, self._exchange_pairs] * bool(self.pairs)
-        self.moves += [self._one_work, self._work_and_settings] * bool(self.works)
+        self.work_moves = [self._one_work, self._work_and_settings] * bool(self.works)
+        self.moves += self.work_moves
         if len(study.tree.years) > 1 and self.works:
             self.moves += [self._work_one_size, self._work_one_size, self._two_works, self._exchange_works]
 

@@ -70,11 +70,20 @@ def confirm_some(island: Island, candidates: Candidates, scalarisation: Scalaris
     problem, counters = island.problem, island.problem.counters
     since = counters.estimated_seconds - island.scratch.get(Candidates, 0.0)
     candidates.credit += since * (_FINAL_SHARE if is_final else _SHARE)
-    candidates.credit = min(candidates.credit, max(_MOST_CREDIT, 2 * problem.confirming_seconds))
+    candidates.credit = min(candidates.credit, _most_credit(island))
     is_free = not problem.approximate and not problem.scope
     while len(candidates.designs) and (candidates.credit >= problem.confirming_seconds or is_free):
         _confirm_first(island, candidates, scalarisation)
     island.scratch[Candidates] = counters.estimated_seconds
+
+
+def has_credit(island: Island, candidates: Candidates) -> bool:
+    """Whether EPANET may score one more design before its time. It may be ahead by as much as it may save up."""
+    return candidates.credit > -_most_credit(island)
+
+
+def _most_credit(island: Island) -> float:
+    return max(_MOST_CREDIT, 2 * island.problem.confirming_seconds)
 
 
 def confirm_best(island: Island, candidates: Candidates, scalarisation: Scalarisation) -> None:
@@ -84,11 +93,17 @@ def confirm_best(island: Island, candidates: Candidates, scalarisation: Scalaris
             break
 
 
-def _confirm_first(island: Island, candidates: Candidates, scalarisation: Scalarisation) -> bool:
-    counters, design = island.problem.counters, candidates.designs[:1]
-    started, passes = counters.estimated_seconds, island.add_candidate(design[0])
+def confirm(island: Island, candidates: Candidates, design: np.ndarray) -> bool:
+    """Archive any one design with EPANET's scores, out of the time that EPANET has. Returns whether it is feasible."""
+    counters = island.problem.counters
+    started, passes = counters.estimated_seconds, island.add_candidate(design)
     if not passes:
-        candidates.rejected = np.concatenate([design, candidates.rejected])[: 4 * _KEPT]
+        candidates.rejected = np.concatenate([design[None], candidates.rejected])[: 4 * _KEPT]
     candidates.credit -= counters.estimated_seconds - started
+    return passes
+
+
+def _confirm_first(island: Island, candidates: Candidates, scalarisation: Scalarisation) -> bool:
+    passes = confirm(island, candidates, candidates.designs[0])
     _keep_useful(island, candidates, scalarisation, candidates.designs[1:], candidates.objectives[1:])
     return passes

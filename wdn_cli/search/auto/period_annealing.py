@@ -9,7 +9,8 @@ import numpy as np
 from wdn_cli.core import timing
 from wdn_cli.core.contract import Scores
 from wdn_cli.core.operation_guide import OperationGuide
-from wdn_cli.search.auto.candidates import confirm_some, remember
+from wdn_cli.search.auto import large_steps
+from wdn_cli.search.auto.candidates import confirm_some, has_credit, remember
 from wdn_cli.search.auto.period_chains import (
     TRIES,
     PeriodChains,
@@ -20,6 +21,7 @@ from wdn_cli.search.auto.period_chains import (
     rescore,
     restart,
     return_to_best,
+    try_safest,
     weigh,
 )
 from wdn_cli.search.auto.scalarisation import AGE_FROM
@@ -55,6 +57,14 @@ back to that."""
 _EARLY, _LATE = 0.02, 0.9
 """Shares of the budget. Before the first, the pace says nothing of the moves that are left; from the second on, EPANET
 gets more time."""
+_SLOWNESS = 6.0
+"""A design whose pumps or valves switch very often takes several times as long to solve, and so do all its neighbours.
+So a move is charged so many temperatures for each factor of e in its iterations. That fades as the chain cools."""
+_LEAST_USUAL = 0.08
+"""With large steps, as a share of its highest value. Candidates that cost too much are stopped, so in a cool chain the
+usual change would fall without end, and cool it further."""
+_SAFEST_FROM = 0.15
+"""The share of the budget at which chains that have found nothing feasible try the safest design."""
 _PENDING = 2
 """The candidates of each island that EPANET scores when the search has ended."""
 
@@ -109,28 +119,31 @@ def _replan(island: Island, guide: OperationGuide, chains: PeriodChains) -> None
         chains.keep(rows)
 
 
-def _try_moves(island: Island, guide: OperationGuide, chains: PeriodChains) -> None:
-    rng, count, scalarisation = island.rng, len(chains.designs), chains.scalarisation
-    tries = max(min(batch_of(island) // count, 6 * TRIES), 1)
-    owners, rates = np.repeat(np.arange(count), tries), chains.gained / chains.tried + 1e-12
-    kinds = rng.choice(guide.kinds, len(owners), p=_EVEN_SHARE / guide.kinds + (1 - _EVEN_SHARE) * rates / rates.sum())
-    parents = chains.designs[owners]
-    gradient = scalarisation.gradient(chains.objectives[0])
+def _propose(island: Island, guide: OperationGuide, chains: PeriodChains, tries: int) -> tuple[np.ndarray, np.ndarray]:
+    """So many candidates for each chain, and their kinds of move; -1 for a gain of the last batch."""
+    rng, parents, rates = island.rng, np.repeat(chains.designs, tries, axis=0), chains.gained / chains.tried + 1e-12
+    kinds = rng.choice(guide.kinds, len(parents), p=_EVEN_SHARE / guide.kinds + (1 - _EVEN_SHARE) * rates / rates.sum())
+    gradient = chains.scalarisation.gradient(chains.objectives[0])
     designs = guide.propose(rng, parents, kinds, gradient, chains.linearised, island.archive.designs)
     places = (
         chains.carriers * tries + np.arange(len(chains.carriers)) - np.searchsorted(chains.carriers, chains.carriers)
     )
     designs[places], kinds[places] = chains.carried, -1
-    designs = island.problem.repaired(designs)
+    return island.problem.repaired(large_steps.with_held_works(guide, chains, designs)), kinds
 
+
+def _try_moves(island: Island, guide: OperationGuide, chains: PeriodChains) -> None:
+    rng, count, scalarisation = island.rng, len(chains.designs), chains.scalarisation
+    tries = max(min(batch_of(island) // count, 6 * TRIES), 1)
+    owners, (designs, kinds) = np.repeat(np.arange(count), tries), _propose(island, guide, chains, tries)
     temperature = chains.usual * _FIRST_TEMPERATURE * (_LAST_TEMPERATURE / _FIRST_TEMPERATURE) ** chains.phase
-    per_metre, is_new = chains.usual * chains.penalty, (designs != parents).any(axis=1)
+    per_metre, is_new = chains.usual * chains.penalty, (designs != chains.designs[owners]).any(axis=1)
     energies = energy(scalarisation, chains.objectives, chains.violation, per_metre)[owners]
     thresholds = energies + temperature * rng.exponential(size=len(owners))
     standard = Standard(
         scalarisation, chains.usual, count, chains.objectives[owners], chains.estimates[owners],
         chains.violation[owners], chains.event_violation[owners], per_metre[owners], thresholds,
-        guide.targets_age(kinds),
+        guide.targets_age(kinds), chains.most_iterations(), large_steps.is_restoring(chains),
     )  # fmt: skip
     found = screen(island, designs, is_new, standard)
     if chains.keeps_works:
@@ -138,7 +151,8 @@ def _try_moves(island: Island, guide: OperationGuide, chains: PeriodChains) -> N
         is_new &= ((kinds >= 0) & (kinds < guide.schedule_kinds)) | (
             found.scores.violation + chains.violation[owners] == 0
         )
-    changes = np.where(is_new, found.energies - energies, np.inf)
+    charged = found.energies + _SLOWNESS * temperature * chains.slowing(found.scores.iterations, owners)
+    changes = np.where(is_new, charged - energies, np.inf)
     # Near zero, water age changes by large factors. As part of the usual change, it would heat the chains again.
     is_age = island.problem.deferred & ~island.problem.deferred.all()
     before, after = (
@@ -149,7 +163,7 @@ def _try_moves(island: Island, guide: OperationGuide, chains: PeriodChains) -> N
     lowers_age = chains.phase >= AGE_FROM and scalarisation.weights[island.problem.deferred].any()
     sizes = np.empty(0) if lowers_age and chains.usual else np.abs(after - before)
     _learn(chains, kinds, np.maximum(changes, -HOPE * (chains.usual or 1.0)), sizes)
-    accepted = found.is_final & (found.energies <= thresholds) & (changes < np.inf)
+    accepted = found.is_final & (charged <= thresholds) & (changes < np.inf)
     remember(
         island, chains.candidates, scalarisation, designs[accepted], Scores(*(it[accepted] for it in found.scores))
     )
@@ -163,13 +177,19 @@ def _try_moves(island: Island, guide: OperationGuide, chains: PeriodChains) -> N
         note_best(chains)
     _cool(island, guide, chains, len(owners))
     _leave_dead_ends(island, chains)
+    if large_steps.applies(guide):
+        chains.highest_usual = max(chains.highest_usual, chains.usual)
+        chains.usual = max(chains.usual, _LEAST_USUAL * chains.highest_usual)
+        large_steps.advance(island, guide, chains)
 
 
 def _leave_dead_ends(island: Island, chains: PeriodChains) -> None:
     """A chain that stays infeasible under the highest penalty goes back to a feasible design."""
     is_stuck = (chains.violation > 0) & (chains.penalty >= _PENALTY_RANGE[1])
     if (chains.violation == 0).any():
-        chains.feasible = chains.designs[chains.violation == 0][:1]
+        chains.feasible, chains.safest = chains.designs[chains.violation == 0][:1], None
+    if chains.safest is not None and (is_stuck.any() or island.progress >= _SAFEST_FROM):
+        try_safest(island, chains)
     if is_stuck.any() and len(chains.feasible):
         chains.designs[is_stuck] = chains.feasible
         chains.drop_carried()
@@ -207,6 +227,8 @@ def _accept(
             carriers.append(chain)
     chains.designs[moved], chains.objectives[moved] = designs[rows], found.scores.objectives[rows]
     chains.estimates[moved] = found.estimates[rows]
+    if chains.iterations is not None:
+        chains.iterations[moved] = found.scores.iterations[rows]
     chains.violation[moved], chains.event_violation[moved] = found.scores.violation[rows], found.event_violation[rows]
     chains.carried = guide.fitted(np.array(carried)) if carried else designs[:0]
     chains.carriers = np.array(carriers, dtype=np.int64)
@@ -228,8 +250,9 @@ def _cool(island: Island, guide: OperationGuide, chains: PeriodChains, moves: in
     chains.progress = progress
     if chains.phase // _SELECTION == before // _SELECTION:
         return
-    if chains.phase > _RETURNS_FROM and chains.best is not None:
-        confirm_or_return(island, chains)
+    if chains.phase > _RETURNS_FROM and chains.best is not None and not large_steps.is_restoring(chains):
+        if has_credit(island, chains.candidates):
+            confirm_or_return(island, chains)
         return_to_best(island, chains)
     if count > 1:
         order = np.argsort(chains.energies(), kind="stable")

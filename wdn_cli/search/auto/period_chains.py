@@ -6,7 +6,7 @@ import numpy as np
 
 from wdn_cli.core.contract import DESIGN, Scope
 from wdn_cli.core.operation_guide import OperationGuide
-from wdn_cli.search.auto.candidates import Candidates, confirm_best, remember
+from wdn_cli.search.auto.candidates import Candidates, confirm, confirm_best, remember
 from wdn_cli.search.auto.gaps import neighbours, targets
 from wdn_cli.search.auto.scalarisation import AGE_FROM, GAPS_AT_ONCE, Scalarisation, gap_of, scalarisation_for
 from wdn_cli.search.auto.screening import energy
@@ -17,6 +17,10 @@ _BATCH_SECONDS, _BATCHES = 0.008, (1.5, 8)
 TRIES, _MOST_CHAINS = 8, 16
 """A chain makes at least this many moves at once."""
 _FIRST_PENALTY = 10.0
+_SLOWER = 1.5
+"""A candidate is stopped at this multiple of its chain's iterations, as all lanes would wait for it."""
+_FEW_ITERATIONS = 500
+"""These are added before iterations are compared, so that those of a quick design may vary freely."""
 _FIRST_PHASES = (0.0, 0.35, 0.7)
 """On a front, each later run begins at one of these. The cooler it is, the more of its start it keeps."""
 _FROM_THE_OTHER_END = 0.5
@@ -24,6 +28,23 @@ _FROM_THE_OTHER_END = 0.5
 local optimum, to which every run would return."""
 _FROM_THE_BEST = 0.75
 """The share of a tree's later runs that start from the best design."""
+
+
+@dataclass
+class LargeStep:
+    """What `large_steps.py` remembers in one run of a chain."""
+
+    failures: np.ndarray
+    """[variable] the steps that changed it and were undone."""
+    changed: np.ndarray
+    """[variable] the works of the last step."""
+    batches: int = 0
+    """Since that began or ended."""
+    origin: np.ndarray | None = None
+    """[1, variable] the design to go back to; None between steps."""
+    origin_objectives: np.ndarray | None = None
+    penalty: float = _FIRST_PENALTY
+    """That of the chain before the step."""
 
 
 @dataclass
@@ -81,16 +102,37 @@ class PeriodChains:
     """The first objective when this run began to simulate water age."""
     rise_for_age: float = np.nan
     """How much it has lately risen from then to the end of a run with a target."""
+    iterations: np.ndarray | None = None
+    """Those that the fast engine takes for the periods. None in a tree, where a move solves only some branches."""
+    safest: np.ndarray | None = None
+    """[design, variable] the safest design, if the chains began without it and may still need it."""
+    large_step: LargeStep | None = None
+    highest_usual: float = 0.0
+    """The most that `usual` has been, if the chain takes large steps."""
 
     def keep(self, rows: np.ndarray) -> None:
         """Each chain becomes a copy of the one in its place of `rows`."""
         self.designs, self.objectives, self.violation = self.designs[rows], self.objectives[rows], self.violation[rows]
         self.estimates, self.event_violation = self.estimates[rows], self.event_violation[rows]
+        self.iterations = None if self.iterations is None else self.iterations[rows]
         self.drop_carried()
 
     def drop_carried(self) -> None:
         """They belong to the designs that the chains had."""
         self.carried, self.carriers = self.carried[:0], self.carriers[:0]
+
+    def most_iterations(self) -> float:
+        """For a candidate. The way to a first feasible design must stay open."""
+        if self.iterations is None or not len(self.feasible) or not np.isfinite(self.iterations).all():
+            return np.inf
+        return _SLOWER * (float(self.iterations.max()) + _FEW_ITERATIONS)
+
+    def slowing(self, iterations: np.ndarray, owners: np.ndarray) -> np.ndarray:
+        """[candidate] the logarithm of its iterations over those of its chain; zero where either is not known."""
+        own = np.nan if self.iterations is None else self.iterations[owners]
+        with np.errstate(invalid="ignore", divide="ignore"):
+            logarithms = np.log((iterations + _FEW_ITERATIONS) / (own + _FEW_ITERATIONS))
+        return np.where(np.isfinite(logarithms), logarithms, 0)
 
     def energies(self) -> np.ndarray:
         """[design] with one penalty for all, so that they can be compared."""
@@ -124,7 +166,18 @@ def begin(island: Island, guide: OperationGuide, keeps_works: bool) -> PeriodCha
     weigh(island, chains)
     chains.progress = chains.first_progress = island.progress
     chains.keeps_works = keeps_works
+    if guide.omits_safest:
+        chains.safest = problem.repaired(guide.explicit(problem.space.safe, island.rng)[None])
     return chains
+
+
+def try_safest(island: Island, chains: PeriodChains) -> None:
+    """The chains go on from the safest design, if that is nearer to feasible than they are."""
+    assert chains.safest is not None
+    count, chains.designs, chains.safest = len(chains.designs), np.vstack([chains.designs, chains.safest]), None
+    rescore(island, chains)
+    chains.keep(np.where(chains.violation[count] < chains.violation[:count], count, np.arange(count)))
+    chains.penalty = np.full(count, _FIRST_PENALTY)
 
 
 def rescore(island: Island, chains: PeriodChains) -> None:
@@ -134,7 +187,8 @@ def rescore(island: Island, chains: PeriodChains) -> None:
     periods = island.problem.screen(chains.designs, Scope.PERIODS, unlimited, unlimited)
     aged = island.problem.screen(chains.designs, scope & Scope.AGE, unlimited, unlimited)
     chains.objectives, chains.estimates, chains.violation = scores.objectives, periods.objectives, scores.violation
-    is_solved = scores.violation < np.inf
+    guide, is_solved = island.problem.operation, scores.violation < np.inf
+    chains.iterations = None if guide and guide.is_staged else periods.iterations
     chains.event_violation = np.subtract(scores.violation, aged.violation, out=unlimited, where=is_solved).clip(0)
     remember(island, chains.candidates, chains.scalarisation, chains.designs, scores)
 
@@ -171,7 +225,7 @@ def confirm_or_return(island: Island, chains: PeriodChains) -> None:
     """
     assert chains.best is not None
     is_known = chains.confirmed is not None and np.array_equal(chains.best, chains.confirmed)
-    if is_known or island.add_candidate(chains.best):
+    if is_known or confirm(island, chains.candidates, chains.best):
         chains.confirmed = chains.best
         return
     chains.best = chains.best_objectives = None
@@ -202,7 +256,7 @@ def restart(island: Island, guide: OperationGuide, chains: PeriodChains) -> None
         confirm_best(island, chains.candidates, chains.scalarisation)
     note_rise_for_age(chains)
     chains.runs, chains.phase = chains.runs + 1, 0.0
-    chains.best = chains.best_objectives = chains.confirmed = None
+    chains.best = chains.best_objectives = chains.confirmed = chains.large_step = None
     if island.problem.objective_count == 1 and not (guide.is_staged and island.rng.random() < _FROM_THE_BEST):
         return
     chains.candidates.forget()

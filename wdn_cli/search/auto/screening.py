@@ -46,6 +46,10 @@ class Standard(NamedTuple):
     """The highest energy that is accepted."""
     targets_age: np.ndarray
     """Whether its move may remove all the old water, whatever the estimate says."""
+    most_iterations: float
+    """After these, the period of any candidate is stopped."""
+    only_mends: bool
+    """Whether a candidate is of no use if its violation is more than its chain's."""
 
 
 class Screened(NamedTuple):
@@ -76,7 +80,13 @@ def screen(island: Island, designs: np.ndarray, is_new: np.ndarray, standard: St
     aged = np.where(bounded, values - scalarisation.values(standard.objectives * ~problem.deferred), 0)
     elsewhere = hope * scalarisation.weights[1:].any() + np.where(standard.targets_age, aged, 0)
     ceiling = scalarisation.ceiling(standard.objectives, room + elsewhere)
-    scores = island.screen(designs, Scope.PERIODS, ceiling, (room + hope) / np.maximum(standard.per_metre, 1e-300))
+    most_violation = (room + hope) / np.maximum(standard.per_metre, 1e-300)
+    if standard.only_mends:
+        most_violation = np.minimum(most_violation, standard.violation + 1e-9)
+    scores = island.screen(designs, Scope.PERIODS, ceiling, most_violation, standard.most_iterations)
+    if standard.only_mends:
+        is_worse = scores.violation > standard.violation + 1e-9
+        scores.objectives[is_worse] = scores.violation[is_worse] = np.inf
     is_solved, is_final = np.isfinite(scores.objectives[:, 0]), is_new.copy()
     unlimited, event_violation = np.full(len(designs), np.inf), np.zeros(len(designs))
 
