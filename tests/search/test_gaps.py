@@ -5,9 +5,10 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 
+from wdn_cli.core.contract import Scope
 from wdn_cli.search.auto.gaps import neighbours, targets
 from wdn_cli.search.auto.period_chains import note_rise_for_age
-from wdn_cli.search.auto.scalarisation import Scalarisation
+from wdn_cli.search.auto.scalarisation import Scalarisation, scalarisation_for
 
 WEIGHTS, OFFSETS = np.array([0.2, 0.8]), np.full(2, 1e-6)
 
@@ -65,3 +66,13 @@ def test_only_a_run_with_a_target_that_simulated_water_age_counts_for_the_rise()
         note_rise_for_age(chains)
         rises.append(chains.rise_for_age)
     assert rises == pytest.approx([np.nan, 16, 16, (16 + 4) / 2], nan_ok=True)
+
+
+def test_no_later_run_cares_less_for_water_age_than_the_first_ones():
+    front, is_age = np.array([(100, 90, 500), (200, 50, 0.0)]), np.array([False, False, True])
+    problem = SimpleNamespace(objective_count=3, deferred=is_age, scope=Scope.COMPLETE)
+    island = SimpleNamespace(problem=problem, archive=SimpleNamespace(objectives=front), index=0, islands=1)
+    # Run 2 and every eighth from run 12 on have the same weight on cost.
+    first, *later = (scalarisation_for(island, run, front, 1.0).weights for run in (2, *range(12, 200, 8)))
+    carbon, age = np.array([(it / it[0] / (first / first[0]))[1:] for it in later]).T
+    assert carbon.min() < 0.9 and age.min() == pytest.approx(1) and age.max() > 1.1

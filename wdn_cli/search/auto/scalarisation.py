@@ -108,7 +108,7 @@ def scalarisation_for(island: Island, run: int, own: np.ndarray, phase: float, t
     fall = min(max((phase - AGE_FROM) / (1 - AGE_FROM), 0.0), 1.0)
     offsets = np.where(problem.deferred, _AGE_OFFSETS[0] ** (1 - fall) * _AGE_OFFSETS[1] ** fall, offsets)
     ranges = np.where(problem.deferred, _AGE_RANGE, ranges)
-    weights = (_preferences(count, _number(island, run)) if run and count > 1 else np.eye(count)[0]) / ranges
+    weights = (_preferences(problem.deferred, _number(island, run)) if run and count > 1 else np.eye(count)[0]) / ranges
     # A limit on water age always needs it, as it has no estimate.
     needs_age = (phase >= AGE_FROM and (weights[problem.deferred] > 0).any()) or not problem.deferred.any()
     scope = int(problem.scope & (Scope.COMPLETE if needs_age else Scope.EVENTS))
@@ -127,10 +127,12 @@ def _number(island: Island, run: int) -> int:
     return island.index + (run - 1) * island.islands
 
 
-def _preferences(count: int, number: int) -> np.ndarray:
+def _preferences(is_age: np.ndarray, number: int) -> np.ndarray:
+    """[objective] weights. No random factor lowers that of water age, as the run would then keep some old water."""
+    count = len(is_age)
     if (later := number - len(_FIRST_WEIGHTS)) < 0:
         first, others = _FIRST_WEIGHTS[number], np.ones(count - 1)
     else:
         drawn = np.random.default_rng(number).dirichlet(np.full(count - 1, _CONCENTRATION))
-        first, others = _LATER_TURNS[later % len(_LATER_TURNS)][0], drawn * (count - 1)
+        first, others = _LATER_TURNS[later % len(_LATER_TURNS)][0], np.maximum(drawn * (count - 1), is_age[1:])
     return np.eye(count)[0] if first == _ALONE else np.append(first, others)
