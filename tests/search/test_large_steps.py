@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from tests.search.test_periods import least_cost_of_all, problem_of, searched
+from tests.small_runs import replace_in
 from wdn_cli.search.archive import Archive
 from wdn_cli.search.auto import large_steps, period_annealing
 from wdn_cli.search.island import Island
@@ -112,3 +113,14 @@ def test_a_short_search_that_finds_nothing_feasible_from_there_takes_the_safest_
     chains = period_annealing.advance(island, None)
     island.progress = 0.2
     assert period_annealing.advance(island, chains).designs[:, :120].all()
+
+
+@pytest.mark.parametrize(("progress", "is_high"), [(0.1, False), (0.4, True)])
+def test_a_search_that_is_late_and_still_infeasible_has_the_highest_penalty(tmp_path, progress, is_high):
+    """No design gives 200 m: the tanks are at most 36 m high."""
+    path = write_case(tmp_path, TWO_TANKS, "[an, af]", 100)
+    replace_in(path, "min_pressure: 20", "min_pressure: 200")
+    island = island_of(problem_of(path), 0)
+    chains = period_annealing.advance(island, None)
+    island.progress = progress
+    assert (period_annealing.advance(island, chains).penalty > 9e4).all() == is_high

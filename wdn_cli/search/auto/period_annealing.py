@@ -65,6 +65,8 @@ _LEAST_USUAL = 0.08
 usual change would fall without end, and cool it further."""
 _SAFEST_FROM = 0.15
 """The share of the budget at which chains that have found nothing feasible try the safest design."""
+_HIGHEST_PENALTY_FROM = 0.4
+"""From then until this share, their least penalty rises to the highest. A short run has too few moves to raise it."""
 _PENDING = 2
 """The candidates of each island that EPANET scores when the search has ended."""
 
@@ -172,6 +174,9 @@ def _try_moves(island: Island, guide: OperationGuide, chains: PeriodChains) -> N
     chains.penalty = np.clip(chains.penalty * np.exp(growth), *_PENALTY_RANGE)
     if lowers_age:
         least = np.interp(chains.phase, (AGE_FROM, 1), np.log(_AGED_PENALTIES))
+        chains.penalty = np.maximum(chains.penalty, np.exp(least))
+    if not island.archive.feasible and not len(chains.feasible):
+        least = np.interp(island.progress, (_SAFEST_FROM, _HIGHEST_PENALTY_FROM), np.log(_PENALTY_RANGE))
         chains.penalty = np.maximum(chains.penalty, np.exp(least))
     if island.problem.objective_count > 1:
         note_best(chains)
