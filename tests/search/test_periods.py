@@ -117,6 +117,31 @@ def test_the_shortest_run_is_no_worse_than_the_file_s_own_controls(tmp_path, dec
     assert float(rows_of(tmp_path / "out/pareto.csv")[0]["daily_energy_cost"]) <= scores.objectives[0, 0] + 0.01
 
 
+BYPASS = """
+network: epyt:Net3.inp
+decisions: [{kind: triggers, links: ["335"], step: 0.5}%s]
+conditions: [{name: day, duration: 24 h}]
+limits: {min_pressure: 38}
+economics: {energy_price: 0.1, annual: true}
+search: {evaluations: 12000, engine: fast}
+"""
+MAINS = ", {kind: rehabilitate, pipes: all, catalogue: [{diameter: 24, cost: 100}]}"
+
+
+@pytest.mark.parametrize("works", ["", MAINS], ids=["levels", "levels and mains"])
+def test_the_file_s_own_levels_win_if_the_offered_ones_do_not_suit_its_other_controls(tmp_path, monkeypatch, works):
+    """The bypass of pump 335 switches at the file's levels, which are not among the steps."""
+    monkeypatch.setattr(Problem, "eased", lambda problem, _: problem)  # A stalled search would now give up.
+    path = tmp_path / "case.yaml"
+    path.write_text(BYPASS % works, encoding="utf-8")
+    today = Problem(build_study(api.load(path, settings=["decisions=null"]))).confirm(np.zeros((1, 0), DESIGN))
+    run = api.run(path, tmp_path / "out", jobs=1)
+    cost, found = run.objectives["cost"][0], run.info["convergence"]
+    assert today.violation[0] == 0 and run.feasible[0] and cost == pytest.approx(today.objectives[0, 0])
+    assert found["settled"] is False
+    assert found["gap"] == (None if None in found["best"] else pytest.approx(1 - cost / max(found["best"])))
+
+
 def test_a_tank_that_no_schedule_refills_does_not_buy_pumping_at_any_price(tmp_path, monkeypatch):
     """Tank u only drains, by 1 L/s over 50 m2, or 1.7 m a day. A higher tank t saves it a few millimetres."""
     quicken(monkeypatch)

@@ -14,7 +14,7 @@ from numba.core.event import install_timer
 from threadpoolctl import threadpool_limits
 
 from wdn_cli.core import timing
-from wdn_cli.core.contract import DESIGN, Counters, Problem
+from wdn_cli.core.contract import DESIGN, Counters, Problem, Scores
 from wdn_cli.core.interrupts import Stop, never
 from wdn_cli.search.archive import NEAREST, Archive
 from wdn_cli.search.groups import Groups, group_of
@@ -190,7 +190,10 @@ def rounds(
 
 
 def conclude(search: Search, progress: Progress) -> tuple[np.ndarray, int]:
-    """The designs to report, each scored again by EPANET, and how many EPANET rejected."""
+    """The designs to report, each scored again by EPANET, and how many EPANET rejected.
+
+    Those that the search has not archived go into its archive too, as its convergence is measured against that.
+    """
     problem, archive = search.problem(), progress.archive
     designs = archive.designs if len(archive) or not progress.nearest else progress.nearest.designs
     if not progress.nearest:
@@ -211,9 +214,11 @@ def conclude(search: Search, progress: Progress) -> tuple[np.ndarray, int]:
         return designs[np.unique(np.linspace(0, len(designs) - 1, NEAREST).astype(int))], 0
     final = Archive.empty(designs.shape[1], problem.objective_count, archive.capacity)
     final.add(designs, scores.objectives, scores.violation)
-    return final.designs, int(np.count_nonzero(scores.violation[: len(archive)])) * (
-        archive.feasible and not progress.nearest
-    )
+    archived = len(archive)
+    rejected = int(np.count_nonzero(scores.violation[:archived])) * (archive.feasible and not progress.nearest)
+    if not progress.nearest and len(designs) > archived:
+        _add_scored(progress, designs[archived:], Scores(*(column[archived:] for column in scores)))
+    return final.designs, rejected
 
 
 def _none(_: State) -> list[np.ndarray]:
@@ -222,7 +227,10 @@ def _none(_: State) -> list[np.ndarray]:
 
 def add_designs(search: Search, progress: Progress, designs: np.ndarray) -> None:
     """Give a finished search some designs that were found in another way."""
-    scores = search.problem().confirm(designs)
+    _add_scored(progress, designs, search.problem().confirm(designs))
+
+
+def _add_scored(progress: Progress, designs: np.ndarray, scores: Scores) -> None:
     scored = np.isfinite(scores.objectives).all(axis=1)
     progress.archive.add(designs[scored], scores.objectives[scored], scores.violation[scored])
     progress.archive.trim()
@@ -317,7 +325,10 @@ def _ease_if_hopeless(search: Search, progress: Progress) -> None:
     if progress.nearest or archive.feasible or not len(archive) or not _GIVING_UP <= progress.share(search) < 1:
         return
     earlier = next((row[3] for row in reversed(history) if 2 * row[0] <= progress.evaluations), np.inf)
-    if archive.violation[0] > _STALLED * earlier and search.problem().eased(archive.designs[0]):
+    problem = search.problem()
+    if archive.violation[0] > _STALLED * earlier and problem.eased(archive.designs[0]):
+        if len(problem.as_operated) and not problem.confirm(problem.as_operated).violation[0]:
+            return  # The network keeps the limits as it is, so they are within reach.
         progress.nearest = archive
         progress.archive = Archive.empty(archive.designs.shape[1], archive.objectives.shape[1], archive.capacity)
         progress.islands = [PausedIsland(paused.rng, distrusts=paused.distrusts) for paused in progress.islands]
