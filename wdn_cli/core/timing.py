@@ -30,6 +30,9 @@ REPORT, REPORT_DESIGNS, LONGEST_REPORT = 3, 100, 10
 LATER_MOMENT, AGED_MOMENT = 0.35, 0.7
 """In EPANET, as shares of a first moment: one that starts from the flows of the last, and moving its water. For water
 age the hydraulics run twice."""
+EPANET_TRIAL = 0.15
+"""The same for one trial, and for reading one moment's results. A later moment takes from one trial to over ten, and
+most where links switch, so a search of extended periods with EPANET counts them."""
 
 
 def epanet_frame(links: int, pressure_driven: bool) -> float:

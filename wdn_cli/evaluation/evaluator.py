@@ -80,8 +80,16 @@ class Evaluator:
     is_cautious = False
     """Whether a candidate that has a `most_violation` is held to more than the case's limits."""
 
-    def __init__(self, study: Study, engine: str, objectives: Iterable[Objective], counters: Counters) -> None:
-        self.study, self.engine, self.counters = study, engine, counters
+    def __init__(
+        self,
+        study: Study,
+        engine: str,
+        objectives: Iterable[Objective],
+        counters: Counters,
+        counts_trials: bool = False,
+    ) -> None:
+        """With `counts_trials`, the time of EPANET's extended periods is estimated from its trials, not its moments."""
+        self.study, self.engine, self.counters, self._counts_trials = study, engine, counters, counts_trials
         self.measures = running_columns(study)
         if study.extended:
             self.measures[ITERATIONS] = lambda solved: solved.iterations()
@@ -206,21 +214,30 @@ class Evaluator:
     def _epanet_cutoffs(self) -> EpanetCutoffs:
         return EpanetCutoffs(self.study)
 
+    def _solve(self, states: np.ndarray, cutoff: Cutoff | None) -> tuple[HydraulicResults, float]:
+        """With its time, in `unit_seconds`."""
+        if not self.study.extended:
+            return self.solver.solve(states), len(states)
+        epanet = cast(ProjectSolver, self.solver)
+        before = epanet.effort if self._counts_trials else 0.0
+        results = epanet.solve(states, cutoff) if cutoff else self.solver.solve(states)
+        aged = int(np.count_nonzero(results.age[:, :1] >= 0))
+        if self._counts_trials:
+            return results, timing.EPANET_TRIAL * (epanet.effort - before) + timing.AGED_MOMENT * aged
+        runs = 1 + int(np.count_nonzero(np.diff(results.time) <= 0))
+        # A period that failed has only the time at which it did.
+        ended = results.time[results.start[:-1]][results.outcome != Outcome.SOLVED].sum()
+        moments = len(results.time) + MOMENTS_A_STEP * float(ended) / self.study.model.network.times.step
+        return results, self._units(runs, moments, aged)
+
     def score_piece(self, piece: Piece) -> Scored:
         """From all the moments of its states, without the cache."""
         study, counts, cutoff = self.study, [0, 0.0], self._cutoff(piece)
 
         def solve(states: np.ndarray) -> HydraulicResults:
-            results = cast(ProjectSolver, self.solver).solve(states, cutoff) if cutoff else self.solver.solve(states)
+            results, units = self._solve(states, cutoff)
             counts[0] += len(states)
-            if not study.extended:
-                counts[1] += len(states)
-            else:
-                runs = 1 + int(np.count_nonzero(np.diff(results.time) <= 0))
-                # A period that failed has only the time at which it did.
-                ended = results.time[results.start[:-1]][results.outcome != Outcome.SOLVED].sum()
-                moments = len(results.time) + MOMENTS_A_STEP * float(ended) / study.model.network.times.step
-                counts[1] += self._units(runs, moments, int(np.count_nonzero(results.age[:, :1] >= 0)))
+            counts[1] += units
             return results
 
         states = study.decoder.states(piece.designs, piece.rows, piece.branches)

@@ -32,6 +32,10 @@ class ProjectSolver(Solver, Protocol):
     def switches(self) -> Switches:
         """Those of the project that holds the state that was solved last."""
 
+    @property
+    def effort(self) -> float:
+        """The moments and the trials of all states so far, failed ones included. Each takes about the same time."""
+
     def solve(self, states: np.ndarray, cutoff: Cutoff = NO_CUTOFF) -> HydraulicResults:
         """A period that passes the cutoff ends there, as STOPPED."""
 
@@ -119,6 +123,13 @@ class EventSolver:
         """The links that controls may change, with the places in a state of their PRESENCE and FILE_CONTROLS."""
         self._last: tuple[bytes, list[Reached]] = (b"", [])
         """The events of one design follow each other, and most have the same period."""
+        self._uncounted = 0.0
+        """The effort of the periods that were run for `_last`. It depends on the order of the states."""
+
+    @property
+    def effort(self) -> float:
+        """As in `ProjectSolver`."""
+        return self._periods.effort + self._events.effort - self._uncounted
 
     def solve(self, states: np.ndarray, cutoff: Cutoff = NO_CUTOFF) -> HydraulicResults:
         events = is_event(self.model, states)
@@ -182,8 +193,10 @@ class EventSolver:
         period[self._changes.places], period[[self._duration, self._length, self._every]] = np.nan, 0
         key = period.tobytes() + repr(starts).encode()
         if key != self._last[0]:
-            self._last = key, []
-            if self._periods.solve(period[None]).outcome[0] != Outcome.ERROR:
+            self._last, before = (key, []), self._periods.effort
+            outcome = self._periods.solve(period[None]).outcome[0]
+            self._uncounted += self._periods.effort - before
+            if outcome != Outcome.ERROR:
                 project = self._periods.switches.project
                 project.call("settimeparam", en.DURATION, ctypes.c_long(starts.stop))
                 try:

@@ -53,7 +53,8 @@ class Problem:
         """What must be measured for the objectives and the rules."""
         if study.spec.limits.min_robustness is not None:
             self.needed.append(Objective(METRICS["robustness"], "robustness"))
-        self.judge = Evaluator(study, "epanet", self.needed, self.counters)
+        # Beside the fast engine EPANET solves few designs, and its share of the time is set in moments.
+        self.judge = Evaluator(study, "epanet", self.needed, self.counters, counts_trials=not self.approximate)
         self.evaluator = self._fast_evaluator() if self.approximate else self.judge
         self.scope = self.evaluator.scope
         self.deferred = np.array([objective.metric.needs == "quality" for objective in self.objectives])

@@ -142,6 +142,8 @@ class Workspace(NamedTuple):
     """Where EPANET writes the numbers that it is asked for."""
     clock: np.ndarray
     """Where EPANET writes a time. It is wide enough for a C long on any system."""
+    effort: np.ndarray
+    """One number: the moments and the trials of all states so far. A state that found no room counts only once."""
 
 
 @intrinsic
@@ -305,6 +307,7 @@ def solve(workspace: Workspace, states: np.ndarray, done: int, results: Hydrauli
     handle, to_length, to_flow = api[_HANDLE], options.to_length, options.to_flow
     at_values, at_clock = values.ctypes.data, clock.ctypes.data
     least_head, most_breach, most_cost, prices, price_step = cutoff
+    total_effort = workspace.effort
     for state in range(done, len(states)):
         moment = start[state]
         if moment == len(time):
@@ -313,7 +316,7 @@ def solve(workspace: Workspace, states: np.ndarray, done: int, results: Hydrauli
         if change or not options.ready:
             call(api[_CLOSE], (handle,))
             options.ready = call(api[_OPEN], (handle,)) == 0
-        result, drawn, cost, tiny, reached = _SOLVED, 0.0, 0.0, 0, 0
+        result, drawn, cost, effort, tiny, reached = _SOLVED, 0.0, 0.0, 0.0, 0, 0
         begin = int(states[state, options.begin_parameter]) if options.begin_parameter >= 0 else -1
         if begin >= 0:  # EPANET takes its first report time from the report step, and ends a step at each such time.
             call(api[_TIME], (handle, _REPORT_STEP, begin + options.step))
@@ -331,6 +334,7 @@ def solve(workspace: Workspace, states: np.ndarray, done: int, results: Hydrauli
             code = call(api[_RUN], (handle, at_clock))
             reached = clock[0]
             call(api[_GET_STATISTIC], (handle, en.ITERATIONS, at_values))
+            effort += 1 + values[0]
             if code >= _FIRST_ERROR or code == en.UNBALANCED or values[0] > options.trials:
                 result = _ERROR if code >= _FIRST_ERROR else _UNBALANCED
                 break
@@ -410,4 +414,5 @@ def solve(workspace: Workspace, states: np.ndarray, done: int, results: Hydrauli
             shortfall[moment], speed[moment], leakage[moment], is_open[moment] = 0.0, 0.0, 0.0, False
             moment += 1
         outcome[state], overdraw[state], start[state + 1] = result, drawn, moment
+        total_effort[0] += effort
     return len(states)

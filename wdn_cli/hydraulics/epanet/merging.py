@@ -101,6 +101,10 @@ class MergingSolver:
     def switches(self) -> Switches:
         return self.solver.switches
 
+    @property
+    def effort(self) -> float:
+        return self.solver.effort
+
     def solve(self, states: np.ndarray, cutoff: Cutoff = NO_CUTOFF) -> HydraulicResults:
         merged, shares = _merge(states, self.sources, self.routes)
         results = self.solver.solve(merged, cutoff)

@@ -26,6 +26,9 @@ _EMITTER_BACKFLOW = 24
 _LEVEL_ROUNDING = 1e-11
 """Metres. A tank's lowest and highest levels are read back with rounding, and it must be exactly at one to be empty or
 full. So a tank that is resized gets its limits moved inwards by this much."""
+_FIRST_ROOM, _MOST_ROOM = 2, 8
+"""The moments that the results have room for, for each regular time step. Tanks and controls add steps between those. A
+period that finds no room is solved again, so later calls start with more."""
 
 
 class EpanetSolver:
@@ -43,7 +46,11 @@ class EpanetSolver:
         )
         """The parameters that must not change within one run of the compiled loop."""
         self._last = np.full(len(self._dividing), np.nan)
-        self._current = first
+        self._current, self._room = first, _FIRST_ROOM
+
+    @property
+    def effort(self) -> float:
+        return float(sum(simulation.workspace.effort[0] for simulation in self._simulations.values()))
 
     @property
     def switches(self) -> Switches:
@@ -64,7 +71,7 @@ class EpanetSolver:
         sizes = (len(network.nodes), len(network.links), len(network.pumps), network.wagner is not None)
         room = len(states)
         if self._duration >= 0:
-            room += int(2 * np.ceil(states[:, self._duration] / self._current.step).sum())
+            room += int(self._room * np.ceil(states[:, self._duration] / self._current.step).sum())
         results = HydraulicResults.allocate(len(states), room, *sizes, network.loses_water)
         done, ends = 0, [len(states)]
         divided = len(self._dividing) and ((keys := states[:, self._dividing]) != self._last).any()
@@ -78,6 +85,7 @@ class EpanetSolver:
                 self._prepare(states[done])
             while (done := loop.solve(self._current.workspace, states[:end], done, results, cutoff)) < end:
                 results = results.with_moments(lambda rows: np.concatenate([rows, rows]))
+                self._room = min(2 * self._room, _MOST_ROOM)
             if end - 1 in aged and self._current.age:
                 ages[end - 1] = self._current.age.ages(states[end - 1], results.of(end - 1))
         if self._age >= 0:
@@ -134,6 +142,7 @@ class _Simulation:
             fed=np.zeros(len(network.nodes), dtype=bool),
             values=np.zeros(max(len(network.nodes), len(network.links))),
             clock=np.zeros(1, np.int64),
+            effort=np.zeros(1),
         )
 
     def _options(self) -> loop.Options:
