@@ -124,7 +124,7 @@ class EventSolver:
         self._last: tuple[bytes, list[Reached]] = (b"", [])
         """The events of one design follow each other, and most have the same period."""
         self._uncounted = 0.0
-        """The effort of the periods that were run for `_last`. It depends on the order of the states."""
+        """The effort of `_load`, which depends on the order of the states."""
 
     @property
     def effort(self) -> float:
@@ -162,9 +162,15 @@ class EventSolver:
                 settings[model.network.links[link]] = 1.0 if serves == RUNNING else reached[link]
         return settings
 
+    def _load(self, solver: ProjectSolver, state: np.ndarray) -> HydraulicResults:
+        """Put a state of no duration into the solver's project, by solving it."""
+        before, results = solver.effort, solver.solve(state[None])
+        self._uncounted += solver.effort - before
+        return results
+
     def _event(self, state: np.ndarray) -> HydraulicResults:
         starts, begun = self._reached(state), self._begun(state)
-        loaded = self._events.solve(begun[None])
+        loaded = self._load(self._events, begun)
         if len(starts) < len(self._starts(state)):
             return failed_event(loaded, Outcome.UNBALANCED, self._starts(state)[len(starts)])
         try:
@@ -193,10 +199,8 @@ class EventSolver:
         period[self._changes.places], period[[self._duration, self._length, self._every]] = np.nan, 0
         key = period.tobytes() + repr(starts).encode()
         if key != self._last[0]:
-            self._last, before = (key, []), self._periods.effort
-            outcome = self._periods.solve(period[None]).outcome[0]
-            self._uncounted += self._periods.effort - before
-            if outcome != Outcome.ERROR:
+            self._last = key, []
+            if self._load(self._periods, period).outcome[0] != Outcome.ERROR:
                 project = self._periods.switches.project
                 project.call("settimeparam", en.DURATION, ctypes.c_long(starts.stop))
                 try:
