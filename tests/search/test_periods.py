@@ -117,29 +117,19 @@ def test_the_shortest_run_is_no_worse_than_the_file_s_own_controls(tmp_path, dec
     assert float(rows_of(tmp_path / "out/pareto.csv")[0]["daily_energy_cost"]) <= scores.objectives[0, 0] + 0.01
 
 
-BYPASS = """
-network: epyt:Net3.inp
-decisions: [{kind: triggers, links: ["335"], step: 0.5}%s]
-conditions: [{name: day, duration: 24 h}]
-limits: {min_pressure: 38}
-economics: {energy_price: 0.1, annual: true}
-search: {evaluations: 12000, engine: fast}
-"""
-MAINS = ", {kind: rehabilitate, pipes: all, catalogue: [{diameter: 24, cost: 100}]}"
-
-
-@pytest.mark.parametrize("works", ["", MAINS], ids=["levels", "levels and mains"])
-def test_the_file_s_own_levels_win_if_the_offered_ones_do_not_suit_its_other_controls(tmp_path, monkeypatch, works):
-    """The bypass of pump 335 switches at the file's levels, which are not among the steps."""
+@pytest.mark.parametrize("flow, feasible", [(25, True), (40, False)])
+def test_the_file_s_own_controls_win_if_no_schedule_does_as_well(tmp_path, monkeypatch, flow, feasible):
+    """A pump runs all day or not at all. One of 40 L/s then fills the tank."""
     monkeypatch.setattr(Problem, "eased", lambda problem, _: problem)  # A stalled search would now give up.
-    path = tmp_path / "case.yaml"
-    path.write_text(BYPASS % works, encoding="utf-8")
+    path = write_case(tmp_path, SCHEDULE % ("24 h", 9), "{evaluations: 3000}")
+    replace_in(path, "tank_recovery: 0", "tank_margin: 0.3")
+    replace_in(tmp_path / "station.inp", "curve 25", f"curve {flow}")
     today = Problem(build_study(api.load(path, settings=["decisions=null"]))).confirm(np.zeros((1, 0), DESIGN))
     run = api.run(path, tmp_path / "out", jobs=1)
-    cost, found = run.objectives["cost"][0], run.info["convergence"]
+    cost, found = run.objectives["daily_energy_cost"][0], run.info["convergence"]
     assert today.violation[0] == 0 and run.feasible[0] and cost == pytest.approx(today.objectives[0, 0])
     assert found["settled"] is False
-    assert found["gap"] == (None if None in found["best"] else pytest.approx(1 - cost / max(found["best"])))
+    assert found["gap"] == (pytest.approx(1 - cost / max(found["best"])) if feasible else None)
 
 
 def test_a_tank_that_no_schedule_refills_does_not_buy_pumping_at_any_price(tmp_path, monkeypatch):

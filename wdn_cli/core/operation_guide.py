@@ -73,7 +73,7 @@ class OperationGuide(Protocol):
         """Today's operation, and others that are likely to be feasible."""
 
     def explicit(self, design: np.ndarray, rng: np.random.Generator) -> np.ndarray:
-        """The nearest design that moves can start from: it leaves no pump to the file's controls."""
+        """The nearest design that moves can start from: it leaves no schedule to the file's controls."""
 
     def fitted(self, designs: np.ndarray) -> np.ndarray:
         """With the choices that follow from others, such as the size of a generator."""

@@ -90,22 +90,27 @@ class PeriodMoves:
     def first_designs(self, rng: np.random.Generator) -> np.ndarray:
         """The safest design; and today's operation with the safest works, and with none.
 
-        Where very many pipes may be left as they are, all three leave them so. It takes far fewer moves to add the few
-        works that pay than to take away the others, and between tanks that large mains join the solves are slow.
+        Levels and settings are tried both at the nearest options and as the file has them.
+
+        Where very many pipes may be left as they are, all of these leave them so. It takes far fewer moves to add the
+        few works that pay than to take away the others, and between tanks that large mains join the solves are slow.
         """
         variables, today = self.study.variables, as_is_design(self.study.variables)
         works = np.array([variable.lasts for variable in variables])
         # What must be built starts from its safest option: the file may draw it as someone else's answer.
         today = np.where([variable.as_is is None for variable in variables], self.space.safe, today)
-        explicit = todays_schedules(self.evaluator, self.settings.explicit(today), today)
+        controls = self.settings.file_controls
+        kept = todays_schedules(self.evaluator, controls.with_idle_values(today), today)
+        nearest = controls.replaced(kept)
         safe = self.space.safe.copy()
         if self.omits_safest:
             safe[self._optional_pipes] = today[self._optional_pipes]
-        designs = [self.settings.explicit(safe), np.where(works, safe, explicit), explicit]
+        designs = [controls.with_idle_values(safe), np.where(works, safe, nearest), nearest]
+        designs += [np.where(works, safe, kept), kept] * bool((kept != nearest).any())
         return self.fitted(np.array([schedules.within_starts(self.groups, it.astype(DESIGN), rng) for it in designs]))
 
     def explicit(self, design: np.ndarray, rng: np.random.Generator) -> np.ndarray:
-        scheduled = todays_schedules(self.evaluator, self.settings.explicit(design), design)
+        scheduled = todays_schedules(self.evaluator, self.settings.file_controls.with_idle_values(design), design)
         return self.fitted(schedules.within_starts(self.groups, scheduled, rng)[None])[0]
 
     def with_spare_pumping(self, design: np.ndarray, rng: np.random.Generator) -> np.ndarray:
@@ -206,7 +211,7 @@ class PeriodMoves:
         if (family == 0).any():
             designs[family == 0] = schedules.changed(self.groups, parents[family == 0], kinds[family == 0], rng)
         for row in np.flatnonzero(family == 1).tolist():
-            self.settings.moves[kinds[row] - self._ends[0]](rng, designs[row])
+            self.settings.change(rng, designs[row], kinds[row] - self._ends[0])
         effects = 0
         if (family == 2).any():
             predictions = self._predictions(gradient, linearised)

@@ -7,6 +7,7 @@ from collections.abc import Callable
 import numpy as np
 
 from wdn_cli.core.contract import Space
+from wdn_cli.guidance.periods.file_controls import FileControls
 from wdn_cli.planning.study import Study
 from wdn_cli.planning.variables import is_active
 
@@ -18,6 +19,8 @@ _REPLACED = 0.9
 """The chance that another work makes up for one that a large change takes away."""
 _BUILT_WEIGHT = 3
 """A work that is built is chosen for that this many times as often as one that is not."""
+_BACK_TO_THE_FILE = 0.02
+"""The share of the moves of settings that give a link back to the file's controls."""
 
 
 class SettingMoves:
@@ -47,19 +50,20 @@ class SettingMoves:
             self.settings
         )
         self.moves += [self._shift_pair, self._narrow_pair, self._exchange_pairs] * bool(self.pairs)
+        self._setting_kinds, self.file_controls = len(self.moves), FileControls(self.variables, space, self.settings)
         self.work_moves = [self._one_work, self._work_and_settings] * bool(self.works)
         self.moves += self.work_moves
         if len(study.tree.years) > 1 and self.works:
             self.moves += [self._work_one_size, self._work_one_size, self._two_works, self._exchange_works]
 
-    def explicit(self, design: np.ndarray) -> np.ndarray:
-        """With the nearest options in place of `as_is`, so that they can be changed one by one."""
-        result = design.copy()
-        for index in self.settings:
-            variable = self.variables[index]
-            if not is_active(variable, design) or self._leaves_it_to_the_file(index, design):
-                result[index] = variable.safe % len(variable.options) if variable.drawn is None else variable.drawn
-        return result
+    def change(self, rng: np.random.Generator, design: np.ndarray, kind: int) -> None:
+        """`kind` is a place in `moves`."""
+        if kind < self._setting_kinds and self.file_controls.firsts and rng.random() < _BACK_TO_THE_FILE:
+            first = self._pick(rng, design, self.file_controls.firsts)
+            design[first] = self.variables[first].as_is
+            return
+        with self.file_controls.as_values(design):
+            self.moves[kind](rng, design)
 
     def change_greatly(self, rng: np.random.Generator, design: np.ndarray, index: int, odds: np.ndarray) -> list[int]:
         """Build a work at one of its larger options; or take away, or make smaller, one that is built.
@@ -77,7 +81,8 @@ class SettingMoves:
                 design[changed[1]] = rng.integers(least, self._highest(changed[1]) + 1)
         else:
             design[index] = rng.integers((self._highest(index) + 1) // 2, self._highest(index) + 1)
-        self._give_values(rng, design, idle)
+        with self.file_controls.as_values(design):
+            self._give_values(rng, design, idle)
         return changed
 
     def _alike(self, index: int) -> list[int]:
@@ -88,9 +93,6 @@ class SettingMoves:
             if (self.variables[other].decision, self.variables[other].taken) == (own.decision, own.taken)
             and sizes[other] == sizes[index] and self.variables[other].master < 0
         ]  # fmt: skip
-
-    def _leaves_it_to_the_file(self, index: int, design: np.ndarray) -> bool:
-        return bool(design[index] > self._highest(index))
 
     def _highest(self, index: int) -> int:
         """Its last option that has a value."""

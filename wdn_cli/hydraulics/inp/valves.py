@@ -30,6 +30,13 @@ def valve_types(file: InpFile) -> dict[str, str]:
     return {line.words[0]: line.words[4].upper() for line in file.rows("VALVES")}
 
 
+def initial_setting(file: InpFile, name: str) -> float:
+    """Of a valve whose setting is a number, in the file's units. One in [STATUS] replaces that in [VALVES]."""
+    given = [line.words[5] for line in file.rows("VALVES") if line.words[0] == name]
+    given += [line.words[1] for line in file.rows("STATUS") if line.words[0] == name and len(line.words) == 2]
+    return next(float(word) for word in reversed(given) if not word[0].isalpha())
+
+
 def insert_valve(file: InpFile, site: ValveSite, diameter: float, stub: Sequence[float]) -> None:
     """Its setting is zero. `stub` has the numbers in [PIPES] of the short pipe."""
     points = [line.words[1:] for line in file.rows("COORDINATES") if line.words[0] == site.node]

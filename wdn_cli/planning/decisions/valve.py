@@ -10,8 +10,8 @@ import numpy as np
 from wdn_cli.case.decisions import Valve
 from wdn_cli.case.faults import listed
 from wdn_cli.case.units import Quantity
-from wdn_cli.hydraulics.inp.valves import SETTING_DIMENSIONS, valve_types
-from wdn_cli.hydraulics.network import LinkKind
+from wdn_cli.hydraulics.inp.valves import SETTING_DIMENSIONS, initial_setting, valve_types
+from wdn_cli.hydraulics.network import LinkKind, Network
 from wdn_cli.hydraulics.parameters import Parameter, ParameterKind
 from wdn_cli.planning.builder import StudyBuilder
 from wdn_cli.planning.catalogue import read_valves
@@ -190,6 +190,7 @@ def _add_settings(builder: StudyBuilder, valve: _Valve, bought: dict[int, int] |
     model_builder, count = builder.model_builder, len(valve.settings)
     parts, built = [Part(model_builder.links[valve.link], link=valve.site)], Presence(builder, valve.site)
     places = [model_builder.parameter(ParameterKind.SETTING, valve.link, second) for second in valve.periods]
+    drawn = _nearest_to_file(builder.resolver.network, valve) if bought is None else None
     for stage, name, branches, _ in openings(builder, [[valve.site]], None, lambda *_: True):
         by_master: dict[int, list[int]] = {}
         for branch in branches:
@@ -206,7 +207,7 @@ def _add_settings(builder: StudyBuilder, valve: _Valve, bought: dict[int, int] |
                 variable = Variable(
                     "valve", stage, name, taken, parts, [Option(setting, value) for value in valve.settings.tolist()],
                     valve.dimension, [Effect(place, valve.settings)], lasts=False, master=master, safe=count - 1,
-                    near=near, only_if=built.options(taken) or (), zero_is_off=False,
+                    near=near, only_if=built.options(taken) or (), zero_is_off=False, drawn=drawn,
                 )  # fmt: skip
                 if bought is not None:
                     builder.add(variable)
@@ -214,6 +215,12 @@ def _add_settings(builder: StudyBuilder, valve: _Valve, bought: dict[int, int] |
                     builder.add(with_file_controls(variable))
                 else:
                     builder.add(replace(variable, as_is=count - 1, unless=(first, count)))
+
+
+def _nearest_to_file(network: Network, valve: _Valve) -> int:
+    """The option of an existing valve that is nearest to its setting in the file."""
+    setting = initial_setting(network.file, network.links[valve.site]) * network.units.factor(valve.dimension)
+    return int(np.argmin(np.abs(valve.settings - setting)))
 
 
 def _remaining(remaining: Remaining, decision: Valve, keys: Keys) -> Iterator[Keys]:
