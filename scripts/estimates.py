@@ -6,6 +6,8 @@ import tempfile
 import time
 from pathlib import Path
 
+import numpy as np
+
 from scripts.trials import CASES, heading, row
 from wdn_cli import api
 from wdn_cli.case.faults import InputError
@@ -13,6 +15,8 @@ from wdn_cli.case.load import Case
 from wdn_cli.core.timing import START_UP
 from wdn_cli.runner.problem import ProblemFactory
 from wdn_cli.runner.time_estimate import Forecast, forecast
+from wdn_cli.search.driver import LEAST_SHARE, Progress, Search
+from wdn_cli.workflows.run import Cores, run_case
 
 _FACTOR, _FEWEST_EVALUATIONS = 2, 20
 
@@ -35,16 +39,26 @@ def _shortened(case: Case, seconds: float, jobs: int) -> Case:
     return case.changed("search.time=null", f"search.evaluations={evaluations}")
 
 
-def compare(name: str, case: Case, jobs: int) -> bool:
-    promised = _forecast(case, jobs)
+def _timed_run(case: Case, jobs: int) -> tuple[float, float]:
+    """Its seconds, and the share of its budget or its cap that it spent."""
+    shares = [1.0]
+
+    def watch(search: Search, progress: Progress) -> None:
+        shares.append(progress.spent(search))
+
     with tempfile.TemporaryDirectory() as folder:
         started = time.perf_counter()
-        api.run(case, Path(folder, "run"), jobs=jobs)
-        taken = time.perf_counter() - started + START_UP  # The libraries are already loaded.
-    ratio = taken / promised.seconds
-    passed = promised.shortest / _FACTOR <= taken <= promised.seconds * _FACTOR
-    figures = (f"{value:.1f}" for value in (promised.shortest, promised.seconds, taken, ratio))
-    row(name + " (missed)" * (not passed), case.spec.search.engine, *figures)
+        run_case(case, Path(folder, "run"), Cores(jobs), watch=watch)
+        return time.perf_counter() - started + START_UP, shares[-1]  # The libraries are already loaded.
+
+
+def compare(name: str, case: Case, jobs: int) -> bool:
+    """A run that settles before its cap is held to the time that lies as far between the two that `check` gives."""
+    promised, (taken, share) = _forecast(case, jobs), _timed_run(case, jobs)
+    ratio = taken / np.interp(share, (LEAST_SHARE, 1), (promised.shortest, promised.seconds))
+    passed = bool(1 / _FACTOR <= ratio <= _FACTOR)
+    figures = (f"{value:.1f}" for value in (promised.shortest, promised.seconds, taken))
+    row(name + " (missed)" * (not passed), case.spec.search.engine, *figures, f"{share:.0%}", f"{ratio:.2f}")
     return passed
 
 
@@ -57,7 +71,8 @@ def main() -> None:
     options = parser.parse_args()
     paths = {str(path.relative_to(CASES).as_posix()): path for path in sorted(CASES.glob("*/*.yaml"))}
     paths |= {path.name: path for path in sorted(options.public.glob("*.yaml"))} if options.public else {}
-    heading("The estimate of `check`", "Case", "Engine", "Shortest, s", "Longest, s", "Taken, s", "Over longest")
+    columns = ("Case", "Engine", "Shortest, s", "Longest, s", "Taken, s", "Share of the cap", "Over the estimate")
+    heading("The estimate of `check`", *columns)
     verdicts = []
     for name, path in paths.items():
         if options.names and not any(part in name for part in options.names):

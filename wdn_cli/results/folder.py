@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import Any
 
 import filelock
+import numpy as np
 
 from wdn_cli.case.faults import InputError, listed
 from wdn_cli.case.load import CASE_FILE
@@ -139,7 +140,7 @@ def set_aside(folder: Path, names: tuple[str, ...]) -> None:
 
 
 def info_text(info: dict[str, Any]) -> str:
-    return json.dumps(info, indent=2) + "\n"
+    return json.dumps(info, indent=2, default=np.generic.item) + "\n"
 
 
 def write_info(folder: Path, info: dict[str, Any]) -> None:

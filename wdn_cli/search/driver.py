@@ -35,7 +35,7 @@ WORKER_START = 1.0
 """Seconds. A search that takes less than starting a worker does has none."""
 _STEADY, _STEADY_TO_STOP = 1 / 2, 1 / 3
 """A result is steady if it last improved within this first share of the search. Stopping early needs the second."""
-_LEAST_SHARE, _LEAST_SECONDS = 0.03, 0.6
+LEAST_SHARE, _LEAST_SECONDS = 0.03, 0.6
 """No search stops early before this share of its cap, or before this many estimated seconds."""
 _CAPACITY, _FEW_OBJECTIVES, _CAPACITY_FOR_MORE = 2000, 4, 500
 """The default size of the archive. With more than a few objectives, its hypervolume would take too long to work out."""
@@ -95,12 +95,14 @@ class Progress:
     groups: Groups | None = None
 
     def share(self, search: Search) -> float:
-        """How much of the budget is spent."""
-        if all(paused.finished for paused in self.islands):
-            return 1.0
-        spent = self.evaluations, self.seconds, self.estimated_seconds
+        """How far the search has come: 1 once it has ended."""
+        return 1.0 if all(paused.finished for paused in self.islands) else self.spent(search)
+
+    def spent(self, search: Search) -> float:
+        """The share of the budget, or of the cap."""
+        so_far = self.evaluations, self.seconds, self.estimated_seconds
         budget = search.evaluations, search.seconds, search.estimated_seconds
-        return min(1.0, max(used / (most or np.inf) for used, most in zip(spent, budget, strict=True)))
+        return min(1.0, max(used / (most or np.inf) for used, most in zip(so_far, budget, strict=True)))
 
     def archive_of(self, island: int) -> Archive:
         """The designs that this island may see."""
@@ -247,7 +249,7 @@ def is_steady(search: Search, progress: Progress, share: float = _STEADY) -> boo
 
 def least_share(search: Search) -> float:
     """Of its budget, which a search always spends. To stop early it needs a cap, and two groups that can agree."""
-    return _LEAST_SHARE if search.estimated_seconds and begin(search).groups else 1.0
+    return LEAST_SHARE if search.estimated_seconds and begin(search).groups else 1.0
 
 
 def _round_length(search: Search, progress: Progress) -> float:
@@ -281,7 +283,7 @@ def _merge(progress: Progress, outcomes: dict[int, _Outcome]) -> None:
         progress.solves += counters.solves
         progress.failed_solves += counters.failed_solves
         progress.rejected += counters.rejected
-        progress.estimated_seconds += counters.estimated_seconds
+        progress.estimated_seconds += float(counters.estimated_seconds)
     if progress.groups and progress.groups.joined is None:
         for own in progress.groups.archives:
             own.trim()
@@ -300,7 +302,7 @@ def _compare_groups(search: Search, progress: Progress) -> None:
         groups.improved = max(groups.improved, _STEADY * spent)
     if groups.joined is not None or share >= 1:
         return
-    may_stop = search.estimated_seconds and share >= _LEAST_SHARE and spent >= _LEAST_SECONDS
+    may_stop = search.estimated_seconds and share >= LEAST_SHARE and spent >= _LEAST_SECONDS
     if may_stop and is_steady(search, progress, _STEADY_TO_STOP):
         agreement = groups.agreement(progress.archive)
         if agreement and agreement.close:
