@@ -281,3 +281,16 @@ def test_a_period_stops_once_it_has_cost_too_much_and_never_before(tmp_path, eng
     assert (costs > 1.25 * ceiling).sum() > 10
     assert (found[costs > 1.25 * ceiling] == np.inf).all()
     assert found[costs < 0.999 * ceiling] == pytest.approx(costs[costs < 0.999 * ceiling], rel=1e-3)
+
+
+@pytest.mark.parametrize("search, seconds", [("{evaluations: 9000}", 2 + 90 * 2 / 3 + 2 + 90), ("{time: 40}", 80)])
+def test_the_forecast_adds_the_searches_for_the_optima_of_the_scenarios(tmp_path, monkeypatch, search, seconds):
+    """An evaluation takes 10 ms. A scenario has two of the three branches. Each search starts in 2 s."""
+    monkeypatch.setattr("wdn_cli.runner.time_estimate._trial", lambda _: (0.01, 1.0))
+    monkeypatch.setattr("wdn_cli.core.timing.NO_REGRET_SHARE", 0)
+    path = write_case(tmp_path, SCHEDULE % ("4 h", 3), search)
+    futures = "[{name: flat, probability: 0.5}, {name: less, probability: 0.5, demand: {factor: 0.6}}]"
+    tree = f"future: {{stages: [1, 1], tree: {futures}}}"
+    replace_in(path, "objectives: [daily_energy_cost]", f"objectives: [cost_with_regret]\n{tree}")
+    replace_in(path, "economics: {", "economics: {regret: 0.001, ")
+    assert forecast(problem_of(path), 1).seconds == pytest.approx(seconds + 3, abs=0.2)

@@ -7,12 +7,15 @@ import numpy as np
 
 from wdn_cli.core import timing
 from wdn_cli.core.contract import DESIGN
+from wdn_cli.planning.study import Study
 from wdn_cli.runner.problem import Problem, ProblemFactory
 from wdn_cli.runner.scenario_optima import needs_optima
 from wdn_cli.runner.setup import cores, search_for
 from wdn_cli.search.driver import Search, begin, least_share, rounds
 
 _TRIAL_SECONDS = 2.0
+_MOST_BATCHES, _BATCH_SECONDS = 15, 0.3
+"""For all the batches that are timed. One alone takes a few milliseconds, which can vary by a factor of two."""
 
 
 @dataclass(frozen=True)
@@ -43,12 +46,20 @@ def forecast(problem: Problem, jobs: int | None) -> Forecast:
     solving, searching = min(wanted, cap) / speed, min(wanted * (1 + predicting), cap) / speed
     searching *= 1 + timing.NO_REGRET_SHARE * (is_auto and len(study.tree.years) > 1)
     reporting = timing.REPORT + min(timing.REPORT_DESIGNS * problem.confirming_seconds, timing.LONGEST_REPORT)
+    limit, before = search.seconds or np.inf, 0.0
+    if optima:  # Their searches come first, and have the same limit on time.
+        before = min(searching * _share_for_optima(study) + timing.START_UP, limit)
     seconds, shortest = (
-        min(searching * share + timing.START_UP, search.seconds or np.inf) * (2 if optima else 1) + reporting
-        for share in (1, least_share(search))
+        before + min(searching * share + timing.START_UP, limit) + reporting for share in (1, least_share(search))
     )
     saving = min(solving, seconds) * (1 - 1 / timing.FAST_ENGINE_GAIN) * (problem.engine == "epanet")
     return Forecast(search.evaluations, count, seconds, shortest, saving, search.estimated_seconds)
+
+
+def _share_for_optima(study: Study) -> float:
+    """Of the search's time. A scenario has only its own branches to solve, and a default budget for their variables."""
+    own = len(study.tree.years) / len(study.tree.branches)
+    return own if study.spec.search.evaluations else own**2
 
 
 def _rates(problem: Problem, search: Search) -> tuple[float, float, float]:
@@ -67,15 +78,18 @@ def _rates(problem: Problem, search: Search) -> tuple[float, float, float]:
 
 def _seconds_of_large_options(problem: Problem) -> float:
     """For one design. Large works are the ones that are likely to be solved to the end."""
-    space, account = problem.space, problem.study.capital_costs.account
-    designs = np.random.default_rng(0).integers(space.sizes // 2, space.sizes, (problem.batch, len(space.sizes)))
-    designs = designs.astype(DESIGN)
-    keys = account(designs)[2]
+    space, account, rng = problem.space, problem.study.capital_costs.account, np.random.default_rng(0)
     if problem.estimated_seconds < 1:  # Load the compiled code.
         problem.evaluator.score(space.safe[None], account(space.safe[None])[2])
-    started = time.perf_counter()
-    problem.evaluator.score(designs, keys)
-    return (time.perf_counter() - started) / len(designs)
+    times: list[float] = []
+    while len(times) < _MOST_BATCHES and sum(times) < _BATCH_SECONDS:
+        designs = rng.integers(space.sizes // 2, space.sizes, (problem.batch, len(space.sizes))).astype(DESIGN)
+        keys = account(designs)[2]
+        problem.evaluator.reset(1)
+        started = time.perf_counter()
+        problem.evaluator.score(designs, keys)
+        times.append(time.perf_counter() - started)
+    return float(np.median(times)) / problem.batch
 
 
 def _trial(search: Search) -> tuple[float, float]:
