@@ -30,11 +30,12 @@ def valve_types(file: InpFile) -> dict[str, str]:
     return {line.words[0]: line.words[4].upper() for line in file.rows("VALVES")}
 
 
-def initial_setting(file: InpFile, name: str) -> float:
-    """Of a valve whose setting is a number, in the file's units. One in [STATUS] replaces that in [VALVES]."""
-    given = [line.words[5] for line in file.rows("VALVES") if line.words[0] == name]
+def initial_settings(file: InpFile, name: str) -> list[float | str]:
+    """The statuses and settings that the file gives a valve, in its units. Each overrides those that follow it."""
+    valve = next(line.words for line in file.rows("VALVES") if line.words[0] == name)
+    given = ["OPEN" if valve[4].upper() == "GPV" else valve[5]]
     given += [line.words[1] for line in file.rows("STATUS") if line.words[0] == name and len(line.words) == 2]
-    return next(float(word) for word in reversed(given) if not word[0].isalpha())
+    return [word.upper() if word[0].isalpha() else float(word) for word in reversed(given)]
 
 
 def insert_valve(file: InpFile, site: ValveSite, diameter: float, stub: Sequence[float]) -> None:

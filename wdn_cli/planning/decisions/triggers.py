@@ -11,6 +11,7 @@ from wdn_cli.case.decisions import Triggers
 from wdn_cli.case.faults import listed
 from wdn_cli.case.values import MOST_OPTIONS
 from wdn_cli.hydraulics.controls import Controls, Setting, Trigger
+from wdn_cli.hydraulics.inp.valves import initial_settings
 from wdn_cli.hydraulics.model import LevelTrigger
 from wdn_cli.hydraulics.network import LinkKind, Network
 from wdn_cli.hydraulics.parameters import ParameterKind
@@ -165,10 +166,7 @@ def _running(network: Network, controls: Controls, link: int) -> Setting:
         return next(
             ("OPEN" if speed == 1 else speed for speed in given if speed not in ("CLOSED", "ACTIVE", 0)), "OPEN"
         )
-    statuses = [line.words[1] for line in network.file.rows("STATUS") if line.words[0] == name and len(line.words) == 2]
-    given += [word.upper() if word[0].isalpha() else float(word) for word in statuses[-1:]]
-    valve = next(line.words for line in network.file.rows("VALVES") if line.words[0] == name)
-    given.append("OPEN" if valve[4].upper() == "GPV" else float(valve[5]))
+    given += initial_settings(network.file, name)
     return next(setting for setting in given if setting == "OPEN" or not isinstance(setting, str))
 
 

@@ -10,7 +10,7 @@ import numpy as np
 from wdn_cli.case.decisions import Valve
 from wdn_cli.case.faults import listed
 from wdn_cli.case.units import Quantity
-from wdn_cli.hydraulics.inp.valves import SETTING_DIMENSIONS, initial_setting, valve_types
+from wdn_cli.hydraulics.inp.valves import SETTING_DIMENSIONS, initial_settings, valve_types
 from wdn_cli.hydraulics.network import LinkKind, Network
 from wdn_cli.hydraulics.parameters import Parameter, ParameterKind
 from wdn_cli.planning.builder import StudyBuilder
@@ -219,7 +219,8 @@ def _add_settings(builder: StudyBuilder, valve: _Valve, bought: dict[int, int] |
 
 def _nearest_to_file(network: Network, valve: _Valve) -> int:
     """The option of an existing valve that is nearest to its setting in the file."""
-    setting = initial_setting(network.file, network.links[valve.site]) * network.units.factor(valve.dimension)
+    given = initial_settings(network.file, network.links[valve.site])
+    setting = next(it for it in given if not isinstance(it, str)) * network.units.factor(valve.dimension)
     return int(np.argmin(np.abs(valve.settings - setting)))
 
 
