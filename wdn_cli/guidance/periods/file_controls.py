@@ -44,8 +44,7 @@ class FileControls:
     def as_values(self, design: np.ndarray) -> Iterator[None]:
         """Shows a move the nearest options in `design`. A link that it does not change goes back to the file."""
         before = [(own, design[own]) for own in self._left(design)]
-        for own, _ in before:
-            design[own] = self._nearest[own]
+        design[:] = self.replaced(design)
         yield
         for own, options in before:
             if (design[own] == self._nearest[own]).all():

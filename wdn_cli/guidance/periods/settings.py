@@ -96,9 +96,7 @@ class SettingMoves:
 
     def _highest(self, index: int) -> int:
         """Its last option that has a value."""
-        options = self.variables[index].options
-        is_as_is = index in self.settings and options[-1] is not None and options[-1].value is None
-        return min(len(options) - 1 - is_as_is, int(self.space.sizes[index]) - 1)
+        return int(self.space.sizes[index]) - 1 - (index in self.file_controls.firsts)
 
     def _pick(self, rng: np.random.Generator, design: np.ndarray, among: list[int]) -> int:
         """One that has an effect, if it can be found."""
