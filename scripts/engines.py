@@ -49,15 +49,8 @@ def show(name: str, counts: Counter, worst: Counter) -> None:
     keys = ["designs", "feasible", "other verdict", "other verdict, as EPANET failed"]
     first = [counts[key] for key in (*keys, "states", "switch alike")]
     beyond = counts["beyond the tolerances"], counts["beyond them, as EPANET is from itself"]
-    energy = f"{100 * worst['energy']:.3f}" if counts["switch alike"] else "-"
-    row(
-        name,
-        *first,
-        round(100 * counts["moments alike"] / counts["moments"]),
-        *beyond,
-        f"{1e3 * worst['level']:.1f}",
-        energy,
-    )
+    alike = round(100 * counts["moments alike"] / counts["moments"])
+    row(name, *first, alike, *beyond, f"{1e3 * worst['level']:.1f}", f"{100 * worst['energy']:.3f}")
 
 
 def real_networks(public: Path | None, count: int) -> bool:

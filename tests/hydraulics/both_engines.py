@@ -16,6 +16,8 @@ from wdn_cli.hydraulics.results import Outcome
 
 LEVEL, ENERGY, SECONDS = 0.01, 1e-3, 2
 """The differences that are allowed: in metres, as a share, and in the time of a step."""
+LEAST_POWER = 0.1
+"""kW. A difference in energy is a share of at least this mean power."""
 REPEATS = 5
 
 
@@ -56,6 +58,19 @@ def level_difference(model, one, other):
     return np.abs(one.head[:count] - other.head[:count])[:, list(model.network.tanks)].max(initial=0)
 
 
+def energy_difference(model, both, state):
+    """As a share of EPANET's, over the steps that end before the two `BranchResults` part."""
+    one, other = (solved.results.of(state) for solved in both)
+    count = len(other.time) if switch_alike(model, one, other) else moments_alike(model, one, other) - 1
+    if count < 1 or not model.network.pumps:
+        return 0.0
+    fast, exact = (
+        results.share[:count] @ solved.power[solved.owner == state][:count].sum(axis=1)
+        for results, solved in zip((one, other), both, strict=True)
+    )
+    return abs(fast - exact) / max(exact, LEAST_POWER * other.share[:count].sum())
+
+
 def repeats_itself(problem, state, exact):
     """Whether EPANET keeps to the tolerance on levels when the diameters change by a part in a billion."""
     model, states = problem.study.model, np.tile(state, (REPEATS, 1))
@@ -85,7 +100,6 @@ def compare(problem, designs):
             for evaluator in (problem.evaluator, problem.judge)
         ]
         counts["handed over"] += problem.evaluator.solver.handed_over - before
-        energies = [solved.mean(solved.power).sum(axis=2).ravel() for solved in both if study.model.network.pumps]
         for state in range(len(states)):
             one, other = (solved.results.of(state) for solved in both)
             is_dry = (np.isnan(other.head) & (np.abs(other.demand) > 1e-6)).any()
@@ -93,12 +107,10 @@ def compare(problem, designs):
                 counts["states that EPANET cannot solve or supply"] += 1
                 continue
             counts["states"] += 1
-            level, energy = level_difference(study.model, one, other), 0
+            level, energy = level_difference(study.model, one, other), energy_difference(study.model, both, state)
             counts["moments"] += len(other.time)
             counts["moments alike"] += moments_alike(study.model, one, other)
-            if switch_alike(study.model, one, other):
-                energy = abs(energies[0][state] - energies[1][state]) / max(energies[1][state], 0.1) if energies else 0
-                counts["switch alike"] += 1
+            counts["switch alike"] += switch_alike(study.model, one, other)
             if level > LEVEL or energy > ENERGY:
                 counts["beyond the tolerances"] += 1
                 counts["beyond them, as EPANET is from itself"] += not repeats_itself(problem, states[state], other)
