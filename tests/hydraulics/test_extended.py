@@ -1,6 +1,7 @@
 """The fast engine over extended periods. EPANET gives every expected value."""
 
 from collections import Counter
+from itertools import product
 
 import numpy as np
 import pytest
@@ -26,6 +27,26 @@ decisions:
 limits: {min_pressure: 106}
 economics: {tariff: {"07:00": 0.20, "22:00": 0.08}}
 """
+VALVE = """
+[JUNCTIONS]
+1 0 0
+2 0 40
+[RESERVOIRS]
+R 50 falls
+[PIPES]
+1 R 1 100 300 120
+2 1 2 500 150 120
+[VALVES]
+V 1 2 100 {kind} 80 5
+[PATTERNS]
+falls 1 1 1 0.8
+[STATUS]
+{status}
+[OPTIONS]
+UNITS LPS
+[CONTROLS]
+{controls}
+"""
 
 
 def problem_of(path, engine="fast"):
@@ -38,9 +59,9 @@ def net1(folder, more="objectives: [daily_energy_cost]", engine="fast"):
     return problem, random_designs(problem, np.random.default_rng(0), 40)
 
 
-def whole_day(name, age=False):
-    path = next(epyt_folder().rglob(f"{name}.inp"))
-    network = read_network(InpFile.parse(path.read_bytes(), path.name))
+def whole_day(name, age=False, text=None):
+    content = text.encode() if text else next(epyt_folder().rglob(f"{name}.inp")).read_bytes()
+    network = read_network(InpFile.parse(content, f"{name}.inp"))
     builder = ModelBuilder(network, network.wagner)
     builder.parameter(ParameterKind.DURATION, default=86400)
     if age:
@@ -58,6 +79,22 @@ def test_a_day_of_a_real_network_has_epanets_steps_and_levels(name):
     hours = [results.head[results.time % 3600 == 0][:, list(network.tanks)] for results in (fast, exact)]
     assert len(fast.time) == len(exact.time)
     np.testing.assert_allclose(*hours, atol=0.01, rtol=0)
+
+
+@pytest.mark.parametrize("kind", ["PCV", "TCV", "PRV", "FCV"])
+@pytest.mark.parametrize("status", ["", "V OPEN", "V CLOSED", "V 50"])
+def test_every_kind_of_control_acts_on_a_valve_as_in_epanet(kind, status):
+    for first, second in product(["OPEN", "CLOSED", "60"], ["OPEN", "30"]):
+        action = "SETTING" if first.isdigit() else "STATUS"
+        for earlier in (
+            "",
+            f"LINK V {first} AT TIME 1",
+            f"[RULES]\nRULE 1\nIF SYSTEM TIME = 1\nTHEN VALVE V {action} IS {first}",
+        ):
+            controls = f"LINK V {second} IF NODE 1 BELOW 45\n{earlier}"
+            _, fast, exact = whole_day("valve", text=VALVE.format(kind=kind, status=status, controls=controls))
+            assert fast.time.tolist() == exact.time.tolist(), controls
+            np.testing.assert_allclose(fast.head, exact.head, atol=0.01, rtol=0, err_msg=controls)
 
 
 @pytest.mark.parametrize("name", ["Net1", "Net3"])

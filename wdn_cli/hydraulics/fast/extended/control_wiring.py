@@ -54,7 +54,7 @@ class ControlWiring:
                 record["kind"], record["file_setting"] = r.PUMP, pump.speed * network.open[link]
                 record["pattern"] = self.wiring.pattern(pump.pattern)
             elif valve := self.equipment.valves.get(link):
-                record["kind"], record["file_status"], record["file_setting"] = valve[:3]
+                record["kind"], record["file_status"], record["file_setting"], record["file_opening"] = valve[:4]
                 record["file_diameter"], record["minor_loss"] = network.diameter[link], network.minor_loss[link]
                 record["datum"] = network.elevation[network.ends[link, int(valve.kind == r.PRV)]]
                 record["tolerance"] *= FOOT if valve.kind <= r.PBV else FOOT**3 if valve.kind == r.FCV else 1

@@ -24,6 +24,8 @@ class Valve(NamedTuple):
     kind: int
     status: int
     setting: float
+    opening: float
+    """Its setting in the file, even if a status overrides that."""
     unit: float
     """Of its settings in the file."""
     curve: np.ndarray
@@ -90,8 +92,8 @@ class Equipment:
         elif kind == r.PCV and len(given := self._curve(get("getlinkvalue", index, _PCV_CURVE), 1, 1)):
             curve = np.array([(0, 0), *given[(given[:, 0] > 0)].tolist(), *[(100, 100)] * int(given[-1, 0] < 100)])
         regulates = status == r.ACTIVE and kind != r.GPV
-        setting = get("getlinkvalue", index, en.INIT_SETTING) * unit if regulates else r.NO_SETTING
-        return Valve(kind, status, setting, unit, curve)
+        setting = get("getlinkvalue", index, en.INIT_SETTING) * unit
+        return Valve(kind, status, setting if regulates else r.NO_SETTING, setting, unit, curve)
 
     def _tank(self, name: str) -> TankShape:
         get, index, units = self._project.get, self._project.index("node", name), self._network.units

@@ -2,11 +2,10 @@
 
 from wdn_cli.hydraulics.fast.extended.kernel import records as r
 from wdn_cli.hydraulics.fast.extended.kernel.links import (  # fmt: skip
-    change,
     has,
     obey_control,
+    obey_pressure_control,
     set_setting,
-    status_of,
     would_change,
 )
 from wdn_cli.hydraulics.fast.extended.kernel.records import Tables
@@ -114,12 +113,7 @@ def obey_pressures(tables: Tables, lane: int) -> bool:
         control = controls[lane, index]
         if control.trigger < r.PRESSURE_BELOW:
             continue
-        link, excess = tables.operated[control.link], tables.network.nodes[control.element].head[lane] - control.value
-        by_status = link.kind != r.PUMP and control.setting == r.NO_SETTING
-        differs = link.setting[lane] != control.setting or (
-            by_status and status_of(tables, link, lane) != control.status
-        )
-        if differs and (excess if control.trigger == r.PRESSURE_ABOVE else -excess) >= -HEAD_MARGIN:
-            change(tables, control.link, lane, control.status, control.setting)
-            changed = True
+        excess = tables.network.nodes[control.element].head[lane] - control.value
+        if (excess if control.trigger == r.PRESSURE_ABOVE else -excess) >= -HEAD_MARGIN:
+            changed |= obey_pressure_control(tables, control.link, lane, control.status, control.setting)
     return changed

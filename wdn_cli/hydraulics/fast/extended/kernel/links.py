@@ -63,7 +63,19 @@ def obey_control(tables: Tables, index: int, lane: int, status: int, setting: fl
     link = tables.operated[index]
     before = r.CLOSED if status_of(tables, link, lane) < r.OPEN else r.OPEN
     if before != status or link.setting[lane] != setting:
+        link.opening[lane] = setting
         change(tables, index, lane, status, setting)
+
+
+@subroutine
+def obey_pressure_control(tables: Tables, index: int, lane: int, status: int, setting: float) -> bool:
+    """Returns whether it changed the link. As in EPANET, it gives a positional valve a setting, but no new loss."""
+    link = tables.operated[index]
+    by_status = link.kind != r.PUMP and setting == r.NO_SETTING
+    if link.setting[lane] == setting and not (by_status and status_of(tables, link, lane) != status):
+        return False
+    change(tables, index, lane, status, setting)
+    return True
 
 
 @subroutine
@@ -94,6 +106,7 @@ def set_setting(tables: Tables, index: int, lane: int, setting: float) -> None:
         status = r.ACTIVE
     elif status == r.HELD_SHUT or (status == r.CLOSED and not has(link.regulates, lane)):
         status = r.OPEN
+    link.opening[lane] = setting
     change(tables, index, lane, status, setting)
 
 
@@ -133,13 +146,18 @@ def _minor_loss(tables: Tables, link: Record, lane: int) -> float:
     """Of a valve, for a unit of flow."""
     setting, minor = link.setting[lane], tables.common[0].minor
     unit = minor / link.diameter[lane] ** 4
-    if setting == r.NO_SETTING or link.kind not in (r.TCV, r.PCV) or (link.kind == r.PCV and setting >= 100):
+    if setting == r.NO_SETTING or link.kind not in (r.TCV, r.PCV):
         return float(link.minor_loss * unit)
     if link.kind == r.TCV:
         return float(setting * unit)
-    share = interpolate(tables, link.first, link.last, setting) if link.first < link.last else setting
+    opening = link.opening[lane]
+    if opening == r.NO_SETTING:
+        return 0.0
+    if opening >= 100:
+        return float(link.minor_loss * unit)
+    share = interpolate(tables, link.first, link.last, opening) if link.first < link.last else opening
     most = _MOST_MINOR * minor / _MINOR_IN_FEET / 0.3048**4
-    return float(min(link.minor_loss * unit / min(max(share / 100, _LEAST_OPENING), 1) ** 2, most) if setting else most)
+    return float(min(link.minor_loss * unit / min(max(share / 100, _LEAST_OPENING), 1) ** 2, most) if opening else most)
 
 
 @subroutine

@@ -160,6 +160,7 @@ def _start_links(tables: Tables, batch: Batch, run: Record, lane: int) -> None:
             )
         link.follows, link.standby = with_lane(link.follows, lane, follows), with_lane(link.standby, lane, standby)
         link.scheduled = with_lane(link.scheduled, lane, serves and not as_file)
+        link.opening[lane] = link.file_opening if setting == r.NO_SETTING else setting
         change(tables, index, lane, status, setting)
     for index in range(len(tables.controls)):
         given = tables.controls[index]

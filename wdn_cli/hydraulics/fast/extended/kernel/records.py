@@ -231,6 +231,7 @@ PUMP_STATE = record(
 OPERATED = record(
     # A pump, a valve, or a pipe that controls may switch. The pumps come first, then the valves.
     setting=DOUBLES,  # A speed, or a valve's head, flow, coefficient or percentage.
+    opening=DOUBLES,  # The setting from which a positional valve's loss comes. See `obey_pressure_control`.
     running=DOUBLES,  # The setting that its level triggers give it.
     diameter=DOUBLES,
     balance=DOUBLES,  # The flow that would balance the node whose pressure it holds.
@@ -255,6 +256,7 @@ OPERATED = record(
     pattern=INTEGER,
     file_status=INTEGER,
     file_setting=NUMBER,
+    file_opening=NUMBER,
     tolerance=NUMBER,  # Within which a rule leaves its setting alone.
     datum=NUMBER,  # The elevation of the node whose pressure it holds.
     minor_loss=NUMBER,
