@@ -23,7 +23,7 @@ from wdn_cli.runner.problem import Problem
 
 Evaluator = Callable[[np.ndarray], tuple[np.ndarray, np.ndarray]]
 """From designs to their objectives and violations."""
-_NODE_COUNT, _LINK_COUNT, _VELOCITY, _HEAD = 0, 2, 9, 10
+_NODE_COUNT, _LINK_COUNT, _VELOCITY, _HEAD, _DURATION = 0, 2, 9, 10, 0
 """Codes of EPANET's toolkit."""
 _NO_PIPE = 0.0001
 """The diameter that such scripts give a parallel pipe that is not built."""
@@ -103,8 +103,8 @@ def _bare(
                 break
 
 
-def _fresh_run(path: Path) -> tuple[list[str], list[str], np.ndarray, np.ndarray]:
-    """The ids of the nodes and links, the heads [step, node] and the velocities [step, link].
+def _fresh_run(path: Path) -> tuple[list[str], list[str], np.ndarray, np.ndarray] | None:
+    """The ids of the nodes and links, the heads [step, node] and the velocities [step, link]. None if it halts early.
 
     It uses EPyT's toolkit functions, because the `epanet` class takes seconds to load a large network.
     """
@@ -118,25 +118,28 @@ def _fresh_run(path: Path) -> tuple[list[str], list[str], np.ndarray, np.ndarray
         model.ENopenH()
         model.ENinitH(10)
         while not heads or model.ENnextH():
-            model.ENrunH()
+            time = model.ENrunH()
             heads.append(model.ENgetnodevalues(_HEAD))
             speeds.append(model.ENgetlinkvalues(_VELOCITY))
+        halted = time < model.ENgettimeparam(_DURATION)
         model.ENcloseH()
         model.ENclose()
-    return nodes, links, np.array(heads), np.array(speeds)
+    return None if halted else (nodes, links, np.array(heads), np.array(speeds))
 
 
 def fresh_margin(study: Study, design: np.ndarray) -> float:
     """The metres by which a design keeps its pressures and tank levels when EPyT runs its exported files.
 
-    Minus infinity if a pipe is too fast.
+    Minus infinity if a pipe is too fast, or if EPANET halts before the end.
     """
     network, bounds, least = study.model.network, study.limits.bounds, np.inf
     with tempfile.TemporaryDirectory() as folder:
         export_design(study, design, "best", Path(folder))
         index = Path(folder, INDEX).read_text("utf-8").splitlines()[1:]
         for line, situation in zip(index, study.limits.situation.ravel(), strict=True):
-            node_ids, link_ids, *results = _fresh_run(Path(folder, line.partition(",")[0]))
+            if (run := _fresh_run(Path(folder, line.partition(",")[0]))) is None:
+                return -np.inf
+            node_ids, link_ids, *results = run
             nodes = [network.node_index[name] for name in node_ids]
             links = [network.link_index[name] for name in link_ids] if "max_velocity" in bounds else []
             heads, speeds = (values * study.units.factor("length") for values in results)

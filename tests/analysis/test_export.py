@@ -9,6 +9,7 @@ from wdn_cli.analysis.export.design import export_design
 from wdn_cli.case.faults import InputError
 from wdn_cli.case.shipped import lacks_network, shipped
 from wdn_cli.evaluation.assessment import Assessor
+from wdn_cli.hydraulics.export import state_file
 from wdn_cli.runner.setup import starting_designs
 
 EVERYTHING = """
@@ -151,6 +152,23 @@ economics: {discount_rate: 0.05, currency: EUR}
     total = sum(float(row["probability"]) * float(row["present_value (EUR)"]) for row in rows)
     assert total == pytest.approx(400 * 190 + 1000 + (0.25 * 700 * 190 + 1000) / 1.05**10)
     assert total == pytest.approx(Assessor(study).assess(design).metrics["cost"])
+
+
+def test_a_file_that_does_not_converge_when_solved_again_gets_more_trials(tmp_path, monkeypatch):
+    """Rounding causes this on large networks, and differs by machine, so the file is given too few trials instead."""
+
+    def with_one_trial(*state):
+        file = state_file(*state)
+        file.set_option("OPTIONS", "TRIALS", 1)
+        return file
+
+    case = "conditions: [{name: day, duration: 4 h}]"
+    assert not exported(tmp_path / "plain", case)[2].warnings
+    monkeypatch.setattr("wdn_cli.analysis.export.design.state_file", with_one_trial)
+    study, design, result = exported(tmp_path, case)
+    assert len(result.warnings) == 1 and "TRIALS is raised" in result.warnings[0]
+    assert plain_pressures(tmp_path / "out" / result.files[0])[1]
+    assert max(gaps(study, design, tmp_path / "out")) < 0.01
 
 
 def test_file_names_are_safe_and_distinct_on_any_system(tmp_path):

@@ -37,6 +37,8 @@ TOLERANCE = 0.01
 """Metres by which an exported file's pressures may differ from the run's without a warning."""
 MOST_FILES, MOST_LINKS, MOST_SCENARIOS = 200, 50_000, 250
 """For the export that every run makes. The links are counted over all its files."""
+_MORE_TRIALS = 200
+"""Where EPANET converges slowly, rounding decides whether it does so within the file's limit on trials."""
 _HEADING = ("file", "design", "stage", "branch", "condition", "difference (m)", "note")
 _OURS = re.compile(r"stage\d+_[\w.-]+\.inp")
 
@@ -93,8 +95,8 @@ def export_design(
             *(Line(" ".join(text.split())) for text in (title, *remarks)),
             *file.sections.get("TITLE", []),
         ]
-        write_atomically(folder / path, file.to_bytes())
-        gap, notes = _verify(study, results, file)
+        verified, gap, notes = _verify(study, results, file)
+        write_atomically(folder / path, verified.to_bytes())
         index.append(
             [path, name, branch.stage + 1, branch.id, condition.name, round(gap, 6), "; ".join(remarks + notes)]
         )
@@ -163,19 +165,26 @@ def _states(
                 yield branch, condition, state_file(model, state, results), results, []
 
 
-def _verify(study: Study, results: HydraulicResults, file: InpFile) -> tuple[float, list[str]]:
+def _verify(study: Study, results: HydraulicResults, file: InpFile) -> tuple[InpFile, float, list[str]]:
+    """The file to write, the metres by which its pressures differ from `results`, and the warnings."""
     notes = [f"it needs EPANET 2.3, for {what}" for what in needs_later_version(file, study.units)]
     if results.outcome[0] != Outcome.SOLVED:
-        return np.nan, [*notes, "EPANET could not solve this state"]
+        return file, np.nan, [*notes, "EPANET could not solve this state"]
     try:
         gap = difference(study.model, results, file)
     except InputError as error:
-        return np.nan, [*notes, f"EPANET refuses it: {error.faults[0].message}"]
+        return file, np.nan, [*notes, f"EPANET refuses it: {error.faults[0].message}"]
+    if np.isinf(gap):
+        trials, longer = study.model.network.trials, file.copy()
+        longer.set_option("OPTIONS", "TRIALS", trials + _MORE_TRIALS)
+        if np.isfinite(gap := difference(study.model, results, longer)):
+            notes.append(f"EPANET did not converge in {trials} trials, so TRIALS is raised to {trials + _MORE_TRIALS}")
+            file = longer
     if np.isinf(gap):
         notes.append("solved again, it fails or leaves a consumer without supply")
     elif gap > TOLERANCE:
         notes.append(f"solved again, its pressures differ from the run's by up to {gap:.3g} m")
-    return gap, notes
+    return file, gap, notes
 
 
 def _file_name(branch: Branch, condition: Condition, taken: set[str]) -> str:
