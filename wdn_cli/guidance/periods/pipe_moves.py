@@ -39,7 +39,7 @@ def changed(predictions: Predictions, options: np.ndarray, kind: int, rng: np.ra
     """[variable] `options` after a move of this kind."""
     rows, result = np.arange(len(options)), options.astype(np.int64)
     value = predictions.price + predictions.energy * np.exp(rng.normal(0, _ENERGY_SPREAD))
-    gains = np.nan_to_num(value[rows, options] - value.min(axis=1), posinf=1e9)
+    gains = _savings(value, result)
     margins = predictions.margins + predictions.effects[rows, options].sum(axis=0)
     wanted, fixed = np.zeros(len(margins)), np.zeros(len(options), dtype=bool)
     if rng.random() < 0.7:  # A limit that seems to be broken may only be badly predicted.
@@ -48,17 +48,14 @@ def changed(predictions: Predictions, options: np.ndarray, kind: int, rng: np.ra
         size = min(int(rng.geometric(0.5)), count) if kind == RESIZE_FEW else int(np.ceil(count ** rng.random()))
         chosen = rng.choice(len(gains), size, replace=False, p=np.sqrt(gains) / np.sqrt(gains).sum())
         result[chosen] = value[chosen].argmin(axis=1)
-    elif kind <= REPLACE and (savings := predictions.price[rows, options] - predictions.price.min(axis=1)).any():
-        chances = np.sqrt(np.nan_to_num(savings, posinf=1e9))
+    elif kind <= REPLACE and (chances := np.sqrt(_savings(predictions.price, result))).any():
         pipe = rng.choice(len(options), p=chances / chances.sum())
         cheaper = np.flatnonzero(predictions.price[pipe] < predictions.price[pipe, options[pipe]])
-        result[pipe] = (
-            cheaper[
-                np.argmin(value[pipe, cheaper] + np.ptp(value[pipe, cheaper]) * rng.random(len(cheaper)) ** 0.5 * 0.1)
-            ]
-            if rng.random() < 0.6
-            else rng.choice(cheaper)
-        )
+        if rng.random() < 0.6:
+            values = value[pipe, cheaper]
+            result[pipe] = cheaper[np.argmin(values + np.ptp(values) * rng.random(len(cheaper)) ** 0.5 * 0.1)]
+        else:
+            result[pipe] = rng.choice(cheaper)
         if kind == REDUCE:
             return result
         fixed[pipe] = True
@@ -93,6 +90,19 @@ def _fresher(
 
 
 @compiled
+def _savings(value: np.ndarray, options: np.ndarray) -> np.ndarray:
+    """[variable] by how much its option's value exceeds the least; very much if that option may not be chosen."""
+    result = np.zeros(len(options))
+    for variable in range(len(options)):
+        least = now = value[variable, options[variable]]
+        for option in range(value.shape[1]):
+            least = min(least, value[variable, option])
+        if least < now:
+            result[variable] = now - least if now < np.inf else 1e9
+    return result
+
+
+@compiled
 def _complete(
     value: np.ndarray, effects: np.ndarray, margins: np.ndarray, options: np.ndarray, noise: np.ndarray
 ) -> None:
@@ -103,15 +113,19 @@ def _complete(
             margins[limit] += effects[variable, options[variable], limit]
     for _ in range(_MOST_ADDED):
         broken, best, best_variable, best_option = np.flatnonzero(margins < -1e-3), 0.0, -1, 0
+        breach = 0.0
+        for row in broken:
+            breach -= margins[row]
         for variable in range(len(options) if len(broken) else 0):
             now = options[variable]
             for option in range(value.shape[1]):
-                gain = 0.0
+                gain, cost = 0.0, max(value[variable, option] - value[variable, now], 1e-9) * noise[variable]
+                if option == now or breach / cost <= best:  # No change can remove more than the whole breach.
+                    continue
                 for row in broken:
                     gain += min(effects[variable, option, row] - effects[variable, now, row], -margins[row])
-                rating = gain / (max(value[variable, option] - value[variable, now], 1e-9) * noise[variable])
-                if gain > 1e-3 and rating > best:
-                    best, best_variable, best_option = rating, variable, option
+                if gain > 1e-3 and gain / cost > best:
+                    best, best_variable, best_option = gain / cost, variable, option
         if best_variable < 0:
             return
         for limit in range(len(margins)):
