@@ -44,7 +44,8 @@ class FileControls:
     def as_values(self, design: np.ndarray) -> Iterator[None]:
         """Shows a move the nearest options in `design`. A link that it does not change goes back to the file."""
         before = [(own, design[own]) for own in self._left(design)]
-        design[:] = self.replaced(design)
+        for own, _ in before:
+            design[own] = self._nearest[own]
         yield
         for own, options in before:
             if (design[own] == self._nearest[own]).all():

@@ -39,12 +39,12 @@ def changed(predictions: Predictions, options: np.ndarray, kind: int, rng: np.ra
     """[variable] `options` after a move of this kind."""
     rows, result = np.arange(len(options)), options.astype(np.int64)
     value = predictions.price + predictions.energy * np.exp(rng.normal(0, _ENERGY_SPREAD))
-    gains = _savings(value, result)
     margins = predictions.margins + predictions.effects[rows, options].sum(axis=0)
     wanted, fixed = np.zeros(len(margins)), np.zeros(len(options), dtype=bool)
     if rng.random() < 0.7:  # A limit that seems to be broken may only be badly predicted.
         wanted = np.minimum(margins, 0)
-    if kind <= RESIZE_MANY and (count := int(np.count_nonzero(gains > 0))):
+    if kind <= RESIZE_MANY and (gains := _savings(value, result)).any():
+        count = int(np.count_nonzero(gains))
         size = min(int(rng.geometric(0.5)), count) if kind == RESIZE_FEW else int(np.ceil(count ** rng.random()))
         chosen = rng.choice(len(gains), size, replace=False, p=np.sqrt(gains) / np.sqrt(gains).sum())
         result[chosen] = value[chosen].argmin(axis=1)
